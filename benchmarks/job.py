@@ -1,0 +1,71 @@
+"""One benchmark run in a process of its own, so that its peak memory is its own. `run.py` calls it."""
+
+from __future__ import annotations
+
+import json
+import resource
+import sys
+from pathlib import Path
+from typing import Any
+
+import sfn_core as sfn
+from sfn_core.io.atomic import write_text
+from sfn_core.io.netcdf import plain
+
+ROOT = Path(__file__).parents[1]
+
+
+def load_case(case: str) -> sfn.Instance:
+    """A reference case, a built-in name, or `region@stations@pixel_km@seed` for a fresh one."""
+    if (path := ROOT / "data" / "reference" / f"{case}.npz").exists():
+        return sfn.load_instance(path)
+    if "@" not in case:
+        return sfn.load_instance(case)
+    region, stations, pixel_km, seed = case.split("@")
+    return sfn.generate(region.split("+"), int(stations), float(pixel_km), seed=int(seed), coverage=0.9)
+
+
+def measure(job: dict[str, Any]) -> dict[str, Any]:
+    """Run the job's method, and keep what the report needs."""
+    if job["method"] == "speed":
+        import speed
+
+        return getattr(speed, job["case"])()
+    instance, uncertainty = load_case(job["case"]), sfn.PAPER_MODELS[job["model"]]
+    if job["method"] in ("auto", "hybrid", "exact"):
+        result = sfn.solve(
+            instance,
+            uncertainty,
+            method=job["method"],
+            time_limit=job["seconds"],
+            seed=job["seed"],
+            threads=job["cores"],
+        )
+    else:
+        import peers
+
+        result = peers.solve(job["method"], instance, uncertainty, job["seconds"], job["cores"])
+    history = result.history
+    plans = history[history["coverage"] >= instance.coverage_target].drop_duplicates("total_power_w")
+    return {
+        "status": result.status,
+        "power_w": result.total_power_w if result.feasible else None,
+        "bound_w": min(result.lower_bound_w, 1e300),
+        "plans": plans[["time_s", "total_power_w"]].round(3).to_numpy(),
+        "bounds": history.drop_duplicates("lower_bound_w")[["time_s", "lower_bound_w"]]
+        .round(2)
+        .clip(upper=1e300)
+        .to_numpy(),
+        "statistics": {
+            key: value for key, value in result.statistics.items() if key not in ("tau", "tau_cycle", "plans")
+        },
+        "versions": result.versions,
+    }
+
+
+if __name__ == "__main__":
+    spec = json.loads(sys.argv[1])
+    record = {"format_version": 1, **spec, **measure(spec)}
+    peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    record["peak_mb"] = round(peak / (2**20 if sys.platform == "darwin" else 2**10))
+    write_text(sys.argv[2], json.dumps(record, default=plain) + "\n")

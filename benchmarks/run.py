@@ -1,0 +1,80 @@
+"""Run the benchmark jobs that have no result yet, then write the report. See docs/performance.md."""
+
+from __future__ import annotations
+
+import argparse
+import itertools
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+HERE = Path(__file__).parent
+MODELS, SEEDS = ("Det", "Multi", "Full"), range(5)
+OTHER_CASES = ("umbria", "marche", "puglia@120@3@101", "trentino-alto-adige@90@3@102")
+PEERS = ("scip", "highs", "cpsat")
+SPEED = ("compile", "cores", "protection", "scale", "terrain")
+Job = dict[str, Any]
+
+
+def grid(methods: Any, cases: Any, models: Any, seconds: float, cores: int, seeds: Any = (0,)) -> list[Job]:
+    return [
+        {"method": method, "case": case, "model": model, "seconds": seconds, "cores": cores, "seed": seed}
+        for seed, case, model, method in itertools.product(seeds, cases, models, methods)
+    ]
+
+
+def full() -> dict[str, list[Job]]:
+    return {
+        "small": grid(["auto"], ["tiny-a", "small-a", "medium-a", "medium-b"], MODELS, 10, 2, SEEDS),
+        "large": grid(["auto"], ["large-a", "large-b"], MODELS, 60, 1, SEEDS),
+        "other": grid(["auto"], OTHER_CASES, ["Multi"], 10, 1, SEEDS),
+        "exact": grid(["exact"], ["small-a"], MODELS, 120, 2),
+        "bounds": grid(["bound"], ["medium-a", "large-a", "medium-b"], ["Det", "Multi"], 600, 1),
+        "hybrid": grid(["hybrid"], ["large-a"], ["Multi"], 3600, 1),
+        "peers": grid(["auto"], ["medium-b", "large-a"], ["Det"], 10, 1)
+        + grid(PEERS, ["medium-b", "large-a"], ["Det"], 600, 1),
+        "speed": grid(["speed"], SPEED, ["Multi"], 0, 2),
+    }
+
+
+def quick() -> dict[str, list[Job]]:
+    return {
+        "small": grid(["auto"], ["small-a", "medium-a", "medium-b"], ["Multi"], 3, 2, range(2)),
+        "peers": grid(["auto", "hybrid", *PEERS], ["small-a"], ["Det"], 10, 1),
+        "speed": grid(["speed"], ["cores"], ["Multi"], 0, 2),
+    }
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", help=f"by default all of: {', '.join(full())}")
+    parser.add_argument("--quick", action="store_true", help="a short form, which writes to output/bench")
+    parser.add_argument("--results", type=Path, help="another folder for the results, to measure afresh")
+    arguments = parser.parse_args()
+    groups = quick() if arguments.quick else full()
+    if unknown := set(arguments.groups) - {*groups, "report"}:
+        parser.error(f"unknown groups: {', '.join(unknown)}")
+    folder = arguments.results or (HERE.parent / "output" / "bench" if arguments.quick else HERE / "results")
+    failed = 0
+    for group in arguments.groups or groups:
+        for job in groups.get(group, []):
+            path = folder / "{method}_{case}_{model}_{seconds}s_{cores}c_{seed}.json".format(**job)
+            if not path.exists():
+                print(path.stem, flush=True)
+                environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+                failed += (
+                    subprocess.run([sys.executable, HERE / "job.py", json.dumps(job), path], env=environment).returncode
+                    != 0
+                )
+    if not arguments.groups or "report" in arguments.groups:
+        import report
+
+        report.write(folder, into_docs=folder == HERE / "results")
+    return 1 if failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,6 @@
+"""Proofs that no plan can do better.
+
+`residuals` finds what each testpoint still lacks when the stations are confined to ranges of levels, `rows`
+turns that into clipped and cover inequalities, `ascent` finds multipliers for them, `relaxation` ties the
+three together, and `tree` branches on power alone. `docs/model.md` has the argument.
+"""

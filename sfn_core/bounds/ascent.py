@@ -1,0 +1,238 @@
+"""Multipliers for the rows, by the volume algorithm. Any multipliers give a bound; better ones, a higher one.
+
+A testpoint's multipliers add up to at most its population. With them, "cover enough people" becomes one
+knapsack row over the items, and its linear relaxation is solved by pricing that row too.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import Array
+from ..jit import kernel
+from .residuals import Residuals
+from .rows import BASE_SHARES, Items, separate, write_row
+
+
+class Pool(NamedTuple):
+    """The rows of the open testpoints, with their multipliers."""
+
+    rows: Array  # (slot, open testpoint, item)
+    filled: Array  # slots in use, per testpoint
+    share: Array  # (slot, open testpoint): multiplier over population
+    people: Array
+    y: Array  # the running average of the knapsack's solutions: nearly the LP's fractional plan
+    reduced_w: Array  # what forcing an item adds to the bound
+    reduced_low_w: Array  # the same for a station's lowest level
+
+
+@kernel(entry=True)
+def start_pool(open_: Residuals, items: Items, keeps: Array, pool: Pool) -> None:
+    """Give each open testpoint its clipped row."""
+    no_base = np.zeros(len(items.start) - 1, np.float32)
+    for i in range(len(pool.people)):
+        write_row(open_, items, keeps, i, no_base, 0.0, pool.rows[0, i])
+        pool.filled[i] = 1
+
+
+@kernel(entry=True)
+def add_cuts(open_: Residuals, items: Items, keeps: Array, pool: Pool, inherit: bool) -> int:
+    """Add a cut for each testpoint that `pool.y` overrates; with `inherit` it takes over the multiplier."""
+    n, slots = len(pool.people), len(pool.rows)
+    credit, ceiling, found = np.empty((slots, n)), np.empty(n, np.float32), np.empty(n, np.int64)
+    _credit(pool, pool.y, 0.004, credit)
+    for i in range(n):
+        ceiling[i] = 1.1 if inherit else 1.0
+        for slot in range(pool.filled[i]):
+            ceiling[i] = min(ceiling[i], credit[slot, i] - 0.02)
+    bases_w, added = np.empty((5, len(items.start) - 1), np.float32), 0
+    separate(open_, items, keeps, pool.y, ceiling, bases_w, found)
+    for i in range(n):
+        if found[i] < 0:
+            continue
+        slot = pool.filled[i]
+        if slot == slots:
+            slot = 0
+            for other in range(slots):
+                if pool.share[other, i] < pool.share[slot, i]:
+                    slot = other
+        else:
+            pool.filled[i] += 1
+        odds, share = divmod(found[i], len(BASE_SHARES))
+        write_row(open_, items, keeps, i, bases_w[odds], BASE_SHARES[share], pool.rows[slot, i])
+        if inherit and slot:
+            pool.share[slot, i], pool.share[0, i] = 0.7 * pool.share[0, i], 0.3 * pool.share[0, i]
+        added += 1
+    return added
+
+
+@kernel(entry=True)
+def ascend(items: Items, pool: Pool, spare: float, enough_w: float, iterations: int, pace: float) -> float:
+    """Improve the multipliers, and return a proved floor under the watts that must be added.
+
+    `spare` people of the open testpoints may stay uncovered. It stops once the floor passes `enough_w`.
+    """
+    slots, n, m = pool.rows.shape
+    trial, credit, slope = np.zeros((slots, n)), np.zeros((slots, n)), np.zeros((slots, n))
+    rough, value, y = np.empty(m, np.float32), np.empty(m), np.empty(m)
+    picks = np.empty((3, len(items.start) - 1), np.int64)
+    best, price, misses = -1.0, 0.0, 0
+    for iteration in range(iterations):
+        norm = 1e-12
+        for slot in range(slots):
+            for i in range(n):
+                moving = (pool.share[slot, i] > 0 or slope[slot, i] > 0) and (
+                    pool.share[slot, i] < 1 or slope[slot, i] < 0
+                )
+                norm += pool.people[i] * slope[slot, i] ** 2 if moving else 0.0
+        step = min(pace * 0.1 * best / (price * norm), 1.0) if price > 0 else 0.3
+        _move(pool, slope, step, trial)
+        bound, trial_price = _knapsack(items, value, _weigh(pool, trial, rough, value) - spare, picks, y)
+        _credit(pool, y, 0.0, credit)
+        blend, agreement = max(1 / (iteration + 1), min(0.05, 3 / iterations)), 0.0
+        for slot in range(slots):
+            for i in range(n):
+                now = 1 - credit[slot, i] if slot < pool.filled[i] else 0.0
+                agreement += pool.people[i] * now * (trial[slot, i] - pool.share[slot, i])
+                slope[slot, i] += blend * (now - slope[slot, i])
+        for k in range(m):
+            pool.y[k] += blend * (y[k] - pool.y[k])
+        if bound > best or best == 0:
+            best, price, misses = bound, trial_price, 0
+            pace = min(pace * 1.15, 2.0) if agreement > 0 else pace
+            for slot in range(slots):
+                for i in range(n):
+                    pool.share[slot, i] = trial[slot, i]
+            if best > enough_w * 1.0001 or best == np.inf:
+                break
+        else:
+            misses += 1
+            if misses % (5 + iterations // 7) == 0:
+                pace *= 0.66
+    return _certify(items, pool, spare, value, picks, y)
+
+
+@kernel(allocates=False)
+def _certify(items: Items, pool: Pool, spare: float, value: Array, picks: Array, y: Array) -> float:
+    """The bound of the kept multipliers once more, in double precision and rounded down; sets reduced costs."""
+    for k in range(len(value)):
+        value[k] = 0
+    total = 0.0
+    for i in range(len(pool.people)):
+        for slot in range(pool.filled[i]):
+            weight, row = pool.share[slot, i] * pool.people[i], pool.rows[slot, i]
+            total += weight
+            for k in range(len(value) if weight > 0 else 0):
+                value[k] += weight * row[k]
+    bound, price = _knapsack(items, value, total * (1 - 1e-9) - spare, picks, y)
+    for s in range(len(items.start) - 1):
+        least = 0.0
+        for k in range(items.start[s], items.start[s + 1]):
+            pool.reduced_w[k] = items.watts[k] - price * value[k]
+            least = min(least, pool.reduced_w[k])
+        pool.reduced_low_w[s] = -least * (1 - 1e-9)
+        for k in range(items.start[s], items.start[s + 1]):
+            pool.reduced_w[k] = (pool.reduced_w[k] - least) * (1 - 1e-9)
+    return bound * (1 - 1e-9)
+
+
+@kernel(allocates=False)
+def _move(pool: Pool, slope: Array, step: float, trial: Array) -> None:
+    """Step along `slope`, then project each testpoint's shares back to a sum of at most 1."""
+    for i in range(len(pool.people)):
+        for slot in range(pool.filled[i]):
+            trial[slot, i] = max(pool.share[slot, i] + step * slope[slot, i], 0.0)
+        for _ in range(pool.filled[i]):
+            total, positive = 0.0, 0
+            for slot in range(pool.filled[i]):
+                total += trial[slot, i]
+                positive += trial[slot, i] > 0
+            if total <= 1:
+                break
+            for slot in range(pool.filled[i]):
+                trial[slot, i] = max(trial[slot, i] - (total - 1) / positive, 0.0)
+
+
+@kernel(allocates=False, fast=True)
+def _weigh(pool: Pool, share: Array, rough: Array, value: Array) -> float:
+    """Add up the rows under the multipliers, and return the sum of the multipliers."""
+    total = 0.0
+    for k in range(len(rough)):
+        rough[k] = 0
+    for slot in range(len(share)):
+        for i in range(len(pool.people)):
+            if share[slot, i] > 0:
+                weight, row = np.float32(share[slot, i] * pool.people[i]), pool.rows[slot, i]
+                total += weight
+                for k in range(len(rough)):
+                    rough[k] += weight * row[k]
+    for k in range(len(rough)):
+        value[k] = rough[k]
+    return total
+
+
+@kernel(fast=True)
+def _credit(pool: Pool, y: Array, least: float, credit: Array) -> None:
+    """Each row's value at `y`, whose entries up to `least` are skipped."""
+    used, weights, count = np.empty(len(y), np.uint32), np.empty(len(y), np.float32), 0
+    for k in range(len(y)):
+        if y[k] > least:
+            used[count], weights[count] = k, y[k]
+            count += 1
+    for i in range(len(pool.people)):
+        for slot in range(pool.filled[i]):
+            total, row = np.float32(0), pool.rows[slot, i]
+            for j in range(count):
+                total += weights[j] * row[used[j]]
+            credit[slot, i] = total
+
+
+@kernel(allocates=False)
+def _knapsack(items: Items, value: Array, required: float, picks: Array, y: Array) -> tuple[float, float]:
+    """Least watts with `value·y >= required` and one item a station, relaxed. Return the dual bound and price."""
+    for k in range(len(y)):
+        y[k] = 0
+    if required <= 0:
+        return 0.0, 0.0
+    short, ample, probe = 0, 1, 2
+    short_w, short_value = _cheapest(items, value, 0.0, picks[short])
+    ample_w, ample_value = _cheapest(items, value, 1e200, picks[ample])
+    if ample_value < required:
+        return np.inf, 0.0
+    bound = price = 0.0
+    for _ in range(50):
+        price = (ample_w - short_w) / (ample_value - short_value)
+        watts, gained = _cheapest(items, value, price, picks[probe])
+        bound = watts + price * (required - gained)
+        if bound >= (short_w + price * (required - short_value)) * (1 - 1e-6):
+            break
+        if gained < required:
+            short_w, short_value, short, probe = watts, gained, probe, short
+        else:
+            ample_w, ample_value, ample, probe = watts, gained, probe, ample
+    mix = (required - short_value) / (ample_value - short_value)
+    for s in range(picks.shape[1]):
+        if picks[short, s] >= 0:
+            y[picks[short, s]] += 1 - mix
+        if picks[ample, s] >= 0:
+            y[picks[ample, s]] += mix
+    return bound, price
+
+
+@kernel(allocates=False)
+def _cheapest(items: Items, value: Array, price: float, pick: Array) -> tuple[float, float]:
+    """Each station's item of least `watts - price·value`; return their watts and value."""
+    watts = gained = 0.0
+    for s in range(len(pick)):
+        least, chosen = 0.0, -1
+        for k in range(items.start[s], items.start[s + 1]):
+            cost = items.watts[np.uint64(k)] - price * value[np.uint64(k)]
+            chosen = k if cost < least else chosen
+            least = min(cost, least)
+        pick[s] = chosen
+        if chosen >= 0:
+            watts += items.watts[chosen]
+            gained += value[chosen]
+    return watts, gained

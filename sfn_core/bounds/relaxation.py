@@ -1,0 +1,108 @@
+"""The tight linear relaxation, for stations confined to ranges of levels."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..checks import Array
+from ..search.links import Links, Losses
+from ..search.margin import make_scratch
+from .ascent import Pool, add_cuts, ascend, start_pool
+from .residuals import Residuals, find_open
+from .rows import Items
+
+MAX_COEFFICIENTS = 45_000_000  # 180 MB; beyond it, rows are kept for the most populous testpoints only
+
+
+@dataclass(frozen=True)
+class Warm:
+    """Where an earlier solve ended: a share per testpoint and a fractional plan, (station, level)."""
+
+    share: Array
+    y: Array
+
+
+class Relaxation:
+    """A floor under the power of every plan within `low` and `high` that covers `people`. Call `confine` first."""
+
+    def __init__(self, links: Links, losses: Losses, slots: int = 4) -> None:
+        self.links, self.losses = links, losses
+        count, n = links.gain.shape
+        most_items = max(1, int((links.highest - links.lowest).sum()))
+        self._slots, self._stations, self._levels = slots, np.arange(n), np.arange(links.ladder.shape[1])
+        self._memory = np.empty(max(most_items, min(MAX_COEFFICIENTS, slots * count * most_items)), np.float32)
+        self._work = make_scratch(n, losses)
+        self._residuals = Residuals(
+            np.empty(count, np.int64), np.empty((count, n), np.float32), np.empty(count, np.bool_),
+            np.empty((n, 4), np.int64), np.empty(n),
+        )  # fmt: skip
+        falls = np.zeros(4)
+        falls[: min(3, len(losses.falls))] = losses.falls[:3]
+        self._keeps = (losses.useful_range[1] - falls).astype(np.float32)
+
+    def confine(self, low: Array, high: Array, people: float, cap_w: float, warm: Warm | None = None) -> bool:
+        """Set up the rows for plans of at most `cap_w`. False proves that there is no such plan."""
+        ladder = self.links.ladder
+        low_w = ladder[self._stations, low]
+        self.low, self.fixed_w, self.cap_w = low, float(low_w.sum()), cap_w
+        left_w = min(cap_w * (1 + 1e-13) - self.fixed_w, 1e100)
+        if left_w < 0:
+            return False
+        added_w = ladder - low_w[:, None]
+        self.free = (self._levels > low[:, None]) & (self._levels <= high[:, None]) & (added_w <= left_w)
+        counts = self.free.sum(axis=1)
+        self.high = low + counts
+        start = np.zeros(len(low) + 1, np.int64)
+        counts.cumsum(out=start[1:])
+        self.items = Items(start, self._stations.astype(np.uint32).repeat(counts), added_w[self.free])
+        m = int(start[-1])
+        room = len(self._memory) // max(m, 1)
+        self._open = self._residuals._replace(testpoint=self._residuals.testpoint[:room])
+        n, self.covered, reachable = find_open(
+            self.links, self.losses, self._work, self._open, low_w, added_w[self._stations, self.high], left_w
+        )
+        self.spare = (self.covered + reachable) * (1 + 1e-14) - people
+        if self.spare < 0:
+            return False
+        self.open = self._open.testpoint[:n]
+        slots = max(1, min(self._slots, room // max(n, 1)))
+        share = np.zeros((slots, n))
+        share[0] = 0.5 if warm is None else warm.share[self.open]
+        self.pool = Pool(
+            self._memory[: slots * n * m].reshape(slots, n, m), np.empty(n, np.int64), share, self.links.people[self.open],
+            np.zeros(m) if warm is None else warm.y[self.free].astype(float), np.zeros(m), np.zeros(len(low)),
+        )  # fmt: skip
+        start_pool(self._open, self.items, self._keeps, self.pool)
+        return True
+
+    def cut(self, inherit: bool = False) -> int:
+        """Add cover cuts against the fractional plan, and return how many."""
+        return add_cuts(self._open, self.items, self._keeps, self.pool, inherit) if len(self.pool.rows) > 1 else 0
+
+    def solve(self, iterations: int, pace: float = 0.5) -> float:
+        """Improve the multipliers and return their bound in watts. One above `cap_w` proves only that much."""
+        enough_w = self.cap_w - self.fixed_w
+        self.bound_w = self.fixed_w + ascend(self.items, self.pool, self.spare, enough_w, iterations, pace)
+        return self.bound_w
+
+    def fractional_plan(self) -> Array:
+        """The weight of each (station, level)."""
+        y = np.zeros(self.free.shape)
+        y[self.free] = self.pool.y
+        y[self._stations, self.low] = np.maximum(1 - y.sum(axis=1), 0)
+        return y
+
+    def forced_bounds_w(self) -> Array:
+        """A bound for each (station, level) if that level were forced, from the reduced costs."""
+        extra = np.full(self.free.shape, math.inf)
+        extra[self.free], extra[self._stations, self.low] = self.pool.reduced_w, self.pool.reduced_low_w
+        return self.bound_w + extra
+
+    def warm(self) -> Warm:
+        """A start for the next solve."""
+        share = np.full(len(self.links.people), 0.5, np.float32)
+        share[self.open] = np.minimum(self.pool.share.sum(axis=0), 1 - 1e-6)
+        return Warm(share, self.fractional_plan())

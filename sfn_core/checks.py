@@ -1,0 +1,78 @@
+"""Argument checks, each raising an `InputError` that names the argument."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+Array = NDArray[Any]
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> float:
+    """A finite number in [low, high], or in (low, high] with `above`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{name} must be one finite number, not {value!r}.")
+    result = float(value)
+    if result < low or result > high or (above and result == low):
+        limits = [f"{'above' if above else 'at least'} {low:g}"] if low > -math.inf else []
+        limits += [f"at most {high:g}"] if high < math.inf else []
+        raise InputError(f"{name} must be {' and '.join(limits)}, not {result:g}.")
+    return result
+
+
+def whole(name: str, value: Any, low: int = 0) -> int:
+    """A whole number of at least `low`."""
+    if number(name, value, low) % 1:
+        raise InputError(f"{name} must be a whole number, not {value!r}.")
+    return int(value)
+
+
+def share(name: str, value: Any) -> float:
+    """A share in [0, 1], with a hint when it looks like a percentage."""
+    result = number(name, value, 0)
+    if result > 1:
+        hint = f" For {result:g}%, pass {result / 100:g}." if result <= 100 else ""
+        raise InputError(f"{name} is a share between 0 and 1, not {result:g}.{hint}")
+    return result
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """One of `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+    return value
+
+
+def array(name: str, value: Any, shape: tuple[int | None, ...], axes: str, *, signed: bool = False) -> Array:
+    """A finite float64 copy of `value`. None in `shape` stands for any length; `axes` names them."""
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError("it is complex")
+        result = np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else value
+        result = np.array(result, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a rectangular array of real numbers, shaped {axes}: {error}") from None
+    if result.ndim != len(shape) or any(n not in (None, m) for n, m in zip(shape, result.shape, strict=True)):
+        sizes = "" if None in shape else f" = {shape}"
+        raise InputError(f"{name} has shape {result.shape}; it must be {axes}{sizes}.")
+    if result.size == 0:
+        raise InputError(f"{name} is empty; it must be {axes}.")
+    _refuse(name, result, ~np.isfinite(result), "every value must be finite")
+    if not signed:
+        _refuse(name, result, result < 0, "no value may be negative (units are linear, not dB)")
+    return result
+
+
+def _refuse(name: str, values: Array, bad: Array, rule: str) -> None:
+    if bad.any():
+        where = [int(i) for i in np.unravel_index(bad.argmax(), bad.shape)]
+        raise InputError(f"{name}{where} is {values[tuple(where)]:g}; {rule}.")

@@ -1,0 +1,95 @@
+"""The paper's model (1)-(7), and its robust counterparts. For teaching, and as a baseline."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from ..adversary import Adversary, worst_assignment
+from ..checks import Array
+from ..errors import TooLargeError
+from ..evaluation import useful_stations
+from ..goal import Goal
+from ..instance import Instance, check_instance
+from ..uncertainty import Box, Budget, Multiband, UncertaintySet, checked
+from .model import Model
+
+MAX_COEFFICIENTS = 3_000_000
+
+
+def big_m(
+    instance: Instance, uncertainty: UncertaintySet | None = None, *,
+    coverage: float | None = None, power_budget_w: float | None = None,
+) -> Model:  # fmt: skip
+    """One SIR row for each testpoint and server, less the set's worst-case loss."""
+    uncertainty, goal = checked(uncertainty), Goal.of(check_instance(instance), coverage, power_budget_w)
+    n_testpoints, n_stations = instance.gain.shape
+    adversary = uncertainty.adversary(n_stations)
+    _refuse_if_large(instance, uncertainty, adversary)
+    testpoint, server = np.divmod(np.arange(n_testpoints * n_stations), n_stations)
+    model = Model("big_m", instance, uncertainty, goal, testpoint, server, *instance.level_range())
+
+    useful, delta = useful_stations(instance, testpoint, server), instance.sir_threshold
+    per_watt = instance.gain[testpoint] * np.where(useful, 1, -delta) / (delta * instance.noise)
+    a = per_watt * instance.power_of(model.high)
+    # Unscaled, a solver's rounding can cut off the optimum. Scaled, it can only admit plans, which the judge catches.
+    unit = np.maximum(np.abs(a).max(axis=1), 1)
+    a = a / unit[:, None]  # the terms of a row are a · load
+    loss: Any = 0
+    if isinstance(uncertainty, Box):
+        loss = uncertainty.deviation * np.abs(a) @ model.load
+    elif isinstance(uncertainty, Budget):
+        loss = budget_loss(model, np.abs(a) @ cp.diag(model.load), uncertainty)
+    elif isinstance(uncertainty, Multiband):
+        loss = multiband_loss(model, a @ cp.diag(model.load), adversary)
+
+    big = smallest_m(
+        per_watt * np.where(useful, instance.power_of(model.low), instance.power_of(model.high)), adversary
+    )
+    model.constraints += [
+        a @ model.load - loss + cp.multiply(big / unit, 1 - model.x) >= 1 / unit,  # (2) and (8)
+        cp.sum(cp.reshape(model.x, (n_testpoints, n_stations), order="C"), axis=1) <= 1,  # (4)
+    ]
+    return model
+
+
+def multiband_loss(model: Model, v: Any, bands: Adversary) -> Any:
+    """The corrected (8)-(11): the dual of the adversary's transportation problem. `v` is (row, station)."""
+    shape = (v.shape[0], len(bands.deviations))
+    w_plus, w_minus = cp.Variable(shape, name="w_plus"), cp.Variable(shape, name="w_minus")
+    z = cp.Variable(v.shape, name="z")
+    model.constraints += [w_plus >= 0, w_minus >= 0]  # (10); z is free
+    ones = np.ones((1, v.shape[1]))
+    for k, f in enumerate(bands.deviations):
+        model.constraints.append((w_plus[:, k : k + 1] - w_minus[:, k : k + 1]) @ ones + z >= -f * v)  # (9)
+    return w_plus @ bands.upper - w_minus @ bands.lower + cp.sum(z, axis=1)
+
+
+def budget_loss(model: Model, size: Any, budget: Budget) -> Any:
+    """Bertsimas and Sim's counterpart. `size` is |v|, (row, station)."""
+    w, z = cp.Variable((size.shape[0], 1), name="w"), cp.Variable(size.shape, name="z")
+    model.constraints += [w >= 0, z >= 0, w @ np.ones((1, size.shape[1])) + z >= budget.deviation * size]
+    return budget.gamma * w[:, 0] + cp.sum(z, axis=1)
+
+
+def smallest_m(worst_terms: Array, adversary: Adversary) -> Array:
+    """What each row lacks with its useful stations at their lowest and the others at their highest."""
+    return np.maximum([1 - terms @ (1 + worst_assignment(adversary, terms)) for terms in worst_terms], 0)
+
+
+def _refuse_if_large(instance: Instance, uncertainty: UncertaintySet, adversary: Adversary) -> None:
+    rows, n = instance.gain.size, instance.n_stations
+    per_link = (
+        2 + 4 * len(adversary.deviations)
+        if isinstance(uncertainty, Multiband)
+        else 6
+        if isinstance(uncertainty, Budget)
+        else 1
+    )
+    if rows * n * per_link > MAX_COEFFICIENTS:
+        raise TooLargeError(
+            f"The big-M model of this instance would have {rows:,} SIR rows and {rows * n * per_link:,} coefficients, past "
+            f"the limit of {MAX_COEFFICIENTS:,}. Use formulations.tight, or solve(method='auto') or solve(method='exact')."
+        )

@@ -1,0 +1,144 @@
+"""The tight power-indexed model: few servers, clipped coefficients, and GUB cover cuts."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sparse
+
+from .. import checks
+from ..bounds.relaxation import Relaxation
+from ..checks import Array
+from ..errors import TooLargeError
+from ..goal import Clock, Goal
+from ..instance import Instance, check_instance
+from ..search.links import make_links, make_losses
+from ..uncertainty import UncertaintySet, checked
+from . import rows
+from .model import ANY_SERVER, Model
+
+MAX_WINDOW_LINKS = 1_000_000  # windows × stations; past it, the least populous testpoints get no windows of their own
+MAX_LINKS = 3_000_000
+BLOCK = 500_000  # dense coefficients handled at once
+
+
+def tight(
+    instance: Instance, uncertainty: UncertaintySet | None = None, *,
+    coverage: float | None = None, power_budget_w: float | None = None,
+    cap_w: float | None = None, near_w: Any = None, restrict: bool = False,
+) -> Model:  # fmt: skip
+    """The model for real work. It starts with one set of deviations a row; `solve` separates the others.
+
+    `cap_w`, such as a known plan's power, removes levels and shrinks each M. `near_w` is a plan whose worst
+    deviations the rows start from. On an instance too large for all its windows, the rest are relaxed, so that
+    bounds hold; with `restrict`, each testpoint gets only its best window under `near_w`, which suits finding plans.
+    """
+    goal = Goal.of(check_instance(instance), coverage, power_budget_w)
+    cap = math.inf if cap_w is None else checks.number("cap_w", cap_w, 0)
+    near = None if near_w is None else checks.array("near_w", near_w, (instance.n_stations,), "(station,)")
+    return build(instance, checked(uncertainty), goal, instance.level_range(), cap, near, restrict, Clock())
+
+
+def check_size(instance: Instance) -> None:
+    """Refuse an instance that SCIP could not even load."""
+    if instance.gain.size > MAX_LINKS:
+        raise TooLargeError(
+            f"The tight model of this instance would hold {instance.gain.size:,} links, past the limit of "
+            f"{MAX_LINKS:,}. Use solve(method='auto'), which proves a bound too."
+        )
+
+
+def build(
+    instance: Instance, uncertainty: UncertaintySet, goal: Goal, ranges: tuple[Array, Array], cap_w: float,
+    near_w: Array | None, restrict: bool, clock: Clock,
+) -> Model:  # fmt: skip
+    """`tight`, for stations confined to `ranges` of levels. Raises `TimeoutError` if the clock runs out."""
+    check_size(instance)
+    cap_w *= 1 + 1e-12
+    low, most_w = ranges[0], min(cap_w, goal.budget_w)
+    high = np.maximum(low, np.minimum(ranges[1], (instance.power_levels_w <= most_w).sum(axis=1) - 1))
+    near_w = np.ones(instance.n_stations) if near_w is None else near_w
+    testpoint, server, restricted = _servers(instance, uncertainty, (low, high), most_w, near_w, restrict)
+    model = Model("tight", instance, uncertainty, goal, testpoint, server, low, high, cap_w, restricted)
+    served = sparse.csr_array(
+        (np.ones(len(server)), (testpoint, np.arange(len(server)))), (instance.n_testpoints, len(server))
+    )
+    model.constraints.append(served[np.unique(testpoint)] @ model.x <= 1)  # (4)
+
+    parts, step = _cover_cuts(model, served, clock), max(1, BLOCK // model.y.size)
+    windows = np.flatnonzero(server != ANY_SERVER)
+    for start in range(0, len(windows), step):
+        _watch(clock)
+        columns = windows[start : start + step]
+        parts.append(rows.window_rows(model, columns, rows.worst_case_terms(model, columns, near_w)))
+    if parts:
+        model.constraints.append(rows.stack(parts).constraint(model))
+    return model
+
+
+def _servers(
+    instance: Instance,
+    uncertainty: UncertaintySet,
+    ranges: tuple[Array, Array],
+    cap_w: float,
+    near_w: Array,
+    restrict: bool,
+) -> tuple[Array, Array, bool]:
+    """The windows that can win and lie within no other, as (testpoint, server); and whether some were left out."""
+    losses = make_losses(uncertainty, instance.n_stations)
+    most, mildest = losses.useful_range[1], instance.sir_threshold * losses.interfering_range[0]
+    low_w, high_w = instance.power_of(ranges[0]), instance.power_of(ranges[1])
+    need, usable = instance.sir_threshold * instance.noise * (1 - 1e-9), np.flatnonzero(high_w > 0)
+    by_people, found, best = np.argsort(-instance.population, kind="stable"), [], []
+    for t in by_people:
+        order = usable[np.argsort(instance.delay_us[t, usable], kind="stable")]
+        delay, gain = instance.delay_us[t, order], instance.gain[t, order]
+        # A window's end is decided by the evaluator's own subtraction, so that rounding cannot disagree.
+        end = (delay - delay[:, None] <= instance.guard_interval_us).sum(axis=1)
+        first = np.flatnonzero(np.diff(end, prepend=0))
+        inside = (np.arange(len(order)) >= first[:, None]) & (np.arange(len(order)) < end[first, None])
+        supply = np.minimum(inside @ (gain * high_w[order]), (inside * gain).max(axis=1, initial=0) * min(cap_w, 1e100))
+        alive = most * supply - mildest * (~inside @ (gain * low_w[order])) * (1 - 1e-9) >= need
+        found.append(order[first[alive]])
+        held = inside[alive] @ (gain * (near_w[order] + 1e-9 * high_w[order]))
+        best.append(found[-1][np.argsort(-held)[:1]])
+    fits = np.cumsum([len(servers) for servers in found]) * instance.n_stations <= MAX_WINDOW_LINKS
+    restricted = restrict and not fits.all()
+    relaxed = [
+        servers if fit or not len(servers) else np.array([ANY_SERVER]) for servers, fit in zip(found, fits, strict=True)
+    ]
+    kept = best if restricted else relaxed
+    if not any(len(servers) for servers in kept):  # CVXPY has no empty variable; this window's row rules it out
+        return np.zeros(1, np.int64), np.zeros(1, np.int64), restricted
+    return np.repeat(by_people, [len(servers) for servers in kept]), np.concatenate(kept), restricted
+
+
+def _cover_cuts(model: Model, served: Any, clock: Clock) -> list[rows.Rows]:
+    """The clipped noise rows and the cover cuts that the relaxation's bound rests on."""
+    links, goal = make_links(model.instance), model.goal
+    relaxation = Relaxation(links, make_losses(model.uncertainty, model.instance.n_stations), slots=3)
+    if not relaxation.confine(
+        model.low, model.high, goal.people if goal.least_power else 0, min(model.cap_w, goal.budget_w)
+    ):
+        return []
+    pool, limit = relaxation.pool, clock.part(0.2)
+    for _ in range(5 if goal.least_power else 0):
+        if not limit.over and relaxation.solve(60) <= relaxation.cap_w:
+            relaxation.cut()
+    slots, index = np.nonzero((pool.share > 0.05) | (np.arange(len(pool.share)) == 0)[:, None])
+    parts, step = [], max(1, BLOCK // model.y.size)
+    for start in range(0, len(index), step):
+        _watch(clock)
+        block = slice(start, start + step)
+        coefficient = np.zeros((len(index[block]), *model.y.shape))
+        coefficient[:, relaxation.free] = pool.rows[slots[block], index[block]]
+        testpoints = links.testpoint[relaxation.open[index[block]]]
+        parts.append(rows.pack(model, coefficient, np.zeros(len(testpoints)), served[testpoints]))
+    return parts
+
+
+def _watch(clock: Clock) -> None:
+    if clock.over:
+        raise TimeoutError

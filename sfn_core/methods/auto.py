@@ -1,0 +1,54 @@
+"""`method="auto"`: the compiled search on all cores, with one of them lent to the bound for a while."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ..bounds.tree import Prover
+from ..goal import Clock, Incumbent
+from ..search.evolve import Search
+from . import Options
+
+BOUND_SHARE = 0.15  # of one core's time
+SEARCH_ENOUGH_S = 90.0  # in a longer run the bound keeps its core for the rest
+
+
+def open_search(incumbent: Incumbent, options: Options, clock: Clock) -> Search:
+    """A brief search, whose plan caps the bound's levels; small cases are then proved at once."""
+    search = Search(incumbent, options.seed, options.threads)
+    if options.start is not None:
+        search.suggest(options.start)
+    if options.max_iterations is None:
+        search.run(Clock(min(0.05 * clock.left_s, opening_s(incumbent)), parent=clock))
+    else:
+        search.run(clock, options.max_iterations * incumbent.instance.n_stations)
+    return search
+
+
+def opening_s(incumbent: Incumbent) -> float:
+    """About the time that the search needs for a fair plan."""
+    return 0.02 + 1e-6 * incumbent.instance.gain.size
+
+
+def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[str, Any]) -> None:
+    """Search and prove until the plan is optimal or the limit is reached."""
+    search = open_search(incumbent, options, clock)
+    prover = Prover(incumbent, search.links, search.losses)
+    try:
+        if options.max_iterations is not None:
+            moves = max(options.max_iterations * incumbent.instance.n_stations, 20_000)
+            prover.prove(clock, rounds=3, nodes=50 * moves // incumbent.instance.gain.size)
+            return
+        stop = clock.part(1)
+        spare_s = (clock.left_s - SEARCH_ENOUGH_S) * (1 if options.threads > 1 else 0.5)
+        bound_s = max(BOUND_SHARE * clock.left_s * (1 if options.threads > 1 else 0.6), spare_s)
+
+        def prove(limit: Clock) -> None:
+            prover.prove(Clock(bound_s, parent=limit))
+            if incumbent.proved:  # if the target is out of reach, look a little longer for the most coverage
+                stop.limit_s = min(stop.limit_s, stop.elapsed_s + 10 * opening_s(incumbent))
+
+        search.run(stop, math.inf, aside=prove)
+    finally:
+        statistics.update(search.statistics(), nodes=prover.nodes)

@@ -1,0 +1,59 @@
+"""`method="exact"`: the tight model in a MILP solver, from the search's plan, beside branching on power alone."""
+
+from __future__ import annotations
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from ..bounds.tree import Prover
+from ..formulations.backend import optimise
+from ..formulations.tight import build
+from ..goal import Clock, Incumbent
+from . import Options
+from .auto import open_search, opening_s
+
+
+def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[str, Any]) -> None:
+    """The two proofs share the incumbent, and the first to close the gap ends both."""
+    search = open_search(incumbent, options, clock)
+    prover, stop = Prover(incumbent, search.links, search.losses), clock.part(1)
+    try:
+        if options.max_iterations is not None:  # one after the other, so that the run repeats
+            _milp(incumbent, options, clock, statistics)
+            prover.prove(clock, rounds=3, nodes=options.max_iterations)
+            return
+        search.run(Clock(min(0.2 * clock.left_s, 50 * opening_s(incumbent) - 0.9), parent=clock))
+        with ThreadPoolExecutor(1) as thread:
+            proving = thread.submit(prover.prove, stop)
+            try:
+                _milp(incumbent, options, stop, statistics)
+                if not statistics.get("interrupted"):
+                    proving.result()
+            finally:
+                stop.stopped = True
+    finally:
+        statistics.update(search.statistics(), nodes=prover.nodes)
+
+
+def _milp(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[str, Any]) -> None:
+    instance, goal, levels = incumbent.instance, incumbent.goal, incumbent.levels
+    cap_w = incumbent.power_w if incumbent.feasible and goal.least_power else math.inf
+    try:
+        model = build(
+            instance,
+            incumbent.uncertainty,
+            goal,
+            instance.level_range(),
+            cap_w,
+            instance.power_of(levels),
+            False,
+            clock,
+        )
+    except TimeoutError:
+        statistics.update(solver_status="timelimit", rejected_plans=0, cuts=0)
+        return
+    start = levels if incumbent.feasible else None
+    statistics.update(
+        optimise(model, incumbent, clock, options.solver, options.seed, start, nodes=options.max_iterations or -1)
+    )

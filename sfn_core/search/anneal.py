@@ -1,0 +1,179 @@
+"""Acceptance: simulated annealing on people covered minus a price times the logarithm of power."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..checks import Array
+from ..goal import Clock, Goal
+from ..jit import kernel
+from .links import Links, Losses
+from .moves import MOVES, SHARES, propose, uniform
+from .state import PEOPLE, POWER_W, RECOMPUTED, State, attempt, load, refresh
+
+STAGE_MOVES = 200  # the price is adjusted after this many moves
+SURPLUS = 0.75  # what a unit past the constraint is worth, against one short of it
+PRICE_STEP = 1.02
+HEAT_STEP = 0.02  # how fast the temperature follows the wanted acceptance
+REFRESH = 8  # certificates are renewed after this many recomputations per testpoint
+TRIED, ACCEPTED, IMPROVED = range(3)
+PRICE, TEMPERATURE = range(2)
+
+
+class Walk(NamedTuple):
+    """What one anneal carries from one call of the kernel to the next."""
+
+    seed: Array
+    dials: Array  # PRICE in people per unit of log power, and TEMPERATURE in people
+    on: Array
+    best_level: Array
+    best: Array  # POWER_W and PEOPLE of the best plan
+    counts: Array  # (move, TRIED | ACCEPTED | IMPROVED)
+
+
+@dataclass(frozen=True)
+class Run:
+    """One anneal to do. `hot` and `cold` are the shares of moves to accept at its start and its end."""
+
+    origin: str
+    levels: Array
+    moves: int
+    hot: float
+    cold: float
+    price: float
+    temperature: float
+    cap_w: float  # above this power the price rises even if the target is unmet
+    seed: int
+
+
+@dataclass(frozen=True)
+class Found:
+    """The best plan of one anneal."""
+
+    run: Run
+    levels: Array
+    power_w: float
+    people: float
+    price: float
+    temperature: float  # what would suit an acceptance of 1, by the square-root rule
+    counts: Array = field(repr=False)
+
+
+def anneal(links: Links, losses: Losses, state: State, goal: Goal, run: Run, clock: Clock) -> Found:
+    """Cool from `run.hot` to `run.cold`, returning to Python often enough to watch the clock."""
+    load(links, losses, state, run.levels)
+    walk = Walk(
+        np.full(16, run.seed, np.uint64), np.array([run.price, run.temperature] + [0.0] * 14), np.zeros(len(run.levels), np.int64),
+        run.levels.copy(), state.totals[:2].copy(), np.zeros((len(MOVES), 3), np.int64),
+    )  # fmt: skip
+    stages = max(1, run.moves // STAGE_MOVES)
+    heat = np.geomspace(run.hot, run.cold, stages)
+    chunk = max(1, 40_000 // len(links.people))
+    for start in range(0, stages, chunk):
+        if clock.over:
+            break
+        _walk(
+            links,
+            losses,
+            state,
+            walk,
+            heat[start : start + chunk],
+            run.cap_w,
+            goal.people,
+            goal.budget_w,
+            SHARES.cumsum(),
+        )
+    return Found(
+        run,
+        walk.best_level,
+        float(walk.best[POWER_W]),
+        float(walk.best[PEOPLE]),
+        float(walk.dials[PRICE]),
+        float(walk.dials[TEMPERATURE]),
+        walk.counts,
+    )
+
+
+@kernel(entry=True, allocates=False)
+def _walk(
+    links: Links, losses: Losses, state: State, walk: Walk, heat: Array, cap_w: float,
+    target: float, budget_w: float, shares: Array,
+) -> None:  # fmt: skip
+    totals, least_power = state.totals, math.isinf(budget_w)
+    n_on = _list_on_air(state, walk.on)
+    base_w = np.inf  # keeps the logarithm finite when every station is off
+    for s in range(len(state.level)):
+        if links.highest[s]:
+            base_w = min(base_w, links.ladder[s, 1])
+    for stage in range(len(heat)):
+        price, temperature, stirred = walk.dials[PRICE], walk.dials[TEMPERATURE] * math.sqrt(heat[stage]), 0.0
+        for _ in range(STAGE_MOVES):
+            draw, move = uniform(walk.seed) * shares[-1], 0
+            while shares[move] <= draw:
+                move += 1
+            walk.counts[move, TRIED] += 1
+            n_changes = propose(links, state, walk.on, n_on, move, walk.seed)
+            if n_changes == 0:
+                continue
+            power_w, moved_w = totals[POWER_W], 0.0
+            for i in range(n_changes):
+                step_w = links.ladder[state.changed[i], state.new_level[i]] - state.power[state.changed[i]]
+                power_w += step_w
+                moved_w += abs(step_w)
+            # Drawing the Metropolis threshold first turns it into a number of people, so `attempt` can stop early.
+            luck = temperature * math.log(1.0 - uniform(walk.seed))
+            if least_power:
+                cost = price * math.log((power_w + base_w) / (totals[POWER_W] + base_w))
+                needed = _bend(totals[PEOPLE] - target, SURPLUS) + cost + luck
+                least_gain = _bend(needed, 1 / SURPLUS) + target - totals[PEOPLE]
+            else:
+                room = _bend(math.log((budget_w + base_w) / (totals[POWER_W] + base_w)), SURPLUS)
+                least_gain = price * (room - _bend(math.log((budget_w + base_w) / (power_w + base_w)), SURPLUS)) + luck
+            if attempt(links, losses, state, n_changes, least_gain):
+                walk.counts[move, ACCEPTED] += 1
+                stirred += min(1.0, moved_w * (n_on + 1) / (power_w + base_w))  # a whisper of a relay is no change
+                n_on = _list_on_air(state, walk.on)
+                if _is_better(totals, walk.best, target, budget_w):
+                    walk.counts[move, IMPROVED] += 1
+                    walk.best[POWER_W], walk.best[PEOPLE] = totals[POWER_W], totals[PEOPLE]
+                    for s in range(len(state.level)):
+                        walk.best_level[s] = state.level[s]
+        if totals[RECOMPUTED] > REFRESH * len(state.covered):
+            refresh(links, losses, state)
+        too_costly = totals[PEOPLE] >= target or totals[POWER_W] > cap_w
+        price = price * PRICE_STEP if too_costly else price / PRICE_STEP
+        walk.dials[PRICE] = min(max(price, temperature), 1e4 * temperature)
+        excess = min(stirred / (STAGE_MOVES * heat[stage]) - 1, 4.0)
+        walk.dials[TEMPERATURE] = min(
+            max(walk.dials[TEMPERATURE] * math.exp(-HEAT_STEP * excess), 1e-9 * links.people[0]), 1e4 * links.people[0]
+        )
+
+
+@kernel(allocates=False)
+def _bend(value: float, slope: float) -> float:
+    return value * slope if value > 0 else value
+
+
+@kernel(allocates=False)
+def _is_better(plan: Array, best: Array, target: float, budget_w: float) -> bool:
+    """`Goal.rank`, compiled."""
+    if math.isinf(budget_w):
+        if min(plan[PEOPLE], target) != min(best[PEOPLE], target):
+            return plan[PEOPLE] > best[PEOPLE]
+    elif max(plan[POWER_W], budget_w) == max(best[POWER_W], budget_w) and plan[PEOPLE] != best[PEOPLE]:
+        return plan[PEOPLE] > best[PEOPLE]
+    return plan[POWER_W] < best[POWER_W] or (plan[POWER_W] == best[POWER_W] and plan[PEOPLE] > best[PEOPLE])
+
+
+@kernel(allocates=False)
+def _list_on_air(state: State, on: Array) -> int:
+    count = 0
+    for s in range(len(state.level)):
+        if state.level[s]:
+            on[count] = s
+            count += 1
+    return count

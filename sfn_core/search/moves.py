@@ -1,0 +1,104 @@
+"""The moves: each proposes new levels for one to three stations."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..checks import Array
+from ..jit import kernel
+from .links import Links
+from .state import State
+
+MOVES = ("step", "drop", "add", "swap", "shift", "trade", "split", "merge")
+STEP, DROP, ADD, SWAP, SHIFT, TRADE, SPLIT, MERGE = range(len(MOVES))
+SHARES = np.array([0.12, 0.03, 0.12, 0.33, 0.15, 0.1, 0.07, 0.08])
+
+
+@kernel(allocates=False)
+def uniform(seed: Array) -> float:
+    """The next number in [0, 1) of a SplitMix64 stream, so that each run has its own."""
+    seed[0] += np.uint64(0x9E3779B97F4A7C15)
+    z = seed[0]
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return ((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+@kernel(allocates=False, inline=True)
+def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: Array) -> int:
+    """Write a move into the state's trial fields, and return how many stations change (0 if it is void)."""
+    anyone = int(uniform(seed) * len(state.level))
+    a = on[int(uniform(seed) * n_on)] if n_on else anyone
+    level, power = state.level, state.power
+    changed, new = state.changed, state.new_level
+    changed[0], count = a, 1
+    if move == STEP:
+        new[0] = _stepped(links, a, level[a], 1 if uniform(seed) < 0.5 else -1, seed)
+    elif move == DROP:
+        new[0] = 0
+    elif move == ADD:
+        changed[0] = anyone
+        new[0] = _level_near(links, anyone, power[a] * 2.0 ** (1 - 4 * uniform(seed)))
+    elif move == SWAP:  # a neighbour takes over
+        b = _neighbour(links, a, seed) if uniform(seed) < 0.9 else anyone
+        changed[1], count = b, 2
+        new[0], new[1] = 0, _level_near(links, b, power[b] + power[a] * _wobble(seed))
+    elif move == SHIFT:  # a neighbour takes a part over
+        b = _neighbour(links, a, seed)
+        changed[1], count = b, 2
+        new[0] = _stepped(links, a, level[a], -1, seed)
+        new[1] = _level_near(links, b, power[b] + (power[a] - links.ladder[a, max(new[0], 0)]) * _wobble(seed))
+    elif move == TRADE:  # two stations on air, anywhere, step at once
+        b = on[int(uniform(seed) * n_on)] if n_on else anyone
+        changed[1], count = b, 2
+        new[0], new[1] = _stepped(links, a, level[a], -1, seed), _stepped(links, b, level[b], 1, seed)
+    elif move == SPLIT:  # two neighbours take over
+        b, c = _neighbour(links, a, seed), _neighbour(links, a, seed)
+        changed[1], changed[2], count = b, c, 3
+        new[0] = 0
+        new[1] = _level_near(links, b, power[b] + 0.5 * power[a] * _wobble(seed))
+        new[2] = _level_near(links, c, power[c] + 0.5 * power[a] * _wobble(seed))
+    else:  # MERGE: a neighbour takes over from two
+        b = _neighbour(links, a, seed)
+        c = b
+        for _ in range(12):
+            c = _neighbour(links, b, seed)
+            if level[c] > 0 and c != a:
+                break
+        changed[1], changed[2], count = c, b, 3
+        new[0], new[1] = 0, 0
+        new[2] = _level_near(links, b, power[b] + (power[a] + power[c]) * _wobble(seed))
+    for i in range(count):
+        s = changed[i]
+        new[i] = min(max(new[i], links.lowest[s]), links.highest[s])
+        if new[i] == level[s] or (i > 0 and s == changed[0]) or (i > 1 and s == changed[1]):
+            return 0
+    return count
+
+
+@kernel(allocates=False, inline=True)
+def _neighbour(links: Links, s: int, seed: Array) -> int:
+    """One of the most similar stations, the closer ones more often."""
+    u = uniform(seed)
+    return links.neighbours[s, int(u * u * links.neighbours.shape[1])]
+
+
+@kernel(allocates=False, inline=True)
+def _wobble(seed: Array) -> float:
+    return 2.0 ** (1.8 * (uniform(seed) - uniform(seed)))
+
+
+@kernel(allocates=False, inline=True)
+def _stepped(links: Links, s: int, level: int, direction: int, seed: Array) -> int:
+    """The next level, or on a fine ladder one up to 3 dB away."""
+    far = _level_near(links, s, links.ladder[s, level] * 2.0 ** (direction * 1.7 * uniform(seed) ** 2))
+    return max(far, level + 1) if direction > 0 else min(far, level - 1)
+
+
+@kernel(allocates=False, inline=True)
+def _level_near(links: Links, s: int, power: float) -> int:
+    """The level on air that is nearest in dB."""
+    level = 1
+    while level < links.highest[s] and links.ladder[s, level] * links.ladder[s, level + 1] < power * power:
+        level += 1
+    return level

@@ -1,0 +1,41 @@
+"""Where an anneal begins: a fresh plan, or a large change to good ones."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..checks import Array
+from .links import Links
+
+
+def fresh(links: Links, rng: np.random.Generator) -> Array:
+    """Many quiet stations, a few loud ones, or a cluster; these lie in distant basins."""
+    n = len(links.lowest)
+    loudness = rng.random()
+    on = rng.random(n) < min(1.0, (4 + 40 * (1 - loudness) ** 2) / n)
+    if rng.random() < 0.3:
+        on = (on | (rng.random(n) < 0.2)) & region(links, rng, rng.uniform(0.1, 0.4))
+    return allowed(links, on * np.ceil(loudness * links.highest * rng.uniform(0.6, 1.0, n)))
+
+
+def cross(links: Links, rng: np.random.Generator, mother: Array, father: Array) -> Array:
+    """One plan inside a region and the other outside it."""
+    return np.where(region(links, rng, rng.uniform(0.15, 0.6)), father, mother)
+
+
+def shake(links: Links, rng: np.random.Generator, levels: Array) -> Array:
+    """Redraw a region, or make the whole network louder or quieter, which keeps its interference as it is."""
+    if rng.random() < 0.7:
+        return np.where(region(links, rng, rng.uniform(0.1, 0.35)), fresh(links, rng), levels)
+    step = np.maximum(1, links.highest // 8) * rng.choice([-1, 1])
+    return allowed(links, np.where(levels > 0, levels + step, 0))
+
+
+def region(links: Links, rng: np.random.Generator, share: float) -> Array:
+    """The stations heard first at a random testpoint: a disc, found without coordinates."""
+    return links.rank[:, rng.integers(len(links.people))] < max(1.0, share * len(links.lowest))
+
+
+def allowed(links: Links, levels: Array) -> Array:
+    """Levels brought within each station's range."""
+    return np.clip(levels, links.lowest, links.highest).astype(np.int64)

@@ -1,0 +1,130 @@
+"""One `solve` for every method and both objectives."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+import math
+import time
+from typing import Any
+
+from . import checks, jit
+from . import progress as watching
+from .bounds.relaxation import Relaxation
+from .errors import InputError
+from .goal import Clock, Goal, Incumbent
+from .instance import Instance, check_instance
+from .methods import Options
+from .result import Result
+from .search.evolve import Search
+from .uncertainty import Multiband, UncertaintySet, checked
+
+METHODS = ("auto", "hybrid", "exact")
+DEFAULT_TIME_LIMIT_S = 60.0
+
+
+def solve(
+    instance: Instance,
+    uncertainty: UncertaintySet | None = None,
+    coverage: float | None = None,
+    *,
+    power_budget_w: float | None = None,
+    method: str = "auto",
+    time_limit: float | None = None,
+    max_iterations: int | None = None,
+    seed: int = 0,
+    start: Any = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    solver: str = "SCIP",
+    blend: float = 0.5,
+    gamma: int = 5,
+    construction_share: float = 5 / 6,
+    form: str = "auto",
+) -> Result:
+    """The least power that covers a share `coverage`, or the most coverage within `power_budget_w`.
+
+    uncertainty: the set whose worst case must be covered; nominal by default.
+    coverage: by default the instance's own target, or 0.95.
+    method: "auto" (the best we have), "hybrid" (the paper's Algorithm 1) or "exact" (a MILP solver).
+    time_limit: seconds, 60 unless `max_iterations` is given. Compilation, once per installation, is extra.
+    max_iterations: makes the run repeatable on any number of cores. For "auto" an iteration is one move per
+        station; for "hybrid" one cycle of `gamma` plans; for "exact" both such a sweep and a node.
+    start: a `Result` or each station's power, which is moved to the nearest level.
+    progress: a one-line display; by default only in a notebook or a terminal.
+    solver: the MILP solver of "exact" and "hybrid".
+    blend, gamma, construction_share, form: Algorithm 1's weight of τ, plans per cycle, share of time before
+        the neighbourhood search, and "literal", "scalable" or "auto" (by size).
+
+    An interrupt returns the best plan so far.
+    """
+    uncertainty, goal = checked(uncertainty), Goal.of(check_instance(instance), coverage, power_budget_w)
+    uncertainty.adversary(instance.n_stations)
+    if time_limit is None:
+        time_limit = DEFAULT_TIME_LIMIT_S if max_iterations is None else math.inf
+    elif time_limit != math.inf or max_iterations is None:
+        time_limit = checks.number("time_limit", time_limit, 0, above=True)
+    options = Options(
+        seed=checks.whole("seed", seed),
+        threads=jit.cores() if threads is None else checks.whole("threads", threads, 1),
+        max_iterations=None if max_iterations is None else checks.whole("max_iterations", max_iterations, 1),
+        start=None if start is None else instance.levels_of(getattr(start, "power_w", start), "start"),
+        solver=solver,
+        blend=checks.share("blend", blend),
+        gamma=checks.whole("gamma", gamma, 1),
+        construction_share=checks.share("construction_share", construction_share),
+        form=checks.choice("form", form, ("auto", "literal", "scalable")),
+    )
+    settings: dict[str, Any] = {"method": checks.choice("method", method, METHODS), **goal.settings()}
+    settings |= {"time_limit": time_limit if time_limit < math.inf else None, "max_iterations": options.max_iterations}
+    settings |= {"seed": options.seed, "threads": options.threads, "start": start is not None}
+    if method != "auto":
+        settings |= _milp_settings(instance, goal, method, options)
+    module = importlib.import_module(f".methods.{method}", __package__)
+
+    statistics: dict[str, Any] = {"compile_s": compile_kernels(), "interrupted": False}
+    incumbent = Incumbent(instance, uncertainty, goal, Clock(time_limit))
+    with watching.showing(incumbent, watching.interactive() if progress is None else progress):
+        try:
+            if options.start is not None:
+                incumbent.offer(options.start, "given")
+            module.run(incumbent, options, incumbent.clock, statistics)
+        except KeyboardInterrupt:
+            statistics["interrupted"] = True
+    return Result.of(incumbent, settings, statistics)
+
+
+def _milp_settings(instance: Instance, goal: Goal, method: str, options: Options) -> dict[str, Any]:
+    # CVXPY takes a second to import, which "auto" is spared.
+    from .formulations.backend import check_solver
+    from .formulations.tight import check_size
+
+    check_size(instance)
+    if method == "hybrid" and not goal.least_power:
+        raise InputError(
+            "method='hybrid' is the paper's algorithm for least power; with power_budget_w use 'auto' or 'exact'."
+        )
+    names = ("blend", "gamma", "construction_share", "form") if method == "hybrid" else ()
+    return {"solver": check_solver(options.solver)} | {name: getattr(options, name) for name in names}
+
+
+def compile_kernels() -> float:
+    """Compile the kernels, or load them from the cache, and return the seconds that this took."""
+    started = time.perf_counter()
+    _warm_up()
+    return time.perf_counter() - started
+
+
+@functools.cache
+def _warm_up() -> None:
+    instance = Instance.from_arrays(
+        gain=[[1, 0.1, 0.4], [0.1, 1, 0.4], [0.3, 0.3, 1]], delay_us=[[0, 9, 1]] * 3, population=[1, 1, 1],
+        power_levels_w=[0, 1, 2, 4], noise=1, sir_threshold=1.5, guard_interval_us=10,
+    )  # fmt: skip
+    incumbent = Incumbent(instance, Multiband(), Goal.of(instance, 1), Clock())
+    search = Search(incumbent, seed=0, threads=1)
+    search.run(incumbent.clock, moves=1)
+    relaxation = Relaxation(search.links, search.losses)
+    relaxation.confine(*instance.level_range(), people=3, cap_w=math.inf)
+    relaxation.solve(iterations=2)
+    relaxation.cut()

@@ -1,0 +1,113 @@
+"""Slow, plain answers that share no code with the library, and seeded random cases."""
+
+import itertools
+import math
+
+import numpy as np
+from scipy.optimize import linprog
+
+import sfn_core as sfn
+
+
+def lp_loss(uncertainty, v):
+    """The adversary's problem as an LP."""
+    n = len(v)
+    if isinstance(uncertainty, sfn.Nominal):
+        return 0.0
+    if isinstance(uncertainty, sfn.Box):
+        return uncertainty.deviation * np.abs(v).sum()
+    if isinstance(uncertainty, sfn.Budget):
+        return -linprog(-uncertainty.deviation * np.abs(v), np.ones((1, n)), [uncertainty.gamma], bounds=(0, 1)).fun
+    f = np.array(uncertainty.deviations)
+    per_band = np.kron(np.ones(n), np.eye(len(f)))
+    limits = [n if u is None else u for u in uncertainty.upper] + [-low for low in uncertainty.lower]
+    per_term = np.kron(np.eye(n), np.ones(len(f)))
+    return -linprog(np.outer(v, f).ravel(), np.vstack([per_band, -per_band]), limits, per_term, np.ones(n)).fun
+
+
+def lp_covered(instance, power, uncertainty):
+    """Coverage with every station, on air or not, tried as the server."""
+    covered = []
+    for gain, delay in zip(instance.gain, instance.delay_us, strict=True):
+        margins = []
+        for opens in delay:
+            useful = (delay - opens >= 0) & (delay - opens <= instance.guard_interval_us)
+            v = gain * power * np.where(useful, 1, -instance.sir_threshold)
+            margins.append(v.sum() - lp_loss(uncertainty, v))
+        covered.append(max(margins) >= instance.sir_threshold * instance.noise)
+    return np.array(covered)
+
+
+def all_deviations(uncertainty, n):
+    """Every vertex of the set, (vertex, station)."""
+    if isinstance(uncertainty, sfn.Nominal):
+        return np.zeros((1, n))
+    if isinstance(uncertainty, sfn.Multiband):
+        bands = np.array(list(itertools.product(range(len(uncertainty.deviations)), repeat=n)))
+        allowed = np.ones(len(bands), bool)
+        for k, (low, up) in enumerate(zip(uncertainty.lower, uncertainty.upper, strict=True)):
+            allowed &= ((bands == k).sum(axis=1) >= low) & ((bands == k).sum(axis=1) <= (n if up is None else up))
+        return np.array(uncertainty.deviations)[bands[allowed]]
+    gamma = getattr(uncertainty, "gamma", n)
+    sizes = np.array(list(itertools.product({-1, -(gamma % 1), 0, gamma % 1, 1}, repeat=n)))
+    return uncertainty.deviation * sizes[np.abs(sizes).sum(axis=1) <= gamma + 1e-9]
+
+
+def enumerate_plans(instance, uncertainty):
+    """The total power and the people covered of every plan."""
+    ladders = [
+        sorted(set(ladder))[int(stay) :]
+        for ladder, stay in zip(instance.power_levels_w, instance.must_stay_on, strict=True)
+    ]
+    plans = np.array(list(itertools.product(*ladders)))
+    factors, people = 1 + all_deviations(uncertainty, instance.n_stations), np.zeros(len(plans))
+    for gain, delay, population in zip(instance.gain, instance.delay_us, instance.population, strict=True):
+        lag = delay[None] - delay[:, None]
+        sign = np.where((lag >= 0) & (lag <= instance.guard_interval_us), 1, -instance.sir_threshold)
+        margin = ((plans[:, None] * gain * sign) @ factors.T).min(axis=2).max(axis=1)
+        people += population * (margin >= instance.sir_threshold * instance.noise)
+    return plans.sum(axis=1), people
+
+
+def least_power(instance, uncertainty, coverage):
+    power, people = enumerate_plans(instance, uncertainty)
+    return power[people >= coverage * instance.population.sum() - 1e-9].min(initial=math.inf)
+
+
+def random_set(rng, n):
+    kind = rng.integers(7)
+    if kind < 4:
+        size = rng.uniform(0.05, 0.5)
+        return [sfn.Nominal(), sfn.Box(size), sfn.Budget(size, rng.choice([0, 1, 1.5, 2, 9])), sfn.Multiband()][kind]
+    deviations = rng.choice([-1, -0.5, -0.3, -0.1, 0.05, 0.2, 0.6], rng.integers(1, 5), replace=False)
+    lower = np.zeros(len(deviations), int)
+    for _ in range(rng.integers(n + 1) if kind > 4 else 0):
+        lower[rng.integers(len(lower))] += 1
+    upper = [None if rng.random() < 0.15 else low + rng.integers(3) for low in lower]
+    return sfn.Multiband([*deviations, 0], [*upper, None], [*lower, 0])
+
+
+def random_instance(rng, n_stations, n_testpoints, n_levels=3):
+    """Ladders by station (some padded, some in whole watts), thresholds from -5 dB, tied delays, dead links."""
+    ladders = np.cumsum(rng.uniform(0.5, 3, (n_stations, n_levels)) * 2.0 ** np.arange(n_levels), axis=1)
+    ladders = np.ceil(2 * ladders) if rng.random() < 0.5 else ladders
+    ladders[0, -1] = ladders[0, -1 - rng.integers(2)]
+    threshold = 10 ** rng.uniform(-0.5, 1.5)
+    gain = threshold * 10 ** rng.normal(-0.9, 0.8, (n_testpoints, n_stations))
+    return sfn.Instance.from_arrays(
+        gain=gain * (rng.random(gain.shape) > 0.05),
+        delay_us=rng.integers(0, 8, gain.shape) * 10.0,
+        population=rng.integers(0, 50, n_testpoints) + (np.arange(n_testpoints) == 0),
+        power_levels_w=np.column_stack([np.zeros(n_stations), ladders]),
+        noise=1,
+        sir_threshold=threshold,
+        guard_interval_us=rng.choice([0, 20, 40, 100]),
+        must_stay_on=rng.random(n_stations) < 0.07,
+    )
+
+
+def tiny_case(seed):
+    """An instance, an uncertainty set and a coverage target."""
+    rng = np.random.default_rng(seed)
+    instance = random_instance(rng, rng.integers(2, 5), rng.integers(3, 7), rng.integers(2, 4))
+    return instance, random_set(rng, instance.n_stations), rng.choice([0.3, 0.6, 0.8, 0.9, 1.0])

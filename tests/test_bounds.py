@@ -1,0 +1,64 @@
+import math
+
+import numpy as np
+import pytest
+from conftest import ROOT
+from oracles import enumerate_plans, random_instance, random_set
+
+import sfn_core as sfn
+from sfn_core.bounds.relaxation import Relaxation
+from sfn_core.bounds.tree import Prover
+from sfn_core.goal import Clock, Goal, Incumbent
+from sfn_core.methods.measures import Probe
+from sfn_core.search.links import make_links, make_losses
+
+
+def case(seed):
+    rng = np.random.default_rng(1000 + seed)
+    instance = random_instance(rng, 5, 14)
+    instance = instance.replace(gain=instance.gain * rng.choice([0.3, 1]))
+    return instance, random_set(rng, 5), rng.choice([0.3, 0.5, 0.8])
+
+
+@pytest.mark.parametrize("seed", range(100))
+def test_the_tree_alone_finds_and_proves_the_optimum(seed):
+    instance, uncertainty, coverage = case(seed)
+    power, people = enumerate_plans(instance, uncertainty)
+    goal = Goal.of(instance, coverage)
+    best_w = power[people >= goal.people].min(initial=math.inf)
+    incumbent = Incumbent(instance, uncertainty, goal, Clock())
+    Prover(incumbent, make_links(instance), make_losses(uncertainty, 5)).prove(Clock())
+    assert incumbent.proved
+    assert (incumbent.power_w if incumbent.feasible else math.inf) == pytest.approx(best_w)
+    assert max(row[3] for row in incumbent.history) <= best_w * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_every_row_holds_for_every_plan_that_covers_its_testpoint(seed):
+    instance, uncertainty, _ = case(seed)
+    rng, links = np.random.default_rng(seed), make_links(instance)
+    low = np.maximum(links.lowest, rng.random(5) < 0.2)
+    relaxation = Relaxation(links, make_losses(uncertainty, 5))
+    assert relaxation.confine(low, links.highest, 0, math.inf)
+    for _ in range(3):
+        relaxation.pool.y[:] = rng.random(len(relaxation.pool.y)) * 0.3
+        relaxation.cut()
+    for _ in range(150):
+        levels = np.maximum(low, rng.integers(0, links.highest + 1) * (rng.random(5) < 0.7))
+        covered = sfn.evaluate(instance, instance.power_of(levels), uncertainty).covered[links.testpoint]
+        credit = relaxation.pool.rows @ (np.arange(4) == levels[:, None])[relaxation.free]
+        in_use = np.arange(len(credit))[:, None] < relaxation.pool.filled
+        assert (credit[in_use & covered[relaxation.open]] >= 1).all()
+        assert (
+            links.people[covered].sum()
+            <= relaxation.covered + links.people[relaxation.open][covered[relaxation.open]].sum()
+        )
+
+
+def test_the_ascent_comes_close_to_the_lp_from_below():
+    instance = sfn.load_instance(ROOT / "data/reference/small-a.npz")
+    links = make_links(instance)
+    probe = Probe(links, make_losses(sfn.Multiband(), 20), instance.people_needed(0.95), literal=True)
+    exact_w = probe.values_w(links.lowest, links.highest, Clock(), rounds=8)
+    assert (probe.relaxation.forced_bounds_w() <= exact_w * (1 + 1e-6)).all()
+    assert probe.bound_w > 0.93 * exact_w.min(axis=1).max()
