@@ -9,8 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import sfn_core as sfn
+from sfn_core.bounds.tree import Prover
+from sfn_core.goal import Clock, Goal, Incumbent
 from sfn_core.io.atomic import write_text
 from sfn_core.io.netcdf import plain
+from sfn_core.methods.auto import SEARCH_ENOUGH_S
+from sfn_core.search.links import make_links, make_losses
 
 ROOT = Path(__file__).parents[1]
 
@@ -23,6 +27,16 @@ def load_case(case: str) -> sfn.Instance:
         return sfn.load_instance(case)
     region, stations, pixel_km, seed = case.split("@")
     return sfn.generate(region.split("+"), int(stations), float(pixel_km), seed=int(seed), coverage=0.9)
+
+
+def prove(instance: sfn.Instance, uncertainty: sfn.UncertaintySet, seconds: float) -> sfn.Result:
+    """The one core that `auto` gives to the bound in a long run, after a short search for a plan."""
+    search = sfn.solve(instance, uncertainty, time_limit=20, threads=1)
+    incumbent = Incumbent(instance, uncertainty, Goal.of(instance, None), Clock(seconds - SEARCH_ENOUGH_S))
+    incumbent.offer(instance.levels_of(search.power_w), "search")
+    prover = Prover(incumbent, make_links(instance), make_losses(uncertainty, instance.n_stations))
+    prover.prove(incumbent.clock)
+    return sfn.Result.of(incumbent, search.settings, {"nodes": prover.nodes})
 
 
 def measure(job: dict[str, Any]) -> dict[str, Any]:
@@ -41,6 +55,8 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
             seed=job["seed"],
             threads=job["cores"],
         )
+    elif job["method"] == "bound":
+        result = prove(instance, uncertainty, job["seconds"])
     else:
         import peers
 
@@ -49,6 +65,7 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
     plans = history[history["coverage"] >= instance.coverage_target].drop_duplicates("total_power_w")
     return {
         "status": result.status,
+        "links": instance.gain.size,
         "power_w": result.total_power_w if result.feasible else None,
         "bound_w": min(result.lower_bound_w, 1e300),
         "plans": plans[["time_s", "total_power_w"]].round(3).to_numpy(),

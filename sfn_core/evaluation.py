@@ -28,6 +28,11 @@ class Evaluation:
     people_covered: float
     coverage: float
 
+    @property
+    def cause(self) -> Array:
+        """0 where covered, 1 where lost to noise, 2 where lost to self-interference."""
+        return np.where(self.covered, 0, np.where(self.noise_limited, 1, 2))
+
     def to_xarray(self) -> xr.Dataset:
         """The per-testpoint arrays, labelled."""
         names = ("covered", "server", "margin_db", "noise_limited")

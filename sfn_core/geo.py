@@ -125,3 +125,44 @@ def spread(
         np.add.at(population, nearest, share * people[:, None] * weight / weight.sum(axis=1, keepdims=True))
     population = population.round()
     return Territory(plane, pixel[population > 0], population[population > 0], pixel_km, places, credit)
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """Testpoints on an image whose first row is the southernmost."""
+
+    pixel_km: float
+    spacing_km: float  # between testpoints
+    row: Array  # of each testpoint
+    column: Array
+    owner: Array  # the testpoint that each pixel shows, or -1
+    extent_km: tuple[float, float, float, float]  # west, east, south, north
+
+    @classmethod
+    def of(cls, testpoint_km: Array, pixel_km: float | None) -> Raster:
+        """Points that are not on a known raster are drawn on a finer one, each as far as its neighbours."""
+        spacing_km, scattered = pixel_km or 1.0, pixel_km is None
+        if scattered and len(distinct := np.unique(testpoint_km, axis=0)) > 1:
+            spacing_km = 1.15 * float(np.median(cKDTree(distinct).query(distinct, k=[2])[0]))
+            spacing_km = max(spacing_km, float(np.ptp(distinct, axis=0).max()) / 400)
+        size_km, corner = pixel_km or spacing_km / 4, testpoint_km.min(axis=0) - spacing_km / 2
+        column, row = ((testpoint_km - corner) // size_km).astype(int).T
+        width, height = (int(index.max() + 1 + index.min()) for index in (column, row))
+        owner = np.full((height, width), -1)
+        if scattered:
+            centres = corner + (np.moveaxis(np.indices(owner.shape)[::-1], 0, -1) + 0.5) * size_km
+            away_km, nearest = cKDTree(testpoint_km).query(centres, distance_upper_bound=0.75 * spacing_km)
+            owner = np.where(np.isfinite(away_km), nearest, -1)
+        owner[row, column] = np.arange(len(row))
+        extent = (corner[0], corner[0] + width * size_km, corner[1], corner[1] + height * size_km)
+        return cls(size_km, spacing_km, row, column, owner, extent)
+
+    def image(self, values: Array) -> Array:
+        """NaN where nobody lives."""
+        return np.where(self.owner >= 0, values[self.owner], np.nan)
+
+    def total(self, values: Array) -> Array:
+        """The sum in each pixel."""
+        image = self.image(np.zeros(len(values)))
+        np.add.at(image, (self.row, self.column), values)
+        return image

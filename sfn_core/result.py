@@ -19,6 +19,8 @@ from .goal import Incumbent
 from .instance import Instance, check_dataset_size
 from .io import netcdf
 from .io.atomic import PathLike
+from .montecarlo import Protection, protection
+from .scenarios import Errors
 
 HISTORY = ("time_s", "total_power_w", "coverage", "lower_bound_w", "phase")
 
@@ -89,6 +91,19 @@ class Result:
         if self.settings.get("power_budget_w") is not None:
             return 1 - self.coverage / self.coverage_bound
         return 1 - self.lower_bound_w / self.total_power_w
+
+    def protection(self, errors: Errors | None = None, scenarios: int = 1000, seed: int = 0) -> Protection:
+        """How often the plan keeps its target (under a budget, its own coverage) in random scenarios."""
+        target = self.coverage if self.settings["coverage"] is None else self.settings["coverage"]
+        return protection(
+            self.instance,
+            self.power_w,
+            self.uncertainty,
+            coverage=target,
+            errors=errors,
+            scenarios=scenarios,
+            seed=seed,
+        )
 
     def to_xarray(self) -> xr.Dataset:
         """The plan, its evaluation and its history, labelled."""

@@ -8,7 +8,6 @@ from conftest import ROOT
 from oracles import enumerate_plans, least_power, tiny_case
 
 import sfn_core as sfn
-
 from sfn_core.formulations import big_m, scip, tight
 
 REFERENCE = ROOT / "data" / "reference"

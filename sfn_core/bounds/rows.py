@@ -17,6 +17,7 @@ from .residuals import Residuals
 
 BASE_ODDS = (0.9, 0.5, 0.25, 0.1, 0.02)  # a base holds the levels that the fractional plan reaches this often,
 BASE_SHARES = (1.0, 0.4, 0.15, 0.05)  # of the stations that then supply less than this share each
+Single = np.float32
 UP = np.float32(1 + 1e-5)  # rows are single precision, so they are rounded up
 
 
@@ -29,25 +30,56 @@ class Items(NamedTuple):
 
 
 @kernel(allocates=False, inline=True, fast=True)
-def _score(x: np.float32, first: np.float32, second: np.float32, third: np.float32, rest: np.float32) -> np.float32:
+def _score(x: Single, first: Single, second: Single, third: Single, rest: Single) -> Single:
     """The k-th largest signal keeps its k-th share, unless k such signals cover the testpoint anyway."""
     top = max(min(first * x, np.float32(1)), min(second * x, np.float32(0.5)))
     return max(top, max(min(third * x, np.float32(1 / 3)), min(rest * x, np.float32(0.25))))
 
 
+@kernel(allocates=False, inline=True, fast=True)
+def _falls(keeps: Array, apply: bool) -> tuple[Single, Single, Single]:
+    scale = np.float32(apply)
+    return scale * (keeps[3] - keeps[0]), scale * (keeps[3] - keeps[1]), scale * (keeps[3] - keeps[2])
+
+
+@kernel(allocates=False, inline=True, fast=True)
+def _share_falls(
+    falls: tuple[Single, Single, Single], rest: Single, lacking: Single, a: Single, b: Single, c: Single
+) -> tuple[Single, Single, Single, Single]:
+    """Give each of the three deepest falls to the base, whose largest signals are a, b and c, or to the items.
+
+    Any split is an allowed deviation. Returns what is then lacking, and the share that the largest items keep.
+    """
+    all_to_base, two_to_base = a > lacking, a + b > np.float32(0.5) * lacking
+    lost = falls[0] * a + falls[1] * b + falls[2] * c if all_to_base else falls[1] * a + falls[2] * b
+    some = all_to_base | two_to_base
+    return (
+        lacking + lost / UP if some else lacking,
+        rest if all_to_base else rest - falls[0],
+        rest if some else rest - falls[1],
+        rest if some else rest - falls[2],
+    )
+
+
 @kernel(allocates=False, fast=True)
 def write_row(open_: Residuals, items: Items, keeps: Array, i: int, base_w: Array, share: float, row: Array) -> None:
     """The row of open testpoint `i`, whose base is `base_w` at the stations that supply less than `share`."""
-    per_watt, rest = open_.per_watt[i], keeps[3]
-    first, second, third = (keeps[0], keeps[1], keeps[2]) if open_.falls_apply[i] else (rest, rest, rest)
-    limit, supplied = np.float32(share), 0.0
-    if share > 0:
-        for s in range(len(per_watt)):
-            given = per_watt[s] * base_w[s]
-            supplied += given if given < limit else 0.0
-    lacking = 1 - supplied * rest * UP
+    per_watt, rest, limit = open_.per_watt[i], keeps[3], np.float32(share)
+    falls = _falls(keeps, open_.falls_apply[i])
+    supplied, a, b, c = 0.0, np.float32(0), np.float32(0), np.float32(0)
+    for s in range(len(per_watt) if share > 0 else 0):
+        given = per_watt[s] * base_w[s] if per_watt[s] * base_w[s] < limit else np.float32(0)
+        supplied += given
+        a, b, c = max(a, given), max(b, min(a, given)), max(c, min(b, given))
+    lacking, first, second, third = _share_falls(falls, rest, np.float32(1 - supplied * rest * UP), a, b, c)
     if lacking < 1e-3:
-        limit, lacking = np.float32(0), 1.0
+        limit, lacking, first, second, third = (
+            np.float32(0),
+            np.float32(1),
+            rest - falls[0],
+            rest - falls[1],
+            rest - falls[2],
+        )
     scale, zero = np.float32(UP / lacking), np.float32(0)
     for k in range(len(row)):
         s = items.station[k]
@@ -81,24 +113,33 @@ def separate(
                 used[n_used] = s
                 n_used += 1
                 break
-    per_watt, scale, credit = np.empty((n_used, n), np.float32), np.empty(n, np.float32), np.empty(n, np.float32)
-    keep, rest = np.empty(n, np.float32), keeps[3]
+    per_watt, rest = np.empty((n_used, n), np.float32), keeps[3]
+    work = np.empty((5, n), np.float32)
+    scale, credit, first, second, third = work[0], work[1], work[2], work[3], work[4]
     for i in range(n):
-        found[i], keep[i] = -1, keeps[0] if open_.falls_apply[i] else rest
+        found[i] = -1
         for j in range(n_used):
             per_watt[j, i] = open_.per_watt[i, used[j]]
     for b in range(len(BASE_ODDS)):
         for c in range(len(BASE_SHARES)):
             limit = np.float32(BASE_SHARES[c])
             for i in range(n):
-                scale[i], credit[i] = 1, 0
-            for j in range(n_used):
+                scale[i], first[i], second[i], third[i] = 1, 0, 0, 0
+            for j in range(n_used):  # here first, second and third hold the base's largest signals
                 base, column = bases_w[b, used[j]], per_watt[j]
                 for i in range(n if base > 0 else 0):
-                    scale[i] -= rest * column[i] * base if column[i] * base < limit else zero
+                    given = column[i] * base if column[i] * base < limit else zero
+                    scale[i] -= rest * given
+                    third[i] = max(third[i], min(second[i], given))
+                    second[i] = max(second[i], min(first[i], given))
+                    first[i] = max(first[i], given)
             for i in range(n):
-                credit[i] = zero if scale[i] > np.float32(2e-3) else np.float32(9)
-                scale[i] = one / max(scale[i], np.float32(2e-3))
+                falls = _falls(keeps, open_.falls_apply[i])
+                lacking, first[i], second[i], third[i] = _share_falls(
+                    falls, rest, scale[i], first[i], second[i], third[i]
+                )
+                credit[i] = zero if lacking > np.float32(2e-3) else np.float32(9)
+                scale[i] = one / max(lacking, np.float32(2e-3))
             for j in range(n_used):
                 s = used[j]
                 base, column = bases_w[b, s], per_watt[j]
@@ -107,7 +148,7 @@ def separate(
                     beyond = max(whole - base, zero)
                     for i in range(n if weight > 0.004 else 0):
                         x = column[i] * scale[i] * (beyond if column[i] * base < limit else whole)
-                        credit[i] += weight * max(min(keep[i] * x, one), min(rest * x, np.float32(0.4)))
+                        credit[i] += weight * _score(x, first[i], second[i], third[i], rest)
             for i in range(n):
                 if credit[i] < ceiling[i]:
                     ceiling[i], found[i] = credit[i], b * len(BASE_SHARES) + c

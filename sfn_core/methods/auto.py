@@ -38,7 +38,11 @@ def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[s
     try:
         if options.max_iterations is not None:
             moves = max(options.max_iterations * incumbent.instance.n_stations, 20_000)
-            prover.prove(clock, rounds=3, nodes=50 * moves // incumbent.instance.gain.size)
+            prover.prove(
+                clock,
+                rounds=min(3 + moves // 200_000, 12),
+                nodes=min(1_000_000 + 10 * moves, 50 * moves) // incumbent.instance.gain.size,
+            )
             return
         stop = clock.part(1)
         spare_s = (clock.left_s - SEARCH_ENOUGH_S) * (1 if options.threads > 1 else 0.5)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -41,6 +42,7 @@ class Run:
 
     origin: str
     levels: Array
+    ceiling: Array  # the highest levels during the first half
     moves: int
     hot: float
     cold: float
@@ -73,15 +75,17 @@ def anneal(links: Links, losses: Losses, state: State, goal: Goal, run: Run, clo
     stages = max(1, run.moves // STAGE_MOVES)
     heat = np.geomspace(run.hot, run.cold, stages)
     chunk = max(1, 40_000 // len(links.people))
-    for start in range(0, stages, chunk):
+    half, restrained = stages // 2, links._replace(highest=run.ceiling)
+    edges = [*range(0, half, chunk), *range(half, stages, chunk), stages]
+    for start, end in itertools.pairwise(edges):
         if clock.over:
             break
         _walk(
-            links,
+            restrained if start < half else links,
             losses,
             state,
             walk,
-            heat[start : start + chunk],
+            heat[start:end],
             run.cap_w,
             goal.people,
             goal.budget_w,
@@ -105,9 +109,9 @@ def _walk(
 ) -> None:  # fmt: skip
     totals, least_power = state.totals, math.isinf(budget_w)
     n_on = _list_on_air(state, walk.on)
-    base_w = np.inf  # keeps the logarithm finite when every station is off
+    base_w = 1e300  # keeps the logarithm finite when every station is off
     for s in range(len(state.level)):
-        if links.highest[s]:
+        if links.ladder[s, 1] > 0:
             base_w = min(base_w, links.ladder[s, 1])
     for stage in range(len(heat)):
         price, temperature, stirred = walk.dials[PRICE], walk.dials[TEMPERATURE] * math.sqrt(heat[stage]), 0.0

@@ -19,19 +19,24 @@ from .links import make_links, make_losses
 from .moves import MOVES
 from .state import make_state
 
-POOL = 12
-RUNS = 150  # the budget is cut into about this many anneals
+POOL = 9  # plans kept beyond the best three, at first
+RUNS = 300  # the budget is cut into about this many anneals
+SWEEPS = 40  # but an anneal gets at least this many moves per station, where the budget allows
 EXPLORE = 0.3  # the share of it spent on fresh starts alone
+FRESH, CROSS, SHAKE = 0.05, 0.55, 0.2  # the odds of each kind of start after that; the rest reheat a plan
+HOT, HOT_FRESH, COLD = (0.01, 0.05), (0.04, 0.08), 0.002  # shares of moves accepted, in a short anneal
+HUSH = 0.5  # the odds that a start other than a cross begins under ceilings
 NEAR_MISS = 0.1  # missing by this share of the uncovered people is as bad as e times the power
-UNLIKE = 0.2
+UNLIKE = 0.2  # and how far apart they must be
 REPEATABLE_WINDOW = 8  # anneals under way at once in a repeatable search, whatever the cores
 
 
 class Search:
     """One search. `run` may be called again, and carries on from the same pool."""
 
-    def __init__(self, incumbent: Incumbent, seed: int, threads: int) -> None:
+    def __init__(self, incumbent: Incumbent, seed: int, threads: int, explore: float = EXPLORE) -> None:
         self.incumbent, self.goal, self.threads = incumbent, incumbent.goal, threads
+        self.explore, self._breadth = explore, 1.0
         self.links = make_links(incumbent.instance)
         self.losses = make_losses(incumbent.uncertainty, incumbent.instance.n_stations)
         self.rng = np.random.default_rng(seed)
@@ -85,6 +90,7 @@ class Search:
         """Which move and which kind of start earned its time."""
         columns = ("tried", "accepted", "improved")
         return {
+            "search_s": self._busy_s,
             "moves": {
                 name: dict(zip(columns, row, strict=True))
                 for name, row in zip(MOVES, self.counts.tolist(), strict=True)
@@ -98,16 +104,17 @@ class Search:
         return self.threads * (tried / self._busy_s if tried else 2e8 / (len(self.links.people) + 400))
 
     def _plan(self, progress: float, budget: float, left: float) -> Run:
+        self._breadth = (1 - progress) ** 2  # the pool narrows as the budget is spent
         rng, links, n = self.rng, self.links, len(self.links.lowest)
-        length = min(max(budget / RUNS, min(budget / 6, 60 * n)), 2000 * n)
+        length = min(max(budget / RUNS, min(budget / 6, SWEEPS * n)), 2000 * n)
         warmth = min(max(length / n / 40, 1), 22) ** 0.45  # a long anneal can afford to start hotter
         scale = self._scale()
         price, temperature = 0.5 * scale, self._temperature or 0.05 * scale
-        hot, draw = 10 ** rng.uniform(-2, -1.3), rng.random()
+        hot, draw = _between(rng, *HOT), rng.random()
         if self._given:
             origin, levels = "given", self._given.pop()
-        elif not self.pool or progress < EXPLORE or draw < 0.05:
-            origin, levels, hot = "fresh", starts.fresh(links, rng), 10 ** rng.uniform(-1.4, -1.1)
+        elif not self.pool or progress < self.explore or draw < FRESH:
+            origin, levels, hot = "fresh", starts.fresh(links, rng), _between(rng, *HOT_FRESH)
             length *= 1.5
         else:
             # Parents come from the whole pool at first, and from its best few at the end.
@@ -115,21 +122,34 @@ class Search:
             others = [other for other in self.pool if other is not mother]
             if self.goal.met(mother.power_w, mother.people):
                 price = min(max(mother.price, 0.1 * scale), 5 * scale)
-            if draw < 0.6 and others:
+            if draw < FRESH + CROSS and others:
                 origin, levels = (
                     "cross",
                     starts.cross(links, rng, mother.levels, others[rng.integers(len(others))].levels),
                 )
-            elif draw < 0.8:
+            elif draw < FRESH + CROSS + SHAKE:
                 origin, levels = "shake", starts.shake(links, rng, mother.levels)
             else:
                 origin, levels, hot = "reheat", mother.levels, 2 * hot
+        ceiling = links.highest
+        if origin in ("fresh", "reheat", "shake") and self.pool and rng.random() < HUSH:
+            ceiling = starts.hush(links, rng, levels if origin == "reheat" else self.pool[0].levels)
+            origin, levels, length = f"{origin}, hushed", np.minimum(levels, ceiling), 1.5 * length
         cap_w = self.goal.budget_w
         if self.goal.least_power and self.incumbent.feasible:
             cap_w = self.incumbent.power_w
         moves = STAGE_MOVES * math.ceil(min(length, left) / STAGE_MOVES)
         return Run(
-            origin, levels, moves, warmth * hot, warmth * 0.002, price, temperature, cap_w, int(rng.integers(2**63))
+            origin,
+            levels,
+            ceiling,
+            moves,
+            warmth * hot,
+            warmth * COLD,
+            price,
+            temperature,
+            cap_w,
+            int(rng.integers(2**63)),
         )
 
     def _anneal(self, run: Run, clock: Clock) -> Found:
@@ -150,7 +170,9 @@ class Search:
         # A plan competes only with those like it, so that one basin cannot fill the pool.
         pool: list[Found] = []
         for plan in sorted([found, *self.pool], key=self._merit):
-            if len(pool) < POOL and all(self._distance(plan, kept) > UNLIKE for kept in pool):
+            if len(pool) < 3 + POOL * self._breadth and all(
+                self._distance(plan, kept) > 0.04 + UNLIKE * self._breadth for kept in pool
+            ):
                 pool.append(plan)
         self.pool = pool
 
@@ -171,3 +193,7 @@ class Search:
         stations = np.arange(len(a.levels))
         moved = np.abs(self.links.ladder[stations, a.levels] - self.links.ladder[stations, b.levels]).sum()
         return float(moved / (a.power_w + b.power_w + 1e-300))
+
+
+def _between(rng: np.random.Generator, low: float, high: float) -> float:
+    return float(low * (high / low) ** rng.random())

@@ -31,6 +31,24 @@ def shake(links: Links, rng: np.random.Generator, levels: Array) -> Array:
     return allowed(links, np.where(levels > 0, levels + step, 0))
 
 
+def hush(links: Links, rng: np.random.Generator, levels: Array) -> Array:
+    """Ceilings that keep the loud stations of a plan, or of a region, from coming straight back.
+
+    A loud station silences its surroundings, and no small move leads from there to many quiet ones.
+    """
+    power = links.ladder[np.arange(len(levels)), levels]
+    inside = region(links, rng, rng.uniform(0.25, 1.3))
+    if not power[inside].any():
+        return links.highest
+    most_w = power[inside].max() * 2.0 ** -rng.integers(1, 5)
+    return allowed(
+        links,
+        np.where(
+            inside, np.maximum((links.ladder <= 1.01 * most_w).sum(axis=1) - 1, rng.random() < 0.5), links.highest
+        ),
+    )
+
+
 def region(links: Links, rng: np.random.Generator, share: float) -> Array:
     """The stations heard first at a random testpoint: a disc, found without coordinates."""
     return links.rank[:, rng.integers(len(links.people))] < max(1.0, share * len(links.lowest))

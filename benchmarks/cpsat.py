@@ -1,0 +1,40 @@
+"""CP-SAT on matrices that `peers.py` saved. It prints each plan, and then its status, as JSON lines."""
+
+import json
+import os
+import sys
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+UNIT = 2.0**32  # rows are scaled by this and rounded
+WORKERS = 8  # fewer would switch off parts of its portfolio; they share the cores given
+
+
+class Printer(cp_model.CpSolverSolutionCallback):
+    def on_solution_callback(self) -> None:
+        print(json.dumps({"values": list(self.response_proto.solution)}), flush=True)
+
+
+def main(path: str, seconds: float, cores: int) -> None:
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+    form, model = dict(np.load(path)), cp_model.CpModel()
+    variables = np.array([model.new_int_var(0, round(upper), "") for upper in form["upper"]])
+    for i, limit in enumerate(form["limit"]):
+        row = slice(form["indptr"][i], form["indptr"][i + 1])
+        columns, equal = form["indices"][row], i < form["equalities"]
+        unit = form["top"][columns].max(initial=1) if equal else UNIT
+        total = cp_model.LinearExpr.weighted_sum(
+            list(variables[columns]), np.rint(form["data"][row] * unit).astype(int).tolist()
+        )
+        model.add(total == round(limit * unit) if equal else total <= round(limit * unit))
+    model.minimize(cp_model.LinearExpr.weighted_sum(list(variables), np.rint(form["cost"]).astype(int).tolist()))
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, WORKERS
+    status = solver.solve(model, Printer())
+    print(json.dumps({"status": solver.status_name(status).lower(), "bound": solver.best_objective_bound}), flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1], float(sys.argv[2]), int(sys.argv[3]))

@@ -1,0 +1,134 @@
+"""Speed and memory, each as a ratio within one run where it can be."""
+
+from __future__ import annotations
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from job import load_case
+
+import sfn_core as sfn
+from sfn_core import geo
+from sfn_core.goal import Clock, Goal, Incumbent
+from sfn_core.search.evolve import Search
+from sfn_core.solve import compile_kernels
+
+TEN_TIMES = "lombardia+piemonte+emilia-romagna@1000@2.45@103"
+
+
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    started = time.perf_counter()
+    value = work()
+    return time.perf_counter() - started, value
+
+
+def compile() -> dict[str, float]:
+    """The first solve with an empty cache, and the next process's."""
+    code = "import sfn_core as s; print(s.solve(s.load_instance('toy')).statistics['compile_s'])"
+    with tempfile.TemporaryDirectory() as cache:
+        runs = [
+            subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache})
+            for _ in range(2)
+        ]
+    return {"first_s": float(runs[0]), "again_s": float(runs[1])}
+
+
+def cores() -> dict[str, float]:
+    """The same moves on one thread and on two."""
+    compile_kernels()
+    instance, rates = load_case("large-a"), {}
+    for threads in (1, 2):
+        search = Search(Incumbent(instance, sfn.Multiband(), Goal.of(instance, None), Clock()), 0, threads)
+        rates[f"moves_per_s_{threads}"] = 800_000 / timed(lambda search=search: search.run(Clock(), 800_000))[0]
+    return rates
+
+
+def plain_numpy_people(
+    instance: sfn.Instance, power_w: np.ndarray, errors: sfn.UniformErrors, scenarios: int
+) -> np.ndarray:
+    """The people covered in each scenario, vectorised over the stations on air, with the windows found once."""
+    on = np.flatnonzero(power_w)
+    order = np.argsort(instance.delay_us[:, on], axis=1)
+    delay = np.take_along_axis(instance.delay_us[:, on], order, axis=1)
+    end = (delay[:, None, :] - delay[:, :, None] <= instance.guard_interval_us).sum(axis=2)
+    signal, people = instance.gain[:, on] * power_w[on], []
+    for scenario in range(scenarios):
+        drawn = np.take_along_axis(signal * errors.factors(0, scenario, len(signal), on), order, axis=1)
+        before = np.pad(drawn.cumsum(axis=1), ((0, 0), (1, 0)))
+        useful = np.take_along_axis(before, end, axis=1) - before[:, :-1]
+        people.append(
+            instance.population
+            @ (useful >= instance.sir_threshold * (instance.noise + before[:, -1:] - useful)).any(axis=1)
+        )
+    return np.array(people)
+
+
+def protection() -> dict[str, Any]:
+    """1000 scenarios at 300 × 4000."""
+    instance = load_case("large-a")
+    power_w = sfn.solve(instance, sfn.Multiband(), max_iterations=500).power_w
+    sfn.protection(instance, power_w, scenarios=1)
+    ours_s, ours = timed(lambda: sfn.protection(instance, power_w))
+    plain_s, people = timed(lambda: plain_numpy_people(instance, power_w, sfn.UniformErrors(), 1000))
+    return {
+        "ours_s": ours_s,
+        "numpy_s": plain_s,
+        "same": bool(np.array_equal(ours.coverage, people / instance.population.sum())),
+    }
+
+
+def scale() -> dict[str, Any]:
+    """A regional instance, and three regions at the same density, each solved in a process of its own."""
+    found = {}
+    for label, case, seconds in (("one", "piemonte@300@2.5@103", 10), ("ten", TEN_TIMES, 40)):
+        with tempfile.TemporaryDirectory() as folder:
+            job = {"method": "auto", "case": case, "model": "Multi", "seconds": seconds, "cores": 2, "seed": 0}
+            subprocess.check_call(
+                [sys.executable, Path(__file__).with_name("job.py"), json.dumps(job), Path(folder) / "run.json"]
+            )
+            run = json.loads((Path(folder) / "run.json").read_text())
+        found[label] = {
+            "links": run["links"], "peak_mb": run["peak_mb"], "first_plan_s": run["plans"][0][0] if run["plans"] else None,
+            "us_per_move": 1e6 * run["statistics"]["search_s"] / sum(move["tried"] for move in run["statistics"]["moves"].values()),
+        }  # fmt: skip
+    return found
+
+
+def terrain() -> dict[str, Any]:
+    """P.1812 for 300 × 4000 paths over 250 km of random hills at 1 km, with both diffraction radii."""
+    import rasterio
+    from scipy import ndimage
+
+    rng, plane = np.random.default_rng(0), geo.Plane(44, 11)
+    hills = ndimage.gaussian_filter(rng.normal(size=(270, 270)), 3)
+    lat, lon = plane.latlon(rng.uniform(-125, 125, (300, 2)))
+    stations = pd.DataFrame(
+        {"name": np.arange(300), "lat": lat, "lon": lon, "max_erp_w": 1e3, "antenna_height_m": 50.0}
+    )
+    territory = geo.Territory(plane, rng.uniform(-125, 125, (4000, 2)), np.ones(4000), None)
+    with tempfile.TemporaryDirectory() as folder:
+        path, transform = Path(folder) / "hills.tif", rasterio.Affine(1000, 0, -135_000, 0, -1000, 135_000)
+        with rasterio.open(
+            path,
+            "w",
+            driver="GTiff",
+            height=270,
+            width=270,
+            count=1,
+            dtype="float64",
+            crs=plane.crs,
+            transform=transform,
+        ) as file:
+            file.write(400 + 250 * hills / hills.std(), 1)
+        ground = sfn.Terrain(path, time_percent=10, step_km=1)
+        sfn.build_network(stations[:1], territory, terrain=ground)
+        return {"seconds": timed(lambda: sfn.build_network(stations, territory, terrain=ground))[0]}

@@ -1,0 +1,13 @@
+# The sweep behind 07_parameter_tuning.
+format_version: 1
+notebook: ../../notebooks/10_one_run.ipynb
+output: ../../output/tuning
+parameters:
+  instance: valle-d-aosta
+  method: hybrid
+  time_limit: 4
+grid:
+  blend: [0.1, 0.5, 0.9]
+  gamma: [2, 5, 15]
+  construction_share: [0.5, 0.833]
+  seed: [0, 1, 2, 3]

@@ -1,0 +1,10 @@
+# For conda users, from the checkout: conda env create -f environment.yml
+name: sfn
+channels:
+  - conda-forge
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - --constraint constraints.txt
+      - --editable .[lab,terrain,geonames]

@@ -1,0 +1,132 @@
+"""Charts of one testpoint, and of one run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
+
+from ..checks import Array
+from ..evaluation import evaluate, useful_stations
+from ..instance import Instance
+from ..montecarlo import Protection
+from ..result import Result
+from ..uncertainty import UncertaintySet
+from .style import BLUE, COLOURS, GREY, SKY, VERMILION, axes, plain
+
+
+def window(instance: Instance, power_w: Array, testpoint: int, ax: Any = None) -> Any:
+    """The signals at a testpoint in order of arrival, and its best detection window."""
+    ax, evaluation, on = axes(ax), evaluate(instance, power_w), power_w > 0
+    server, delay_us = evaluation.server[testpoint], instance.delay_us[testpoint]
+    useful = useful_stations(instance, testpoint, server)
+    over_noise_db = 10 * np.log10(np.maximum(instance.gain[testpoint] * power_w / instance.noise, 1e-30))
+    ax.axvspan(
+        delay_us[server], delay_us[server] + instance.guard_interval_us, color=SKY, alpha=0.2, lw=0, label="Window"
+    )
+    for which, colour, marker, label in (
+        (on & useful, BLUE, "o", "Useful"),
+        (on & ~useful, VERMILION, "v", "Interfering"),
+    ):
+        ax.vlines(delay_us[which], -30, over_noise_db[which], color=colour, lw=1)
+        ax.plot(delay_us[which], over_noise_db[which], marker, color=colour, label=label)
+    ax.axhline(10 * np.log10(instance.sir_threshold), color=GREY, ls="--", label="Needed against noise alone")
+    ax.set(xlabel="Arrival (µs)", ylabel="Signal over noise (dB)", ylim=(-30, None), xlim=(0, None))
+    ax.set_title(f"Testpoint {testpoint}: margin {evaluation.margin_db[testpoint]:+.1f} dB")
+    ax.legend(fontsize=8)
+    return ax
+
+
+def adversary(terms: Array, uncertainty: UncertaintySet, ax: Any = None, most: int = 10) -> Any:
+    """A row's largest terms, in units of δ·N, before and after the worst deviations."""
+    ax, deviations = axes(ax), uncertainty.worst_deviations(terms)
+    shown = np.argsort(-np.abs(terms))[: min(most, np.count_nonzero(terms))]
+    shown, place = shown[np.argsort(-terms[shown])], np.arange(len(shown))
+    after = terms[shown] * (1 + deviations[shown])
+    ax.bar(place, after, color=np.where(after > 0, BLUE, VERMILION), alpha=0.6)
+    ax.bar(place, terms[shown], fill=False, ec="black", label="As predicted")
+    for x, value, deviation in zip(
+        place, np.maximum(np.maximum(after, terms[shown]), 0), deviations[shown], strict=True
+    ):
+        ax.annotate(
+            f"{deviation:+.0%}" if deviation else "",
+            (x, value),
+            (0, 2),
+            textcoords="offset points",
+            ha="center",
+            fontsize=7,
+        )
+    ax.set(xticks=place, xticklabels=shown, xlabel="Station (useful above zero)", ylabel="Term over δ·N")
+    ax.legend(fontsize=8)
+    return ax
+
+
+def coverage_histogram(protections: Mapping[str, Protection], target: float, ax: Any = None) -> Any:
+    """Each plan's coverage over the scenarios."""
+    ax = axes(ax)
+    bins = np.histogram_bin_edges(np.concatenate([[target], *(p.coverage for p in protections.values())]), 70)
+    for name, found in protections.items():
+        ax.hist(
+            found.coverage,
+            bins,
+            color=COLOURS.get(name),
+            alpha=0.7,
+            lw=0,
+            label=f"{plain(name)}: target held in {found.share:.1%}",
+        )
+    ax.axvline(target, color="black", ls="--", label="Target")
+    ax.set(xlabel="Population covered", ylabel="Scenarios")
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.legend()
+    return ax
+
+
+def convergence(results: Mapping[str, Result], ax: Any = None) -> Any:
+    """Each run's best feasible plan (solid) and proved bound (dotted) over time."""
+    ax = axes(ax)
+    for name, result in results.items():
+        history, end_s = result.history, result.statistics["elapsed_s"]
+        plans, bounds = (
+            history[history["coverage"] >= (result.settings["coverage"] or 0)],
+            history[history["lower_bound_w"] > 0],
+        )
+        line = steps(
+            ax, plans["time_s"], plans["total_power_w"], end_s, label=plain(name) + ("" if len(plans) else " (no plan)")
+        )
+        steps(ax, bounds["time_s"], bounds["lower_bound_w"], end_s, color=line.get_color(), ls=":")
+    ax.plot([], [], ":", color="black", label="Proved bounds")
+    power_over_time(ax)
+    return ax
+
+
+def steps(ax: Any, time_s: Any, values: Any, end_s: float, **style: Any) -> Any:
+    """A staircase that lasts until `end_s`."""
+    times, heights = list(time_s), list(values)
+    return ax.step(times + [end_s] * bool(times), heights + heights[-1:], where="post", **style)[0]
+
+
+def power_over_time(ax: Any) -> None:
+    """Logarithmic axes with plain numbers."""
+    ax.set(xscale="log", yscale="log", xlabel="Time (s)", ylabel="Total power (W)")
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+    ax.yaxis.set_minor_formatter(NullFormatter())
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.legend(fontsize=8)
+
+
+def tau_history(result: Result, ax: Any = None) -> Any:
+    """How (13) moves each fixing's τ in a run of Algorithm 1; those of the final plan stand out."""
+    ax, tau, cycles = axes(ax), np.array(result.statistics["tau"]), result.statistics["tau_cycle"]
+    chosen = np.arange(tau.shape[2]) == result.instance.levels_of(result.power_w)[:, None]
+    for which, colour, label in (
+        (~chosen & (tau[0] > 0.02), "#BBBBBB", "Other fixings"),
+        (chosen & (tau[0] > 0), BLUE, "Fixings of the final plan"),
+    ):
+        ax.plot(cycles, tau[:, which] / tau[0, which], color=colour, lw=0.7)
+        ax.plot([], [], color=colour, label=label)
+    ax.set(xlabel="Cycle", ylabel="τ over its first value")
+    ax.legend()
+    return ax

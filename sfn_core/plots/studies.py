@@ -1,0 +1,166 @@
+"""Charts of the studies."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import seaborn as sns
+import xarray as xr
+from matplotlib.ticker import PercentFormatter
+
+from ..studies.paper import PAPER_TABLE
+from .style import BLUE, COLOURS, GREEN, PURPLE, axes, plain
+
+MARKERS = {"Det": "s", "Multi": "o", "Full": "^", "Γ": "v", "On demand": "D"}
+
+
+def _by_instance(study: xr.Dataset, ax: Any, label: str) -> tuple[Any, Any]:
+    names = [plain(name) for name in study["instance"].values]
+    ax = axes(ax, (7.5, 1.8 + 0.25 * len(names)))
+    ax.set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5), xlabel=label)
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.grid(axis="y", color="#EEEEEE")
+    return ax, np.arange(len(names))
+
+
+def _legend_above(ax: Any, columns: int) -> None:
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False, fontsize=9)
+
+
+def prices(study: xr.Dataset, ax: Any = None) -> Any:
+    """The price of robustness of each instance, with each seed's own, beside the paper's means."""
+    ax, rows = _by_instance(study, ax, "Price of robustness (power over Det's)")
+    by_seed = study["seed_power_w"] / study["seed_power_w"].sel(model="Det") - 1
+    for name, shift in (("Multi", -0.12), ("Full", 0.12)):
+        seeds = by_seed.sel(model=name)
+        ax.hlines(rows + shift, seeds.min("seed"), seeds.max("seed"), color=COLOURS[name], alpha=0.5)
+        ax.plot(
+            study["price"].sel(model=name),
+            rows + shift,
+            MARKERS[name],
+            color=COLOURS[name],
+            label=f"{name} (bar: single seeds)",
+        )
+        ax.axvline(
+            float(PAPER_TABLE["price"].sel(model=name).mean()),
+            color=COLOURS[name],
+            ls=":",
+            label=f"The paper's mean for {name}",
+        )
+    ax.set_xlim(left=0)
+    _legend_above(ax, 2)
+    return ax
+
+
+def equal_power(study: xr.Dataset, ax: Any = None) -> Any:
+    """The coverage that each model can promise with Det's power, against the target."""
+    ax, rows = _by_instance(study, ax, "Worst-case coverage at Det's power, less the target")
+    for name in ("Det", "Multi", "Full"):
+        ax.plot(
+            study["equal_power_coverage"].sel(model=name) - study["target"],
+            rows,
+            MARKERS[name],
+            color=COLOURS[name],
+            label=name,
+        )
+    _legend_above(ax, 3)
+    return ax
+
+
+def demand_prices(study: xr.Dataset, ax: Any = None) -> Any:
+    """What each strategy pays for the protection asked, beside the default Multi set."""
+    ax, rows = _by_instance(study, ax, "Price (power over Det's)")
+    confirmed = study["price"].where(study["confirmed"])
+    for name, colour, marker in (("bands", GREEN, "D"), ("scenarios", PURPLE, "P")):
+        ax.plot(confirmed.sel(strategy=name), rows, marker, color=colour, label=f"On demand, by {name}")
+    ax.plot(study["multi_price"], rows, "o", color=BLUE, label="Multi")
+    _legend_above(ax, 3)
+    return ax
+
+
+def frontier(study: xr.Dataset, ax: Any = None) -> Any:
+    """Price against protection."""
+    ax, plans = axes(ax, (7.5, 4.4)), study.drop_vars("power_w").to_dataframe()
+    for family, group in plans.sort_values(["protection", "price"]).groupby("family", sort=False):
+        ax.plot(
+            group["price"],
+            group["protection"],
+            marker=MARKERS[family],
+            color=COLOURS[family],
+            label=family,
+            ms=7,
+            clip_on=False,
+        )
+    # Plans that coincide share one label.
+    for (price, held), group in plans.groupby([plans["price"].round(3), plans["protection"].round(2)]):
+        ax.annotate("\n".join(group.index), (price, held), (5, -6), textcoords="offset points", va="top", fontsize=7.5)
+    ax.set(
+        xlabel="Price (power over Det's)", ylabel="Protection", ylim=(-0.08, 1.03), title=plain(study.attrs["instance"])
+    )
+    ax.margins(x=0.08)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.legend(loc="lower right")
+    return ax
+
+
+def set_sweeps(study: xr.Dataset) -> Any:
+    """Price and protection along each family of sets."""
+    families = [family for family in dict.fromkeys(study["family"].values[0]) if family != "Det"]
+    figure, grid = plt.subplots(
+        3,
+        len(families),
+        figsize=(2.6 * len(families) + 1, 7),
+        sharex="col",
+        sharey="row",
+        squeeze=False,
+        layout="constrained",
+    )
+    for name in study["instance"].values:
+        one = study.sel(instance=name)
+        rows = {
+            "Price": one["price"],
+            "Protection,\n±20% per link": one["protection"],
+            "Protection,\n2 dB per link": one["protection_under"].sel(errors="2 dB per link"),
+        }
+        for (label, values), row in zip(rows.items(), grid, strict=True):
+            for family, ax in zip(families, row, strict=True):
+                chosen = (one["family"] == family).values
+                ax.plot(one["label"].values[chosen], values[chosen], "o-", label=plain(name))
+                ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+            row[0].set_ylabel(label)
+    for family, ax in zip(families, grid[-1], strict=True):
+        ax.set_xlabel(family)
+        ax.tick_params(axis="x", labelsize=8, rotation=30 if "%," in ax.get_xticklabels()[0].get_text() else 0)
+    grid[0, 0].legend()
+    return figure
+
+
+def mismatch(study: xr.Dataset, plans: dict[str, str], ax: Any = None) -> Any:
+    """One instance's protection under errors that its plans did not assume. `plans` maps labels to sets."""
+    ax = axes(ax, (8.5, 3.6))
+    held = study["protection_under"].sel(set=list(plans.values())).to_pandas().set_axis(list(plans))
+    sns.heatmap(
+        100 * held, annot=True, fmt=".0f", cmap="cividis", vmin=0, vmax=100, cbar_kws={"label": "Protection (%)"}, ax=ax
+    )
+    ax.set(xlabel="The real errors", ylabel="Planned for", title=plain(study["instance"].item()))
+    ax.set_xticklabels([label.replace(" per", "\nper") for label in held.columns], rotation=0)
+    return ax
+
+
+def tuning(effects: pd.DataFrame, label: str) -> Any:
+    """The `main_effects` of a sweep, a panel for each parameter."""
+    groups = effects.groupby("parameter", sort=False)
+    figure, row = plt.subplots(
+        1, len(groups), figsize=(3 * len(groups) + 0.5, 3.2), sharey=True, squeeze=False, layout="constrained"
+    )
+    for ax, (name, group) in zip(row[0], groups, strict=True):
+        ticks = [f"{value:.2g}" for value in group["value"]]
+        ax.errorbar(ticks, group["mean"], (group["high"] - group["mean"]).fillna(0), fmt="o", capsize=4)
+        ax.set_xlabel(name)
+        ax.margins(x=0.25)
+    row[0, 0].set_ylabel(label)
+    return figure

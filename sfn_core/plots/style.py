@@ -1,0 +1,74 @@
+"""One look for all figures and tables, in Okabe and Ito's colour-blind-safe palette."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import seaborn as sns
+
+from ..io.atomic import PathLike, replacing
+
+ORANGE, SKY, GREEN, YELLOW, BLUE, VERMILION, PURPLE, GREY = (
+    "#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7", "#777777",
+)  # fmt: skip
+COLOURS = {"Det": GREY, "Multi": BLUE, "Full": VERMILION, "Γ": ORANGE, "On demand": GREEN}
+_HEADINGS = {
+    "status": ("Status", "{}"),
+    "total_power_w": ("Power (W)", "{:,.0f}"),
+    "on_air": ("On air", "{:,.0f}"),
+    "switched_off": ("Switched off", "{:,.0f}"),
+    "price": ("Price of robustness", "{:.1%}"),
+    "gap": ("Proved gap", "{:.1%}"),
+    "nominal_coverage": ("Coverage as predicted", "{:.2%}"),
+    "worst_coverage": ("Coverage, own worst case", "{:.2%}"),
+    "protection": ("Protection", "{:.1%}"),
+    "interval": ("95% interval", "{}"),
+    "strict_protection": ("Strict protection", "{:.1%}"),
+    "energy_mwh": ("Energy (MWh a year)", "{:,.1f}"),
+}
+
+
+def use_style() -> None:
+    """Set matplotlib's defaults."""
+    settings = {
+        "figure.constrained_layout.use": True,
+        "figure.dpi": 90,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+    }
+    sns.set_theme("notebook", "ticks", [BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY], font_scale=0.9, rc=settings)
+
+
+def axes(ax: Any, size: tuple[float, float] = (7.5, 4)) -> Any:
+    """`ax`, or a new one."""
+    return ax or plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def plain(text: object) -> str:
+    """Text that matplotlib will not read as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def save(figure: Any, folder: PathLike, name: str) -> None:
+    """Write `folder/name.png`, from a figure or one of its axes."""
+    with replacing(Path(folder) / f"{name}.png") as scratch:
+        figure.figure.savefig(scratch, dpi=110, metadata={"Software": None})
+
+
+def table(frame: pd.DataFrame) -> pd.DataFrame:
+    """A comparison from `studies`, with headings and units, as text."""
+    if "protection_low" in frame:
+        interval = [
+            f"{low:.1%} to {high:.1%}"
+            for low, high in zip(frame["protection_low"], frame["protection_high"], strict=True)
+        ]
+        frame = frame.assign(interval=interval)
+    shown = {
+        heading: frame[key].map(form.format, na_action="ignore")
+        for key, (heading, form) in _HEADINGS.items()
+        if key in frame
+    }
+    return pd.DataFrame(shown).fillna("")

@@ -1,0 +1,29 @@
+"""Studies and sweeps on disk: a labelled dataset, with its settings and versions."""
+
+from __future__ import annotations
+
+import xarray as xr
+
+from .io import netcdf
+from .io.atomic import PathLike
+
+
+def save(path: PathLike, kind: str, data: xr.Dataset) -> None:
+    """Write a "study" or a "sweep". Its `attrs` may hold anything that JSON can."""
+    netcdf.write(path, kind, data, {"versions": netcdf.versions(), **data.attrs})
+
+
+def load_study(path: PathLike) -> xr.Dataset:
+    """A stored study; `attrs` holds its settings and versions."""
+    return _load(path, "study")
+
+
+def load_sweep(path: PathLike) -> xr.Dataset:
+    """The dataset that a sweep gathered; `attrs` holds its notebook, fixed parameters and versions."""
+    return _load(path, "sweep")
+
+
+def _load(path: PathLike, kind: str) -> xr.Dataset:
+    with netcdf.reading(path, (kind,)) as (data, metadata):
+        data.attrs = metadata
+        return data.drop_encoding()

@@ -1,0 +1,91 @@
+"""Protection on demand against the default Multi set, and the frontier of price against protection."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .. import jit
+from ..checks import Array
+from ..evaluation import evaluate
+from ..instance import Instance
+from ..montecarlo import protection
+from ..on_demand import STRATEGIES, solve_for_protection
+from ..scenarios import Errors
+from ..uncertainty import PAPER_MODELS, Budget
+from .compare import solve_nested
+from .price import as_dataset
+
+
+def demand_study(
+    instance: Instance, known_w: Mapping[str, Array], time_limit: float, level: float = 0.99
+) -> xr.Dataset:
+    """Each strategy on its own, for `time_limit` each, priced against the known plans of "Det" and "Multi"."""
+    plans = {
+        name: solve_for_protection(instance, level, strategy=name, time_limit=time_limit, start=known_w["Det"])
+        for name in STRATEGIES
+    }
+    base_w = _cheapest_nominal_w(instance, [known_w["Det"], *(plan.power_w for plan in plans.values())])
+    rows = {
+        name: {
+            "total_power_w": plan.total_power_w, "price": plan.total_power_w / base_w - 1, "confirmed": plan.confirmed,
+            "protection": plan.protection.share, "lower_limit": plan.lower_limit,
+        }
+        for name, plan in plans.items()
+    }  # fmt: skip
+    data = as_dataset(pd.DataFrame.from_dict(rows, orient="index"), "strategy").assign(
+        power_w=(("strategy", "station"), [plan.power_w for plan in plans.values()]),
+        multi_price=known_w["Multi"].sum() / base_w - 1,
+        level=level,
+        time_limit_s=time_limit,
+        threads=jit.cores(),
+    )
+    return data.assign_coords(station=np.arange(instance.n_stations)).expand_dims(
+        instance=np.array([instance.name], object)
+    )
+
+
+def frontier(
+    instance: Instance,
+    time_limit: float,
+    levels: Sequence[float] = (0.5, 0.9, 0.99),
+    errors: Errors | None = None,
+    scenarios: int = 10_000,
+) -> xr.Dataset:
+    """Det, Γ, Multi and Full, and a plan on demand for each level, which takes four times `time_limit`."""
+    sets = (
+        {"Det": PAPER_MODELS["Det"]}
+        | {f"Γ = {gamma:g}": Budget(0.2, gamma) for gamma in (0.1, 0.25, 0.5, 1)}
+        | PAPER_MODELS
+    )
+    plans = {
+        name: result.power_w
+        for name, result in solve_nested(instance, sets, time_limit=time_limit).items()
+        if result.feasible
+    }
+    start = plans.get("Det")
+    for level in sorted(levels, reverse=True):
+        plan = solve_for_protection(instance, level, errors, time_limit=4 * time_limit, start=start)
+        if plan.confirmed:
+            start = plans[f"{100 * level:g}% asked"] = plan.power_w
+    base_w = _cheapest_nominal_w(instance, list(plans.values()))
+    rows = {
+        name: {
+            "family": "On demand" if "asked" in name else name.split()[0], "total_power_w": power_w.sum(), "price": power_w.sum() / base_w - 1,
+            "protection": protection(instance, power_w, errors=errors, scenarios=scenarios).share,
+        }
+        for name, power_w in plans.items()
+    }  # fmt: skip
+    data = as_dataset(pd.DataFrame.from_dict(rows, orient="index"), "plan").assign(
+        power_w=(("plan", "station"), list(plans.values()))
+    )
+    return data.assign_attrs(instance=instance.name, time_limit_s=time_limit, threads=jit.cores(), scenarios=scenarios)
+
+
+def _cheapest_nominal_w(instance: Instance, plans: list[Array]) -> float:
+    """Any plan that meets the target as predicted is a Det plan too, so no price can be negative by search noise."""
+    needed = instance.people_needed(instance.coverage_target)
+    return min((float(p.sum()) for p in plans if evaluate(instance, p).people_covered >= needed), default=np.nan)

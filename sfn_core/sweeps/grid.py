@@ -1,0 +1,187 @@
+"""A sweep's YAML file, checked and expanded into runs."""
+
+from __future__ import annotations
+
+import ast
+import difflib
+import hashlib
+import itertools
+import json
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from .. import checks
+from ..errors import FileFormatError, InputError
+from ..io.atomic import PathLike
+from ..io.tables import decode
+
+KEYS = ("format_version", "notebook", "grid", "parameters", "files", "output", "threads_per_run")
+MAX_RUNS = 100_000
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that a worker needs; it shares no disk with the caller."""
+
+    key: str  # changes with the notebook's cells, the parameters and the input files
+    index: tuple[int, ...]
+    notebook: str
+    parameters: dict[str, Any]
+    files: dict[str, bytes]  # by their path from the notebook's folder
+    threads: int
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A checked sweep."""
+
+    notebook: Path
+    axes: dict[str, list[Any]]
+    fixed: dict[str, Any]
+    output: Path
+    threads: int
+    runs: list[Run]
+
+
+class _Loader(yaml.SafeLoader):
+    """Refuses a repeated key, which plain YAML lets override the first, and reads 1e-3 as a number."""
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        keys = [key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
+        if repeated := [key for key in keys if keys.count(key) > 1]:
+            raise yaml.YAMLError(f"the key {repeated[0]!r} is repeated")
+        return super().construct_mapping(node, deep)
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"^[-+]?\d+(\.\d*)?[eE][-+]?\d+$"), list("-+0123456789")
+)
+
+
+def read_grid(source: PathLike | Mapping[str, Any], output: PathLike | None = None) -> Grid:
+    """Paths in a file are taken from that file's folder; in a mapping, from the working directory."""
+    spec, folder, label = (
+        (dict(source), Path(), "grid")
+        if isinstance(source, Mapping)
+        else (_read_yaml(source), Path(source).parent, str(source))
+    )
+    for key in spec:
+        checks.choice(f"A key of {label}", key, KEYS)
+    if checks.whole("format_version", spec.get("format_version", 1)) > 1:
+        raise FileFormatError(
+            f"{label} has format version {spec['format_version']}, newer than this release reads; upgrade sfn_core."
+        )
+    axes, fixed = spec.get("grid"), spec.get("parameters") or {}
+    if (
+        not isinstance(spec.get("notebook"), str | Path)
+        or not isinstance(axes, dict)
+        or not axes
+        or not isinstance(fixed, dict)
+    ):
+        raise InputError(
+            f"{label} needs notebook (a path) and grid (a list of values for each parameter); parameters, if given, is a mapping."
+        )
+    notebook = folder / spec["notebook"]
+    text, cells, defaults = _read_notebook(notebook)
+    _check_parameters(label, notebook.name, axes, fixed, defaults)
+    threads = checks.whole("threads_per_run", spec.get("threads_per_run", 1), 1)
+    extra = {
+        os.path.relpath(path, notebook.parent): path.read_bytes()
+        for path in _listed_files(folder, spec.get("files") or [])
+    }
+    inputs: dict[Path, bytes] = {}
+    runs = []
+    for index in itertools.product(*(range(len(values)) for values in axes.values())):
+        parameters = fixed | {name: values[i] for (name, values), i in zip(axes.items(), index, strict=True)}
+        files = dict(extra)
+        for name, value in (defaults | parameters).items():  # a parameter that names a file takes the file along
+            if isinstance(value, str) and os.path.isfile(path := notebook.parent / value):
+                parameters[name] = f"inputs/{name}/{path.name}"
+                for part in (path, *([path.with_name("best-known.json")] if path.suffix == ".npz" else ())):
+                    if part.is_file():
+                        files[f"inputs/{name}/{part.name}"] = inputs[part] = inputs.get(part) or part.read_bytes()
+        digests = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
+        key = hashlib.sha256(json.dumps([cells, parameters, digests, threads], sort_keys=True).encode()).hexdigest()[
+            :16
+        ]
+        runs.append(Run(key, index, text, parameters, files, threads))
+    default = Path("output") / (notebook.stem if isinstance(source, Mapping) else Path(source).stem)
+    return Grid(
+        notebook, axes, fixed, Path(output or (folder / spec["output"] if "output" in spec else default)), threads, runs
+    )
+
+
+def _read_yaml(path: PathLike) -> dict[str, Any]:
+    if not Path(path).is_file():
+        raise FileFormatError(f"{path}: no such file.")
+    try:
+        spec = yaml.load(decode(str(path), Path(path).read_bytes()), _Loader)
+    except yaml.YAMLError as error:
+        raise FileFormatError(f"{path} is not valid YAML: {error}") from None
+    if not isinstance(spec, dict):
+        raise FileFormatError(f"{path} must be a mapping with notebook and grid.")
+    return spec
+
+
+def _read_notebook(path: Path) -> tuple[str, list[str], dict[str, Any]]:
+    """The notebook without outputs, its cells' text, and the defaults of its `parameters` cell."""
+    try:
+        notebook = json.loads(path.read_text("utf-8"))
+        cells = [cell for cell in notebook["cells"] if "injected-parameters" not in cell["metadata"].get("tags", ())]
+        tagged = [cell for cell in cells if "parameters" in cell["metadata"].get("tags", ())]
+        statements = [statement for cell in tagged[:1] for statement in ast.parse("".join(cell["source"])).body]
+    except (OSError, ValueError, KeyError, TypeError, SyntaxError) as error:
+        raise FileFormatError(f"{path} cannot be read as a notebook with plain Python parameters: {error}") from None
+    if not tagged:
+        raise FileFormatError(f"{path} has no cell tagged 'parameters'.")
+    defaults = {}
+    for statement in statements:
+        if isinstance(statement, ast.Assign | ast.AnnAssign):
+            for target in statement.targets if isinstance(statement, ast.Assign) else [statement.target]:
+                names = [node.id for node in ast.walk(target) if isinstance(node, ast.Name)]
+                defaults |= dict.fromkeys(
+                    names, statement.value.value if isinstance(statement.value, ast.Constant) else None
+                )
+    notebook["cells"] = [
+        cell | ({"outputs": [], "execution_count": None} if cell["cell_type"] == "code" else {}) for cell in cells
+    ]
+    return json.dumps(notebook), ["".join(cell["source"]) for cell in cells], defaults
+
+
+def _check_parameters(
+    label: str, notebook: str, axes: dict[str, Any], fixed: dict[str, Any], defaults: dict[str, Any]
+) -> None:
+    for name in (*axes, *fixed):
+        if name not in defaults:
+            close = difflib.get_close_matches(str(name), defaults, n=1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"It has {', '.join(defaults)}."
+            raise InputError(f"{label}: {notebook} has no parameter {name!r}. {hint}")
+        if name in axes and name in fixed:
+            raise InputError(f"{label}: {name} is under both grid and parameters; keep one.")
+    try:
+        json.dumps([axes, fixed])
+    except TypeError as error:
+        raise InputError(
+            f"{label}: parameters must be numbers, text, lists or mappings; put a date in quotes. ({error})"
+        ) from None
+    count = 1
+    for name, values in axes.items():
+        if not isinstance(values, list) or not values or any(values.count(value) > 1 for value in values):
+            raise InputError(f"{label}: grid needs a list of different values for {name}, not {values!r}.")
+        count *= len(values)
+    if count > MAX_RUNS:
+        raise InputError(f"{label}: the grid has {count:,} runs, past the limit of {MAX_RUNS:,}.")
+
+
+def _listed_files(folder: Path, names: Any) -> list[Path]:
+    paths = [folder / str(name) for name in (names if isinstance(names, list) else [names])]
+    for path in paths:
+        if not path.exists():
+            raise FileFormatError(f"{path}, listed under files, does not exist.")
+    return [file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path]) if file.is_file()]

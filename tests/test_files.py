@@ -1,0 +1,89 @@
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from conftest import ROOT
+
+import sfn_core as sfn
+from sfn_core.io.atomic import replacing
+
+FIXTURES = ROOT / "tests" / "fixtures" / "v1"
+
+
+def test_an_instance_round_trips(toy, tmp_path):
+    toy.save(tmp_path / "toy.nc")
+    loaded = sfn.load_instance(tmp_path / "toy.nc")
+    xr.testing.assert_equal(loaded.data, toy.data)
+    assert loaded.metadata == toy.metadata
+
+
+def test_a_result_round_trips_with_its_instance(toy_result, tmp_path):
+    toy_result.save(tmp_path / "plan.nc")
+    loaded = sfn.load_result(tmp_path / "plan.nc")
+    for name in (
+        "status",
+        "total_power_w",
+        "coverage",
+        "lower_bound_w",
+        "uncertainty",
+        "settings",
+        "statistics",
+        "versions",
+    ):
+        assert getattr(loaded, name) == getattr(toy_result, name)
+    pd.testing.assert_frame_equal(loaded.history, toy_result.history)
+    xr.testing.assert_equal(sfn.load_instance(tmp_path / "plan.nc").data, toy_result.instance.data)
+    loaded.save(tmp_path / "plan.nc")
+    assert np.array_equal(sfn.load_result(tmp_path / "plan.nc").power_w, toy_result.power_w)
+
+
+def test_an_infeasible_result_round_trips(toy, tmp_path):
+    sfn.solve(toy.replace(noise=1.0), max_iterations=5).save(tmp_path / "plan.nc")
+    loaded = sfn.load_result(tmp_path / "plan.nc")
+    assert (loaded.status, loaded.lower_bound_w) == ("infeasible", np.inf)
+
+
+def test_files_of_format_1_still_open(toy):
+    xr.testing.assert_allclose(sfn.load_instance(FIXTURES / "instance.nc").data, toy.data)
+    result = sfn.load_result(FIXTURES / "result.nc")
+    assert (result.status, result.uncertainty, result.seed) == ("optimal", sfn.Multiband(), 7)
+    assert result.total_power_w == result.lower_bound_w and result.coverage >= 0.8
+    assert sfn.load_study(FIXTURES / "study.nc")["price"].sel(model="Det").item() == 0
+    assert sfn.load_sweep(FIXTURES / "sweep.nc")["status"].sel(model="Full").item() == "optimal"
+
+
+@pytest.mark.parametrize("keep", [0, 0.01, 0.5, 0.99])
+def test_a_truncated_file(keep, tmp_path):
+    content = (FIXTURES / "result.nc").read_bytes()
+    (tmp_path / "cut.nc").write_bytes(content[: int(keep * len(content))])
+    with pytest.raises(sfn.FileFormatError, match=r"cut\.nc is truncated"):
+        sfn.load_result(tmp_path / "cut.nc")
+
+
+def test_a_newer_a_foreign_and_a_wrong_file(toy, tmp_path):
+    toy.save(tmp_path / "toy.nc")
+    with pytest.raises(sfn.FileFormatError, match="load_instance"):
+        sfn.load_result(tmp_path / "toy.nc")
+    with h5py.File(tmp_path / "toy.nc", "r+") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(sfn.FileFormatError, match=r"version 99.*upgrade"):
+        sfn.load_instance(tmp_path / "toy.nc")
+    xr.Dataset({"a": 1}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    with pytest.raises(sfn.FileFormatError, match="not saved by this package"):
+        sfn.load_instance(tmp_path / "other.nc")
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path):
+    path = tmp_path / "plan.txt"
+    path.write_text("old")
+    with pytest.raises(OSError, match="full"), replacing(path) as scratch:
+        scratch.write_text("half of the n")
+        raise OSError("the disk is full")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_summaries_escape_names(toy):
+    named = sfn.Instance(toy.data, toy.metadata | {"name": "<b>&"})
+    for shown in (named, sfn.solve(named, max_iterations=5)):
+        assert "&lt;b&gt;&amp;" in shown._repr_html_()

@@ -1,0 +1,150 @@
+import json
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import distributed
+import nbformat
+import numpy as np
+import pytest
+import xarray as xr
+import yaml
+
+import sfn_core as sfn
+from sfn_core.cli import main
+from sfn_core.notebook import convert
+
+BODY = """
+import os, pathlib, time
+import sfn_core as sfn
+with open(log + "/starts", "a") as file:
+    file.write(f"{a}\\n")
+while a >= hold_from and not os.path.exists(log + "/go"):
+    time.sleep(0.05)
+sfn.record(ratio=12 / a, label=f"{a}{flag}", series=list(range(a)), threads=os.environ["SFN_THREADS"], text=open(data).read())
+"""
+
+
+@pytest.fixture
+def grid(tmp_path):
+    def write(values, body=BODY, **fixed):
+        parameters = nbformat.v4.new_code_cell(
+            "a = 1\nflag = True\nlog = ''\nhold_from = 99\ndata = 'input.txt'", metadata={"tags": ["parameters"]}
+        )
+        nbformat.write(
+            nbformat.v4.new_notebook(cells=[parameters, nbformat.v4.new_code_cell(body)]), tmp_path / "job.ipynb"
+        )
+        spec = {
+            "notebook": "job.ipynb",
+            "output": "out",
+            "grid": {"a": values},
+            "parameters": {"flag": False, "log": str(tmp_path), **fixed},
+        }
+        (tmp_path / "grid.yml").write_text(yaml.safe_dump(spec))
+        return tmp_path / "grid.yml"
+
+    (tmp_path / "input.txt").write_text("first")
+    (tmp_path / "starts").touch()
+    return write
+
+
+def starts(tmp_path):
+    return (tmp_path / "starts").read_text().split()
+
+
+def wait_for(condition):
+    for _ in range(3000):
+        if condition():
+            return
+        time.sleep(0.1)
+    pytest.fail("it never happened")
+
+
+def test_a_failure_is_kept_and_the_others_go_on(grid, tmp_path, capsys):
+    assert main(["sweep", str(grid([2, 0, 3]))]) == 1
+    data = sfn.load_sweep(tmp_path / "out" / "sweep.nc")
+    np.testing.assert_array_equal(data["ratio"], [6, np.nan, 4])
+    np.testing.assert_array_equal(data["series"].sel(a=2), [0, 1, np.nan])
+    assert (data["label"].sel(a=2), data["threads"].sel(a=2), data["text"].sel(a=3)) == ("2False", "1", "first")
+    assert "ZeroDivisionError" in data["error"].sel(a=0).item() and "ZeroDivisionError" in capsys.readouterr().err
+    assert "ZeroDivisionError" in (tmp_path / "out" / "failed" / f"{data['run'].sel(a=0).item()}.ipynb").read_text()
+
+
+def test_a_run_is_reused_only_while_nothing_changes(grid, tmp_path):
+    for count, options in enumerate([{}, {"flag": True}, {"body": BODY + "# edited"}], 1):
+        sfn.sweep(grid([1], **options))
+        sfn.sweep(grid([1], **options))
+        assert len(starts(tmp_path)) == count
+    (tmp_path / "input.txt").write_text("second")
+    assert sfn.sweep(grid([1]))["text"].item() == "second"
+
+
+def test_it_resumes_after_a_kill(grid, tmp_path):
+    path = grid([1, 2], hold_from=2)
+    with subprocess.Popen([sys.executable, "-m", "sfn_core.cli", "sweep", path, "--workers", "2"]) as process:
+        wait_for(lambda: list(tmp_path.glob("out/runs/[!.]*.ipynb")))
+        process.kill()
+    (tmp_path / "go").touch()
+    assert sfn.sweep(path)["ratio"].values.tolist() == [12, 6]
+    assert starts(tmp_path).count("1") == 1
+
+
+def test_a_real_scheduler_that_loses_a_worker_gives_the_same_dataset(grid, tmp_path):
+    path, address = grid([1, 2, 3], hold_from=0), tmp_path / "scheduler.json"
+    dask = [sys.executable, "-m", "dask"]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", address]
+    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *local], stderr=subprocess.DEVNULL)]
+    try:
+        for name in "ab":
+            (tmp_path / name).mkdir()
+            worker = [*dask, "worker", "--nthreads", "1", "--no-nanny", *local]
+            processes.append(subprocess.Popen(worker, cwd=tmp_path / name, stderr=subprocess.DEVNULL))
+        with distributed.Client(scheduler_file=str(address), timeout=120) as client:
+            client.wait_for_workers(2, timeout=120)
+        with ThreadPoolExecutor(1) as thread:
+            running = thread.submit(
+                sfn.sweep, path, output=tmp_path / "remote", scheduler=json.loads(address.read_text())["address"]
+            )
+            try:
+                wait_for(lambda: len(starts(tmp_path)) == 2)  # each worker is inside a run
+                processes[1].kill()
+            finally:
+                (tmp_path / "go").touch()
+            remote = running.result(timeout=300)
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+    assert len(starts(tmp_path)) == 4
+    xr.testing.assert_identical(remote, sfn.sweep(path))
+    assert remote["ratio"].values.tolist() == [12, 6, 4]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("notebook: job.ipynb\ngrid: {flga: [1]}", "no parameter 'flga'. Did you mean 'flag'"),
+        ("notebook: job.ipynb\ngrid: {a: 1}", "list of different values"),
+        ("notebook: job.ipynb\ngrid: {a: [1], a: [2]}", "repeated"),
+        ("notebook: job.ipynb\ngird: {a: [1]}", "'gird'"),
+        ("notebook: job.ipynb\ngrid: {a: [1]}\nformat_version: 2", "upgrade"),
+        ("notebook: none.ipynb\ngrid: {a: [1]}", "none.ipynb"),
+        ("grid: [", "not valid YAML"),
+    ],
+)
+def test_a_bad_grid_is_refused_before_any_run(grid, tmp_path, capsys, text, message):
+    grid([1]).write_text(text)
+    assert main(["sweep", str(tmp_path / "grid.yml")]) == 2
+    assert message in capsys.readouterr().err and not starts(tmp_path)
+
+
+def test_strings_from_the_command_line_are_converted_or_refused():
+    given = {"a": "false", "b": "[1, 2]", "c": "x, y", "d": "null", "e": "1e3", "f": "{k: v}", "g": 3}
+    convert(given, a=bool, b=list[int], c=list[str], d=float | None, e=int, f=dict, g=list[float])
+    assert given == {"a": False, "b": [1, 2], "c": ["x", "y"], "d": None, "e": 1000, "f": {"k": "v"}, "g": [3.0]}
+    for value, kind in (("maybe", bool), ("1.5", int), ("[a]", list[int]), ("fast", float), ("3", dict), (None, str)):
+        with pytest.raises(sfn.InputError, match="parameter a"):
+            convert({"a": value}, a=kind)
+    with pytest.raises(sfn.InputError, match="'sead'"):
+        convert({"In": ["# Parameters\nsead = 1\n"], "seed": 0}, seed=int)
