@@ -7,7 +7,7 @@ import sys
 import numpy as np
 from ortools.sat.python import cp_model
 
-UNIT = 2.0**32  # rows are scaled by this and rounded
+UNIT = 2.0**28  # rows are scaled by this and rounded; at 2**32 its presolve calls a feasible model infeasible
 WORKERS = 8  # fewer would switch off parts of its portfolio; they share the cores given
 
 

@@ -21,7 +21,7 @@ from sfn_core.solve import compile_kernels
 
 
 def solve(peer: str, instance: sfn.Instance, uncertainty: sfn.UncertaintySet, seconds: float, cores: int) -> sfn.Result:
-    """Building the model is not counted. Where all windows do not fit, the restricted model is used, whose plans are real."""
+    """Building the model is not counted. Where the windows do not all fit, each testpoint keeps its best."""
     compile_kernels()
     model = tight(instance, uncertainty, restrict=True)
     incumbent = Incumbent(instance, uncertainty, model.goal, Clock(seconds))
@@ -68,9 +68,16 @@ def cpsat(model: Model, referee: Referee, seconds: float, cores: int) -> str:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "model.npz"
         np.savez(
-            path, data=matrix.data, indices=matrix.indices, indptr=matrix.indptr, limit=form.limit,
-            equalities=form.equalities, cost=form.cost, upper=form.upper * scale, top=scale,
-        )  # fmt: skip
+            path,
+            data=matrix.data,
+            indices=matrix.indices,
+            indptr=matrix.indptr,
+            limit=form.limit,
+            equalities=form.equalities,
+            cost=form.cost,
+            upper=form.upper * scale,
+            top=scale,
+        )
         command = [sys.executable, Path(__file__).with_name("cpsat.py"), path, str(seconds), str(cores)]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:
             message = {"status": "failed"}

@@ -32,7 +32,9 @@ def full() -> dict[str, list[Job]]:
         "large": grid(["auto"], ["large-a", "large-b"], MODELS, 60, 1, SEEDS),
         "other": grid(["auto"], OTHER_CASES, ["Multi"], 10, 1, SEEDS),
         "exact": grid(["exact"], ["small-a"], MODELS, 120, 2),
-        "bounds": grid(["bound"], ["medium-a"], ["Det", "Multi"], 130, 1) + grid(["bound"], ["large-a"], ["Multi"], 600, 1) + grid(["bound"], ["medium-b"], ["Det", "Multi"], 600, 1),
+        "bounds": grid(["bound"], ["medium-a"], ["Det", "Multi"], 130, 1)
+        + grid(["bound"], ["large-a"], ["Multi"], 600, 1)
+        + grid(["bound"], ["medium-b"], ["Det", "Multi"], 600, 1),
         "hybrid": grid(["hybrid"], ["large-a"], ["Multi"], 3600, 1),
         "peers": grid(["auto"], ["medium-b", "large-a"], ["Det"], 10, 1)
         + grid(PEERS, ["medium-b", "large-a"], ["Det"], 600, 1),

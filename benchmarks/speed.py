@@ -97,9 +97,13 @@ def scale() -> dict[str, Any]:
             )
             run = json.loads((Path(folder) / "run.json").read_text())
         found[label] = {
-            "links": run["links"], "peak_mb": run["peak_mb"], "first_plan_s": run["plans"][0][0] if run["plans"] else None,
-            "us_per_move": 1e6 * run["statistics"]["search_s"] / sum(move["tried"] for move in run["statistics"]["moves"].values()),
-        }  # fmt: skip
+            "links": run["links"],
+            "peak_mb": run["peak_mb"],
+            "first_plan_s": run["plans"][0][0] if run["plans"] else None,
+            "us_per_move": 1e6
+            * run["statistics"]["search_s"]
+            / sum(move["tried"] for move in run["statistics"]["moves"].values()),
+        }
     return found
 
 

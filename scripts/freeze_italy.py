@@ -11,7 +11,8 @@ import numpy as np
 from sfn_core.io import geonames
 from sfn_core.io.atomic import replacing, write_text
 
-REGIONS = (  # in the order of GeoNames' codes 01 to 20
+# In the order of GeoNames' codes 01 to 20.
+REGIONS = (  # noqa: SIM905
     "abruzzo basilicata calabria campania emilia-romagna friuli-venezia-giulia lazio liguria lombardia marche "
     "molise piemonte puglia sardegna sicilia toscana trentino-alto-adige umbria valle-d-aosta veneto"
 ).split()

@@ -64,8 +64,9 @@ def _band_ends(adversary: Adversary, terms: Array, n: int, useful: int, ends: Ar
     for k in range(bands):
         end += lower[k] + (spare if f[k] == 0 else 0)
         ends[k] = end
+    rounding = 1e-15 * (abs(terms[0]) + abs(terms[n - 1])) if n else 0.0  # smaller gains could cycle
     while True:
-        best, source, sink = 0.0, -1, -1
+        best, source, sink = rounding, -1, -1
         for i in range(bands):
             if ends[i] - (ends[i - 1] if i else 0) <= lower[i]:
                 continue
@@ -76,9 +77,8 @@ def _band_ends(adversary: Adversary, terms: Array, n: int, useful: int, ends: Ar
                     at = ends[edge] if step < 0 else ends[edge] - 1
                     term = terms[at] if at < useful else terms[at - off] if at >= useful + off else 0.0
                     gain -= step * (f[edge + 1] - f[edge]) * term
-                    if gain > best * (1 + 1e-14) and ends[j] - (ends[j - 1] if j else 0) < upper[j]:
-                        if gain > 1e-15 * (abs(terms[0]) + abs(terms[n - 1])):  # rounding must not cycle
-                            best, source, sink = gain, i, j
+                    if gain > best and ends[j] - (ends[j - 1] if j else 0) < upper[j]:
+                        best, source, sink = gain, i, j
                     j += step
         if source < 0:
             return

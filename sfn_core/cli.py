@@ -37,10 +37,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     failures = [
         (key, error) for key, error in zip(data["run"].values.flat, data["error"].values.flat, strict=True) if error
     ]
-    for key, error in failures:
-        print(f"failed/{key}.ipynb: {error}", file=sys.stderr)
+    for key, problem in failures:
+        print(f"failed/{key}.ipynb: {problem}", file=sys.stderr)
     print(
-        f"{data['run'].size - len(failures)} of {data['run'].size} runs succeeded. The dataset is {data.encoding['source']}"
+        f"{data['run'].size - len(failures)} of {data['run'].size} runs succeeded. "
+        f"The dataset is {data.encoding['source']}"
     )
     return 1 if failures else 0
 

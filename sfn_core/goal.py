@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from . import checks
@@ -93,7 +92,6 @@ class Incumbent:
         self.lower_bound_w = self.power_w  # no plan that meets the target uses less; inf proves there is none
         self.upper_bound_people = float(instance.population.sum())  # no plan within the budget covers more
         self.history: list[tuple[float, float, float, float, str]] = []
-        self.listener: Callable[[], None] = lambda: None
         self._lock = threading.Lock()
         self._record("start")
 
@@ -148,4 +146,3 @@ class Incumbent:
     def _record(self, phase: str) -> None:
         coverage = self.people / float(self.instance.population.sum())
         self.history.append((self.clock.elapsed_s, self.power_w, coverage, self.lower_bound_w, phase))
-        self.listener()

@@ -112,7 +112,7 @@ class Instance:
         """A copy with other arrays or scalars, such as `guard_interval_us=112`."""
         for key in changes:
             checks.choice("The name of a change", key, (*_CORE, "must_stay_on"))
-        arrays = {key: self.data[key].values for key in (*_CORE, "must_stay_on")} | changes
+        arrays: dict[str, Any] = {key: self.data[key].values for key in (*_CORE, "must_stay_on")} | changes
         core = Instance.from_arrays(**arrays).data
         kept = self.data.drop_vars(list(changes)).assign({key: core[key].variable for key in changes})
         return Instance(kept, {**self.metadata, "changed": sorted({*self.metadata.get("changed", ()), *changes})})
@@ -197,7 +197,9 @@ class Instance:
         rows = {
             "Size": f"{self.n_stations:,} stations × {self.n_testpoints:,} testpoints",
             "Population": f"{self.population.sum():,.0f}",
-            "Power levels": f"off, then {ladders[ladders > 0].min(initial=ladders.max()):,.4g} to {ladders.max():,.0f} W",
+            "Power levels": (
+                f"off, then {ladders[ladders > 0].min(initial=ladders.max()):,.4g} to {ladders.max():,.0f} W"
+            ),
             "SIR threshold": f"{10 * math.log10(self.sir_threshold):.1f} dB",
             "Guard interval": f"{self.guard_interval_us:g} µs ({self.guard_interval_us * LIGHT_KM_PER_US:.0f} km)",
             "Coverage target": f"{self.coverage_target:.0%}",

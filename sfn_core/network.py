@@ -146,7 +146,8 @@ def _warn_if_far(stations: pd.DataFrame, station_km: Array, territory: geo.Terri
     away_km = cKDTree(territory.testpoint_km).query(station_km)[0]
     if (far := away_km > FAR_KM).any():
         warnings.warn(
-            f"The stations {listed(list(stations['name'][far]), 8)} are up to {away_km.max():,.0f} km from the population. "
+            f"The stations {listed(list(stations['name'][far]), 8)} are up to {away_km.max():,.0f} km from "
+            "the population. "
             "A lost minus sign, or latitude and longitude swapped, looks like this.",
             DataWarning,
             stacklevel=3,
@@ -189,7 +190,8 @@ def _over_terrain(
     )
     if report["over_voids"] or report["off_raster"]:
         warnings.warn(
-            f"Of {report['paths']:,} paths, {report['over_voids']:,} cross voids and {report['off_raster']:,} leave the "
+            f"Of {report['paths']:,} paths, "
+            f"{report['over_voids']:,} cross voids and {report['off_raster']:,} leave the "
             f"elevation model; they meet {'sea' if terrain.voids_are_sea else 'the nearest known height'} there.",
             DataWarning,
             stacklevel=3,

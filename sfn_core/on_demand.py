@@ -49,7 +49,9 @@ class ProtectedPlan:
     def _repr_html_(self) -> str:
         rows = {
             "Asked": f"{self.level:.1%} under {self.protection.errors!r}"[:200],
-            "Total power": f"{self.total_power_w:,.0f} W from {np.count_nonzero(self.power_w)} stations, found by {self.strategy}",
+            "Total power": (
+                f"{self.total_power_w:,.0f} W from {np.count_nonzero(self.power_w)} stations, found by {self.strategy}"
+            ),
             "Protection": f"{self.protection.share:.2%} of {len(self.protection.held):,} fresh scenarios",
             "Lower confidence limit": f"{self.lower_limit:.2%} ({'confirmed' if self.confirmed else 'NOT confirmed'})",
         }
@@ -57,9 +59,17 @@ class ProtectedPlan:
 
 
 def solve_for_protection(
-    instance: Instance, level: float = 0.99, errors: Errors | None = None, *, coverage: float | None = None,
-    confidence: float = 0.95, strategy: str = "both", time_limit: float = 60.0, seed: int = 0, start: Any = None,
-) -> ProtectedPlan:  # fmt: skip
+    instance: Instance,
+    level: float = 0.99,
+    errors: Errors | None = None,
+    *,
+    coverage: float | None = None,
+    confidence: float = 0.95,
+    strategy: str = "both",
+    time_limit: float = 60.0,
+    seed: int = 0,
+    start: Any = None,
+) -> ProtectedPlan:
     """The least-power plan found that keeps `coverage` in a share `level` of the scenarios of `errors`.
 
     "bands" tunes the width of a multiband set; "scenarios" searches on sampled scenarios and tunes their
@@ -115,10 +125,15 @@ class _Hunt:
             for k in range(copies)
         ]
         sampled = Instance.from_arrays(
-            gain=np.vstack(gains), delay_us=np.tile(instance.delay_us, (copies, 1)), population=np.tile(instance.population, copies),
-            power_levels_w=instance.power_levels_w, noise=instance.noise, sir_threshold=instance.sir_threshold,
-            guard_interval_us=instance.guard_interval_us, must_stay_on=instance.must_stay_on,
-        )  # fmt: skip
+            gain=np.vstack(gains),
+            delay_us=np.tile(instance.delay_us, (copies, 1)),
+            population=np.tile(instance.population, copies),
+            power_levels_w=instance.power_levels_w,
+            noise=instance.noise,
+            sir_threshold=instance.sir_threshold,
+            guard_interval_us=instance.guard_interval_us,
+            must_stay_on=instance.must_stay_on,
+        )
         for done in range(ROUNDS):
             surplus, _ = self.search(sampled, Nominal(), self.target + extra, clock, done, "scenarios", extra)
             extra = min(max(extra - surplus * (1.2 if surplus < 0 else 0.7), -self.target), 1 - self.target)
@@ -153,9 +168,13 @@ class _Hunt:
             found = self.judge(power_w, 20, 0)
             surplus = float(np.quantile(found.coverage, 1 - self.aim, method="lower")) - self.target
             self.trials[levels.tobytes()] = {
-                "strategy": name, "setting": setting, "total_power_w": power_w.sum(), "protection": found.share,
-                "surplus": surplus, "power_w": power_w,
-            }  # fmt: skip
+                "strategy": name,
+                "setting": setting,
+                "total_power_w": power_w.sum(),
+                "protection": found.share,
+                "surplus": surplus,
+                "power_w": power_w,
+            }
         return float(self.trials[levels.tobytes()]["surplus"])
 
     def passing(self) -> list[dict[str, Any]]:

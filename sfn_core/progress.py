@@ -20,7 +20,10 @@ def line(incumbent: Incumbent) -> str:
     clock, share = incumbent.clock, incumbent.people / incumbent.instance.population.sum()
     limit = f" of {clock.limit_s:.0f}" if clock.limit_s < 1e9 else ""
     verdict = f"bound {incumbent.lower_bound_w:,.0f} W" if incumbent.feasible else "goal not met"
-    return f"{incumbent.instance.name}: {clock.elapsed_s:.0f}{limit} s, {incumbent.power_w:,.0f} W covers {share:.2%}, {verdict}"
+    return (
+        f"{incumbent.instance.name}: {clock.elapsed_s:.0f}{limit} s, "
+        f"{incumbent.power_w:,.0f} W covers {share:.2%}, {verdict}"
+    )
 
 
 @contextmanager

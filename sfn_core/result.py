@@ -111,7 +111,7 @@ class Result:
             f"history_{name}": ("step", self.history[name].to_numpy(object if name == "phase" else float))
             for name in HISTORY
         }
-        return self.evaluation.to_xarray().assign(power_w=("station", self.power_w), **steps)
+        return self.evaluation.to_xarray().assign({"power_w": ("station", self.power_w), **steps})
 
     def save(self, path: PathLike) -> None:
         """Write versioned netCDF, atomically. The file holds the instance too."""
@@ -132,7 +132,9 @@ class Result:
             "Goal": goal,
             "Uncertainty": repr(self.uncertainty),
             "Status": self.status + (" (interrupted)" if self.statistics.get("interrupted") else ""),
-            "Total power": f"{self.total_power_w:,.0f} W from {np.count_nonzero(self.power_w)} of {len(self.power_w)} stations",
+            "Total power": (
+                f"{self.total_power_w:,.0f} W from {np.count_nonzero(self.power_w)} of {len(self.power_w)} stations"
+            ),
             "Coverage": f"{self.coverage:.2%} in the worst case, {self.nominal_coverage:.2%} as predicted",
         }
         if self.feasible:
@@ -145,7 +147,10 @@ class Result:
         return rows | {"Run": f"{self.settings['method']}, seed {self.seed}, {self.statistics['elapsed_s']:.1f} s"}
 
     def __repr__(self) -> str:
-        return f"<Result for {self.instance.name!r}: {self.status}, {self.total_power_w:,.0f} W, {self.coverage:.2%} covered>"
+        return (
+            f"<Result for {self.instance.name!r}: {self.status}, {self.total_power_w:,.0f} W, "
+            f"{self.coverage:.2%} covered>"
+        )
 
     def _repr_html_(self) -> str:
         return summary_html(f"Plan for {self.instance.name}", self.summary())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -141,7 +142,7 @@ class Multiband(UncertaintySet):
         for sign in (-1, 1):
             reach = np.quantile(sign * errors, 1 - tail, weights=mass, method="inverted_cdf")
             edges, taken = np.linspace(reach, 0, bands // 2 + 1), 0
-            for far, near in zip(edges[:-1], edges[1:], strict=True) if reach > 0 else ():
+            for far, near in itertools.pairwise(edges) if reach > 0 else ():
                 count = math.ceil(links * mass[sign * errors > near].sum() / mass.sum() - 1e-9)
                 deviations.append(10 ** (sign * far / 10) - 1)
                 upper.append(count - taken)

@@ -36,13 +36,17 @@ def test_the_validation_profiles(shared):
         ).T
         for case in between(lines, "{Begin of Measurements}", "{End of Measurements}"):
             found = p1812.basic_loss_db(
-                *profile[[0, 1, 3, 4]], frequency_mhz=float(case[0]), time_percent=float(case[14]),
-                tx_height_m=float(case[1]), rx_height_m=float(case[3]),
-                tx_latlon=(float(head["Tx LAT:"]), float(head["Tx LON:"])), rx_latlon=(float(head["Rx LAT:"]), float(head["Rx LON:"])),
+                *profile[[0, 1, 3, 4]],
+                frequency_mhz=float(case[0]),
+                time_percent=float(case[14]),
+                tx_height_m=float(case[1]),
+                rx_height_m=float(case[3]),
+                tx_latlon=(float(head["Tx LAT:"]), float(head["Tx LON:"])),
+                rx_latlon=(float(head["Rx LAT:"]), float(head["Rx LON:"])),
                 polarisation="horizontal" if case[4] == "1" else "vertical",
                 delta_n=float(head["Average annual values dN (N-units/km):"]),
                 n0=float(head["Average annual sea-level surface refractivity No (N-units):"]),
-            )  # fmt: skip
+            )
             errors.append(abs(found - float(case[17])))
     assert len(errors) == 48
     print(f"largest error {max(errors):.2e} dB")

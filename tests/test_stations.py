@@ -69,10 +69,23 @@ def test_headers_in_three_languages(tmp_path, header):
 @pytest.mark.parametrize(
     "text",
     [
-        "43.5125", "43,5125 N", "43°30'45\"N", "43° 30′ 45″ N", "N 43 30 45", "43:30:45", "43d30m45sN", "43N3045",
-        "43N30 45", "433045N", "43°30.75'", "43º30'45''", "043E3045", "43-30-45N", "+43.5125°",
+        "43.5125",
+        "43,5125 N",
+        "43°30'45\"N",
+        "43° 30′ 45″ N",
+        "N 43 30 45",
+        "43:30:45",
+        "43d30m45sN",
+        "43N3045",
+        "43N30 45",
+        "433045N",
+        "43°30.75'",
+        "43º30'45''",
+        "043E3045",
+        "43-30-45N",
+        "+43.5125°",
     ],
-)  # fmt: skip
+)
 def test_angles(text):
     assert angle(text)[0] == pytest.approx(43.5125)
 
@@ -87,10 +100,16 @@ def test_signs_and_impossible_angles():
 @pytest.mark.parametrize(
     ("header", "cell", "options"),
     [
-        ("ERP (W)", "2000", {}), ("ERP", "2", {"power_unit": "kW"}), ("ERP dBW", "33.0103", {}), ("ERP", "63.0103 dBm", {}),
-        ("ERP (W)", "2 kW", {}), ("ERP (W)", '"2,000"', {}), ("ERP (kW)", '"2.000,000"', {"decimal": "."}),
+        ("ERP (W)", "2000", {}),
+        ("Max Erp K W", "2", {}),
+        ("ERP", "2", {"power_unit": "kW"}),
+        ("ERP dBW", "33.0103", {}),
+        ("ERP", "63.0103 dBm", {}),
+        ("ERP (W)", "2 kW", {}),
+        ("ERP (W)", '"2,000"', {}),
+        ("ERP (kW)", '"2.000,000"', {"decimal": "."}),
     ],
-)  # fmt: skip
+)
 def test_power_units(tmp_path, header, cell, options):
     assert read(tmp_path, f"name,lat,lon,{header}\nA,43.5,12.5,{cell}", **options)["max_erp_w"][0] == pytest.approx(
         2000

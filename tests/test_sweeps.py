@@ -22,7 +22,8 @@ with open(log + "/starts", "a") as file:
     file.write(f"{a}\\n")
 while a >= hold_from and not os.path.exists(log + "/go"):
     time.sleep(0.05)
-sfn.record(ratio=12 / a, label=f"{a}{flag}", series=list(range(a)), threads=os.environ["SFN_THREADS"], text=open(data).read())
+sfn.record(ratio=12 / a, label=f"{a}{flag}", series=list(range(a)))
+sfn.record(threads=os.environ["SFN_THREADS"], text=open(data).read())
 """
 
 

@@ -165,7 +165,7 @@ def _weigh(pool: Pool, share: Array, rough: Array, value: Array) -> float:
         for i in range(len(pool.people)):
             if share[slot, i] > 0:
                 weight, row = np.float32(share[slot, i] * pool.people[i]), pool.rows[slot, i]
-                total += weight
+                total += float(weight)
                 for k in range(len(rough)):
                     rough[k] += weight * row[k]
     for k in range(len(rough)):

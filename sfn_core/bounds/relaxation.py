@@ -36,9 +36,12 @@ class Relaxation:
         self._memory = np.empty(max(most_items, min(MAX_COEFFICIENTS, slots * count * most_items)), np.float32)
         self._work = make_scratch(n, losses)
         self._residuals = Residuals(
-            np.empty(count, np.int64), np.empty((count, n), np.float32), np.empty(count, np.bool_),
-            np.empty((n, 4), np.int64), np.empty(n),
-        )  # fmt: skip
+            np.empty(count, np.int64),
+            np.empty((count, n), np.float32),
+            np.empty(count, np.bool_),
+            np.empty((n, 4), np.int64),
+            np.empty(n),
+        )
         falls = np.zeros(4)
         falls[: min(3, len(losses.falls))] = losses.falls[:3]
         self._keeps = (losses.useful_range[1] - falls).astype(np.float32)
@@ -72,9 +75,14 @@ class Relaxation:
         share = np.zeros((slots, n))
         share[0] = 0.5 if warm is None else warm.share[self.open]
         self.pool = Pool(
-            self._memory[: slots * n * m].reshape(slots, n, m), np.empty(n, np.int64), share, self.links.people[self.open],
-            np.zeros(m) if warm is None else warm.y[self.free].astype(float), np.zeros(m), np.zeros(len(low)),
-        )  # fmt: skip
+            self._memory[: slots * n * m].reshape(slots, n, m),
+            np.empty(n, np.int64),
+            share,
+            self.links.people[self.open],
+            np.zeros(m) if warm is None else warm.y[self.free].astype(float),
+            np.zeros(m),
+            np.zeros(len(low)),
+        )
         start_pool(self._open, self.items, self._keeps, self.pool)
         return True
 

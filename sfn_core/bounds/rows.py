@@ -69,7 +69,7 @@ def write_row(open_: Residuals, items: Items, keeps: Array, i: int, base_w: Arra
     supplied, a, b, c = 0.0, np.float32(0), np.float32(0), np.float32(0)
     for s in range(len(per_watt) if share > 0 else 0):
         given = per_watt[s] * base_w[s] if per_watt[s] * base_w[s] < limit else np.float32(0)
-        supplied += given
+        supplied += float(given)
         a, b, c = max(a, given), max(b, min(a, given)), max(c, min(b, given))
     lacking, first, second, third = _share_falls(falls, rest, np.float32(1 - supplied * rest * UP), a, b, c)
     if lacking < 1e-3:

@@ -66,7 +66,7 @@ def _cutting_planes(referee: Referee, clock: Clock, solver: str) -> str:
         if problem.status in (cp.INFEASIBLE, cp.settings.INFEASIBLE_OR_UNBOUNDED):
             referee.take_bound(math.inf)
             return "infeasible"
-        if model.y.value is None or model.y.value.max(axis=1).min() < 0.5:
+        if model.y.value is None or model.x.value is None or model.y.value.max(axis=1).min() < 0.5:
             break
         rows = referee.judge(model.y.value, model.x.value)
         if problem.status != cp.OPTIMAL:

@@ -90,6 +90,8 @@ def _refuse_if_large(instance: Instance, uncertainty: UncertaintySet, adversary:
     )
     if rows * n * per_link > MAX_COEFFICIENTS:
         raise TooLargeError(
-            f"The big-M model of this instance would have {rows:,} SIR rows and {rows * n * per_link:,} coefficients, past "
-            f"the limit of {MAX_COEFFICIENTS:,}. Use formulations.tight, or solve(method='auto') or solve(method='exact')."
+            f"The big-M model of this instance would have {rows:,} SIR rows and {rows * n * per_link:,} "
+            "coefficients, past "
+            f"the limit of {MAX_COEFFICIENTS:,}. Use formulations.tight, "
+            "or solve(method='auto') or solve(method='exact')."
         )

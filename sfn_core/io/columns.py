@@ -76,7 +76,8 @@ def assign(
             found.pop(role, None)
         if "lat" not in found and "x" not in found:
             problems.append(
-                "no position was recognised; pass columns={'lat': ..., 'lon': ...}, or columns={'x': ..., 'y': ...} with crs="
+                "no position was recognised; pass columns={'lat': ..., 'lon': ...}, "
+                "or columns={'x': ..., 'y': ...} with crs="
             )
         else:
             required = [*required, *(("x", "y") if projected else ("lat", "lon"))]

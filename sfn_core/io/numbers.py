@@ -16,7 +16,8 @@ from .tables import Table
 BLANKS = {"", "-", "--", "–", "—", "n/a", "na", "n.a.", "n.d.", "nd", "nan", "null", "none", "#n/a", "?"}
 _GRAMMAR = {
     mark: re.compile(
-        rf"[+-]?(?=.*\d)(\d*|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+)(?:\{mark}(\d*|(?:\d{{3}}[{other} ])+\d{{3}}))?(e[+-]?\d+)?"
+        rf"[+-]?(?=.*\d)(\d*|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+)"
+        rf"(?:\{mark}(\d*|(?:\d{{3}}[{other} ])+\d{{3}}))?(e[+-]?\d+)?"
     )
     for mark, other in (".,", ",.")
 }
@@ -87,7 +88,8 @@ class Numbers:
             if doubled and not self.decimal:
                 table.warn(
                     doubled[:1],
-                    f"{header!r} has values like {cells[doubled[0]]!r}, and others that allow only {marks[0]!r} as the decimal mark.",
+                    f"{header!r} has values like {cells[doubled[0]]!r}, "
+                    f"and others that allow only {marks[0]!r} as the decimal mark.",
                 )
             return readings[0]
         if not doubled and self.usual:

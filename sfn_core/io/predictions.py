@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -61,6 +62,8 @@ def read_predictions(
     else:
         away_km, t = cKDTree(territory.testpoint_km).query(territory.plane.km(*positions(table, found, numbers, crs)))
         t = np.where(away_km <= 0.71 * (territory.pixel_km or 0.07), t, -1)
+    if ((s < 0) | (t < 0)).all():
+        raise table.error(0, found["station"], "no row names a station and a testpoint of this network; check both.")
     table.warn(
         np.flatnonzero((s < 0) | (t < 0)).tolist(),
         "the network has no such station or testpoint, so this was left out.",
@@ -92,16 +95,23 @@ def read_predictions(
     if not len(used) or (missing == "error" and len(used) < field.size):
         first = stations["name"].iloc[np.isinf(field).any(axis=0).argmax()]
         raise FileFormatError(
-            f"{table.source} lacks {field.size - len(used):,} of {field.size:,} links, such as from {first!r}; add them, or pass missing='no_signal'."
+            f"{table.source} lacks {field.size - len(used):,} of {field.size:,} links, "
+            f"such as from {first!r}; add them, or pass missing='no_signal'."
         )
     return field
 
 
+def _key(name: Any) -> str:
+    """Names match in any case and spacing, and 7.0 is 7."""
+    return re.sub(r"^(\d+)\.0+$", r"\1", " ".join(text_of(name).casefold().split()))
+
+
 def _lookup(table: Table, header: str, names: list[str], what: str) -> Array:
     """Each row's index among `names`, or -1."""
-    index = pd.Index([str(name).casefold() for name in names])
+    index = pd.Index([_key(name) for name in names])
     if index.has_duplicates:
         raise InputError(
-            f"Two {what}s are named {names[index.duplicated().argmax()]!r}, so predictions cannot tell them apart; rename one."
+            f"Two {what}s are named {names[index.duplicated().argmax()]!r}, "
+            "so predictions cannot tell them apart; rename one."
         )
-    return index.get_indexer(pd.Index([text_of(cell).casefold() for cell in table.cells(header)]))
+    return index.get_indexer(pd.Index([_key(cell) for cell in table.cells(header)]))

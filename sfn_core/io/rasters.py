@@ -59,7 +59,8 @@ def read_ground(
     width, height = (np.ptp(points_km, axis=0) / step_km).astype(int) + 6
     if width * height > MAX_NODES:
         raise TooLargeError(
-            f"step_km={step_km:g} gives a terrain grid of {width * height:,} nodes, past {MAX_NODES:,}; use a larger one."
+            f"step_km={step_km:g} gives a terrain grid of {width * height:,} nodes, past {MAX_NODES:,}; "
+            "use a larger one."
         )
     elevation, on_raster = np.full((height, width), np.nan), np.zeros((height, width), bool)
     for path in paths:
@@ -124,7 +125,7 @@ def _latlon(source: Any, row: Array, column: Array) -> tuple[Array, Array]:
 
 
 def read_people(path: PathLike, bounds: Sequence[float] | None) -> tuple[Array, Array, Array, float]:
-    """Latitude, longitude and people of each inhabited cell within `bounds` (west, south, east, north); and its size."""
+    """Latitude, longitude and people of the inhabited cells within `bounds` (W, S, E, N), and a cell's size."""
     windows, warp = require("rasterio.windows", "terrain"), require("rasterio.warp", "terrain")
     with opened(path) as source:
         first, last = np.zeros(2, int), np.array([source.width, source.height])

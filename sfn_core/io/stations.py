@@ -34,7 +34,8 @@ ROLES: Roles = {
     "antenna_height": [rf"(?=.*{_AERIAL}).*{_HEIGHT}.*", rf"{_HEIGHT}( (m|ft|feet|metres|meters))?"],
     "delay": [r"((static|sfn|time) )?(delay|ritardo|retard)( (statico|statique|sfn))?( [umn]?s)?"],
     "must_stay_on": [
-        r"must stay on( air)?|always on|keep on( air)?|mandatory|sempre acces[oa]|obbligatori[oa]|obligatoire|toujours (allume|actif)"
+        r"must stay on( air)?|always on|keep on( air)?|mandatory"
+        r"|sempre acces[oa]|obbligatori[oa]|obligatoire|toujours (allume|actif)"
     ],
 }
 POWER_UNITS = {"w": "W", "watt": "W", "watts": "W", "kw": "kW", "dbw": "dBW", "dbm": "dBm", "dbk": "dBk"}
@@ -115,7 +116,8 @@ def _select(table: Table, where: Mapping[str, Any] | None) -> None:
         }
         if absent := allowed - {value.casefold() for value in values}:
             raise FileFormatError(
-                f"{table.source}: no row has {header!r} = {min(absent)!r}, as where= asks. It has {listed(sorted(set(values)))}."
+                f"{table.source}: no row has {header!r} = {min(absent)!r}, as where= asks. "
+                f"It has {listed(sorted(set(values)))}."
             )
         table.rows = [row for row, value in zip(table.rows, values, strict=True) if value.casefold() in allowed]
 

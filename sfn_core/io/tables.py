@@ -51,7 +51,8 @@ class Table:
         matches = [h for h in self.headers if h == wanted] or [h for h in self.headers if words(h) == words(wanted)]
         if len(matches) != 1:
             raise FileFormatError(
-                f"{self.source} has no single column {wanted!r}, named in {option}. Its columns: {listed(self.headers)}."
+                f"{self.source} has no single column {wanted!r}, named in {option}. Its columns: "
+                f"{listed(self.headers)}."
             )
         return matches[0]
 
@@ -70,7 +71,10 @@ def words(text: Any) -> str:
     """Lower case, without accents or punctuation."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ERP)", " ", str(text))
     bare = "".join(c for c in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"[^\W_]+", bare.replace("μ", "u").replace("e.r.p", "erp").replace("p.a.r", "par")))
+    plain = " ".join(re.findall(r"[^\W_]+", bare.replace("μ", "u").replace("e.r.p", "erp").replace("p.a.r", "par")))
+    return re.sub(
+        r"\b(k w|d ?b [wmk]|d b[wmk]|[umn] s)\b", lambda unit: unit[0].replace(" ", ""), plain
+    )  # k W is not W
 
 
 def text_of(cell: Any) -> str:
@@ -156,7 +160,7 @@ def _split(source: str, text: str, separator: str, most: int | None = None) -> l
 def _clean(cell: Any) -> Any:
     if isinstance(cell, int | float) and not isinstance(cell, bool):
         return cell
-    return "" if cell is None else re.sub("[\u200b\u200e\u200f\ufeff]", "", str(cell)).strip()
+    return "" if cell is None else re.sub("[\u200b\u200e\u200f\ufeff]", "", str(cell)).replace("\xa0", " ").strip()
 
 
 def _sheets(source: str, content: bytes) -> dict[str, list[Row]]:
@@ -223,7 +227,8 @@ def _under_header(
             notes.append(number)
         elif any(cell != "" for cell in cells[len(headers) :]):
             raise FileFormatError(
-                f"{source}, row {number} has {len(cells)} cells under {len(headers)} headers; quote any cell that holds "
+                f"{source}, row {number} has {len(cells)} cells under {len(headers)} headers; "
+                "quote any cell that holds "
                 f"{separator or 'a separator'!r}, or leave the row out with skip_rows=[{number}]."
             )
         else:

@@ -59,11 +59,16 @@ class Probe:
         slot, owner = np.nonzero(np.arange(len(pool.rows))[:, None] < pool.filled)
         m, n, stations = len(items.watts), len(pool.people), len(relaxation.low)
         everyone = max(float(pool.people.sum()), 1e-300)
-        matrix = sparse.block_array([
-            [sparse.csr_array((np.ones(m), (items.station, np.arange(m))), (stations, m)), None],
-            [sparse.csr_array(pool.rows[slot, owner]), sparse.csr_array((-np.ones(len(owner)), (np.arange(len(owner)), owner)), (len(owner), n))],
-            [None, sparse.csr_array(pool.people[None] / everyone)],
-        ]).tocsr()  # fmt: skip
+        matrix = sparse.block_array(
+            [
+                [sparse.csr_array((np.ones(m), (items.station, np.arange(m))), (stations, m)), None],
+                [
+                    sparse.csr_array(pool.rows[slot, owner]),
+                    sparse.csr_array((-np.ones(len(owner)), (np.arange(len(owner)), owner)), (len(owner), n)),
+                ],
+                [None, sparse.csr_array(pool.people[None] / everyone)],
+            ]
+        ).tocsr()
         lower = np.r_[np.zeros(stations + len(owner)), (pool.people.sum() - relaxation.spare) / everyone]
         upper = np.r_[np.ones(stations), np.full(len(owner) + 1, math.inf)]
         lp = highspy.Highs()

@@ -29,7 +29,8 @@ class InteractiveMap:
 
     def _repr_html_(self) -> str:
         style = "width:100%;height:600px;border:1px solid #ccc"
-        return f'<div><iframe title="Map of the plan" sandbox="allow-scripts" style="{style}" srcdoc="{escape(self.html)}"></iframe></div>'
+        attributes = f'title="Map of the plan" sandbox="allow-scripts" style="{style}"'
+        return f'<div><iframe {attributes} srcdoc="{escape(self.html)}"></iframe></div>'
 
 
 def interactive_map(result: Result) -> InteractiveMap:

@@ -121,12 +121,13 @@ def server_map(result: Result, ax: Any = None) -> Any:
 
 def server_shades(result: Result) -> Array:
     """A colour index for each station, unlike those of the nearest stations on air."""
-    km, shade, done = result.instance.data["station_km"].values, np.zeros(len(result.power_w), int), []
+    km, shade = result.instance.data["station_km"].values, np.zeros(len(result.power_w), int)
+    done: list[int] = []
     for s in np.flatnonzero(result.power_w):
         nearest_km = np.full(len(SERVER_COLOURS), np.inf)
         np.minimum.at(nearest_km, shade[done], np.linalg.norm(km[done] - km[s], axis=1))
         shade[s] = nearest_km.argmax()
-        done.append(s)
+        done.append(int(s))
     return shade
 
 

@@ -73,7 +73,7 @@ def basic_loss_db(
     return path_loss_db(
         d, height, clutter, zones.astype(np.int8), radio(frequency_mhz, time_percent, polarisation, delta_n, n0),
         checks.number("tx_height_m", tx_height_m, 1, 3000), checks.number("rx_height_m", rx_height_m, 1, 3000),
-        _centre_latitude(*np.radians(ends), d[-1] / 2), coast[0], coast[1],
+        _centre_latitude(np.radians(ends[0]), np.radians(ends[1]), d[-1] / 2), coast[0], coast[1],
     )  # fmt: skip
 
 

@@ -69,9 +69,13 @@ def anneal(links: Links, losses: Losses, state: State, goal: Goal, run: Run, clo
     """Cool from `run.hot` to `run.cold`, returning to Python often enough to watch the clock."""
     load(links, losses, state, run.levels)
     walk = Walk(
-        np.full(16, run.seed, np.uint64), np.array([run.price, run.temperature] + [0.0] * 14), np.zeros(len(run.levels), np.int64),
-        run.levels.copy(), state.totals[:2].copy(), np.zeros((len(MOVES), 3), np.int64),
-    )  # fmt: skip
+        np.full(16, run.seed, np.uint64),
+        np.array([run.price, run.temperature] + [0.0] * 14),
+        np.zeros(len(run.levels), np.int64),
+        run.levels.copy(),
+        state.totals[:2].copy(),
+        np.zeros((len(MOVES), 3), np.int64),
+    )
     stages = max(1, run.moves // STAGE_MOVES)
     heat = np.geomspace(run.hot, run.cold, stages)
     chunk = max(1, 40_000 // len(links.people))
@@ -104,9 +108,16 @@ def anneal(links: Links, losses: Losses, state: State, goal: Goal, run: Run, clo
 
 @kernel(entry=True, allocates=False)
 def _walk(
-    links: Links, losses: Losses, state: State, walk: Walk, heat: Array, cap_w: float,
-    target: float, budget_w: float, shares: Array,
-) -> None:  # fmt: skip
+    links: Links,
+    losses: Losses,
+    state: State,
+    walk: Walk,
+    heat: Array,
+    cap_w: float,
+    target: float,
+    budget_w: float,
+    shares: Array,
+) -> None:
     totals, least_power = state.totals, math.isinf(budget_w)
     n_on = _list_on_air(state, walk.on)
     base_w = 1e300  # keeps the logarithm finite when every station is off

@@ -123,10 +123,8 @@ class Search:
             if self.goal.met(mother.power_w, mother.people):
                 price = min(max(mother.price, 0.1 * scale), 5 * scale)
             if draw < FRESH + CROSS and others:
-                origin, levels = (
-                    "cross",
-                    starts.cross(links, rng, mother.levels, others[rng.integers(len(others))].levels),
-                )
+                father = others[rng.integers(len(others))]
+                origin, levels = "cross", starts.cross(links, rng, mother.levels, father.levels)
             elif draw < FRESH + CROSS + SHAKE:
                 origin, levels = "shake", starts.shake(links, rng, mother.levels)
             else:
@@ -139,18 +137,8 @@ class Search:
         if self.goal.least_power and self.incumbent.feasible:
             cap_w = self.incumbent.power_w
         moves = STAGE_MOVES * math.ceil(min(length, left) / STAGE_MOVES)
-        return Run(
-            origin,
-            levels,
-            ceiling,
-            moves,
-            warmth * hot,
-            warmth * COLD,
-            price,
-            temperature,
-            cap_w,
-            int(rng.integers(2**63)),
-        )
+        seed = int(rng.integers(2**63))
+        return Run(origin, levels, ceiling, moves, warmth * hot, warmth * COLD, price, temperature, cap_w, seed)
 
     def _anneal(self, run: Run, clock: Clock) -> Found:
         if not hasattr(self._local, "state"):
@@ -169,10 +157,9 @@ class Search:
             self.incumbent.offer(found.levels, "search")
         # A plan competes only with those like it, so that one basin cannot fill the pool.
         pool: list[Found] = []
+        room, apart = 3 + POOL * self._breadth, 0.04 + UNLIKE * self._breadth
         for plan in sorted([found, *self.pool], key=self._merit):
-            if len(pool) < 3 + POOL * self._breadth and all(
-                self._distance(plan, kept) > 0.04 + UNLIKE * self._breadth for kept in pool
-            ):
+            if len(pool) < room and all(self._distance(plan, kept) > apart for kept in pool):
                 pool.append(plan)
         self.pool = pool
 

@@ -50,7 +50,7 @@ def best_window(
     for word in range(on_air.shape[1]):
         bits = on_air[t, word]
         while bits:
-            r = np.uint64(64 * word) + trailing_zeros(bits)
+            r = np.uint64(64 * word) + trailing_zeros(bits)  # type: ignore[call-arg]
             bits &= bits - ONE
             signal = links.gain[t, r] * power[links.station[t, r]]
             total += signal
@@ -77,12 +77,10 @@ def best_window(
         count += 1
         if value > ceiling:
             best, ceiling = first, value
-        if (
-            up * (total - work.before[np.uint64(first + 1)]) - down * work.before[np.uint64(first + 1)] - links.need
-            < ceiling
-        ):
-            if ceiling < 0 or up * total < (up + down) * work.before[np.uint64(first + 1)]:
-                break  # later windows leave out too much
+        left_out = work.before[np.uint64(first + 1)]
+        hopeless = ceiling < 0 or up * total < (up + down) * left_out
+        if hopeless and up * (total - left_out) - down * left_out - links.need < ceiling:
+            break  # later windows leave out too much
     slop = 1e-13 * (up + down) * total
     if ceiling < -slop:
         return ceiling, total, 0, 0

@@ -17,7 +17,6 @@ from ..jit import kernel
 from .links import Links, Losses
 from .margin import ONE, Scratch, best_window, make_scratch
 
-MAX_CHANGES = 4
 ROUNDING = np.float32(1e-6)  # certificates are single precision, so each update gives this share away
 POWER_W, PEOPLE, RECOMPUTED = range(3)
 REJECTED = -1e300
@@ -76,7 +75,7 @@ def refresh(links: Links, losses: Losses, state: State) -> None:
     """Recompute every certificate, since they loosen as the plan moves."""
     for t in range(len(state.covered)):
         state.doubt[t] = 1
-    _resolve(links, losses, state, np.int64(0), 0.0, -np.inf)
+    _resolve(links, losses, state, np.int64(0), 0.0, -np.inf)  # type: ignore[arg-type]  # a literal would compile it twice
     _adopt(links, state)
     people = 0.0
     for t in range(len(state.covered)):
@@ -159,7 +158,7 @@ def _mark_doubts(state: State, worth: np.float32) -> float:
         hope += people if may_win else zero
         lost += people if was & faint else zero
         doubt[t] = np.uint8(FAINT) if was & faint else np.uint8(may_win | may_lose)
-    return hope * 1.001 - lost * 0.999
+    return float(hope * 1.001 - lost * 0.999)
 
 
 @kernel(allocates=False)
@@ -169,7 +168,7 @@ def _resolve(links: Links, losses: Losses, state: State, n_changes: int, hope: f
     for word in range(len(state.doubt_words)):
         bytes_left = state.doubt_words[word]
         while bytes_left:
-            t = np.uint64(8 * word) + (trailing_zeros(bytes_left) >> np.uint64(3))
+            t = np.uint64(8 * word) + (trailing_zeros(bytes_left) >> np.uint64(3))  # type: ignore[call-arg]
             bytes_left &= bytes_left - ONE
             if state.doubt[t] == FAINT:  # lost to noise, and taken from `hope` already
                 now, opens, closes = False, 0, 0

@@ -31,11 +31,14 @@ def demand_study(
     base_w = _cheapest_nominal_w(instance, [known_w["Det"], *(plan.power_w for plan in plans.values())])
     rows = {
         name: {
-            "total_power_w": plan.total_power_w, "price": plan.total_power_w / base_w - 1, "confirmed": plan.confirmed,
-            "protection": plan.protection.share, "lower_limit": plan.lower_limit,
+            "total_power_w": plan.total_power_w,
+            "price": plan.total_power_w / base_w - 1,
+            "confirmed": plan.confirmed,
+            "protection": plan.protection.share,
+            "lower_limit": plan.lower_limit,
         }
         for name, plan in plans.items()
-    }  # fmt: skip
+    }
     data = as_dataset(pd.DataFrame.from_dict(rows, orient="index"), "strategy").assign(
         power_w=(("strategy", "station"), [plan.power_w for plan in plans.values()]),
         multi_price=known_w["Multi"].sum() / base_w - 1,
@@ -74,11 +77,13 @@ def frontier(
     base_w = _cheapest_nominal_w(instance, list(plans.values()))
     rows = {
         name: {
-            "family": "On demand" if "asked" in name else name.split()[0], "total_power_w": power_w.sum(), "price": power_w.sum() / base_w - 1,
+            "family": "On demand" if "asked" in name else name.split()[0],
+            "total_power_w": power_w.sum(),
+            "price": power_w.sum() / base_w - 1,
             "protection": protection(instance, power_w, errors=errors, scenarios=scenarios).share,
         }
         for name, power_w in plans.items()
-    }  # fmt: skip
+    }
     data = as_dataset(pd.DataFrame.from_dict(rows, orient="index"), "plan").assign(
         power_w=(("plan", "station"), list(plans.values()))
     )

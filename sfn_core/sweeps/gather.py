@@ -52,7 +52,7 @@ def _column(values: list[Any], shape: tuple[int, ...]) -> Array:
     inner = tuple(max(array.shape[axis] for array in arrays) for axis in range(depth))
     column = np.full((len(values), *inner), np.nan)
     for i, array in enumerate(arrays):
-        column[(i, *map(slice, array.shape))] = array
+        column[(slice(i, i + 1), *(slice(size) for size in array.shape))] = array
     return column.reshape(shape + inner)
 
 

@@ -85,7 +85,8 @@ def read_grid(source: PathLike | Mapping[str, Any], output: PathLike | None = No
         or not isinstance(fixed, dict)
     ):
         raise InputError(
-            f"{label} needs notebook (a path) and grid (a list of values for each parameter); parameters, if given, is a mapping."
+            f"{label} needs notebook (a path) and grid (a list of values for each parameter); parameters, "
+            "if given, is a mapping."
         )
     notebook = folder / spec["notebook"]
     text, cells, defaults = _read_notebook(notebook)
@@ -140,7 +141,7 @@ def _read_notebook(path: Path) -> tuple[str, list[str], dict[str, Any]]:
         raise FileFormatError(f"{path} cannot be read as a notebook with plain Python parameters: {error}") from None
     if not tagged:
         raise FileFormatError(f"{path} has no cell tagged 'parameters'.")
-    defaults = {}
+    defaults: dict[str, Any] = {}
     for statement in statements:
         if isinstance(statement, ast.Assign | ast.AnnAssign):
             for target in statement.targets if isinstance(statement, ast.Assign) else [statement.target]:
