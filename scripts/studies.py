@@ -42,7 +42,7 @@ def demand(effort):
     def compute(instance):
         plans = known.sel(instance=instance.name).dropna("station")
         known_w = {name: plans.sel(model=name).values for name in ("Det", "Multi")}
-        return studies.demand_study(instance, known_w, 3 * seconds(instance, effort))
+        return studies.demand_study(instance, known_w, 2 * seconds(instance, effort))
 
     by_instance(
         "demand", sfn.instance_names(), compute, f"{effort}-{hashlib.sha256(known.values.tobytes()).hexdigest()[:8]}"

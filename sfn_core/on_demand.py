@@ -18,10 +18,11 @@ from .instance import Instance, check_instance
 from .montecarlo import Protection, protection
 from .scenarios import Errors
 from .search.evolve import Search
+from .search.risk import RiskSearch
 from .solve import compile_kernels
 from .uncertainty import Multiband, Nominal, UncertaintySet
 
-STRATEGIES = ("bands", "scenarios")
+STRATEGIES = ("bands", "scenarios", "risk")
 ROUNDS = 6  # searches per strategy
 ATTEMPTS = 6  # plans that may be put to the confirmation, which share its risk
 SAMPLED_LINKS = 4_000_000
@@ -65,7 +66,7 @@ def solve_for_protection(
     *,
     coverage: float | None = None,
     confidence: float = 0.95,
-    strategy: str = "both",
+    strategy: str = "all",
     time_limit: float = 60.0,
     seed: int = 0,
     start: Any = None,
@@ -73,11 +74,11 @@ def solve_for_protection(
     """The least-power plan found that keeps `coverage` in a share `level` of the scenarios of `errors`.
 
     "bands" tunes the width of a multiband set; "scenarios" searches on sampled scenarios and tunes their
-    coverage target. `start` is a plan or `Result` to begin from. The confirmation comes on top of `time_limit`.
+    coverage target; "risk" anneals on each testpoint's estimated odds of being lost. `start` is a plan or `Result` to begin from. The confirmation comes on top of `time_limit`.
     """
     level = checks.number("level", checks.share("level", level), 0.01, 0.9999)
     confidence = checks.number("confidence", checks.share("confidence", confidence), 0.5, 0.9999)
-    names = STRATEGIES if checks.choice("strategy", strategy, (*STRATEGIES, "both")) == "both" else (strategy,)
+    names = STRATEGIES if checks.choice("strategy", strategy, (*STRATEGIES, "all")) == "all" else (strategy,)
     target = check_instance(instance).coverage_target if coverage is None else checks.share("coverage", coverage)
     time_limit = checks.number("time_limit", time_limit, 0, above=True)
     hunt = _Hunt(instance, level, drawing.checked(errors), target, checks.whole("seed", seed))
@@ -85,9 +86,13 @@ def solve_for_protection(
         hunt.last = instance.levels_of(getattr(start, "power_w", start), "start")
         hunt.screen(hunt.last, "start", math.nan)
     compile_kernels()
+    protection(instance, np.zeros(instance.n_stations), scenarios=1)  # these calls compile the other kernels
+    if "risk" in names:
+        hunt.risk_search.at_risk(instance.level_range()[0], 1.0, 1.0)
+        hunt.risk_search.anneal(0.0, Clock(1e-3))
     clock = Clock(time_limit)
-    for done, name in enumerate(names):
-        getattr(hunt, name)(clock.part(1 / (len(names) - done)))
+    for name in names:
+        getattr(hunt, name)(clock.part(1 if name == names[-1] else 0.25))
     return hunt.confirm(confidence)
 
 
@@ -99,6 +104,7 @@ class _Hunt:
         self.aim = 1 - 0.6 * (1 - level)  # above the level, so that the lower limit can clear it
         self.trials: dict[bytes, dict[str, Any]] = {}
         self.last: Array | None = None
+        self.risk_search = RiskSearch(instance, errors.table(), seed)
 
     def bands(self, clock: Clock) -> None:
         """Widen the set after a miss, and narrow it after a hit, in shrinking steps."""
@@ -138,6 +144,23 @@ class _Hunt:
             surplus, _ = self.search(sampled, Nominal(), self.target + extra, clock, done, "scenarios", extra)
             extra = min(max(extra - surplus * (1.2 if surplus < 0 else 0.7), -self.target), 1 - self.target)
 
+    def risk(self, clock: Clock) -> None:
+        """Raise the allowance of people at risk after a hit, and lower it after a miss."""
+        everyone, rounds = float(self.instance.population.sum()), 2 * ROUNDS
+        if self.last is None:
+            self.search(self.instance, Nominal(), self.target, clock, 0, "risk", math.nan)
+        levels = self.passing()[0]["levels"] if self.passing() else self.last
+        spread = 0.025 * everyone * max(1 - self.target, 0.002)
+        allowance, step = everyone * (1 - self.target), 1.5 * spread
+        for done in range(rounds):
+            if clock.over:
+                return
+            self.risk_search.at_risk(levels, spread, 1 / (1 - self.aim))
+            levels = self.risk_search.anneal(max(allowance, 0.0), clock.part(0.85 / (rounds - done)))
+            surplus = everyone * self.screen(levels, "risk", allowance / everyone)
+            allowance += min(max(surplus, -step), step)
+            step *= 0.85 if self.passing() else 1.3
+
     def search(
         self,
         instance: Instance,
@@ -174,6 +197,8 @@ class _Hunt:
                 "protection": found.share,
                 "surplus": surplus,
                 "power_w": power_w,
+                "levels": levels,
+                "spread": float(found.coverage.std()),
             }
         return float(self.trials[levels.tobytes()]["surplus"])
 
@@ -190,7 +215,7 @@ class _Hunt:
             lower_limit = found.lower_limit(1 - (1 - confidence) / ATTEMPTS)
             if lower_limit >= self.level:
                 break
-        trials = pd.DataFrame(self.trials.values()).drop(columns=["power_w", "surplus"])
+        trials = pd.DataFrame(self.trials.values()).drop(columns=["power_w", "surplus", "levels", "spread"])
         return ProtectedPlan(
             trial["power_w"], self.level, lower_limit >= self.level, lower_limit, found, trial["strategy"], trials
         )

@@ -143,6 +143,11 @@ def test_population_from_geonames(tmp_path):
     assert 20_000 < sfn.geonames_population("Malta", 2, area=tmp_path / "gozo.geojson").population.sum() < 50_000
 
 
+def test_places_overseas_are_left_out_with_a_warning():
+    with pytest.warns(sfn.DataWarning, match="far from the rest"):
+        assert np.ptp(sfn.geonames_population("GB", 25).testpoint_km, axis=0).max() < 1400
+
+
 @pytest.mark.parametrize("text", ["{", "[]", '{"type": "Point", "coordinates": [1, 2]}'])
 def test_a_bad_area(text, tmp_path):
     (tmp_path / "area.geojson").write_text(text)

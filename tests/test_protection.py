@@ -61,7 +61,7 @@ def test_full_is_always_intact(toy):
     assert sfn.solve(toy, sfn.Box(0.2), max_iterations=200).protection().strict_share == 1
 
 
-@pytest.mark.parametrize("strategy", ["bands", "scenarios", "both"])
+@pytest.mark.parametrize("strategy", ["bands", "scenarios", "risk", "all"])
 def test_a_confirmed_plan_has_its_protection(strategy):
     instance = sfn.load_instance("valle-d-aosta")
     plan = sfn.solve_for_protection(instance, 0.95, strategy=strategy, time_limit=4)

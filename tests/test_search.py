@@ -1,4 +1,5 @@
 import _thread
+import importlib
 import math
 import threading
 
@@ -106,6 +107,7 @@ def test_a_start_is_never_lost():
 @pytest.mark.parametrize("method", ["auto", "exact", "hybrid"])
 def test_an_interrupt_returns_the_best_plan_so_far(method, toy_result):
     instance = sfn.load_instance(REFERENCE / "medium-b.npz")
+    importlib.import_module(f"sfn_core.methods.{method}")  # so that the interrupt meets the solve, not an import
     timer = threading.Timer(1.5, _thread.interrupt_main)
     timer.start()
     start = best_known(REFERENCE)["medium-b"]["det"]["power_w"]

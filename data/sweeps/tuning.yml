@@ -8,6 +8,6 @@ parameters:
   time_limit: 4
 grid:
   blend: [0.1, 0.5, 0.9]
-  gamma: [2, 5, 15]
+  gamma: [5, 15]
   construction_share: [0.5, 0.833]
   seed: [0, 1, 2, 3]

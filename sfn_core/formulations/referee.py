@@ -22,9 +22,9 @@ class Referee:
     rejected: int = 0
     cuts: int = 0
 
-    def accepts(self, y: Array, x: Array) -> bool:
-        """Whether the plan is as good as the solver believes."""
-        return self._verdict(y, x)[0]
+    def accepts(self, y: Array, x: Array, offer: bool = True) -> bool:
+        """Whether the plan is as good as the solver believes. `offer` says that it meets the model's other rows."""
+        return self._verdict(y, x, offer)[0]
 
     def judge(self, y: Array, x: Array) -> rows.Rows | None:
         """None if the solution stands, or rows that cut it off."""
@@ -35,12 +35,12 @@ class Referee:
         self.cuts += len(found.constant)
         return found
 
-    def _verdict(self, y: Array, x: Array) -> tuple[bool, Evaluation]:
+    def _verdict(self, y: Array, x: Array, offer: bool = True) -> tuple[bool, Evaluation]:
         model, levels = self.model, y.argmax(axis=1)
         power_w = model.instance.power_of(levels)
         evaluation = evaluate(model.instance, power_w, model.uncertainty)
         total_w, people = float(power_w.sum()), evaluation.people_covered
-        if self.incumbent.beaten_by(total_w, people):
+        if offer and self.incumbent.beaten_by(total_w, people):
             self.incumbent.offer(levels, self.phase)
         claims_hold = model.goal.least_power or bool(evaluation.covered[model.testpoint[x > 0.5]].all())
         stands = model.goal.met(total_w, people) and claims_hold

@@ -92,6 +92,8 @@ def optimise(referee: Referee, clock: Clock, seed: int, start: Array | None, nod
                 _interrupt(solver)
                 futures.wait([running], 0.02)
         running.result()
+    if solver.getNSols():
+        judge.conscheck([], solver.getBestSol(), False)
     if judge.error:
         raise judge.error
     status, bound = solver.getStatus(), solver.getDualbound()
@@ -155,7 +157,7 @@ class _Judge(pyscipopt.Conshdlr):
             self.model.setSolVal(solution, self.variables[j], values[j])
         self.model.addSol(solution)
 
-    def _decide(self, solution: Any, cut: bool) -> dict[str, Any]:
+    def _decide(self, solution: Any, cut: bool, offer: bool = True) -> dict[str, Any]:
         """Exceptions cannot cross SCIP's C code, so one is kept, and the solve is ended."""
         try:
             y, x = (
@@ -163,7 +165,7 @@ class _Judge(pyscipopt.Conshdlr):
                 for columns in (self.form.y, self.form.x)
             )
             if not cut:
-                return {"result": SCIP_RESULT.FEASIBLE if self.referee.accepts(y, x) else SCIP_RESULT.INFEASIBLE}
+                return {"result": SCIP_RESULT.FEASIBLE if self.referee.accepts(y, x, offer) else SCIP_RESULT.INFEASIBLE}
             rows = self.referee.judge(y, x)
             if rows is not None:
                 self._add(*self.form.cuts(rows), 0, Clock())
@@ -174,7 +176,7 @@ class _Judge(pyscipopt.Conshdlr):
             return {"result": SCIP_RESULT.INFEASIBLE}
 
     def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> dict[str, Any]:
-        return self._decide(solution, cut=False)
+        return self._decide(solution, cut=False, offer=not flags[-1])  # SCIP's last flag: others may have refused it
 
     def consenfolp(self, constraints: Any, nusefulconss: int, solinfeasible: bool) -> dict[str, Any]:
         return {"result": SCIP_RESULT.INFEASIBLE} if solinfeasible else self._decide(None, cut=True)

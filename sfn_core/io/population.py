@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -15,12 +16,12 @@ import shapely.geometry
 
 from .. import checks, geo
 from ..checks import Array
-from ..errors import FileFormatError, InputError
+from ..errors import DataWarning, FileFormatError, InputError
 from . import geonames, rasters
 from .atomic import PathLike
 from .columns import POSITION, Roles, assign, chosen_columns, positions, scorer
 from .numbers import Numbers
-from .tables import decode, read_table, text_of
+from .tables import decode, listed, read_table, text_of
 
 ROLES: Roles = {
     **POSITION,
@@ -81,9 +82,26 @@ def geonames_population(country: str, pixel_km: float = 5.0, *, area: PathLike |
     places = places[_within(shape, places["lat"].to_numpy(), places["lon"].to_numpy())]
     if places.empty:
         raise InputError(f"area {area} holds no GeoNames place of {country}; GeoJSON puts longitude first.")
+    if shape is None:
+        places = _without_outliers(places)
     return geo.spread(
         places, pixel_km, lambda lat, lon: geonames.on_land(lat, lon) & _within(shape, lat, lon), geonames.CREDIT
     )
+
+
+def _without_outliers(places: pd.DataFrame) -> pd.DataFrame:
+    """Some countries list places overseas, which would stretch the map plane over half the globe."""
+    plane = geo.Plane(float(places["lat"].median()), float(places["lon"].median()))
+    away_km = np.hypot(*plane.km(places["lat"], places["lon"]).T)
+    far = away_km > 2 * np.quantile(away_km, 0.97) + 300
+    if far.any():
+        warnings.warn(
+            f"{listed(list(places['name'][far]), 5)} ({places['population'][far].sum():,} people) lie far from the "
+            "rest of the country, and were left out; pass area= to choose for yourself.",
+            DataWarning,
+            stacklevel=3,
+        )
+    return places[~far]
 
 
 def _within(shape: Any, lat: Array, lon: Array) -> Array:

@@ -11,6 +11,7 @@ from ..search.evolve import Search
 from . import Options
 
 BOUND_SHARE = 0.15  # of one core's time
+FEW_NODES_PAY = 100_000  # links; on a larger instance a handful of nodes takes long and proves nothing more
 SEARCH_ENOUGH_S = 90.0  # in a longer run the bound keeps its core for the rest
 
 
@@ -38,11 +39,9 @@ def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[s
     try:
         if options.max_iterations is not None:
             moves = max(options.max_iterations * incumbent.instance.n_stations, 20_000)
-            prover.prove(
-                clock,
-                rounds=min(3 + moves // 200_000, 12),
-                nodes=min(1_000_000 + 10 * moves, 50 * moves) // incumbent.instance.gain.size,
-            )
+            links = incumbent.instance.gain.size
+            nodes = min(1_000_000 + 10 * moves, 50 * moves) // links if links <= FEW_NODES_PAY else 0
+            prover.prove(clock, rounds=min(3 + moves // 200_000, 12), nodes=nodes)
             return
         stop = clock.part(1)
         spare_s = (clock.left_s - SEARCH_ENOUGH_S) * (1 if options.threads > 1 else 0.5)

@@ -108,7 +108,7 @@ def server_map(result: Result, ax: Any = None) -> Any:
     ax.scatter(
         *instance.data["station_km"].values[on].T,
         c=np.array(SERVER_COLOURS)[shade[on]],
-        s=45,
+        s=45 * min(1.0, 50 / max(on.sum(), 1)),
         marker="^",
         ec="black",
         zorder=3,
@@ -187,9 +187,10 @@ def _stations(ax: Any, instance: Instance, power_w: Array, prefix: str = "", sca
         ax.scatter(*km[~on].T, s=5, marker="x", color=GREY, linewidths=0.5, zorder=2)
         handles.append(Line2D([], [], ls="", marker="x", ms=4, color=GREY, label="Off"))
     if len(shown):
+        crowding = min(1.0, 70 / len(power_w))
 
         def area(watts: Any) -> Any:
-            return 130 * np.maximum(watts / shown[-1], 0.004) ** 0.45
+            return 130 * crowding * np.maximum(watts / shown[-1], 0.004) ** 0.45
 
         ax.scatter(*km[on].T, s=area(power_w[on]), color=YELLOW, ec="black", linewidths=0.6, zorder=3)
         for watts in np.unique(shown[[0, len(shown) // 2, -1]]):

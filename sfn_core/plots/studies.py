@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib.ticker import PercentFormatter
 
 from ..studies.paper import PAPER_TABLE
-from .style import BLUE, COLOURS, GREEN, PURPLE, axes, plain
+from .style import BLUE, COLOURS, GREEN, ORANGE, PURPLE, axes, plain
 
 MARKERS = {"Det": "s", "Multi": "o", "Full": "^", "Γ": "v", "On demand": "D"}
 
@@ -50,7 +50,7 @@ def prices(study: xr.Dataset, ax: Any = None) -> Any:
             ls=":",
             label=f"The paper's mean for {name}",
         )
-    ax.set_xlim(left=0)
+    ax.set_xlim(0, 1.2 * float(study["price"].max()) + 0.3)  # a stray seed may run off the edge
     _legend_above(ax, 2)
     return ax
 
@@ -74,10 +74,10 @@ def demand_prices(study: xr.Dataset, ax: Any = None) -> Any:
     """What each strategy pays for the protection asked, beside the default Multi set."""
     ax, rows = _by_instance(study, ax, "Price (power over Det's)")
     confirmed = study["price"].where(study["confirmed"])
-    for name, colour, marker in (("bands", GREEN, "D"), ("scenarios", PURPLE, "P")):
+    for name, colour, marker in (("bands", ORANGE, "v"), ("scenarios", PURPLE, "P"), ("risk", GREEN, "D")):
         ax.plot(confirmed.sel(strategy=name), rows, marker, color=colour, label=f"On demand, by {name}")
     ax.plot(study["multi_price"], rows, "o", color=BLUE, label="Multi")
-    _legend_above(ax, 3)
+    _legend_above(ax, 2)
     return ax
 
 
@@ -94,15 +94,15 @@ def frontier(study: xr.Dataset, ax: Any = None) -> Any:
             ms=7,
             clip_on=False,
         )
-    # Plans that coincide share one label.
-    for (price, held), group in plans.groupby([plans["price"].round(3), plans["protection"].round(2)]):
-        ax.annotate("\n".join(group.index), (price, held), (5, -6), textcoords="offset points", va="top", fontsize=7.5)
+    for name, plan in plans[plans["family"].isin(["Γ", "On demand"])].iterrows():
+        offset, side = ((7, -8), "left") if plan["family"] == "Γ" else ((-5, 6), "right")
+        ax.annotate(name, (plan["price"], plan["protection"]), offset, textcoords="offset points", ha=side, fontsize=8)
     ax.set(
-        xlabel="Price (power over Det's)", ylabel="Protection", ylim=(-0.08, 1.03), title=plain(study.attrs["instance"])
+        xlabel="Price (power over Det's)", ylabel="Protection", ylim=(-0.08, 1.09), title=plain(study.attrs["instance"])
     )
     ax.margins(x=0.08)
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axis.set_major_formatter(PercentFormatter(1))
     ax.legend(loc="lower right")
     return ax
 
