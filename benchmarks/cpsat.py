@@ -1,13 +1,15 @@
 """CP-SAT on matrices that `peers.py` saved. It prints each plan, and then its status, as JSON lines."""
 
 import json
+import math
 import os
 import sys
 
 import numpy as np
 from ortools.sat.python import cp_model
 
-UNIT = 2.0**28  # rows are scaled by this and rounded; at 2**32 its presolve calls a feasible model infeasible
+# Rows are scaled by this and loosened to integers. At 2**32 its presolve has called a feasible model infeasible.
+UNIT = 2.0**28
 WORKERS = 8  # fewer would switch off parts of its portfolio; they share the cores given
 
 
@@ -20,15 +22,12 @@ def main(path: str, seconds: float, cores: int) -> None:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
     form, model = dict(np.load(path)), cp_model.CpModel()
-    variables = np.array([model.new_int_var(0, round(upper), "") for upper in form["upper"]])
+    variables = np.array([model.new_bool_var("") for _ in form["cost"]])
     for i, limit in enumerate(form["limit"]):
-        row = slice(form["indptr"][i], form["indptr"][i + 1])
-        columns, equal = form["indices"][row], i < form["equalities"]
-        unit = form["top"][columns].max(initial=1) if equal else UNIT
-        total = cp_model.LinearExpr.weighted_sum(
-            list(variables[columns]), np.rint(form["data"][row] * unit).astype(int).tolist()
-        )
-        model.add(total == round(limit * unit) if equal else total <= round(limit * unit))
+        row, equal = slice(form["indptr"][i], form["indptr"][i + 1]), i < form["equalities"]
+        weights = np.rint(form["data"][row]) if equal else np.floor(form["data"][row] * UNIT)
+        total = cp_model.LinearExpr.weighted_sum(list(variables[form["indices"][row]]), weights.astype(int).tolist())
+        model.add(total == round(limit) if equal else total <= math.floor(limit * UNIT))
     model.minimize(cp_model.LinearExpr.weighted_sum(list(variables), np.rint(form["cost"]).astype(int).tolist()))
     solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, WORKERS

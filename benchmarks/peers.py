@@ -10,6 +10,7 @@ from pathlib import Path
 
 import highspy
 import numpy as np
+import scipy.sparse as sparse
 
 import sfn_core as sfn
 from sfn_core.formulations import Model, tight
@@ -62,22 +63,16 @@ def highs(model: Model, referee: Referee, seconds: float, cores: int) -> str:
 def cpsat(model: Model, referee: Referee, seconds: float, cores: int) -> str:
     """OR-Tools brings a HiGHS of its own that cannot share a process with highspy's, so it runs in a child."""
     form = compile_model(model)
-    scale = np.ones(len(form.cost))
-    scale[form.load] = np.maximum(model.top_w, 1)  # whole watts, since CP-SAT has only integers
-    matrix = form.matrix.multiply(1 / scale).tocsr()
+    # CP-SAT has only integers, so each load is replaced by the levels that make it up.
+    share = model.instance.power_levels_w * model.allowed / model.top_w[:, None]
+    expand = sparse.lil_array(sparse.eye_array(len(form.cost)))
+    expand[form.load, form.load] = 0
+    expand[form.load[:, None], form.y] = share
+    matrix = sparse.csr_array(form.matrix @ expand.tocsr())
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "model.npz"
-        np.savez(
-            path,
-            data=matrix.data,
-            indices=matrix.indices,
-            indptr=matrix.indptr,
-            limit=form.limit,
-            equalities=form.equalities,
-            cost=form.cost,
-            upper=form.upper * scale,
-            top=scale,
-        )
+        rows = {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr, "limit": form.limit}
+        np.savez(path, **rows, equalities=form.equalities, cost=form.cost)
         command = [sys.executable, Path(__file__).with_name("cpsat.py"), path, str(seconds), str(cores)]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:
             message = {"status": "failed"}

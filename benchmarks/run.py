@@ -28,16 +28,16 @@ def grid(methods: Any, cases: Any, models: Any, seconds: float, cores: int, seed
 
 def full() -> dict[str, list[Job]]:
     return {
-        "small": grid(["auto"], ["tiny-a", "small-a", "medium-a", "medium-b"], MODELS, 10, 2, SEEDS),
-        "large": grid(["auto"], ["large-a", "large-b"], MODELS, 60, 1, SEEDS),
+        "small": grid(["auto"], ["tiny-a", "small-a", "medium-a"], MODELS, 10, 1, SEEDS),
+        "medium-b": grid(["auto"], ["medium-b"], MODELS, 10, 2, SEEDS),
+        "large": grid(["auto"], ["large-a"], MODELS, 30, 1, SEEDS) + grid(["auto"], ["large-b"], MODELS, 60, 1, SEEDS),
         "other": grid(["auto"], OTHER_CASES, ["Multi"], 10, 1, SEEDS),
         "exact": grid(["exact"], ["small-a"], MODELS, 120, 2),
-        "bounds": grid(["bound"], ["medium-a"], ["Det", "Multi"], 130, 1)
+        "bounds": grid(["bound"], ["medium-a"], ["Det", "Multi"], 115, 1)
         + grid(["bound"], ["large-a"], ["Multi"], 600, 1)
         + grid(["bound"], ["medium-b"], ["Det", "Multi"], 600, 1),
         "hybrid": grid(["hybrid"], ["large-a"], ["Multi"], 3600, 1),
-        "peers": grid(["auto"], ["medium-b", "large-a"], ["Det"], 10, 1)
-        + grid(PEERS, ["medium-b", "large-a"], ["Det"], 600, 1),
+        "peers": grid(["auto"], ["medium-b"], ["Det"], 10, 1) + grid(PEERS, ["medium-b", "large-a"], ["Det"], 600, 1),
         "speed": grid(["speed"], SPEED, ["Multi"], 0, 2),
     }
 

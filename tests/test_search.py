@@ -1,6 +1,7 @@
 import _thread
 import importlib
 import math
+import signal
 import threading
 
 import numpy as np
@@ -105,13 +106,16 @@ def test_a_start_is_never_lost():
 
 
 @pytest.mark.parametrize("method", ["auto", "exact", "hybrid"])
-def test_an_interrupt_returns_the_best_plan_so_far(method, toy_result):
+def test_an_interrupt_returns_the_best_plan_so_far(method, toy_result, request):
+    # A job started in the background inherits an ignored SIGINT.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     instance = sfn.load_instance(REFERENCE / "medium-b.npz")
     importlib.import_module(f"sfn_core.methods.{method}")  # so that the interrupt meets the solve, not an import
-    timer = threading.Timer(1.5, _thread.interrupt_main)
+    timer = threading.Timer(2, _thread.interrupt_main)
     timer.start()
     start = best_known(REFERENCE)["medium-b"]["det"]["power_w"]
-    result = sfn.solve(instance, time_limit=600, method=method, start=start)
+    result = sfn.solve(instance, time_limit=40, method=method, start=start)
     assert result.statistics["interrupted"] and result.status == "feasible"
 
 

@@ -136,7 +136,7 @@ def _paint(ax: Any, instance: Instance, values: Array, **style: Any) -> Any:
     image = ax.imshow(raster.image(values), extent=raster.extent_km, origin="lower", interpolation="nearest", **style)
     west, east, south, north = raster.extent_km
     span = max(east - west, north - south)
-    ax.set(xlim=(west - 0.05 * span, east + 0.05 * span), ylim=(south - 0.09 * span, north + 0.03 * span))
+    ax.set(xlim=(west - 0.05 * span, east + 0.05 * span), ylim=(south - 0.12 * span, north + 0.03 * span))
     ax.set_axis_off()
     power = 10 ** math.floor(math.log10(span / 4))
     bar_km = max(step * power for step in (1, 2, 5) if step * power <= span / 4)

@@ -54,20 +54,22 @@ class Search:
         self._given.append(levels.copy())
 
     def run(self, clock: Clock, moves: float = math.inf, aside: Callable[[Clock], None] | None = None) -> None:
-        """Search until the clock or `moves` runs out. `aside` is another job, which borrows one thread.
+        """Search until the clock or `moves` runs out.
 
+        `aside` is another job, which borrows a thread: at once, or half-way if there is only one.
         Anneals are planned and taken in a fixed order, so a limit on moves gives one plan on any number of cores.
         """
         repeatable, left_s, planned = math.isfinite(moves), clock.left_s, 0
         waiting: deque[Future[Found]] = deque()
-        stop = clock.part(1)
+        stop, job = clock.part(1), None
         with ThreadPoolExecutor(self.threads) as workers:
-            job = workers.submit(aside, stop) if aside else None
             try:
                 while True:
                     window = REPEATABLE_WINDOW if repeatable else 2 * self.threads
                     while len(waiting) < window and planned < moves and not (stop.over or self.incumbent.optimal):
                         progress = planned / moves if repeatable else 1 - clock.left_s / left_s
+                        if aside and not job and (self.threads > 1 or progress >= 0.5):
+                            job = workers.submit(aside, stop)
                         run = self._plan(progress, moves if repeatable else self._speed() * left_s, moves - planned)
                         waiting.append(workers.submit(self._anneal, run, stop))
                         planned += run.moves
