@@ -73,8 +73,9 @@ def solve_for_protection(
 ) -> ProtectedPlan:
     """The least-power plan found that keeps `coverage` in a share `level` of the scenarios of `errors`.
 
-    "bands" tunes the width of a multiband set; "scenarios" searches on sampled scenarios and tunes their
-    coverage target; "risk" anneals on each testpoint's estimated odds of being lost. `start` is a plan or `Result` to begin from. The confirmation comes on top of `time_limit`.
+    "bands" tunes the width of a multiband set; "scenarios" searches on sampled scenarios and tunes their coverage
+    target; "risk" anneals on each testpoint's estimated odds of being lost. `start` is a plan or `Result` to begin
+    from. The confirmation comes on top of `time_limit`.
     """
     level = checks.number("level", checks.share("level", level), 0.01, 0.9999)
     confidence = checks.number("confidence", checks.share("confidence", confidence), 0.5, 0.9999)

@@ -59,10 +59,11 @@ def test_the_cases_include_infeasible_ones_and_lower_counts():
     assert sum(any(getattr(case[1], "lower", ())) for case in cases) > 20
 
 
-def test_the_problem_is_plain_cvxpy(toy):
-    problem = big_m(toy).problem
+def test_the_problem_is_plain_cvxpy():
+    instance, uncertainty, coverage = next(c for c in map(tiny_case, range(99)) if 0 < least_power(*c) < math.inf)
+    problem = big_m(instance, uncertainty, coverage=coverage).problem
     assert isinstance(problem, cp.Problem)
-    assert problem.solve(solver="SCIP") == pytest.approx(least_power(toy, sfn.Nominal(), toy.coverage_target))
+    assert problem.solve(solver="SCIP") == pytest.approx(least_power(instance, uncertainty, coverage))
 
 
 @pytest.mark.parametrize("build", [big_m, tight])
