@@ -150,7 +150,7 @@ class _Hunt:
         everyone, rounds = float(self.instance.population.sum()), 2 * ROUNDS
         if self.last is None:
             self.search(self.instance, Nominal(), self.target, clock, 0, "risk", math.nan)
-        levels = self.passing()[0]["levels"] if self.passing() else self.last
+        levels: Any = self.passing()[0]["levels"] if self.passing() else self.last
         spread = 0.025 * everyone * max(1 - self.target, 0.002)
         allowance, step = everyone * (1 - self.target), 1.5 * spread
         for done in range(rounds):
