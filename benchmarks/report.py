@@ -60,6 +60,8 @@ def rivals(runs: pd.DataFrame) -> str:
     rows = []
     for run in runs[runs["method"].isin(set(NAMES) - {"auto"})].sort_values(["case", "method"]).itertuples():
         own = ours(runs, run.case, run.model)
+        if own.empty:
+            continue
         found = not np.isnan(run.power_w)
         matched_s = np.median([time_to(plans, run.power_w if found else np.inf) for plans in own["plans"]])
         rows.append(
