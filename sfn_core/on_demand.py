@@ -199,7 +199,6 @@ class _Hunt:
                 "surplus": surplus,
                 "power_w": power_w,
                 "levels": levels,
-                "spread": float(found.coverage.std()),
             }
         return float(self.trials[levels.tobytes()]["surplus"])
 
@@ -216,7 +215,7 @@ class _Hunt:
             lower_limit = found.lower_limit(1 - (1 - confidence) / ATTEMPTS)
             if lower_limit >= self.level:
                 break
-        trials = pd.DataFrame(self.trials.values()).drop(columns=["power_w", "surplus", "levels", "spread"])
+        trials = pd.DataFrame(self.trials.values()).drop(columns=["power_w", "surplus", "levels"])
         return ProtectedPlan(
             trial["power_w"], self.level, lower_limit >= self.level, lower_limit, found, trial["strategy"], trials
         )
