@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -105,7 +106,10 @@ class _Hunt:
         self.aim = 1 - 0.6 * (1 - level)  # above the level, so that the lower limit can clear it
         self.trials: dict[bytes, dict[str, Any]] = {}
         self.last: Array | None = None
-        self.risk_search = RiskSearch(instance, errors.table(), seed)
+
+    @cached_property
+    def risk_search(self) -> RiskSearch:
+        return RiskSearch(self.instance, self.errors.table(), self.seed)
 
     def bands(self, clock: Clock) -> None:
         """Widen the set after a miss, and narrow it after a hit, in shrinking steps."""

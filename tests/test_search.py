@@ -12,6 +12,7 @@ from oracles import enumerate_plans, least_power, random_instance, random_set, t
 import sfn_core as sfn
 from sfn_core.goal import Clock, Goal, Incumbent
 from sfn_core.reference import best_known
+from sfn_core.search import descent
 from sfn_core.search import state as incremental
 from sfn_core.search.evolve import Search
 from sfn_core.search.links import make_links, make_losses
@@ -19,7 +20,7 @@ from sfn_core.search.links import make_links, make_losses
 REFERENCE = ROOT / "data" / "reference"
 
 
-def walk_and_compare(instance, uncertainty, rng, steps):
+def walk_and_compare(instance, uncertainty, rng, steps, stress=0.0):
     links, losses = make_links(instance), make_losses(uncertainty, instance.n_stations)
     state, n = incremental.make_state(links, losses), instance.n_stations
     incremental.load(links, losses, state, rng.integers(0, links.highest + 1) * (rng.random(n) < 0.5))
@@ -28,9 +29,11 @@ def walk_and_compare(instance, uncertainty, rng, steps):
         stations = rng.choice(n, count, replace=False)
         state.changed[:count] = stations
         state.new_level[:count] = rng.integers(0, links.highest[stations] + 1) * (rng.random(count) < 0.6)
-        before, trial = state.totals[incremental.PEOPLE], state.level.copy()
+        incremental.strain(links, state, stress, 1.0 * (rng.random() < 0.3))
+        trial = state.level.copy()
         trial[stations] = state.new_level[:count]
-        gain = sfn.evaluate(instance, instance.power_of(trial), uncertainty).people_covered - before
+        after = sfn.evaluate(instance, instance.power_of(trial), uncertainty).covered[links.testpoint]
+        gain = (links.people * state.stress) @ (after - state.covered.astype(float))
         least_gain = rng.choice([-math.inf, gain, gain + 0.5])
         assert incremental.attempt(links, losses, state, count, least_gain) == (gain >= least_gain)
         truth = sfn.evaluate(instance, state.power, uncertainty)
@@ -43,7 +46,7 @@ def walk_and_compare(instance, uncertainty, rng, steps):
 def test_incremental_state_equals_evaluate(seed):
     rng = np.random.default_rng(seed)
     n = rng.choice([3, 6, 12, 70])
-    walk_and_compare(random_instance(rng, n, 37), random_set(rng, n), rng, 100)
+    walk_and_compare(random_instance(rng, n, 37), random_set(rng, n), rng, 100, stress=2.5 * (seed % 2))
 
 
 @pytest.mark.parametrize("model", sfn.PAPER_MODELS)
@@ -51,6 +54,27 @@ def test_incremental_state_over_a_real_dynamic_range(model):
     walk_and_compare(
         sfn.load_instance(REFERENCE / "medium-b.npz"), sfn.PAPER_MODELS[model], np.random.default_rng(0), 200
     )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_descent_follows_the_slope_of_the_blurred_coverage(seed):
+    rng = np.random.default_rng(seed)
+    instance, blur = random_instance(rng, 6, 25), 2.0
+    delta, power_w = instance.sir_threshold, rng.uniform(0.5, 2, 6)
+    lag = instance.delay_us[:, None, :] - instance.delay_us[:, :, None]
+    windows = (lag >= 0) & (lag <= instance.guard_interval_us)
+
+    def blurred(power_w):
+        signal = instance.gain * power_w
+        useful = (windows * signal[:, None, :]).sum(axis=2).max(axis=1)
+        odds = (0.8 * useful / (delta * (instance.noise + 1.2 * (signal.sum(axis=1) - useful)))) ** (1 / blur)
+        return instance.population @ (odds / (1 + odds))
+
+    slope = np.zeros(6)
+    people = descent._gradient(make_links(instance), power_w, 0.8, 1.2 * delta, blur, 0, 1, np.zeros(7), slope)
+    steps = 1e-6 * np.eye(6)
+    assert slope == pytest.approx([(blurred(power_w + h) - blurred(power_w - h)) / 2e-6 for h in steps], abs=1e-4)
+    assert people == sfn.evaluate(instance, power_w, sfn.Box(0.2)).people_covered
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -1,4 +1,8 @@
-"""Acceptance: simulated annealing on people covered minus a price times the logarithm of power."""
+"""Acceptance: simulated annealing on people covered minus a price times the logarithm of power.
+
+Testpoints that stay uncovered count for more and more, which fills in the hollow that the plan rests in. This
+stress fades with the heat, and the best plan is always chosen by the true count.
+"""
 
 from __future__ import annotations
 
@@ -13,13 +17,16 @@ from ..checks import Array
 from ..goal import Clock, Goal
 from ..jit import kernel
 from .links import Links, Losses
-from .moves import MOVES, SHARES, propose, uniform
-from .state import PEOPLE, POWER_W, RECOMPUTED, State, attempt, load, refresh
+from .moves import MOVES, SHARES, draw_move, list_on_air, propose, uniform
+from .state import PEOPLE, POWER_W, RECOMPUTED, State, attempt, load, refresh, strain
 
-STAGE_MOVES = 200  # the price is adjusted after this many moves
-SURPLUS = 0.75  # what a unit past the constraint is worth, against one short of it
-PRICE_STEP = 1.02
-HEAT_STEP = 0.02  # how fast the temperature follows the wanted acceptance
+STAGE_MOVES = 200  # the price and the stress are adjusted after this many moves
+SURPLUS = 0.65  # what a unit past the constraint is worth, against one short of it
+PRICE_STEP = 1.012
+HEAT_STEP = 0.01  # how fast the temperature follows the wanted acceptance
+STRESS_STEP = 0.15  # how fast a testpoint's stress follows its coverage
+STRESS_ENDS = 0.9  # the share of an anneal after which none is added
+STRESS_PRICE = 0.25  # stress makes people dearer, so the price rises by this share of it
 REFRESH = 8  # certificates are renewed after this many recomputations per testpoint
 TRIED, ACCEPTED, IMPROVED = range(3)
 PRICE, TEMPERATURE = range(2)
@@ -50,6 +57,7 @@ class Run:
     temperature: float
     cap_w: float  # above this power the price rises even if the target is unmet
     seed: int
+    stress: float = 0.0  # what an uncovered testpoint gains at the start, as a multiple of its people
 
 
 @dataclass(frozen=True)
@@ -78,6 +86,7 @@ def anneal(links: Links, losses: Losses, state: State, goal: Goal, run: Run, clo
     )
     stages = max(1, run.moves // STAGE_MOVES)
     heat = np.geomspace(run.hot, run.cold, stages)
+    stress = run.stress * np.maximum(0, 1 - np.arange(stages) / (STRESS_ENDS * stages))
     chunk = max(1, 40_000 // len(links.people))
     half, restrained = stages // 2, links._replace(highest=run.ceiling)
     edges = [*range(0, half, chunk), *range(half, stages, chunk), stages]
@@ -90,6 +99,7 @@ def anneal(links: Links, losses: Losses, state: State, goal: Goal, run: Run, clo
             state,
             walk,
             heat[start:end],
+            stress[start:end],
             run.cap_w,
             goal.people,
             goal.budget_w,
@@ -113,23 +123,23 @@ def _walk(
     state: State,
     walk: Walk,
     heat: Array,
+    stress: Array,
     cap_w: float,
     target: float,
     budget_w: float,
     shares: Array,
 ) -> None:
     totals, least_power = state.totals, math.isinf(budget_w)
-    n_on = _list_on_air(state, walk.on)
+    n_on = list_on_air(state, walk.on)
     base_w = 1e300  # keeps the logarithm finite when every station is off
     for s in range(len(state.level)):
         if links.ladder[s, 1] > 0:
             base_w = min(base_w, links.ladder[s, 1])
     for stage in range(len(heat)):
-        price, temperature, stirred = walk.dials[PRICE], walk.dials[TEMPERATURE] * math.sqrt(heat[stage]), 0.0
+        price = walk.dials[PRICE] * (1 + STRESS_PRICE * stress[stage])
+        temperature, stirred = walk.dials[TEMPERATURE] * math.sqrt(heat[stage]), 0.0
         for _ in range(STAGE_MOVES):
-            draw, move = uniform(walk.seed) * shares[-1], 0
-            while shares[move] <= draw:
-                move += 1
+            move = draw_move(shares, walk.seed)
             walk.counts[move, TRIED] += 1
             n_changes = propose(links, state, walk.on, n_on, move, walk.seed)
             if n_changes == 0:
@@ -151,7 +161,7 @@ def _walk(
             if attempt(links, losses, state, n_changes, least_gain):
                 walk.counts[move, ACCEPTED] += 1
                 stirred += min(1.0, moved_w * (n_on + 1) / (power_w + base_w))  # a whisper of a relay is no change
-                n_on = _list_on_air(state, walk.on)
+                n_on = list_on_air(state, walk.on)
                 if _is_better(totals, walk.best, target, budget_w):
                     walk.counts[move, IMPROVED] += 1
                     walk.best[POWER_W], walk.best[PEOPLE] = totals[POWER_W], totals[PEOPLE]
@@ -159,13 +169,13 @@ def _walk(
                         walk.best_level[s] = state.level[s]
         if totals[RECOMPUTED] > REFRESH * len(state.covered):
             refresh(links, losses, state)
+        strain(links, state, stress[stage], STRESS_STEP)
         too_costly = totals[PEOPLE] >= target or totals[POWER_W] > cap_w
-        price = price * PRICE_STEP if too_costly else price / PRICE_STEP
-        walk.dials[PRICE] = min(max(price, temperature), 1e4 * temperature)
+        price = walk.dials[PRICE] * (PRICE_STEP if too_costly else 1 / PRICE_STEP)
+        walk.dials[PRICE] = min(max(price, temperature), 1e4 * links.people[0])
         excess = min(stirred / (STAGE_MOVES * heat[stage]) - 1, 4.0)
-        walk.dials[TEMPERATURE] = min(
-            max(walk.dials[TEMPERATURE] * math.exp(-HEAT_STEP * excess), 1e-9 * links.people[0]), 1e4 * links.people[0]
-        )
+        wanted = walk.dials[TEMPERATURE] * math.exp(-HEAT_STEP * excess)
+        walk.dials[TEMPERATURE] = min(max(wanted, 1e-3 * price, 1e-9 * links.people[0]), 1e4 * links.people[0])
 
 
 @kernel(allocates=False)
@@ -182,13 +192,3 @@ def _is_better(plan: Array, best: Array, target: float, budget_w: float) -> bool
     elif max(plan[POWER_W], budget_w) == max(best[POWER_W], budget_w) and plan[PEOPLE] != best[PEOPLE]:
         return plan[PEOPLE] > best[PEOPLE]
     return plan[POWER_W] < best[POWER_W] or (plan[POWER_W] == best[POWER_W] and plan[PEOPLE] > best[PEOPLE])
-
-
-@kernel(allocates=False)
-def _list_on_air(state: State, on: Array) -> int:
-    count = 0
-    for s in range(len(state.level)):
-        if state.level[s]:
-            on[count] = s
-            count += 1
-    return count

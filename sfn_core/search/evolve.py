@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import threading
 from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,20 +17,40 @@ from ..checks import Array
 from ..goal import Clock, Incumbent
 from . import starts
 from .anneal import STAGE_MOVES, Found, Run, anneal
+from .descent import descend
 from .links import make_links, make_losses
 from .moves import MOVES
 from .state import make_state
 
 POOL = 9  # plans kept beyond the best three, at first
-RUNS = 300  # the budget is cut into about this many anneals
-SWEEPS = 40  # but an anneal gets at least this many moves per station, where the budget allows
-EXPLORE = 0.3  # the share of it spent on fresh starts alone
-FRESH, CROSS, SHAKE = 0.05, 0.55, 0.2  # the odds of each kind of start after that; the rest reheat a plan
-HOT, HOT_FRESH, COLD = (0.01, 0.05), (0.04, 0.08), 0.002  # shares of moves accepted, in a short anneal
-HUSH = 0.5  # the odds that a start other than a cross begins under ceilings
+EXPLORE = 0.35  # the share of the budget spent on fresh starts alone
+FRESH, CROSS, SHAKE = 0.03, 0.72, 0.1  # the odds of each kind of start after that; the rest reheat a plan
+FRESH_KINDS = ("descent", "scattered", "flat")  # taken in turn, since each finds basins that the others miss
+HUSH = 0.5  # the odds that a fresh start begins under ceilings
+LENGTH = 2.5  # a fresh anneal's moves per station, over the root of the budget's
+COLD = 0.002  # the share of moves accepted at the end
 NEAR_MISS = 0.1  # missing by this share of the uncovered people is as bad as e times the power
 UNLIKE = 0.2  # and how far apart they must be
 REPEATABLE_WINDOW = 8  # anneals under way at once in a repeatable search, whatever the cores
+
+
+class Recipe(NamedTuple):
+    """How a kind of start is annealed. Each anneal draws from the ranges."""
+
+    length: float  # against a fresh anneal's
+    hot: tuple[float, float]
+    stress: tuple[float, float]
+
+
+RECIPES = {
+    "descent": Recipe(0.7, (0.03, 0.06), (1.0, 3.0)),
+    "scattered": Recipe(1.0, (0.04, 0.08), (1.5, 4.0)),
+    "flat": Recipe(1.0, (0.04, 0.08), (1.5, 4.0)),
+    "cross": Recipe(0.17, (0.013, 0.065), (0.2, 1.3)),
+    "shake": Recipe(0.33, (0.013, 0.065), (0.3, 1.5)),
+    "reheat": Recipe(0.33, (0.025, 0.13), (0.3, 1.5)),
+    "given": Recipe(0.33, (0.01, 0.05), (0.2, 1.0)),
+}
 
 
 class Search:
@@ -45,6 +67,7 @@ class Search:
         self.runs: Counter[str] = Counter()
         self.records: Counter[str] = Counter()
         self._given: list[Array] = []
+        self._fresh_kinds = itertools.cycle(FRESH_KINDS)
         self._local = threading.local()
         self._busy_s = self._temperature = 0.0
         self._everyone = float(self.links.people.sum())
@@ -107,45 +130,59 @@ class Search:
 
     def _plan(self, progress: float, budget: float, left: float) -> Run:
         self._breadth = (1 - progress) ** 2  # the pool narrows as the budget is spent
-        rng, links, n = self.rng, self.links, len(self.links.lowest)
-        length = min(max(budget / RUNS, min(budget / 6, SWEEPS * n)), 2000 * n)
-        warmth = min(max(length / n / 40, 1), 22) ** 0.45  # a long anneal can afford to start hotter
-        scale = self._scale()
-        price, temperature = 0.5 * scale, self._temperature or 0.05 * scale
-        hot, draw = _between(rng, *HOT), rng.random()
-        if self._given:
-            origin, levels = "given", self._given.pop()
-        elif not self.pool or progress < self.explore or draw < FRESH:
-            origin, levels, hot = "fresh", starts.fresh(links, rng), _between(rng, *HOT_FRESH)
-            length *= 1.5
-        else:
-            # Parents come from the whole pool at first, and from its best few at the end.
-            mother = self.pool[int(len(self.pool) * rng.random() ** (1 + 3 * progress))]
-            others = [other for other in self.pool if other is not mother]
-            if self.goal.met(mother.power_w, mother.people):
-                price = min(max(mother.price, 0.1 * scale), 5 * scale)
-            if draw < FRESH + CROSS and others:
-                father = others[rng.integers(len(others))]
-                origin, levels = "cross", starts.cross(links, rng, mother.levels, father.levels)
-            elif draw < FRESH + CROSS + SHAKE:
-                origin, levels = "shake", starts.shake(links, rng, mother.levels)
-            else:
-                origin, levels, hot = "reheat", mother.levels, 2 * hot
-        ceiling = links.highest
-        if origin in ("fresh", "reheat", "shake") and self.pool and rng.random() < HUSH:
-            ceiling = starts.hush(links, rng, levels if origin == "reheat" else self.pool[0].levels)
-            origin, levels, length = f"{origin}, hushed", np.minimum(levels, ceiling), 1.5 * length
+        rng, n, scale = self.rng, len(self.links.lowest), self._scale()
+        kind, levels, price = self._start(progress, scale)
+        recipe, origin, ceiling = RECIPES[kind], kind, self.links.highest
+        if kind in ("scattered", "flat") and self.pool and rng.random() < HUSH:
+            ceiling = starts.hush(self.links, rng, self.pool[0].levels)
+            origin, levels = f"{kind}, hushed", np.minimum(levels, ceiling)
         cap_w = self.goal.budget_w
         if self.goal.least_power and self.incumbent.feasible:
             cap_w = self.incumbent.power_w
+        # A larger budget buys both more anneals and longer ones. The first are brief, to have a plan soon.
+        length = recipe.length * min(budget / 6, LENGTH * math.sqrt(budget * n), 3000 * n) * min(0.3 + 7 * progress, 1)
         moves = STAGE_MOVES * math.ceil(min(length, left) / STAGE_MOVES)
-        seed = int(rng.integers(2**63))
-        return Run(origin, levels, ceiling, moves, warmth * hot, warmth * COLD, price, temperature, cap_w, seed)
+        hot, temperature = _between(rng, *recipe.hot), self._temperature or 1.2 * scale / n
+        seed, stress = int(rng.integers(2**63)), _between(rng, *recipe.stress)
+        return Run(origin, levels, ceiling, moves, hot, COLD, price, temperature, cap_w, seed, stress)
+
+    def _start(self, progress: float, scale: float) -> tuple[str, Array, float]:
+        """The kind of the next start, its levels, and the price to begin at."""
+        rng, links, price, draw = self.rng, self.links, 0.5 * scale, self.rng.random()
+        if self._given:
+            return "given", self._given.pop(), price
+        if not self.pool or progress < self.explore or draw < FRESH:
+            kind = next(self._fresh_kinds)
+            return (
+                kind,
+                starts.fresh(links, rng) if kind == "scattered" else starts.flat(links, rng, self._size_w()),
+                price,
+            )
+        # Parents come from the whole pool at first, and from its best few at the end.
+        mother = self.pool[int(len(self.pool) * rng.random() ** (1 + 3 * progress))]
+        others = [other for other in self.pool if other is not mother]
+        if self.goal.met(mother.power_w, mother.people):
+            price = min(max(mother.price, 0.1 * scale), 5 * scale)
+        if draw < FRESH + CROSS and others:
+            return "cross", starts.cross(links, rng, mother.levels, others[rng.integers(len(others))].levels), price
+        if draw < FRESH + CROSS + SHAKE:
+            return "shake", starts.shake(links, rng, mother.levels), price
+        return "reheat", mother.levels, price
+
+    def _size_w(self) -> float:
+        """A guess at the total power of a good plan."""
+        if not self.goal.least_power:
+            return self.goal.budget_w
+        if self.incumbent.feasible:
+            return self.incumbent.power_w
+        return float(self.links.ladder[:, 1].sum()) * _between(self.rng, 0.1, 10)
 
     def _anneal(self, run: Run, clock: Clock) -> Found:
         if not hasattr(self._local, "state"):
             self._local.state = make_state(self.links, self.losses)
         started_s = clock.elapsed_s
+        if run.origin == "descent":
+            run = replace(run, levels=descend(self.links, self.losses, self.goal, run.levels, run.price, clock))
         found = anneal(self.links, self.losses, self._local.state, self.goal, run, clock)
         self._busy_s += clock.elapsed_s - started_s
         return found

@@ -9,9 +9,9 @@ from ..jit import kernel
 from .links import Links
 from .state import State
 
-MOVES = ("step", "drop", "add", "swap", "shift", "trade", "split", "merge")
-STEP, DROP, ADD, SWAP, SHIFT, TRADE, SPLIT, MERGE = range(len(MOVES))
-SHARES = np.array([0.12, 0.03, 0.12, 0.33, 0.15, 0.1, 0.07, 0.08])
+MOVES = ("step", "drop", "add", "swap", "shift", "trade", "merge")
+STEP, DROP, ADD, SWAP, SHIFT, TRADE, MERGE = range(len(MOVES))
+SHARES = np.array([0.16, 0.05, 0.19, 0.25, 0.2, 0.07, 0.08])
 
 
 @kernel(allocates=False)
@@ -22,6 +22,26 @@ def uniform(seed: Array) -> float:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return ((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+@kernel(allocates=False, inline=True)
+def draw_move(shares: Array, seed: Array) -> int:
+    """A kind of move, by the running total of the `shares`."""
+    draw, move = uniform(seed) * shares[-1], 0
+    while shares[move] <= draw:
+        move += 1
+    return move
+
+
+@kernel(allocates=False)
+def list_on_air(state: State, on: Array) -> int:
+    """Write the stations on air into `on`, and return how many there are."""
+    count = 0
+    for s in range(len(state.level)):
+        if state.level[s]:
+            on[count] = s
+            count += 1
+    return count
 
 
 @kernel(allocates=False, inline=True)
@@ -52,12 +72,6 @@ def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: A
         b = on[int(uniform(seed) * n_on)] if n_on else anyone
         changed[1], count = b, 2
         new[0], new[1] = _stepped(links, a, level[a], -1, seed), _stepped(links, b, level[b], 1, seed)
-    elif move == SPLIT:  # two neighbours take over
-        b, c = _neighbour(links, a, seed), _neighbour(links, a, seed)
-        changed[1], changed[2], count = b, c, 3
-        new[0] = 0
-        new[1] = _level_near(links, b, power[b] + 0.5 * power[a] * _wobble(seed))
-        new[2] = _level_near(links, c, power[c] + 0.5 * power[a] * _wobble(seed))
     else:  # MERGE: a neighbour takes over from two
         b = _neighbour(links, a, seed)
         c = b

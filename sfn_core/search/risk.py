@@ -18,8 +18,8 @@ from ..instance import Instance
 from ..jit import kernel
 from ..uncertainty import Nominal
 from .links import Links, make_links, make_losses
-from .moves import SHARES, propose, uniform
-from .state import State, make_state
+from .moves import SHARES, draw_move, list_on_air, propose, uniform
+from .state import State, make_state, total_power
 
 STAGE_MOVES = 500  # windows are chosen afresh, and the price adjusted, after this many moves
 HOT, COLD = 0.25, 0.02  # temperatures, as shares of what one station is worth
@@ -73,12 +73,9 @@ def _stage(
 ) -> float:  # fmt: skip
     """`best` holds the excess risk and the power of `best_level`. Returns the last plan's risk."""
     risk, on = _survey(links, state, odds), state.work.rank
-    power_w, n_on = _census(state, on)
+    power_w, n_on = total_power(state), list_on_air(state, on)
     for _ in range(STAGE_MOVES):
-        draw, move = uniform(seed) * shares[-1], 0
-        while shares[move] <= draw:
-            move += 1
-        n_changes, new_w = propose(links, state, on, n_on, move, seed), power_w
+        n_changes, new_w = propose(links, state, on, n_on, draw_move(shares, seed), seed), power_w
         if n_changes == 0:
             continue
         for i in range(n_changes):
@@ -96,23 +93,13 @@ def _stage(
             state.level[s], state.power[s] = state.new_level[i], links.ladder[s, state.new_level[i]]
         for t in range(len(links.people)):
             odds.margin[0, t], odds.square[0, t] = odds.margin[1, t], odds.square[1, t]
-        risk, (power_w, n_on) = new_risk, _census(state, on)
+        risk, power_w, n_on = new_risk, total_power(state), list_on_air(state, on)
         excess = max(risk - allowance, 0.0)
         if excess < best[0] or (excess == best[0] and power_w < best[1]):
             best[0], best[1] = excess, power_w
             for s in range(len(best_level)):
                 best_level[s] = state.level[s]
     return risk
-
-
-@kernel(allocates=False)
-def _census(state: State, on: Array) -> tuple[float, int]:
-    power_w, count = 0.0, 0
-    for s in range(len(state.level)):
-        on[count] = s
-        count += state.level[s] > 0
-        power_w += state.power[s]
-    return power_w, count
 
 
 @kernel(entry=True, allocates=False)

@@ -18,6 +18,12 @@ def fresh(links: Links, rng: np.random.Generator) -> Array:
     return allowed(links, on * np.ceil(loudness * links.highest * rng.uniform(0.6, 1.0, n)))
 
 
+def flat(links: Links, rng: np.random.Generator, total_w: float) -> Array:
+    """Every station at about one power, which adds up to a few times `total_w`."""
+    n = len(links.lowest)
+    return nearest(links, total_w / n * 2.0 ** (rng.uniform(-0.5, 2.5) + rng.uniform(0, 2) * rng.normal(size=n)))
+
+
 def cross(links: Links, rng: np.random.Generator, mother: Array, father: Array) -> Array:
     """One plan inside a region and the other outside it."""
     return np.where(region(links, rng, rng.uniform(0.15, 0.6)), father, mother)
@@ -52,6 +58,11 @@ def hush(links: Links, rng: np.random.Generator, levels: Array) -> Array:
 def region(links: Links, rng: np.random.Generator, share: float) -> Array:
     """The stations heard first at a random testpoint: a disc, found without coordinates."""
     return links.rank[:, rng.integers(len(links.people))] < max(1.0, share * len(links.lowest))
+
+
+def nearest(links: Links, power_w: Array) -> Array:
+    """The allowed level nearest to each station's power."""
+    return allowed(links, np.abs(links.ladder - power_w[:, None]).argmin(axis=1))
 
 
 def allowed(links: Links, levels: Array) -> Array:

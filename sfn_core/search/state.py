@@ -35,7 +35,8 @@ class State(NamedTuple):
     heard: Array  # a ceiling over the total signal
     opens: Array  # the ranks that the certified window spans
     closes: Array
-    weight: Array  # population in single precision
+    stress: Array  # how many times its people a testpoint counts for, when a move is judged
+    weight: Array  # people times stress, in single precision
     new_slack: Array
     new_heard: Array
     doubt: Array  # one byte for each testpoint whose certificate no longer holds
@@ -49,20 +50,22 @@ class State(NamedTuple):
 def make_state(links: Links, losses: Losses) -> State:
     """Room for a plan; `load` fills it."""
     count, n_stations = links.gain.shape
-    real, ranks = np.zeros((5, count), np.float32), np.zeros((2, count), np.int16)
-    real[2] = links.people
+    real, ranks = np.zeros((6, count), np.float32), np.zeros((2, count), np.int16)
     doubt = np.zeros(-(-count // 8) * 8, np.uint8)
     return State(
         np.zeros(n_stations, np.int64), np.zeros(n_stations), np.zeros(16),
         np.zeros((count, -(-n_stations // 64)), np.uint64), np.zeros(count, np.uint8), real[0], real[1],
-        ranks[0], ranks[1], real[2], real[3], real[4], doubt, doubt.view(np.uint64), np.zeros((count + 1, 4), np.int32),
-        np.zeros(16, np.int64), np.zeros(16, np.int64), make_scratch(n_stations, losses),
+        ranks[0], ranks[1], real[2], real[3], real[4], real[5], doubt, doubt.view(np.uint64),
+        np.zeros((count + 1, 4), np.int32), np.zeros(16, np.int64), np.zeros(16, np.int64),
+        make_scratch(n_stations, losses),
     )  # fmt: skip
 
 
 @kernel(entry=True, allocates=False)
 def load(links: Links, losses: Losses, state: State, levels: Array) -> None:
-    """Make `levels` the plan."""
+    """Make `levels` the plan, with no stress."""
+    for t in range(len(state.covered)):
+        state.stress[t], state.weight[t] = 1, links.people[t]
     for s in range(len(levels)):
         if (levels[s] > 0) != (state.level[s] > 0):
             _toggle(links, state, s)
@@ -80,12 +83,21 @@ def refresh(links: Links, losses: Losses, state: State) -> None:
     people = 0.0
     for t in range(len(state.covered)):
         people += links.people[t] * state.covered[t]
-    state.totals[POWER_W], state.totals[PEOPLE], state.totals[RECOMPUTED] = _total_power(state), people, 0
+    state.totals[POWER_W], state.totals[PEOPLE], state.totals[RECOMPUTED] = total_power(state), people, 0
+
+
+@kernel(entry=True, allocates=False)
+def strain(links: Links, state: State, extra: float, rate: float) -> None:
+    """Move each stress a share `rate` of the way to 1, or to 1 + `extra` where the testpoint is uncovered."""
+    stress, weight, covered, people = state.stress, state.weight, state.covered, links.people
+    for t in range(len(covered)):
+        stress[t] += rate * ((1.0 if covered[t] else 1.0 + extra) - stress[t])
+        weight[t] = people[t] * stress[t]
 
 
 @kernel(entry=True, allocates=False)
 def attempt(links: Links, losses: Losses, state: State, n_changes: int, least_gain: float) -> bool:
-    """Make the move in `state.changed` and `state.new_level`, if it wins at least `least_gain` people."""
+    """Make the move in `state.changed` and `state.new_level`, if it wins at least `least_gain` stressed people."""
     for i in range(n_changes):
         s = state.changed[i]
         before, after = state.power[s], links.ladder[s, state.new_level[i]]
@@ -106,8 +118,7 @@ def attempt(links: Links, losses: Losses, state: State, n_changes: int, least_ga
     if gain == REJECTED:
         return False
     _adopt(links, state)
-    state.totals[POWER_W] = _total_power(state)
-    state.totals[PEOPLE] += gain
+    state.totals[POWER_W] = total_power(state)
     return True
 
 
@@ -181,10 +192,10 @@ def _resolve(links: Links, losses: Losses, state: State, n_changes: int, hope: f
                 state.new_slack[t] = max(min(margin / links.need * (1 - ROUNDING), 1e30), -1e30)
                 state.new_heard[t] = total / links.need * (1 + ROUNDING)
                 state.totals[RECOMPUTED] += 1
-                hope -= 0.0 if now else links.people[t]
+                hope -= 0.0 if now else links.people[t] * state.stress[t]
                 if hope < least_gain:
                     return REJECTED
-            gain += links.people[t] * (np.int64(now) - np.int64(state.covered[t]))
+            gain += links.people[t] * state.stress[t] * (np.int64(now) - np.int64(state.covered[t]))
             count += 1
             state.redone[count, 0], state.redone[count, 1] = t, now
             state.redone[count, 2], state.redone[count, 3] = opens, closes
@@ -199,6 +210,7 @@ def _adopt(links: Links, state: State) -> None:
         slack[t], heard[t] = new_slack[t], new_heard[t]
     for i in range(1, state.redone[0, 0] + 1):
         t = state.redone[i, 0]
+        state.totals[PEOPLE] += links.people[t] * (state.redone[i, 1] - np.int64(state.covered[t]))
         state.covered[t], state.opens[t], state.closes[t] = state.redone[i, 1], state.redone[i, 2], state.redone[i, 3]
 
 
@@ -218,7 +230,8 @@ def _toggle(links: Links, state: State, s: int) -> None:
 
 
 @kernel(allocates=False)
-def _total_power(state: State) -> float:
+def total_power(state: State) -> float:
+    """Summed afresh, so that rounding cannot build up."""
     total = 0.0
     for power in state.power:
         total += power
