@@ -29,14 +29,14 @@ STRESS_ENDS = 0.9  # the share of an anneal after which none is added
 STRESS_PRICE = 0.25  # stress makes people dearer, so the price rises by this share of it
 REFRESH = 8  # certificates are renewed after this many recomputations per testpoint
 TRIED, ACCEPTED, IMPROVED = range(3)
-PRICE, TEMPERATURE = range(2)
+PRICE, TEMPERATURE, AGILITY = range(3)
 
 
 class Walk(NamedTuple):
     """What one anneal carries from one call of the kernel to the next."""
 
     seed: Array
-    dials: Array  # PRICE in people per unit of log power, and TEMPERATURE in people
+    dials: Array  # PRICE in people per unit of log power, TEMPERATURE in people, and the price's step, AGILITY
     on: Array
     best_level: Array
     best: Array  # POWER_W and PEOPLE of the best plan
@@ -76,15 +76,16 @@ class Found:
 def anneal(links: Links, losses: Losses, state: State, goal: Goal, run: Run, clock: Clock) -> Found:
     """Cool from `run.hot` to `run.cold`, returning to Python often enough to watch the clock."""
     load(links, losses, state, run.levels)
+    stages = max(1, run.moves // STAGE_MOVES)
+    agility = max(PRICE_STEP, 2 ** (1 / max(stages, 5)))  # even a brief anneal can double its price
     walk = Walk(
         np.full(16, run.seed, np.uint64),
-        np.array([run.price, run.temperature] + [0.0] * 14),
+        np.array([run.price, run.temperature, agility] + [0.0] * 13),
         np.zeros(len(run.levels), np.int64),
         run.levels.copy(),
         state.totals[:2].copy(),
         np.zeros((len(MOVES), 3), np.int64),
     )
-    stages = max(1, run.moves // STAGE_MOVES)
     heat = np.geomspace(run.hot, run.cold, stages)
     stress = run.stress * np.maximum(0, 1 - np.arange(stages) / (STRESS_ENDS * stages))
     chunk = max(1, 40_000 // len(links.people))
@@ -171,7 +172,7 @@ def _walk(
             refresh(links, losses, state)
         strain(links, state, stress[stage], STRESS_STEP)
         too_costly = totals[PEOPLE] >= target or totals[POWER_W] > cap_w
-        price = walk.dials[PRICE] * (PRICE_STEP if too_costly else 1 / PRICE_STEP)
+        price = walk.dials[PRICE] * walk.dials[AGILITY] ** (1.0 if too_costly else -1.0)
         walk.dials[PRICE] = min(max(price, temperature), 1e4 * links.people[0])
         excess = min(stirred / (STAGE_MOVES * heat[stage]) - 1, 4.0)
         wanted = walk.dials[TEMPERATURE] * math.exp(-HEAT_STEP * excess)

@@ -24,13 +24,14 @@ from .state import make_state
 
 POOL = 9  # plans kept beyond the best three, at first
 EXPLORE = 0.35  # the share of the budget spent on fresh starts alone
-FRESH, CROSS, SHAKE = 0.03, 0.72, 0.1  # the odds of each kind of start after that; the rest reheat a plan
+FRESH, CROSS, SHAKE = 0.03, 0.65, 0.07  # the odds of each kind of start after that; the rest reheat a plan
 FRESH_KINDS = ("descent", "scattered", "flat")  # taken in turn, since each finds basins that the others miss
 HUSH = 0.5  # the odds that a fresh start begins under ceilings
 LENGTH = 2.5  # a fresh anneal's moves per station, over the root of the budget's
+SWEEPS = 30  # no anneal gets fewer moves per station, where the budget allows
 COLD = 0.002  # the share of moves accepted at the end
 NEAR_MISS = 0.1  # missing by this share of the uncovered people is as bad as e times the power
-UNLIKE = 0.2  # and how far apart they must be
+UNLIKE = 0.2  # the share of their power that two plans in the pool must have in different places
 REPEATABLE_WINDOW = 8  # anneals under way at once in a repeatable search, whatever the cores
 
 
@@ -140,8 +141,8 @@ class Search:
         if self.goal.least_power and self.incumbent.feasible:
             cap_w = self.incumbent.power_w
         # A larger budget buys both more anneals and longer ones. The first are brief, to have a plan soon.
-        length = recipe.length * min(budget / 6, LENGTH * math.sqrt(budget * n), 3000 * n) * min(0.3 + 7 * progress, 1)
-        moves = STAGE_MOVES * math.ceil(min(length, left) / STAGE_MOVES)
+        length = recipe.length * min(LENGTH * math.sqrt(budget * n), 3000 * n) * min(0.3 + 7 * progress, 1)
+        moves = STAGE_MOVES * math.ceil(min(max(length, SWEEPS * n), budget / 5, left) / STAGE_MOVES)
         hot, temperature = _between(rng, *recipe.hot), self._temperature or 1.2 * scale / n
         seed, stress = int(rng.integers(2**63)), _between(rng, *recipe.stress)
         return Run(origin, levels, ceiling, moves, hot, COLD, price, temperature, cap_w, seed, stress)
@@ -149,6 +150,8 @@ class Search:
     def _start(self, progress: float, scale: float) -> tuple[str, Array, float]:
         """The kind of the next start, its levels, and the price to begin at."""
         rng, links, price, draw = self.rng, self.links, 0.5 * scale, self.rng.random()
+        if self.pool and self.goal.met(self.pool[0].power_w, self.pool[0].people):
+            price = min(max(0.7 * self.pool[0].price, 0.3 * scale), 5 * scale)  # better too low than too high
         if self._given:
             return "given", self._given.pop(), price
         if not self.pool or progress < self.explore or draw < FRESH:
@@ -197,9 +200,13 @@ class Search:
         # A plan competes only with those like it, so that one basin cannot fill the pool.
         pool: list[Found] = []
         room, apart = 3 + POOL * self._breadth, 0.04 + UNLIKE * self._breadth
-        for plan in sorted([found, *self.pool], key=self._merit):
-            if len(pool) < room and all(self._distance(plan, kept) > apart for kept in pool):
+        plans = sorted([found, *self.pool], key=self._merit)
+        power_w = self.links.ladder[np.arange(len(found.levels)), np.array([plan.levels for plan in plans])]
+        unlike = np.ones(len(plans), bool)
+        for i, plan in enumerate(plans):
+            if len(pool) < room and unlike[i]:
                 pool.append(plan)
+                unlike &= np.abs(power_w - power_w[i]).sum(axis=1) > apart * (power_w + power_w[i]).sum(axis=1)
         self.pool = pool
 
     def _scale(self) -> float:
@@ -213,12 +220,6 @@ class Search:
         if self.goal.least_power and self.incumbent.feasible:
             return math.log(plan.power_w + 1e-300) + rank[0] / (NEAR_MISS * self._scale()), *rank
         return rank
-
-    def _distance(self, a: Found, b: Found) -> float:
-        """The share of two plans' power that is in different places."""
-        stations = np.arange(len(a.levels))
-        moved = np.abs(self.links.ladder[stations, a.levels] - self.links.ladder[stations, b.levels]).sum()
-        return float(moved / (a.power_w + b.power_w + 1e-300))
 
 
 def _between(rng: np.random.Generator, low: float, high: float) -> float:
