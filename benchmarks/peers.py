@@ -41,7 +41,8 @@ def solve(peer: str, instance: sfn.Instance, uncertainty: sfn.UncertaintySet, se
 
 def highs(model: Model, referee: Referee, seconds: float, cores: int) -> str:
     form, solver = compile_model(model), highspy.Highs()
-    for option, value in {"output_flag": False, "time_limit": float(seconds), "threads": cores}.items():
+    options = {"output_flag": False, "time_limit": float(seconds), "threads": cores, "parallel": "on"}
+    for option, value in options.items():
         solver.setOptionValue(option, value)
     columns, matrix = np.arange(len(form.cost)), form.matrix
     solver.addVars(len(columns), form.lower, form.upper)

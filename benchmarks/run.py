@@ -13,7 +13,9 @@ from typing import Any
 
 HERE = Path(__file__).parent
 MODELS, SEEDS = ("Det", "Multi", "Full"), range(5)
-OTHER_CASES = ("umbria", "marche", "puglia@120@3@101", "trentino-alto-adige@90@3@102")
+OTHER_CASES = ("umbria", "marche", "lazio", "puglia@120@3@101", "trentino-alto-adige@90@3@102", "sardegna@100@4@104@32")
+PEER_CASES = ("medium-a", "large-a")
+SCIP_CASES = (*PEER_CASES, "medium-b")
 PEERS = ("scip", "highs", "cpsat")
 SPEED = ("compile", "cores", "protection", "scale", "terrain")
 Job = dict[str, Any]
@@ -26,18 +28,27 @@ def grid(methods: Any, cases: Any, models: Any, seconds: float, cores: int, seed
     ]
 
 
+def file_of(job: Job) -> str:
+    return "{method}_{case}_{model}_{seconds}s_{cores}c_{seed}.json".format(**job)
+
+
 def full() -> dict[str, list[Job]]:
     return {
-        "small": grid(["auto"], ["tiny-a", "small-a", "medium-a"], MODELS, 10, 1, SEEDS),
-        "medium-b": grid(["auto"], ["medium-b"], MODELS, 10, 2, SEEDS),
-        "large": grid(["auto"], ["large-a"], MODELS, 30, 1, SEEDS) + grid(["auto"], ["large-b"], MODELS, 60, 1, SEEDS),
-        "other": grid(["auto"], OTHER_CASES, ["Multi"], 10, 1, SEEDS),
+        "small": grid(["auto"], ["tiny-a", "small-a"], MODELS, 10, 2, SEEDS),
+        "medium": grid(["auto"], ["medium-a", "medium-b"], MODELS, 10, 2, SEEDS),
+        "large": grid(["auto"], ["large-a", "large-b"], MODELS, 60, 2, SEEDS),
+        "other": grid(["auto"], OTHER_CASES, ["Multi"], 10, 2, SEEDS),
+        "other-large": grid(["auto"], ["lombardia"], ["Multi"], 60, 2, SEEDS),
         "exact": grid(["exact"], ["small-a"], MODELS, 120, 2),
         "bounds": grid(["bound"], ["medium-a"], ["Det", "Multi"], 115, 1)
         + grid(["bound"], ["large-a"], ["Multi"], 600, 1)
         + grid(["bound"], ["medium-b"], ["Det", "Multi"], 600, 1),
-        "hybrid": grid(["hybrid"], ["large-a"], ["Multi"], 3600, 1),
-        "peers": grid(["auto"], ["medium-b"], ["Det"], 10, 1) + grid(PEERS, ["medium-b", "large-a"], ["Det"], 600, 1),
+        "hybrid": grid(["hybrid"], ["large-a"], ["Multi"], 3600, 1)
+        + grid(["auto"], ["large-a"], ["Multi"], 10, 1, SEEDS),
+        # SCIP searches on one core, so `auto` meets it on one.
+        "scip": grid(["scip"], SCIP_CASES, ["Det"], 600, 1) + grid(["auto"], SCIP_CASES, ["Det"], 10, 1, SEEDS),
+        "highs": grid(["highs"], PEER_CASES, ["Det"], 600, 2),
+        "cpsat": grid(["cpsat"], PEER_CASES, ["Det"], 600, 2),
         "speed": grid(["speed"], SPEED, ["Multi"], 0, 2),
     }
 
@@ -45,7 +56,7 @@ def full() -> dict[str, list[Job]]:
 def quick() -> dict[str, list[Job]]:
     return {
         "small": grid(["auto"], ["small-a", "medium-a", "medium-b"], ["Multi"], 3, 2, range(2)),
-        "peers": grid(["auto", "hybrid", *PEERS], ["small-a"], ["Det"], 10, 1),
+        "peers": grid(["auto", "hybrid", *PEERS], ["small-a"], ["Det"], 10, 2),
         "speed": grid(["speed"], ["cores"], ["Multi"], 0, 2),
     }
 
@@ -63,7 +74,7 @@ def main() -> int:
     failed = 0
     for group in arguments.groups or groups:
         for job in groups.get(group, []):
-            path = folder / "{method}_{case}_{model}_{seconds}s_{cores}c_{seed}.json".format(**job)
+            path = folder / file_of(job)
             if not path.exists():
                 print(path.stem, flush=True)
                 environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
