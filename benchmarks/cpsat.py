@@ -8,8 +8,7 @@ import sys
 import numpy as np
 from ortools.sat.python import cp_model
 
-# Rows are scaled by this and loosened to integers. At 2**32 its presolve has called a feasible model infeasible.
-UNIT = 2.0**28
+UNIT = 2.0**28  # rows are scaled by this and loosened to integers
 WORKERS = 8  # fewer would switch off parts of its portfolio; they share the cores given
 
 
@@ -31,6 +30,8 @@ def main(path: str, seconds: float, cores: int) -> None:
     model.minimize(cp_model.LinearExpr.weighted_sum(list(variables), np.rint(form["cost"]).astype(int).tolist()))
     solver = cp_model.CpSolver()
     solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, WORKERS
+    # In 9.15 this part of presolve cuts off feasible plans, and so proves false bounds (or-tools issue 5293).
+    solver.parameters.presolve_inclusion_work_limit = 0
     status = solver.solve(model, Printer())
     print(json.dumps({"status": solver.status_name(status).lower(), "bound": solver.best_objective_bound}), flush=True)
 

@@ -38,7 +38,6 @@ def full() -> dict[str, list[Job]]:
         "medium": grid(["auto"], ["medium-a", "medium-b"], MODELS, 10, 2, SEEDS),
         "large": grid(["auto"], ["large-a", "large-b"], MODELS, 60, 2, SEEDS),
         "other": grid(["auto"], OTHER_CASES, ["Multi"], 10, 2, SEEDS),
-        "other-large": grid(["auto"], ["lombardia"], ["Multi"], 60, 2, SEEDS),
         "exact": grid(["exact"], ["small-a"], MODELS, 120, 2),
         "bounds": grid(["bound"], ["medium-a"], ["Det", "Multi"], 115, 1)
         + grid(["bound"], ["large-a"], ["Multi"], 600, 1)
@@ -48,7 +47,7 @@ def full() -> dict[str, list[Job]]:
         # SCIP searches on one core, so `auto` meets it on one.
         "scip": grid(["scip"], SCIP_CASES, ["Det"], 600, 1) + grid(["auto"], SCIP_CASES, ["Det"], 10, 1, SEEDS),
         "highs": grid(["highs"], PEER_CASES, ["Det"], 600, 2),
-        "cpsat": grid(["cpsat"], PEER_CASES, ["Det"], 600, 2),
+        "cpsat": grid(["cpsat"], PEER_CASES, ["Det"], 600, 1),
         "speed": grid(["speed"], SPEED, ["Multi"], 0, 2),
     }
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import sfn_core as sfn
 from sfn_core.reference import best_known
 
 KNOWN = best_known(Path(__file__).parents[1] / "data" / "reference")
@@ -52,12 +53,7 @@ def over_seeds(runs: pd.DataFrame) -> pd.DataFrame:
                 "spread": power_w.max() / power_w.min() - 1,
                 "gap": (1 - group["bound_w"] / power_w).median(),
                 "peak_mb": group["peak_mb"].max(),
-                "order": (
-                    case not in KNOWN,
-                    group["links"].max() // 10_000,
-                    case,
-                    ("Det", "Multi", "Full").index(model),
-                ),
+                "order": ([*KNOWN, case].index(case), group["links"].max(), list(sfn.PAPER_MODELS).index(model)),
             }
         )
     return pd.DataFrame(sorted(rows, key=lambda row: row["order"]))

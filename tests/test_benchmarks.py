@@ -1,0 +1,44 @@
+import importlib
+import json
+
+import pytest
+from conftest import ROOT
+
+RESULTS = ROOT / "benchmarks" / "results"
+
+
+@pytest.fixture
+def module(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    return importlib.import_module
+
+
+def test_the_stored_results_are_the_whole_benchmark(module):
+    run = module("run")
+    assert {path.name for path in RESULTS.iterdir()} == {
+        run.file_of(job) for jobs in run.full().values() for job in jobs
+    }
+
+
+def test_the_docs_show_the_stored_results(module):
+    report, page = module("report"), (ROOT / "docs" / "performance.md").read_text(encoding="utf-8")
+    assert report.fill(page, report.blocks(*report.load(RESULTS))) == page
+
+
+def test_a_seed_without_a_plan_misses_its_targets(module, tmp_path):
+    for seed, path in enumerate(sorted(RESULTS.glob("auto_medium-a_Det_10s_2c_*"))):
+        record = json.loads(path.read_text()) | ({} if seed else {"power_w": None, "plans": []})
+        (tmp_path / path.name).write_text(json.dumps(record))
+    module("report").write(tmp_path, into_docs=False)
+    rows = {
+        line.split("|")[1].strip(): line
+        for line in (tmp_path / "report.md").read_text("utf-8").splitlines()
+        if "|" in line
+    }
+    assert "4 of 5 | **missed**" in rows["Feasible seeds"]
+    assert "**missed**" in rows["Spread between seeds"]
+
+
+def test_a_report_of_no_runs_says_so(module, tmp_path):
+    module("report").write(tmp_path, into_docs=False)
+    assert (tmp_path / "report.md").read_text("utf-8").count("Not measured.") == 5
