@@ -46,7 +46,7 @@ def _rivals(table: pd.DataFrame) -> Iterator[Row]:
         yield f"Algorithm 1's hour on {run.case}", "matched 360 times sooner", text, sooner >= 360
     if len(peers := table.query("method != 'hybrid' and seconds == 600")):
         slowest_s = peers["matched_s"].max()
-        text = f"all {len(peers)} runs within {slowest_s:.1f} s, in the slowest seed"
+        text = f"all {len(peers)} runs within {slowest_s:.2f} s, in the slowest seed"
         yield "A MILP solver's 10 minutes", "matched in 10 s", text, slowest_s <= 10
 
 

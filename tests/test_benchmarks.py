@@ -25,6 +25,12 @@ def test_the_docs_show_the_stored_results(module):
     assert report.fill(page, report.blocks(*report.load(RESULTS))) == page
 
 
+def test_no_stored_bound_is_above_a_stored_plan(module):
+    runs, _ = module("report").load(RESULTS)
+    by_case = runs.groupby(["case", "model"])
+    assert (by_case["bound_w"].max() <= by_case["power_w"].min() * (1 + 1e-9)).all()
+
+
 def test_a_seed_without_a_plan_misses_its_targets(module, tmp_path):
     for seed, path in enumerate(sorted(RESULTS.glob("auto_medium-a_Det_10s_2c_*"))):
         record = json.loads(path.read_text()) | ({} if seed else {"power_w": None, "plans": []})

@@ -104,13 +104,14 @@ def convergence(results: Mapping[str, Result], ax: Any = None) -> Any:
 def steps(ax: Any, time_s: Any, values: Any, end_s: float, **style: Any) -> Any:
     """A staircase that lasts until `end_s`."""
     times, heights = list(time_s), list(values)
-    return ax.step(times + [end_s] * bool(times), heights + heights[-1:], where="post", **style)[0]
+    return ax.step(times + [max(end_s, last) for last in times[-1:]], heights + heights[-1:], where="post", **style)[0]
 
 
 def power_over_time(ax: Any) -> None:
     """Logarithmic axes with plain numbers."""
     ax.set(xscale="log", yscale="log", xlabel="Time (s)", ylabel="Total power (W)")
-    ax.yaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
+    low, high = ax.get_ylim()
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 3) if high > 30 * low else (1, 1.5, 2, 3, 5, 7)))
     ax.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     ax.yaxis.set_minor_formatter(NullFormatter())
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
