@@ -1,8 +1,15 @@
-"""Summaries for Jupyter."""
+"""Showing things in Jupyter."""
 
 from __future__ import annotations
 
+import sys
 from html import escape
+
+
+def in_notebook() -> bool:
+    """Whether a Jupyter kernel runs this code. A script that launches notebooks imports ipykernel too."""
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def summary_html(title: str, rows: dict[str, str]) -> str:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-import sys
 import types
 import typing
 from typing import Any
@@ -13,6 +12,7 @@ import numpy as np
 import yaml
 
 from . import checks
+from .display import in_notebook
 from .errors import InputError
 from .io.netcdf import plain
 
@@ -73,7 +73,7 @@ def record(**values: Any) -> None:
         kind = np.asarray(value).dtype.kind
         if not (kind in "biuf" or isinstance(value, str) or value is None):
             raise InputError(f"record takes numbers, text and arrays of numbers, but {name} is {type(value).__name__}.")
-    if "ipykernel" in sys.modules:
+    if in_notebook():
         from IPython.display import display
 
         # As a string, since a notebook's own JSON cannot hold NaN.

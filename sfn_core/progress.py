@@ -7,12 +7,13 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from .display import in_notebook
 from .goal import Incumbent
 
 
 def interactive() -> bool:
     """Whether someone is watching: a notebook or a terminal."""
-    return "ipykernel" in sys.modules or (sys.stdout is not None and sys.stdout.isatty())
+    return in_notebook() or (sys.stdout is not None and sys.stdout.isatty())
 
 
 def line(incumbent: Incumbent) -> str:
@@ -33,7 +34,7 @@ def showing(incumbent: Incumbent, enabled: bool) -> Iterator[None]:
         yield
         return
     done, handle = threading.Event(), None
-    if "ipykernel" in sys.modules:
+    if in_notebook():
         from IPython.display import display
 
         handle = display({"text/plain": ""}, raw=True, display_id=True)

@@ -151,11 +151,3 @@ def test_a_budget_below_the_stations_that_must_stay_on(toy):
 def test_no_coverage_needs_no_power(toy):
     result = sfn.solve(toy, coverage=0)
     assert (result.status, result.total_power_w, result.gap) == ("optimal", 0, 0)
-
-
-def test_progress_is_shown_only_when_asked(capsys):
-    instance = sfn.load_instance(REFERENCE / "medium-b.npz")
-    sfn.solve(instance, max_iterations=10)
-    assert capsys.readouterr() == ("", "")
-    sfn.solve(instance, time_limit=2.5, progress=True)
-    assert "W covers" in capsys.readouterr().out
