@@ -4,6 +4,7 @@ import math
 import signal
 import threading
 
+import numba
 import numpy as np
 import pytest
 from conftest import ROOT
@@ -12,7 +13,7 @@ from oracles import enumerate_plans, least_power, random_instance, random_set, t
 import sfn_core as sfn
 from sfn_core.goal import Clock, Goal, Incumbent
 from sfn_core.reference import best_known
-from sfn_core.search import descent
+from sfn_core.search import descent, screen
 from sfn_core.search import state as incremental
 from sfn_core.search.evolve import Search
 from sfn_core.search.links import make_links, make_losses
@@ -54,6 +55,50 @@ def test_incremental_state_over_a_real_dynamic_range(model):
     walk_and_compare(
         sfn.load_instance(REFERENCE / "medium-b.npz"), sfn.PAPER_MODELS[model], np.random.default_rng(0), 200
     )
+
+
+@numba.njit
+def guess(links, losses, state, picture, count):
+    return screen.guess(links, losses, state, picture, count)
+
+
+def screened_moves(instance, uncertainty, levels, rng, count):
+    """For random moves from one plan: the people that the screen sees won and lost, and the true numbers."""
+    links, losses = make_links(instance), make_losses(uncertainty, instance.n_stations)
+    state, picture = incremental.make_state(links, losses), screen.make_screen(links)
+    incremental.load(links, losses, state, levels)
+    screen.renew(links, losses, state, picture, 0)
+    before = sfn.evaluate(instance, instance.power_of(levels), uncertainty).covered
+    for _ in range(count):
+        stations, trial = rng.choice(len(levels), rng.integers(1, 4), replace=False), levels.copy()
+        trial[stations] = rng.integers(0, links.highest[stations] + 1)
+        state.changed[: len(stations)], state.new_level[: len(stations)] = stations, trial[stations]
+        after = sfn.evaluate(instance, instance.power_of(trial), uncertainty).covered
+        truth = instance.population @ (after & ~before), instance.population @ (before & ~after)
+        yield guess(links, losses, state, picture, len(stations)), truth
+
+
+def test_the_screen_is_exact_where_all_signals_arrive_together():
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        instance = sfn.Instance.from_arrays(
+            gain=10 ** rng.normal(-1, 0.8, (40, 6)),
+            delay_us=rng.uniform(0, 10, (40, 6)),
+            population=rng.integers(1, 50, 40),
+            power_levels_w=[0, 1, 2, 5],
+            noise=1,
+            sir_threshold=2,
+            guard_interval_us=10,
+        )
+        for seems, truth in screened_moves(instance, sfn.Box(0.2 * (seed % 2)), rng.integers(1, 4, 6), rng, 20):
+            assert seems == truth
+
+
+def test_the_screen_follows_the_truth_under_self_interference():
+    instance, uncertainty = sfn.load_instance(REFERENCE / "medium-b.npz"), sfn.PAPER_MODELS["Multi"]
+    levels = instance.levels_of(sfn.solve(instance, uncertainty, max_iterations=1000, threads=1).power_w)
+    moves = np.array(list(screened_moves(instance, uncertainty, levels, np.random.default_rng(0), 200)))
+    assert np.corrcoef((moves[..., 0] - moves[..., 1]).T)[0, 1] > 0.9
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -18,6 +18,7 @@ from ..goal import Clock, Goal
 from ..jit import kernel
 from .links import Links, Losses
 from .moves import MOVES, SHARES, draw_move, list_on_air, propose, uniform
+from .screen import Screen, guess, make_screen, renew
 from .state import PEOPLE, POWER_W, RECOMPUTED, State, attempt, load, refresh, strain
 
 STAGE_MOVES = 200  # the price and the stress are adjusted after this many moves
@@ -28,6 +29,8 @@ STRESS_STEP = 0.15  # how fast a testpoint's stress follows its coverage
 STRESS_ENDS = 0.9  # the share of an anneal after which none is added
 STRESS_PRICE = 0.25  # stress makes people dearer, so the price rises by this share of it
 REFRESH = 8  # certificates are renewed after this many recomputations per testpoint
+HOPE = 1.5  # the screen sees only one window of a testpoint, so its wins count for more
+UNSCREENED = 0.08  # the odds that a move is tested whatever the screen says, so that none is ruled out
 TRIED, ACCEPTED, IMPROVED = range(3)
 PRICE, TEMPERATURE, AGILITY = range(3)
 
@@ -76,6 +79,8 @@ class Found:
 def anneal(links: Links, losses: Losses, state: State, goal: Goal, run: Run, clock: Clock) -> Found:
     """Cool from `run.hot` to `run.cold`, returning to Python often enough to watch the clock."""
     load(links, losses, state, run.levels)
+    screen = make_screen(links)
+    renew(links, losses, state, screen, 0)
     stages = max(1, run.moves // STAGE_MOVES)
     agility = max(PRICE_STEP, 2 ** (1 / max(stages, 5)))  # even a brief anneal can double its price
     walk = Walk(
@@ -98,6 +103,7 @@ def anneal(links: Links, losses: Losses, state: State, goal: Goal, run: Run, clo
             restrained if start < half else links,
             losses,
             state,
+            screen,
             walk,
             heat[start:end],
             stress[start:end],
@@ -122,6 +128,7 @@ def _walk(
     links: Links,
     losses: Losses,
     state: State,
+    screen: Screen,
     walk: Walk,
     heat: Array,
     stress: Array,
@@ -159,7 +166,11 @@ def _walk(
             else:
                 room = _bend(math.log((budget_w + base_w) / (totals[POWER_W] + base_w)), SURPLUS)
                 least_gain = price * (room - _bend(math.log((budget_w + base_w) / (power_w + base_w)), SURPLUS)) + luck
+            won, lost = guess(links, losses, state, screen, n_changes)
+            if HOPE * won - lost + temperature < least_gain and uniform(walk.seed) > UNSCREENED:
+                continue
             if attempt(links, losses, state, n_changes, least_gain):
+                renew(links, losses, state, screen, n_changes)
                 walk.counts[move, ACCEPTED] += 1
                 stirred += min(1.0, moved_w * (n_on + 1) / (power_w + base_w))  # a whisper of a relay is no change
                 n_on = list_on_air(state, walk.on)
@@ -170,6 +181,7 @@ def _walk(
                         walk.best_level[s] = state.level[s]
         if totals[RECOMPUTED] > REFRESH * len(state.covered):
             refresh(links, losses, state)
+            renew(links, losses, state, screen, np.int64(0))  # type: ignore[arg-type]  # a literal compiles twice
         strain(links, state, stress[stage], STRESS_STEP)
         too_costly = totals[PEOPLE] >= target or totals[POWER_W] > cap_w
         price = walk.dials[PRICE] * walk.dials[AGILITY] ** (1.0 if too_costly else -1.0)

@@ -22,6 +22,7 @@ class Links(NamedTuple):
     people: Array
     gain: Array  # (testpoint, arrival rank)
     station: Array  # (testpoint, arrival rank)
+    window_start: Array  # (testpoint, arrival rank): the first rank whose window reaches here
     window_end: Array  # (testpoint, arrival rank): the first rank past the window that opens here
     reach: Array  # (station, testpoint): gain over δ·N, in single precision
     rank: Array  # (station, testpoint)
@@ -70,7 +71,7 @@ def make_links(instance: Instance) -> Links:
     """Sort each testpoint's links by arrival."""
     testpoint = np.argsort(-instance.population, kind="stable")
     shape, need = instance.gain.shape, instance.sir_threshold * instance.noise
-    gain, station, window_end = np.empty(shape), np.empty(shape, np.uint16), np.empty(shape, np.uint16)
+    gain, (station, window_start, window_end) = np.empty(shape), np.empty((3, *shape), np.uint16)
     reach, rank = np.empty(shape[::-1], np.float32), np.empty(shape[::-1], np.int16)
     step = max(1, 250_000 // shape[1])
     for start in range(0, shape[0], step):
@@ -78,26 +79,26 @@ def make_links(instance: Instance) -> Links:
         delay, block = instance.delay_us[testpoint[rows]], instance.gain[testpoint[rows]]
         order = np.argsort(delay, axis=1, kind="stable")
         station[rows], gain[rows] = order, np.take_along_axis(block, order, axis=1)
-        _window_ends(
-            np.ascontiguousarray(np.take_along_axis(delay, order, axis=1)), instance.guard_interval_us, window_end[rows]
-        )
+        arrival = np.ascontiguousarray(np.take_along_axis(delay, order, axis=1))
+        _windows(arrival, instance.guard_interval_us, window_start[rows], window_end[rows])
         np.put_along_axis(rank[:, rows].T, order, np.arange(shape[1], dtype=np.int16)[None, :], axis=1)
         reach[:, rows] = np.clip(block / need, 1e-25, 1e25).T  # subnormal numbers are slow
     people = instance.population[testpoint]
     return Links(
-        testpoint, people, gain, station, window_end, reach, rank, instance.power_levels_w.copy(),
+        testpoint, people, gain, station, window_start, window_end, reach, rank, instance.power_levels_w.copy(),
         *instance.level_range(), _neighbours(reach), instance.sir_threshold, need,
     )  # fmt: skip
 
 
 @kernel(entry=True, allocates=False)
-def _window_ends(delay: Array, guard_us: float, out: Array) -> None:
+def _windows(delay: Array, guard_us: float, starts: Array, ends: Array) -> None:
     for t in range(delay.shape[0]):
         end = 0
         for first in range(delay.shape[1]):
             while end < delay.shape[1] and delay[t, end] - delay[t, first] <= guard_us:
+                starts[t, end] = first
                 end += 1
-            out[t, first] = end
+            ends[t, first] = end
 
 
 def _neighbours(reach: Array) -> Array:

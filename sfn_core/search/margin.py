@@ -43,7 +43,8 @@ def best_window(
 ) -> tuple[float, float, int, int]:
     """Return the margin, the total signal and the ranks that a window spans.
 
-    A margin of zero or more belongs to that window. A negative one is no less than that of any window.
+    A margin of zero or more belongs to that window. A negative one is no less than that of any window,
+    and comes with the most promising.
     `on_air[t]` has a bit for each arrival rank on air.
     """
     n, total, loudest = 0, 0.0, 0.0
@@ -82,8 +83,9 @@ def best_window(
         if hopeless and up * (total - left_out) - down * left_out - links.need < ceiling:
             break  # later windows leave out too much
     slop = 1e-13 * (up + down) * total
+    nearest = work.rank[best] if n else 0
     if ceiling < -slop:
-        return ceiling, total, 0, 0
+        return ceiling, total, nearest, links.window_end[t, nearest]
     margin = -np.inf
     while work.ceiling[best] >= -slop:
         value = window_margin(links, losses, work, n, best, work.last[best], sortable)
@@ -94,7 +96,8 @@ def best_window(
         for first in range(count):
             if work.ceiling[first] > work.ceiling[best]:
                 best = first
-    return max(margin, work.ceiling[best], -links.need if count < n else -np.inf), total, 0, 0
+    margin = max(margin, work.ceiling[best], -links.need if count < n else -np.inf)
+    return margin, total, nearest, links.window_end[t, nearest]
 
 
 @kernel(allocates=False, inline=True)

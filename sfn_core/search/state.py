@@ -182,7 +182,7 @@ def _resolve(links: Links, losses: Losses, state: State, n_changes: int, hope: f
             t = np.uint64(8 * word) + (trailing_zeros(bytes_left) >> np.uint64(3))  # type: ignore[call-arg]
             bytes_left &= bytes_left - ONE
             if state.doubt[t] == FAINT:  # lost to noise, and taken from `hope` already
-                now, opens, closes = False, 0, 0
+                now, opens, closes = False, state.opens[t], state.closes[t]
                 state.new_slack[t] = min(state.new_heard[t] * losses.useful_range[1] - 1 + 2 * ROUNDING, -ROUNDING)
             else:
                 _toggle_newcomers(links, state, n_changes, t)
