@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
+ZERO: Any = np.int64(0)  # passing a literal 0 would compile the callee once more
 _SHARED = [Path(__file__).parent / name for name in ("adversary.py", "search/margin.py")]  # called across folders
 
 

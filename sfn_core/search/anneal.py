@@ -15,7 +15,7 @@ import numpy as np
 
 from ..checks import Array
 from ..goal import Clock, Goal
-from ..jit import kernel
+from ..jit import ZERO, kernel
 from .links import Links, Losses
 from .moves import MOVES, SHARES, draw_move, list_on_air, propose, uniform
 from .screen import Screen, guess, make_screen, renew
@@ -181,7 +181,7 @@ def _walk(
                         walk.best_level[s] = state.level[s]
         if totals[RECOMPUTED] > REFRESH * len(state.covered):
             refresh(links, losses, state)
-            renew(links, losses, state, screen, np.int64(0))  # type: ignore[arg-type]  # a literal compiles twice
+            renew(links, losses, state, screen, ZERO)
         strain(links, state, stress[stage], STRESS_STEP)
         too_costly = totals[PEOPLE] >= target or totals[POWER_W] > cap_w
         price = walk.dials[PRICE] * walk.dials[AGILITY] ** (1.0 if too_costly else -1.0)

@@ -9,7 +9,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..adversary import sort_descending, worst_deviations
 from ..checks import Array
-from ..jit import kernel
+from ..jit import ZERO, kernel
 from .links import Links, Losses
 
 ONE = np.uint64(1)
@@ -47,7 +47,7 @@ def best_window(
     and comes with the most promising.
     `on_air[t]` has a bit for each arrival rank on air.
     """
-    n, total, loudest = 0, 0.0, 0.0
+    n, total, loudest = ZERO, 0.0, 0.0
     for word in range(on_air.shape[1]):
         bits = on_air[t, word]
         while bits:
@@ -105,8 +105,8 @@ def window_margin(links: Links, losses: Losses, work: Scratch, n: int, first: in
     """The exact margin of the window that holds signals `first` to `last - 1`."""
     signal, delta = work.signal, links.delta
     if sortable and not losses.shared and len(losses.falls) <= 3 and len(losses.rises) <= 3:
-        useful, fall = _side(signal, first, last, 0, 0, losses.falls)
-        interfering, rise = _side(signal, 0, first, last, n, losses.rises)
+        useful, fall = _side(signal, first, last, ZERO, ZERO, losses.falls)
+        interfering, rise = _side(signal, ZERO, first, last, n, losses.rises)
         return losses.keep_useful * useful - fall - delta * (losses.keep_interfering * interfering + rise) - links.need
     for i in range(n):
         work.terms[i] = signal[i] if first <= i < last else -delta * signal[i]

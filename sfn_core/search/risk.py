@@ -15,7 +15,7 @@ import numpy as np
 from ..checks import Array
 from ..goal import Clock
 from ..instance import Instance
-from ..jit import kernel
+from ..jit import ZERO, kernel
 from ..uncertainty import Nominal
 from .links import Links, make_links, make_losses
 from .moves import SHARES, draw_move, list_on_air, propose, uniform
@@ -125,7 +125,7 @@ def _survey(links: Links, state: State, odds: Odds) -> float:
         # A newcomer that arrives first of all would only move the window a little.
         state.opens[t] = rank[opens] if opens else 0
         state.closes[t] = links.window_end[t, rank[opens] if n else 0]
-    return _total(links, odds, np.int64(0))  # type: ignore[arg-type]
+    return _total(links, odds, ZERO)
 
 
 @kernel(allocates=False, fast=True)

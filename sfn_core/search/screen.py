@@ -12,7 +12,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..checks import Array
-from ..jit import kernel
+from ..jit import ZERO, kernel
 from .links import Links, Losses
 from .margin import ONE
 from .state import State
@@ -42,9 +42,9 @@ def guess(links: Links, losses: Losses, state: State, screen: Screen, n_changes:
     for i in range(n_changes):
         screen.step_w[i] = links.ladder[state.changed[i], state.new_level[i]] - state.power[state.changed[i]]
     a, b, c = (
-        _change(links, losses, state, screen, 0),
-        _change(links, losses, state, screen, 1),
-        _change(links, losses, state, screen, 2),
+        _change(links, losses, state, screen, ZERO),
+        _change(links, losses, state, screen, ZERO + 1),
+        _change(links, losses, state, screen, ZERO + 2),
     )
     won = lost = zero = np.float32(0)
     lead, weight = screen.lead, state.weight

@@ -13,7 +13,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..checks import Array
-from ..jit import kernel
+from ..jit import ZERO, kernel
 from .links import Links, Losses
 from .margin import ONE, Scratch, best_window, make_scratch
 
@@ -78,7 +78,7 @@ def refresh(links: Links, losses: Losses, state: State) -> None:
     """Recompute every certificate, since they loosen as the plan moves."""
     for t in range(len(state.covered)):
         state.doubt[t] = 1
-    _resolve(links, losses, state, np.int64(0), 0.0, -np.inf)  # type: ignore[arg-type]  # a literal would compile it twice
+    _resolve(links, losses, state, ZERO, 0.0, -np.inf)
     _adopt(links, state)
     people = 0.0
     for t in range(len(state.covered)):
