@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Array
-from ..jit import kernel
+from ..jit import ZERO, kernel
 from ..search.links import Links, Losses
 from ..search.margin import Scratch, window_margin
 
@@ -38,7 +38,7 @@ def find_open(
     n_open, covered, reachable = 0, 0.0, 0.0
     for t in range(len(links.people)):
         gain, station = links.gain[t], links.station[t]
-        n, total, loudest, best_gain = 0, 0.0, 0.0, 0.0
+        n, total, loudest, best_gain = ZERO, 0.0, 0.0, 0.0
         for r in range(n_stations):
             s = station[r]
             best_gain = max(best_gain, gain[r] if room_w[s] > 0 else 0.0)

@@ -23,11 +23,12 @@ from .moves import MOVES
 from .state import make_state
 
 POOL = 9  # plans kept beyond the best three, at first
-EXPLORE = 0.35  # the share of the budget spent on fresh starts alone
+EXPLORE = 0.3  # the share of the budget spent on fresh starts alone
 FRESH, CROSS, SHAKE = 0.03, 0.65, 0.07  # the odds of each kind of start after that; the rest reheat a plan
 FRESH_KINDS = ("descent", "scattered", "flat")  # taken in turn, since each finds basins that the others miss
 HUSH = 0.5  # the odds that a fresh start begins under ceilings
-LENGTH = 2.5  # a fresh anneal's moves per station, over the root of the budget's
+LENGTH = 9.0  # a fresh anneal's moves per station, over the root of the budget's
+LONGEST = 8000  # no anneal gets more moves per station
 SWEEPS = 30  # no anneal gets fewer moves per station, where the budget allows
 COLD = 0.002  # the share of moves accepted at the end
 NEAR_MISS = 0.1  # missing by this share of the uncovered people is as bad as e times the power
@@ -44,12 +45,12 @@ class Recipe(NamedTuple):
 
 
 RECIPES = {
-    "descent": Recipe(0.7, (0.03, 0.06), (1.0, 3.0)),
-    "scattered": Recipe(1.0, (0.04, 0.08), (1.5, 4.0)),
-    "flat": Recipe(1.0, (0.04, 0.08), (1.5, 4.0)),
-    "cross": Recipe(0.17, (0.013, 0.065), (0.2, 1.3)),
-    "shake": Recipe(0.33, (0.013, 0.065), (0.3, 1.5)),
-    "reheat": Recipe(0.33, (0.025, 0.13), (0.3, 1.5)),
+    "descent": Recipe(0.7, (0.02, 0.045), (1.0, 5.0)),
+    "scattered": Recipe(1.0, (0.025, 0.06), (1.5, 7.0)),
+    "flat": Recipe(1.0, (0.025, 0.06), (1.5, 7.0)),
+    "cross": Recipe(0.17, (0.009, 0.045), (0.25, 2.5)),
+    "shake": Recipe(0.33, (0.009, 0.045), (0.4, 3.0)),
+    "reheat": Recipe(0.33, (0.016, 0.09), (0.4, 3.0)),
     "given": Recipe(0.33, (0.01, 0.05), (0.2, 1.0)),
 }
 
@@ -141,7 +142,7 @@ class Search:
         if self.goal.least_power and self.incumbent.feasible:
             cap_w = self.incumbent.power_w
         # A larger budget buys both more anneals and longer ones. The first are brief, to have a plan soon.
-        length = recipe.length * min(LENGTH * math.sqrt(budget * n), 3000 * n) * min(0.3 + 7 * progress, 1)
+        length = recipe.length * min(LENGTH * math.sqrt(budget * n), LONGEST * n) * min(0.3 + 7 * progress, 1)
         moves = STAGE_MOVES * math.ceil(min(max(length, SWEEPS * n), budget / 5, left) / STAGE_MOVES)
         hot, temperature = _between(rng, *recipe.hot), self._temperature or 1.2 * scale / n
         seed, stress = int(rng.integers(2**63)), _between(rng, *recipe.stress)
