@@ -18,7 +18,7 @@ from sfn_core.formulations.backend import optimise
 from sfn_core.formulations.referee import Referee
 from sfn_core.formulations.scip import compile_model
 from sfn_core.goal import Clock, Incumbent
-from sfn_core.solve import compile_kernels
+from sfn_core.warmup import compile_kernels
 
 
 def solve(peer: str, instance: sfn.Instance, uncertainty: sfn.UncertaintySet, seconds: float, cores: int) -> sfn.Result:

@@ -20,7 +20,7 @@ import sfn_core as sfn
 from sfn_core import geo
 from sfn_core.goal import Clock, Goal, Incumbent
 from sfn_core.search.evolve import Search
-from sfn_core.solve import compile_kernels
+from sfn_core.warmup import compile_kernels
 
 TEN_TIMES = "lombardia+piemonte+emilia-romagna@1000@2.45@103"
 

@@ -55,6 +55,12 @@ def kernel(
     return decorate
 
 
+def awaits_cache(function: Any) -> bool:
+    """Whether a kernel has a folder to be cached in, and is not there yet."""
+    folder = getattr(getattr(function, "stats", None), "cache_path", None)  # no stats under NUMBA_DISABLE_JIT
+    return folder is not None and not any(Path(folder).glob(f"*.{function.__name__}-*.nbi"))
+
+
 def cores() -> int:
     """The cores that this process may use; `SFN_THREADS` overrides it."""
     for name in ("SFN_THREADS", "CPU_LIMIT"):  # Binder announces its quota in CPU_LIMIT

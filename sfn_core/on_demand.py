@@ -20,8 +20,8 @@ from .montecarlo import Protection, protection
 from .scenarios import Errors
 from .search.evolve import Search
 from .search.risk import RiskSearch
-from .solve import compile_kernels
 from .uncertainty import Multiband, Nominal, UncertaintySet
+from .warmup import compile_kernels
 
 STRATEGIES = ("bands", "scenarios", "risk")
 ROUNDS = 6  # searches per strategy

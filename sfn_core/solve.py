@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import functools
 import importlib
 import math
-import time
 from typing import Any
 
 from . import checks, jit
 from . import progress as watching
-from .bounds.relaxation import Relaxation
 from .errors import InputError
 from .goal import Clock, Goal, Incumbent
 from .instance import Instance, check_instance
 from .methods import Options
 from .result import Result
-from .search.evolve import Search
-from .uncertainty import Multiband, UncertaintySet, checked
+from .uncertainty import UncertaintySet, checked
+from .warmup import compile_kernels
 
 METHODS = ("auto", "hybrid", "exact")
 DEFAULT_TIME_LIMIT_S = 60.0
@@ -106,25 +103,3 @@ def _milp_settings(instance: Instance, goal: Goal, method: str, options: Options
         )
     names = ("blend", "gamma", "construction_share", "form") if method == "hybrid" else ()
     return {"solver": check_solver(options.solver)} | {name: getattr(options, name) for name in names}
-
-
-def compile_kernels() -> float:
-    """Compile the kernels, or load them from the cache, and return the seconds that this took."""
-    started = time.perf_counter()
-    _warm_up()
-    return time.perf_counter() - started
-
-
-@functools.cache
-def _warm_up() -> None:
-    instance = Instance.from_arrays(
-        gain=[[1, 0.1, 0.4], [0.1, 1, 0.4], [0.3, 0.3, 1]], delay_us=[[0, 9, 1]] * 3, population=[1, 1, 1],
-        power_levels_w=[0, 1, 2, 4], noise=1, sir_threshold=1.5, guard_interval_us=10,
-    )  # fmt: skip
-    incumbent = Incumbent(instance, Multiband(), Goal.of(instance, 1), Clock())
-    search = Search(incumbent, seed=0, threads=1)
-    search.run(incumbent.clock, moves=1)
-    relaxation = Relaxation(search.links, search.losses)
-    relaxation.confine(*instance.level_range(), people=3, cap_w=math.inf)
-    relaxation.solve(iterations=2)
-    relaxation.cut()
