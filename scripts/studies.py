@@ -29,7 +29,7 @@ def by_instance(study, names, compute, tag):
 
 
 def price(effort):
-    by_instance("price", sfn.instance_names(), lambda i: studies.price_study(i, round(effort * 800_000)), effort)
+    by_instance("price", sfn.instance_names(), lambda i: studies.price_study(i, round(effort * 1_600_000)), effort)
 
 
 def sets(effort):
