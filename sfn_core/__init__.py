@@ -20,21 +20,22 @@ from .network import Terrain, build_network
 from .notebook import record
 from .on_demand import ProtectedPlan, solve_for_protection
 from .propagation.budget import LinkBudget, Mode
+from .provenance import VERSION
 from .result import Result, load_result
 from .scenarios import HistogramErrors, LogNormalErrors, UniformErrors
 from .solve import solve
-from .store import load_study, load_sweep
+from .store import load_study, load_sweep, save_study
 from .sweeps import sweep
 from .uncertainty import PAPER_MODELS, Box, Budget, Multiband, Nominal, UncertaintySet
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "PAPER_MODELS", "Box", "Budget", "DataWarning", "Evaluation", "FileFormatError", "HistogramErrors", "InputError",
     "Instance", "LinkBudget", "LogNormalErrors", "Mode", "Multiband", "Nominal", "ProtectedPlan", "Protection",
     "Result", "SolverWarning", "Terrain", "TooLargeError", "UncertaintySet", "UniformErrors", "build_network",
     "evaluate", "export_plan", "generate", "geonames_population", "instance_names", "load_instance", "load_result",
     "load_study", "load_sweep", "plan_table", "protection", "read_population", "read_predictions", "read_stations",
-    "record", "solve", "solve_for_protection", "sweep",
+    "record", "save_study", "solve", "solve_for_protection", "sweep",
 ]  # fmt: skip
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import InputError
+from .errors import InputError, TooLargeError
 
 Array = NDArray[Any]
 
@@ -34,6 +34,13 @@ def whole(name: str, value: Any, low: int = 0) -> int:
     if number(name, value, low) % 1:
         raise InputError(f"{name} must be a whole number, not {value!r}.")
     return int(value)
+
+
+def at_most(name: str, count: int, limit: int) -> int:
+    """A count within a size limit."""
+    if count > limit:
+        raise TooLargeError(f"{name} is {count:,}, past the limit of {limit:,}.")
+    return count
 
 
 def share(name: str, value: Any) -> float:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from . import checks, geo
 from .errors import InputError
-from .io.atomic import PathLike, replacing, write_text
+from .io.atomic import PathLike, write_bytes, write_text
 from .io.optional import require
 from .result import Result
 
@@ -125,11 +125,13 @@ def _geotiff(result: Result, path: PathLike) -> None:
         "crs": geo.Plane(*instance.metadata["plane"]).crs,
     }
     transform = rasterio.Affine(1000 * raster.pixel_km, 0, west, 0, -1000 * raster.pixel_km, north)
-    with replacing(path) as scratch, rasterio.open(scratch, "w", transform=transform, **profile) as target:
-        target.write(np.array(images, np.float32)[:, ::-1])
-        target.descriptions = BANDS
-        target.update_tags(
-            format_version=FORMAT_VERSION,
-            cause="0 covered, 1 noise, 2 self-interference",
-            credit=instance.metadata.get("credit", ""),
-        )
+    with rasterio.MemoryFile() as memory:  # GDAL may only log a failed write
+        with memory.open(transform=transform, **profile) as target:
+            target.write(np.array(images, np.float32)[:, ::-1])
+            target.descriptions = BANDS
+            target.update_tags(
+                format_version=FORMAT_VERSION,
+                cause="0 covered, 1 noise, 2 self-interference",
+                credit=instance.metadata.get("credit", ""),
+            )
+        write_bytes(path, memory.read())

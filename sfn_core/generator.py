@@ -9,7 +9,7 @@ import numpy as np
 
 from . import checks, geo
 from .checks import Array
-from .instance import LIGHT_KM_PER_US, Instance, check_size
+from .instance import LIGHT_KM_PER_US, MAX_LEVELS, Instance, check_size
 from .io import geonames
 from .propagation import hata
 from .propagation.budget import LinkBudget, Mode
@@ -59,7 +59,7 @@ def generate(
     ]
     n_stations, n_levels, seed = (
         checks.whole("n_stations", n_stations, 1),
-        checks.whole("n_levels", n_levels, 1),
+        checks.at_most("n_levels", checks.whole("n_levels", n_levels, 1), MAX_LEVELS - 1),
         checks.whole("seed", seed),
     )
     pixel_km, inside = checks.number("pixel_km", pixel_km, 0.5, 100), places["region"].isin(regions)

@@ -12,9 +12,11 @@ import pandas as pd
 import pyproj
 from scipy.spatial import cKDTree
 
+from . import checks
 from .checks import Array
 from .errors import InputError, TooLargeError
 
+MAX_PIXELS = 100_000_000
 REACH_KM = 9.0  # a pixel farther than this from every place is taken as empty
 
 
@@ -148,6 +150,7 @@ class Raster:
         size_km, corner = pixel_km or spacing_km / 4, testpoint_km.min(axis=0) - spacing_km / 2
         column, row = ((testpoint_km - corner) // size_km).astype(int).T
         width, height = (int(index.max() + 1 + index.min()) for index in (column, row))
+        checks.at_most("The number of pixels in a map of the testpoints", width * height, MAX_PIXELS)
         owner = np.full((height, width), -1)
         if scattered:
             centres = corner + (np.moveaxis(np.indices(owner.shape)[::-1], 0, -1) + 0.5) * size_km

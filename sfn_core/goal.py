@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from . import checks
@@ -92,12 +93,20 @@ class Incumbent:
         self.lower_bound_w = self.power_w  # no plan that meets the target uses less; inf proves there is none
         self.upper_bound_people = float(instance.population.sum())  # no plan within the budget covers more
         self.history: list[tuple[float, float, float, float, str]] = []
+        self.admits: Callable[[Array], bool] = lambda levels: True  # a user's own constraints
         self._lock = threading.Lock()
         self._record("start")
 
     def forget_plan(self) -> None:
         """Stop counting the starting plan as feasible, since it may break a user's own constraint."""
         self.power_w, self.people = math.inf, -1.0
+        self.history.clear()
+
+    def forget_bounds(self) -> None:
+        """Go back to the bounds that hold for any plan."""
+        self.lower_bound_w = float(self.instance.power_of(self.instance.level_range()[0]).sum())
+        self.upper_bound_people = float(self.instance.population.sum())
+        self.history = [(*row[:3], self.lower_bound_w, row[4]) for row in self.history]
 
     def judge(self, levels: Array) -> tuple[float, float]:
         """A plan's total power and the people that it covers."""
@@ -128,8 +137,9 @@ class Incumbent:
     def offer(self, levels: Array, phase: str) -> tuple[float, float]:
         """Judge a plan, keep it if it is the best, and return its power and people."""
         power_w, people = self.judge(levels)
+        allowed = self.beaten_by(power_w, people) and self.admits(levels)
         with self._lock:
-            if self.beaten_by(power_w, people):
+            if allowed and self.beaten_by(power_w, people):
                 self.levels, self.power_w, self.people = levels.copy(), power_w, people
                 self._record(phase)
         return power_w, people

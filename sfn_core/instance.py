@@ -18,6 +18,7 @@ from .io.atomic import PathLike
 
 MAX_LINKS = 150_000_000
 MAX_STATIONS = 30_000  # the search keeps arrival ranks in 16 bits
+MAX_LEVELS = 10_000
 LIGHT_KM_PER_US = 0.299792458
 _CORE = ("gain", "delay_us", "population", "power_levels_w", "noise", "sir_threshold", "guard_interval_us")
 
@@ -220,6 +221,7 @@ def _ladders(power_levels_w: Any, n_stations: int) -> Array:
         raise InputError(
             "power_levels_w has ladders of unequal length; pad the short ones by repeating their top."
         ) from None
+    checks.at_most("The number of levels in power_levels_w", (0, *np.shape(power_levels_w))[-1], MAX_LEVELS)
     shape = (None,) if shared else (n_stations, None)
     levels = checks.array("power_levels_w", power_levels_w, shape, f"(level,) or ({n_stations} stations, level)")
     levels = np.array(np.broadcast_to(levels, (n_stations, levels.shape[-1])), order="C")

@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 
+from .kernel_cache import guard
+
 F = TypeVar("F", bound=Callable[..., Any])
 ZERO: Any = np.int64(0)  # passing a literal 0 would compile the callee once more
 _SHARED = [Path(__file__).parent / name for name in ("adversary.py", "search/margin.py")]  # called across folders
@@ -46,7 +48,9 @@ def kernel(
         config: Any = numba.config
         previous, config.CACHE_DIR = config.CACHE_DIR, _cache_dir(Path(function.__code__.co_filename).parent)
         try:
-            return numba.njit(cache=True, **options)(function)  # type: ignore[return-value]
+            compiled = numba.njit(cache=True, **options)(function)
+            guard(compiled)
+            return compiled  # type: ignore[return-value]
         except RuntimeError:  # no folder is writable
             return numba.njit(**options)(function)  # type: ignore[return-value]
         finally:

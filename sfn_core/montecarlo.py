@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from .scenarios import MIX_1, MIX_2, STRIDE, Errors
 from .uncertainty import UncertaintySet
 
 BLOCKS = 8  # fixed, so that sums are added in the same order on any machine
+MAX_SCENARIOS = 20_000_000
+DRAWS_AT_ONCE = 1_000_000_000  # about a second, so that an interrupt is soon seen
 LANES = 256  # scenarios handled side by side
 
 
@@ -74,30 +77,35 @@ def protection(
     `uncertainty` only says what the plan promised, for the strict share: the testpoints covered under it.
     """
     power = checks.array("power_w", power_w, (check_instance(instance).n_stations,), "(station,)")
-    errors, scenarios = drawing.checked(errors), checks.whole("scenarios", scenarios, 1)
+    errors = drawing.checked(errors)
+    scenarios = checks.at_most("scenarios", checks.whole("scenarios", scenarios, 1), MAX_SCENARIOS)
     needed = instance.people_needed(
         instance.coverage_target if coverage is None else checks.share("coverage", coverage)
     )
     promised, on, table = evaluate(instance, power, uncertainty).covered, np.flatnonzero(power), errors.table()
     keys = errors.keys(checks.whole("seed", seed), instance.n_testpoints, on)
 
-    def judge(block: int) -> tuple[Array, Array]:
+    def judge(block: int, first: int, count: int) -> tuple[Array, Array]:
         rows = slice(block, None, BLOCKS)
         delay = instance.delay_us[rows, on]
         order = np.argsort(delay, axis=1, kind="stable")
-        arrays = (instance.gain[rows, on] * power[on], delay, keys[rows])
+        arrays = (instance.gain[rows, on] * power[on], delay, keys[rows] + np.array([first], np.uint64) * STRIDE)
         signal, delay, key = (np.ascontiguousarray(np.take_along_axis(a, order, axis=1)) for a in arrays)
-        people, broken = np.zeros(scenarios), np.zeros(scenarios, bool)
+        people, broken = np.zeros(count), np.zeros(count, bool)
         _simulate(
             signal, delay, key, instance.population[rows].copy(), promised[rows].copy(), table,
             instance.noise, instance.sir_threshold, instance.guard_interval_us, people, broken,
         )  # fmt: skip
         return people, broken
 
+    total, lost = np.zeros(scenarios), np.zeros(scenarios, bool)
+    step = max(1, DRAWS_AT_ONCE // max(keys.size, 1000) // LANES) * LANES
     with ThreadPoolExecutor(cores()) as workers:
-        people, broken = zip(*workers.map(judge, range(BLOCKS)), strict=True)
-    total = np.sum(people, axis=0)
-    return Protection(errors, total / instance.population.sum(), total >= needed, ~np.any(broken, axis=0))
+        for first in range(0, scenarios, step):
+            batch = partial(judge, first=first, count=min(step, scenarios - first))
+            people, broken = zip(*workers.map(batch, range(BLOCKS)), strict=True)
+            total[first : first + step], lost[first : first + step] = np.sum(people, axis=0), np.any(broken, axis=0)
+    return Protection(errors, total / instance.population.sum(), total >= needed, ~lost)
 
 
 @kernel(entry=True)

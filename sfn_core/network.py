@@ -16,7 +16,7 @@ from scipy.spatial import cKDTree
 from . import checks, geo
 from .checks import Array
 from .errors import DataWarning, InputError
-from .instance import LIGHT_KM_PER_US, Instance, check_size
+from .instance import LIGHT_KM_PER_US, MAX_LEVELS, Instance, check_size
 from .io import rasters
 from .io.atomic import PathLike
 from .io.tables import listed
@@ -55,6 +55,7 @@ def build_network(
     `incomplete="drop"` leaves out, with a warning, the stations that lack a power or an antenna height.
     """
     budget = budget or LinkBudget()
+    n_levels = checks.at_most("n_levels", checks.whole("n_levels", n_levels, 1), MAX_LEVELS - 1)
     if terrain is not None and field_dbuv_m is not None:
         raise InputError("Give terrain or field_dbuv_m, not both.")
     if not isinstance(territory, geo.Territory):
@@ -94,9 +95,7 @@ def build_network(
         field = field - _pattern_loss_db(stations, territory)
 
     max_erp_w = _column(stations, "max_erp_w", np.nan)
-    steps = np.arange(1 - checks.whole("n_levels", n_levels, 1), 1) * checks.number(
-        "step_db", step_db, 0, 30, above=True
-    )
+    steps = np.arange(1 - n_levels, 1) * checks.number("step_db", step_db, 0, 30, above=True)
     instance = Instance.from_arrays(
         gain=budget.gain(field),
         delay_us=distance_km / LIGHT_KM_PER_US + _column(stations, "delay_us", 0.0),

@@ -26,6 +26,7 @@ from .warmup import compile_kernels
 STRATEGIES = ("bands", "scenarios", "risk")
 ROUNDS = 6  # searches per strategy
 ATTEMPTS = 6  # plans that may be put to the confirmation, which share its risk
+HURRIED_DRAWS = 400_000_000
 SAMPLED_LINKS = 4_000_000
 
 
@@ -40,6 +41,7 @@ class ProtectedPlan:
     protection: Protection
     strategy: str
     trials: pd.DataFrame  # each plan tried: strategy, setting, total_power_w, protection
+    interrupted: bool = False
 
     @property
     def total_power_w(self) -> float:
@@ -76,7 +78,8 @@ def solve_for_protection(
 
     "bands" tunes the width of a multiband set; "scenarios" searches on sampled scenarios and tunes their coverage
     target; "risk" anneals on each testpoint's estimated odds of being lost. `start` is a plan or `Result` to begin
-    from. The confirmation comes on top of `time_limit`.
+    from. The confirmation comes on top of `time_limit`. An interrupt returns the best plan so far, with a briefer
+    confirmation.
     """
     level = checks.number("level", checks.share("level", level), 0.01, 0.9999)
     confidence = checks.number("confidence", checks.share("confidence", confidence), 0.5, 0.9999)
@@ -93,9 +96,15 @@ def solve_for_protection(
         hunt.risk_search.at_risk(instance.level_range()[0], 1.0, 1.0)
         hunt.risk_search.anneal(0.0, Clock(1e-3))
     clock = Clock(time_limit)
-    for name in names:
-        getattr(hunt, name)(clock.part(1 if name == names[-1] else 0.25))
-    return hunt.confirm(confidence)
+    try:
+        for name in names:
+            getattr(hunt, name)(clock.part(1 if name == names[-1] else 0.25))
+        return hunt.confirm(confidence)
+    except KeyboardInterrupt:
+        hunt.hurried = True
+        if not hunt.trials:
+            hunt.screen(instance.level_range()[0] if hunt.last is None else hunt.last, "start", math.nan)
+        return hunt.confirm(confidence)
 
 
 class _Hunt:
@@ -106,6 +115,7 @@ class _Hunt:
         self.aim = 1 - 0.6 * (1 - level)  # above the level, so that the lower limit can clear it
         self.trials: dict[bytes, dict[str, Any]] = {}
         self.last: Array | None = None
+        self.hurried = False
 
     @cached_property
     def risk_search(self) -> RiskSearch:
@@ -183,8 +193,10 @@ class _Hunt:
         search = Search(incumbent, self.seed + done, jit.cores(), explore=0.3 if self.last is None else 0.0)
         if self.last is not None:
             search.suggest(self.last)
-        search.run(clock.part(0.8 / (ROUNDS - done)))
-        self.last = incumbent.levels
+        try:
+            search.run(clock.part(0.8 / (ROUNDS - done)))
+        finally:
+            self.last = incumbent.levels
         for rival in search.pool[:3]:
             if rival.power_w < min((t["total_power_w"] for t in self.passing()), default=math.inf):
                 self.screen(rival.levels, name, setting)
@@ -221,12 +233,23 @@ class _Hunt:
                 break
         trials = pd.DataFrame(self.trials.values()).drop(columns=["power_w", "surplus", "levels"])
         return ProtectedPlan(
-            trial["power_w"], self.level, lower_limit >= self.level, lower_limit, found, trial["strategy"], trials
+            trial["power_w"],
+            self.level,
+            lower_limit >= self.level,
+            lower_limit,
+            found,
+            trial["strategy"],
+            trials,
+            self.hurried,
         )
 
     def judge(self, power_w: Array, failures: int, stream: int) -> Protection:
         """On enough scenarios to expect this many failures from a plan that is just at the level."""
         count = max(round(failures / (1 - self.level)), 20 * failures)
+        if self.hurried:
+            count = min(
+                count, max(100, HURRIED_DRAWS // (self.instance.n_testpoints * (int(np.count_nonzero(power_w)) or 1)))
+            )
         return protection(
             self.instance, power_w, coverage=self.target, errors=self.errors, scenarios=count, seed=self.stream(stream)
         )

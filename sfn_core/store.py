@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import xarray as xr
 
+from .errors import InputError
 from .io import netcdf
 from .io.atomic import PathLike
 
@@ -11,6 +12,13 @@ from .io.atomic import PathLike
 def save(path: PathLike, kind: str, data: xr.Dataset) -> None:
     """Write a "study" or a "sweep". Its `attrs` may hold anything that JSON can."""
     netcdf.write(path, kind, data, {"versions": netcdf.versions(), **data.attrs})
+
+
+def save_study(study: xr.Dataset, path: PathLike) -> None:
+    """Write a study for `load_study`, atomically."""
+    if not isinstance(study, xr.Dataset):
+        raise InputError(f"study must be an xarray Dataset, not {type(study).__name__}; the path comes second.")
+    save(path, "study", study)
 
 
 def load_study(path: PathLike) -> xr.Dataset:

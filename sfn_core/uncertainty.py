@@ -135,7 +135,7 @@ class Multiband(UncertaintySet):
         """
         errors = checks.array("errors_db", errors_db, (None,), "(error,)", signed=True)
         mass = np.ones(len(errors)) if weights is None else checks.array("weights", weights, errors.shape, "(error,)")
-        if checks.whole("bands", bands, 3) % 2 == 0 or mass.sum() == 0:
+        if checks.at_most("bands", checks.whole("bands", bands, 3), 1001) % 2 == 0 or mass.sum() == 0:
             raise InputError("bands must be odd (falls, zero, rises), and weights may not all be zero.")
         links, tail = checks.whole("links", links, 1), checks.number("tail", tail, 0, 0.49)
         deviations, upper = [], []

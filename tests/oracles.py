@@ -53,20 +53,26 @@ def all_deviations(uncertainty, n):
     return uncertainty.deviation * sizes[np.abs(sizes).sum(axis=1) <= gamma + 1e-9]
 
 
-def enumerate_plans(instance, uncertainty):
-    """The total power and the people covered of every plan."""
+def enumerate_coverage(instance, uncertainty):
+    """Every plan's powers, and the testpoints that it covers."""
     ladders = [
         sorted(set(ladder))[int(stay) :]
         for ladder, stay in zip(instance.power_levels_w, instance.must_stay_on, strict=True)
     ]
     plans = np.array(list(itertools.product(*ladders)))
-    factors, people = 1 + all_deviations(uncertainty, instance.n_stations), np.zeros(len(plans))
-    for gain, delay, population in zip(instance.gain, instance.delay_us, instance.population, strict=True):
+    factors, covered = 1 + all_deviations(uncertainty, instance.n_stations), []
+    for gain, delay in zip(instance.gain, instance.delay_us, strict=True):
         lag = delay[None] - delay[:, None]
         sign = np.where((lag >= 0) & (lag <= instance.guard_interval_us), 1, -instance.sir_threshold)
         margin = ((plans[:, None] * gain * sign) @ factors.T).min(axis=2).max(axis=1)
-        people += population * (margin >= instance.sir_threshold * instance.noise)
-    return plans.sum(axis=1), people
+        covered.append(margin >= instance.sir_threshold * instance.noise)
+    return plans, np.transpose(covered)
+
+
+def enumerate_plans(instance, uncertainty):
+    """The total power and the people covered of every plan."""
+    plans, covered = enumerate_coverage(instance, uncertainty)
+    return plans.sum(axis=1), covered @ instance.population
 
 
 def least_power(instance, uncertainty, coverage):

@@ -96,7 +96,7 @@ def test_a_model_too_large_is_refused():
 
 @pytest.mark.parametrize("solver", ["SCIP", "HIGHS"])
 def test_a_limit_without_a_plan(solver):
-    result = big_m(sfn.load_instance(REFERENCE / "small-a.npz")).solve(solver, time_limit=0.01)
+    result = big_m(sfn.load_instance(REFERENCE / "small-a.npz")).solve(solver, time_limit=1e-9)
     assert (result.status, result.statistics["solver_status"]) == ("not_found", "timelimit")
 
 
@@ -111,7 +111,7 @@ def test_a_solver_failure_is_a_warning_and_a_status(toy, monkeypatch):
 
     monkeypatch.setattr(scip, "optimise", crash)
     with pytest.warns(sfn.SolverWarning, match="numerical trouble"):
-        assert big_m(toy).solve().status == "not_found"
+        assert big_m(toy).solve().status == "feasible"  # the search's plan
 
 
 @pytest.mark.parametrize(("model", "power_w"), [("Det", 19417), ("Multi", 23816), ("Full", 24444)])

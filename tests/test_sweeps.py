@@ -1,12 +1,15 @@
 import json
+import signal
 import subprocess
 import sys
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import distributed
 import nbformat
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
 import yaml
@@ -14,6 +17,8 @@ import yaml
 import sfn_core as sfn
 from sfn_core.cli import main
 from sfn_core.notebook import convert
+from sfn_core.sweeps import grid as grids
+from sfn_core.sweeps import pools, worker
 
 BODY = """
 import os, pathlib, time
@@ -149,3 +154,76 @@ def test_strings_from_the_command_line_are_converted_or_refused():
             convert({"a": value}, a=kind)
     with pytest.raises(sfn.InputError, match="'sead'"):
         convert({"In": ["# Parameters\nsead = 1\n"], "seed": 0}, seed=int)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        "[" * 2000 + "]" * 2000,
+        "[" * 100 + "]" * 100,
+        str(list(range(100_001))),
+        "&x [*x]",
+        "[&a0 [1, 1], " + ", ".join(f"&a{i + 1} [*a{i}, *a{i}]" for i in range(35)) + "]",
+    ],
+    ids=["deep", "nested", "long", "endless", "doubling"],
+)
+def test_a_grid_is_measured_before_it_is_expanded(grid, values):
+    (path := grid([1])).write_text(f"notebook: job.ipynb\ngrid: {{a: {values}}}")
+    with pytest.raises(sfn.InputError, match=r"limit|nest|depth"):
+        sfn.sweep(path)
+
+
+def test_a_default_sweep_listens_on_loopback_alone_and_stops_whole(grid, tmp_path):
+    code = (
+        "import signal, sys; signal.signal(2, signal.default_int_handler); from sfn_core.cli import main; exit(main())"
+    )
+    with subprocess.Popen([sys.executable, "-c", code, "sweep", grid([1, 2, 3], hold_from=0)]) as process:
+        try:
+            wait_for(lambda: starts(tmp_path))
+            family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
+            bound = {c.laddr.ip for member in family for c in member.net_connections() if c.status == "LISTEN"}
+            process.send_signal(signal.SIGINT)
+            assert process.wait(60) == 130
+            wait_for(lambda: not [m for m in family if m.is_running() and m.status() != "zombie"])
+        finally:
+            (tmp_path / "go").touch()
+    assert bound == {"127.0.0.1"}  # the notebooks' own kernels
+
+
+def test_odd_names_a_missing_kernel_and_the_versions_of_old_runs(grid, tmp_path, monkeypatch):
+    body = BODY + "sfn.record(**{'W/km²': a, 'series_0': 7, 'error': 1})"
+
+    def with_unknown_kernel(values):
+        path, notebook = grid(values, body), nbformat.read(tmp_path / "job.ipynb", 4)
+        notebook.metadata["kernelspec"] = {"name": "someone-elses", "display_name": "?", "language": "python"}
+        nbformat.write(notebook, tmp_path / "job.ipynb")
+        return path
+
+    with monkeypatch.context() as patch:
+        patch.setattr(worker, "versions", lambda: {"numpy": "0.1"})
+        sfn.sweep(with_unknown_kernel([1]))
+    assert sfn.sweep(with_unknown_kernel([1])).attrs["versions"] == {"numpy": "0.1"}
+    sfn.sweep(with_unknown_kernel([1, 2]))
+    data = sfn.load_sweep(tmp_path / "out" / "sweep.nc")
+    assert data["W/km²"].values.tolist() == [1, 2] and data["recorded_series_0"].values.tolist() == [7, 7]
+    assert [json.loads(text)["numpy"] for text in data["versions"].values] == ["0.1", np.__version__]
+
+
+def test_a_key_changes_with_the_library(grid, monkeypatch):
+    before = grids.read_grid(grid([1])).runs[0].key
+    monkeypatch.setattr(grids, "library", lambda: "edited")
+    assert grids.read_grid(grid([1])).runs[0].key != before
+
+
+def test_a_cluster_with_no_workers_and_then_with_another_version(grid, monkeypatch):
+    monkeypatch.setattr(pools, "PATIENCE_S", 0)
+    monkeypatch.setattr(worker, "library", lambda: "sfn_core 0.0.1")
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp://", **local) as cluster:
+        with warnings.catch_warnings(), pytest.raises(RuntimeWarning, match="no workers"):
+            warnings.filterwarnings("error", "The scheduler")
+            sfn.sweep(grid([1]), scheduler=cluster.scheduler_address)
+        cluster.scale(1)
+        cluster.wait_for_workers(1)
+        with pytest.raises(sfn.InputError, match=r"has sfn_core 0\.0\.1, but this sweep needs"):
+            sfn.sweep(grid([1]), scheduler=cluster.scheduler_address)

@@ -42,6 +42,13 @@ class Prover:
             factor = min(3.0, 0.7 * clock.left_s / max(spent_s, 1e-9))
             reach, work = min(max(math.log(max(factor, 1.1)) / growth, 0.002), 3 * reach, 0.5), spent
 
+    def challenge(self, clock: Clock, nodes: int) -> None:
+        """Go straight for the last claim, that no plan beats the incumbent."""
+        if self.goal.least_power:
+            self._refute(math.inf, self.goal.people, clock, self.nodes + nodes)
+        else:
+            self._refute(self.goal.budget_w, 0.0, clock, self.nodes + nodes)
+
     def _root(self, clock: Clock, rounds: float) -> None:
         incumbent, relaxation, stalls, best_w = self.incumbent, self.relaxation, 0, 0.0
         cap_w = incumbent.power_w if incumbent.feasible else math.inf
@@ -88,15 +95,17 @@ class Prover:
             if clock.over or self.nodes >= last_node:
                 return False
             if not self.goal.least_power:
-                people = max(people, incumbent.people * (1 + 1e-12), self._fewest)
+                people = max(people, incumbent.people * (1 + 1e-12), self._fewest) if incumbent.feasible else people
             elif incumbent.feasible:
                 cap_w = min(cap_w, incumbent.power_w * (1 - 1e-10))
             self.nodes += 1
             stack += self._expand(stack.pop(), cap_w, people)
         if self.goal.least_power:
             incumbent.tighten("bound", power_w=self._attainable(cap_w * (1 + 1e-13), beyond=True))
-        else:
+        elif people > 0:
             incumbent.tighten("bound", people=self._countable(people))
+        else:  # not even a plan that covers nobody is allowed
+            incumbent.tighten("bound", power_w=math.inf)
         return True
 
     def _expand(self, node: Node, cap_w: float, people: float) -> list[Node]:

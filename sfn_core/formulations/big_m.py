@@ -52,6 +52,7 @@ def big_m(
         a @ model.load - loss + cp.multiply(big / unit, 1 - model.x) >= 1 / unit,  # (2) and (8)
         cp.sum(cp.reshape(model.x, (n_testpoints, n_stations), order="C"), axis=1) <= 1,  # (4)
     ]
+    model.seal()
     return model
 
 

@@ -11,7 +11,7 @@ import scipy.sparse as sparse
 from ..adversary import worst_assignment
 from ..checks import Array
 from ..evaluation import Evaluation, useful_stations
-from .model import ANY_SERVER, Model
+from .program import ANY_SERVER, Program
 
 MAX_CUTS = 60  # per rejected plan, for its most populous false claims
 
@@ -24,7 +24,7 @@ class Rows(NamedTuple):
     constant: Array
     on_x: Any
 
-    def constraint(self, model: Model) -> Any:
+    def constraint(self, model: Program) -> Any:
         """The rows as one CVXPY constraint."""
         return self.on_y @ cp.vec(model.y, order="F") + self.on_load @ model.load + self.constant >= self.on_x @ model.x
 
@@ -40,7 +40,7 @@ def stack(parts: list[Rows]) -> Rows:
     )
 
 
-def pack(model: Model, coefficient: Array, constant: Array, on_x: Any) -> Rows:
+def pack(model: Program, coefficient: Array, constant: Array, on_x: Any) -> Rows:
     """Rows from dense (row, station, level) coefficients. A weak, unclipped link becomes one term in `load`."""
     coefficient = coefficient * model.allowed
     load = model.instance.power_levels_w * model.allowed / model.top_w[:, None]
@@ -51,24 +51,27 @@ def pack(model: Model, coefficient: Array, constant: Array, on_x: Any) -> Rows:
     return Rows(on_y, sparse.csr_array((at_top + 2e-6 * np.abs(at_top)) * linear), constant, on_x)
 
 
-def selecting(model: Model, columns: Array) -> Any:
+def selecting(model: Program, columns: Array) -> Any:
     """The matrix that picks these entries of `x`."""
     return sparse.csr_array((np.ones(len(columns)), (np.arange(len(columns)), columns)), (len(columns), model.x.size))
 
 
-def worst_case_terms(model: Model, columns: Array, power_w: Array) -> Array:
+def worst_case_terms(model: Program, columns: Array, power_w: Array) -> Array:
     """Each window's terms per watt, in units of δ·N, under the deviations that are worst for `power_w`."""
     instance, testpoint = model.instance, model.testpoint[columns]
     useful, delta = useful_stations(instance, testpoint, model.server[columns]), instance.sir_threshold
     per_watt = instance.gain[testpoint] * np.where(useful, 1, -delta) / (delta * instance.noise)
     adversary = model.uncertainty.adversary(instance.n_stations)
     if adversary.deviations.any():
-        nudged_w = power_w + 1e-14 * model.top_w  # so that spare deviations go to the strongest links that are off
-        per_watt *= 1 + np.array([worst_assignment(adversary, terms) for terms in per_watt * nudged_w])
+        # Spare deviations go to the strongest links that are off, which never displace one that is on.
+        terms, idle = per_watt * power_w, per_watt * model.top_w * (power_w == 0)
+        faintest = np.where(terms != 0, np.abs(terms), 1).min(axis=1, keepdims=True)
+        terms += idle * (1e-14 * faintest / np.maximum(np.abs(idle).max(axis=1, keepdims=True), 1e-200))
+        per_watt *= 1 + np.array([worst_assignment(adversary, row) for row in terms])
     return per_watt
 
 
-def window_rows(model: Model, columns: Array, per_watt: Array) -> Rows:
+def window_rows(model: Program, columns: Array, per_watt: Array) -> Rows:
     """The SIR rows, with each side clipped at what the other can amount to."""
     ladder, cap_w = model.instance.power_levels_w * model.allowed, min(model.cap_w, model.goal.budget_w, 1e100)
     wanted, unwanted = np.maximum(per_watt, 0), np.maximum(-per_watt, 0)
@@ -84,14 +87,31 @@ def window_rows(model: Model, columns: Array, per_watt: Array) -> Rows:
     )
 
 
-def separate(model: Model, levels: Array, claimed: Array, evaluation: Evaluation) -> Rows:
+def honest(model: Program, levels: Array, evaluation: Evaluation) -> Array:
+    """Which entries of `x` a plan may set: the judge covers the testpoint, and that window holds."""
+    fine, power_w = evaluation.covered[model.testpoint], model.instance.power_of(levels)
+    windows = np.flatnonzero(fine & (model.server != ANY_SERVER))
+    if len(windows):
+        terms = worst_case_terms(model, windows, power_w) * power_w
+        fine[windows] = terms.sum(axis=1) >= 1 - 1e-11 * (1 + np.abs(terms).sum(axis=1))
+    return fine
+
+
+def one_each(model: Program, allowed: Array) -> Array:
+    """An `x` with the first allowed entry of each testpoint."""
+    x, columns = np.zeros(len(allowed), bool), np.flatnonzero(allowed)
+    x[columns[np.unique(model.testpoint[columns], return_index=True)[1]]] = True
+    return x
+
+
+def separate(model: Program, levels: Array, claimed: Array, evaluation: Evaluation, banned: bool = False) -> Rows:
     """Rows that cut off a rejected solution: worst-case rows and lifted GUB covers for its false claims."""
     instance = model.instance
     false = np.flatnonzero(claimed & ~evaluation.covered[model.testpoint])
     false = false[np.argsort(-instance.population[model.testpoint[false]], kind="stable")[:MAX_CUTS]]
     power_w, adversary = instance.power_of(levels), model.uncertainty.adversary(instance.n_stations)
     change_w = instance.power_levels_w - power_w[:, None]
-    parts = [_no_good(model, levels, claimed)]
+    parts = [_no_good(model, levels, claimed, banned)]
     if len(windows := false[model.server[false] != ANY_SERVER]):
         per_watt = worst_case_terms(model, windows, power_w)
         parts.append(_covers(model, windows, per_watt[:, :, None] * change_w, 1 - per_watt @ power_w))
@@ -105,15 +125,15 @@ def separate(model: Model, levels: Array, claimed: Array, evaluation: Evaluation
     return stack(parts)
 
 
-def _covers(model: Model, columns: Array, helps: Array, lack: Array) -> Rows:
+def _covers(model: Program, columns: Array, helps: Array, lack: Array) -> Rows:
     """To serve a testpoint, the changes that help it must make up what it lacks."""
     share = np.maximum(helps, 0) / np.maximum(lack - 1e-9, 1e-100)[:, None, None]
     return pack(model, np.minimum(share, 1), np.zeros(len(columns)), selecting(model, columns))
 
 
-def _no_good(model: Model, levels: Array, claimed: Array) -> Rows:
+def _no_good(model: Program, levels: Array, claimed: Array, banned: bool) -> Rows:
     """Rule out the rejected solution itself, which no tolerance can let back in."""
     differs = (np.arange(model.allowed.shape[1]) != levels[:, None])[None].astype(float)
-    if model.goal.least_power or model.instance.power_of(levels).sum() > model.goal.budget_w:
+    if banned or model.goal.least_power or model.total(levels) > model.goal.budget_w:
         return pack(model, differs, np.array([-1.0]), sparse.csr_array((1, model.x.size)))
     return pack(model, differs, np.array([claimed.sum() - 1.0]), sparse.csr_array(claimed[None].astype(float)))

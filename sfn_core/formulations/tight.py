@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sparse
 
 from .. import checks
 from ..bounds.relaxation import Relaxation
@@ -62,9 +61,7 @@ def build(
     near_w = np.ones(instance.n_stations) if near_w is None else near_w
     testpoint, server, restricted = _servers(instance, uncertainty, (low, high), most_w, near_w, restrict)
     model = Model("tight", instance, uncertainty, goal, testpoint, server, low, high, cap_w, restricted)
-    served = sparse.csr_array(
-        (np.ones(len(server)), (testpoint, np.arange(len(server)))), (instance.n_testpoints, len(server))
-    )
+    served = model.served()
     model.constraints.append(served[np.unique(testpoint)] @ model.x <= 1)  # (4)
 
     parts, step = _cover_cuts(model, served, clock), max(1, BLOCK // model.y.size)
@@ -75,6 +72,7 @@ def build(
         parts.append(rows.window_rows(model, columns, rows.worst_case_terms(model, columns, near_w)))
     if parts:
         model.constraints.append(rows.stack(parts).constraint(model))
+    model.seal()
     return model
 
 

@@ -30,7 +30,12 @@ def replacing(path: PathLike) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+def write_bytes(path: PathLike, content: bytes | memoryview) -> None:
+    """Replace `path` with `content`."""
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)
+
+
 def write_text(path: PathLike, text: str, encoding: str = "utf-8") -> None:
     """Replace `path` with `text`."""
-    with replacing(path) as scratch:
-        scratch.write_bytes(text.encode(encoding))
+    write_bytes(path, text.encode(encoding))

@@ -2,27 +2,35 @@
 
 from __future__ import annotations
 
+import io
 import json
+import math
 import platform
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import metadata as packages
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote, unquote
 
+import h5py
 import numpy as np
 import xarray as xr
 
 from ..errors import FileFormatError, TooLargeError
-from .atomic import PathLike, replacing
+from ..provenance import VERSION
+from .atomic import PathLike, write_bytes
+from .text import existing
 
 FORMAT_VERSION = 1
+MAX_BYTES = 6e9  # of arrays; the largest instance holds 2.4 GB
+MAX_PACKING = 5000  # more than deflate can reach
 
 
 def versions() -> dict[str, str]:
     """The versions of Python and of the packages that can change a result."""
-    found = {"python": platform.python_version()}
-    for name in ("sfn_core", "numpy", "scipy", "numba", "xarray", "cvxpy", "pyscipopt", "highspy"):
+    found = {"python": platform.python_version(), "sfn_core": VERSION}
+    for name in ("numpy", "scipy", "numba", "xarray", "cvxpy", "pyscipopt", "highspy"):
         try:
             found[name] = packages.version(name)
         except packages.PackageNotFoundError:
@@ -43,10 +51,25 @@ def write(path: PathLike, kind: str, data: xr.Dataset, metadata: dict[str, Any])
     """Save `data` atomically."""
     data = data.drop_encoding()
     data.attrs = {"sfn_kind": kind, "format_version": FORMAT_VERSION, "metadata": json.dumps(metadata, default=plain)}
+    # HDF5 reads "/" in a name as a folder, and netCDF has further rules.
+    odd = {name: "%" + quote(str(name), safe="") for name in {*data.variables, *data.dims} if not _storable(name)}
+    data = data.rename(odd).assign_attrs({"quoted_names": 1} if odd else {})
     packed = {"zlib": True, "complevel": 1, "fletcher32": True}
     encoding = {name: packed for name, v in data.data_vars.items() if v.dtype.kind in "fiu" and v.size > 256}
-    with replacing(path) as scratch:
-        data.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+    # In memory first: HDF5 does not survive a failed write, and takes Python down with it.
+    content: Any = _Lasting()
+    data.to_netcdf(content, engine="h5netcdf", encoding=encoding)
+    write_bytes(path, content.getbuffer())
+
+
+class _Lasting(io.BytesIO):
+    def close(self) -> None:
+        """Some versions of xarray close the buffer that they are given."""
+
+
+def _storable(name: object) -> bool:
+    text = str(name)
+    return text.isprintable() and text == text.strip() and text not in ("", ".") and "/" not in text and text[0] != "%"
 
 
 @contextmanager
@@ -57,14 +80,19 @@ def reading(
 
     `check` sees the dataset before its arrays are loaded.
     """
-    if not Path(path).expanduser().is_file():
-        raise FileFormatError(f"{path}: no such file.")
+    file = existing(path, MAX_BYTES)
     try:
-        with xr.open_dataset(Path(path).expanduser(), engine="h5netcdf", decode_timedelta=False) as data:
+        _check_declared_size(file)
+        with xr.open_dataset(file, engine="h5netcdf", decode_timedelta=False) as data:
             _check_header(path, data.attrs, kinds)
             if check:
                 check(data)
             data.load()
+        texts = {name: v.astype(object) for name, v in data.variables.items() if v.dtype.kind in "UT"}
+        data = data.assign_coords({name: v for name, v in texts.items() if name in data.coords})
+        data = data.assign({name: v for name, v in texts.items() if name not in data.coords})
+        if data.attrs.get("quoted_names"):
+            data = data.rename({n: unquote(str(n)[1:]) for n in {*data.variables, *data.dims} if str(n)[0] == "%"})
         yield data, json.loads(data.attrs["metadata"])
     except (FileFormatError, TooLargeError):
         raise
@@ -72,6 +100,17 @@ def reading(
         raise FileFormatError(
             f"{path} is truncated, damaged or not an sfn_core netCDF file; copy or save it again. ({error})"
         ) from error
+
+
+def _check_declared_size(path: Path) -> None:
+    """xarray loads coordinates as it opens a file, and an array that was never written takes no room on disk."""
+    with h5py.File(path) as file:
+        arrays = [item for item in file.values() if isinstance(item, h5py.Dataset)]
+        size = sum(math.prod(array.shape or ()) * array.dtype.itemsize for array in arrays)
+    if size > MAX_BYTES:
+        raise TooLargeError(f"{path} declares {size / 1e9:,.0f} GB of arrays, past the limit of {MAX_BYTES / 1e9:g}.")
+    if size > MAX_PACKING * path.stat().st_size:
+        raise ValueError(f"it declares {size / 1e6:,.0f} MB of arrays, which it cannot hold")
 
 
 def _check_header(path: PathLike, attrs: dict[Any, Any], kinds: tuple[str, ...]) -> None:

@@ -21,7 +21,8 @@ from . import geonames, rasters
 from .atomic import PathLike
 from .columns import POSITION, Roles, assign, chosen_columns, positions, scorer
 from .numbers import Numbers
-from .tables import decode, listed, read_table, text_of
+from .tables import listed, read_table, text_of
+from .text import read_text
 
 ROLES: Roles = {
     **POSITION,
@@ -110,9 +111,7 @@ def _within(shape: Any, lat: Array, lon: Array) -> Array:
 
 def read_area(path: PathLike) -> Any:
     """The union of a GeoJSON file's polygons, in longitude and latitude."""
-    if not Path(path).expanduser().is_file():
-        raise FileFormatError(f"{path}: no such file.")
-    text = decode(Path(path).name, Path(path).expanduser().read_bytes())
+    text = read_text(path, 5e8)
     try:
         document = json.loads(text)
         geometries = [item.get("geometry", item) for item in document.get("features", [document])]

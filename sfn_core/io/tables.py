@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import csv
 import io
 import re
@@ -12,14 +11,15 @@ import zipfile
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from ..errors import DataWarning, FileFormatError, InputError
+from ..errors import DataWarning, FileFormatError
 from .atomic import PathLike
+from .text import decode, existing
 
 SEPARATORS = ",;\t|"
 HEADER_WITHIN = 40
+MAX_BYTES = 1e9
 Row = tuple[int, list[Any]]  # its number in the file, and its cells: text, or numbers from a workbook
 
 
@@ -87,9 +87,7 @@ def read_table(
     encoding: str | None = None, sheet: str | None = None, skip_rows: Sequence[int] = (),
 ) -> Table:  # fmt: skip
     """The table whose header row has the highest `score`, which counts the headers that the caller knows."""
-    file = Path(path).expanduser()
-    if not file.is_file():
-        raise FileFormatError(f"{path}: no such file.")
+    file = existing(path, MAX_BYTES)
     content, source = file.read_bytes(), file.name
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileFormatError(
@@ -103,39 +101,6 @@ def read_table(
     options = {mark: _split(source, text, mark, HEADER_WITHIN) for mark in (declared[1] if declared else SEPARATORS)}
     separator = max(options, key=lambda mark: _header_at(options[mark], score)[0])
     return _under_header(source, _split(source, text, separator), separator, score, skip_rows)
-
-
-def decode(source: str, content: bytes, encoding: str | None = None) -> str:
-    """Follow a byte-order mark, then try UTF-8; a file that is neither is read as Windows-1252, with a warning."""
-    marks = {
-        codecs.BOM_UTF32_LE: "utf-32",
-        codecs.BOM_UTF32_BE: "utf-32",
-        codecs.BOM_UTF16_LE: "utf-16",
-        codecs.BOM_UTF16_BE: "utf-16",
-    }
-    known = encoding or next((name for mark, name in marks.items() if content.startswith(mark)), None)
-    if not known and content[:400].count(0) > len(content[:400]) / 4:
-        known = "utf-16-le" if content[1:400:2].count(0) > content[0:400:2].count(0) else "utf-16-be"
-    try:
-        text = content.decode(known or "utf-8")
-    except LookupError:
-        raise InputError(f"encoding={encoding!r} is unknown; try 'utf-8', 'cp1252' or 'cp850'.") from None
-    except UnicodeDecodeError as error:
-        if known:
-            raise FileFormatError(
-                f"{source} is not valid {known} at byte {error.start}; pass its own as encoding=."
-            ) from None
-        text = "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256))
-        text = content.decode("latin-1").translate(dict(enumerate(text)))
-        warnings.warn(
-            f"{source} is not UTF-8, and was read as Windows-1252; if names look wrong, pass encoding=.",
-            DataWarning,
-            stacklevel=4,
-        )
-    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    if "\x00" in text:
-        raise FileFormatError(f"{source} is not a text or xlsx file.")
-    return unicodedata.normalize("NFC", text)
 
 
 def _split(source: str, text: str, separator: str, most: int | None = None) -> list[Row]:

@@ -16,6 +16,7 @@ import numpy as np
 from ..checks import Array
 from ..goal import Clock, Goal
 from ..jit import ZERO, kernel
+from .limits import excess_after, tally
 from .links import Links, Losses
 from .moves import MOVES, SHARES, draw_move, list_on_air, propose, uniform
 from .screen import Screen, guess, make_screen, renew
@@ -32,7 +33,7 @@ REFRESH = 8  # certificates are renewed after this many recomputations per testp
 HOPE = 1.5  # the screen sees only one window of a testpoint, so its wins count for more
 UNSCREENED = 0.08  # the odds that a move is tested whatever the screen says, so that none is ruled out
 TRIED, ACCEPTED, IMPROVED = range(3)
-PRICE, TEMPERATURE, AGILITY = range(3)
+PRICE, TEMPERATURE, AGILITY, URGENCY = range(4)
 
 
 class Walk(NamedTuple):
@@ -44,6 +45,7 @@ class Walk(NamedTuple):
     best_level: Array
     best: Array  # POWER_W and PEOPLE of the best plan
     counts: Array  # (move, TRIED | ACCEPTED | IMPROVED)
+    usage: Array = np.zeros(0)  # of each limit
 
 
 @dataclass(frozen=True)
@@ -83,13 +85,16 @@ def anneal(links: Links, losses: Losses, state: State, goal: Goal, run: Run, clo
     renew(links, losses, state, screen, 0)
     stages = max(1, run.moves // STAGE_MOVES)
     agility = max(PRICE_STEP, 2 ** (1 / max(stages, 5)))  # even a brief anneal can double its price
+    stations = np.arange(len(run.levels))
+    within = not len(links.allowance) or (links.demand[stations, run.levels].sum(axis=0) <= links.allowance).all()
     walk = Walk(
         np.full(16, run.seed, np.uint64),
         np.array([run.price, run.temperature, agility] + [0.0] * 13),
         np.zeros(len(run.levels), np.int64),
         run.levels.copy(),
-        state.totals[:2].copy(),
+        state.totals[:2].copy() if within else np.array([math.inf, -1.0]),
         np.zeros((len(MOVES), 3), np.int64),
+        np.zeros(len(links.allowance)),
     )
     heat = np.geomspace(run.hot, run.cold, stages)
     stress = run.stress * np.maximum(0, 1 - np.arange(stages) / (STRESS_ENDS * stages))
@@ -138,7 +143,7 @@ def _walk(
     shares: Array,
 ) -> None:
     totals, least_power = state.totals, math.isinf(budget_w)
-    n_on = list_on_air(state, walk.on)
+    n_on, over = list_on_air(state, walk.on), tally(links, state, walk.usage)
     base_w = 1e300  # keeps the logarithm finite when every station is off
     for s in range(len(state.level)):
         if links.ladder[s, 1] > 0:
@@ -151,6 +156,9 @@ def _walk(
             walk.counts[move, TRIED] += 1
             n_changes = propose(links, state, walk.on, n_on, move, walk.seed)
             if n_changes == 0:
+                continue
+            over_after = excess_after(links, state, walk.usage, n_changes) if len(walk.usage) else 0.0
+            if over_after > over + 1e-12:
                 continue
             power_w, moved_w = totals[POWER_W], 0.0
             for i in range(n_changes):
@@ -166,6 +174,9 @@ def _walk(
             else:
                 room = _bend(math.log((budget_w + base_w) / (totals[POWER_W] + base_w)), SURPLUS)
                 least_gain = price * (room - _bend(math.log((budget_w + base_w) / (power_w + base_w)), SURPLUS)) + luck
+            if over_after < over - 1e-12:  # a step towards the limits may cost ever more
+                walk.dials[URGENCY] += temperature
+                least_gain -= walk.dials[URGENCY]
             won, lost = guess(links, losses, state, screen, n_changes)
             if HOPE * won - lost + temperature < least_gain and uniform(walk.seed) > UNSCREENED:
                 continue
@@ -173,8 +184,8 @@ def _walk(
                 renew(links, losses, state, screen, n_changes)
                 walk.counts[move, ACCEPTED] += 1
                 stirred += min(1.0, moved_w * (n_on + 1) / (power_w + base_w))  # a whisper of a relay is no change
-                n_on = list_on_air(state, walk.on)
-                if _is_better(totals, walk.best, target, budget_w):
+                n_on, over = list_on_air(state, walk.on), tally(links, state, walk.usage)
+                if over == 0 and _is_better(totals, walk.best, target, budget_w):
                     walk.counts[move, IMPROVED] += 1
                     walk.best[POWER_W], walk.best[PEOPLE] = totals[POWER_W], totals[PEOPLE]
                     for s in range(len(state.level)):

@@ -78,6 +78,10 @@ class Search:
         """Have an anneal start from this plan."""
         self._given.append(levels.copy())
 
+    def obey(self, demand: Array, allowance: Array) -> None:
+        """Keep `Σ demand[s, level of s] <= allowance`."""
+        self.links = self.links._replace(demand=demand, allowance=allowance)
+
     def run(self, clock: Clock, moves: float = math.inf, aside: Callable[[Clock], None] | None = None) -> None:
         """Search until the clock or `moves` runs out.
 
@@ -195,6 +199,8 @@ class Search:
         self.counts += found.counts
         self._temperature = found.temperature**0.3 * (self._temperature or found.temperature) ** 0.7
         self.runs[found.run.origin] += 1
+        if math.isinf(found.power_w):  # it never got within the limits
+            return
         if self.incumbent.beaten_by(found.power_w, found.people):
             self.records[found.run.origin] += 1
             self.incumbent.offer(found.levels, "search")

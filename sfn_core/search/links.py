@@ -32,6 +32,8 @@ class Links(NamedTuple):
     neighbours: Array  # (station, n): the stations that serve the most similar testpoints
     delta: float
     need: float  # δ·N
+    demand: Array = np.zeros((0, 0, 0))  # (station, level, limit): see `limits`
+    allowance: Array = np.zeros(0)
 
 
 class Losses(NamedTuple):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -16,17 +16,26 @@ from ..evaluation import evaluate
 from ..goal import Goal
 from ..instance import Instance
 from ..montecarlo import protection
+from ..on_demand import ProtectedPlan
 from ..result import Result
 from ..scenarios import Errors
 from ..solve import solve
 from ..uncertainty import PAPER_MODELS, UncertaintySet
 
 HOURS_A_YEAR = 8766
+Run = TypeVar("Run", Result, ProtectedPlan)
 
 
 def iterations(instance: Instance, moves: int) -> int:
     """The `max_iterations` that makes about this many moves."""
     return max(1, checks.whole("moves", moves, 1) // instance.n_stations)
+
+
+def whole(run: Run) -> Run:
+    """A run that was not cut short. An interrupt ends one solve quietly, but must end a study as a whole."""
+    if run.statistics.get("interrupted") if isinstance(run, Result) else run.interrupted:
+        raise KeyboardInterrupt
+    return run
 
 
 def solve_nested(
@@ -39,7 +48,7 @@ def solve_nested(
     results: dict[str, Result] = {}
     start = options.pop("start", None)
     for name in reversed(list(sets)):
-        start = results[name] = solve(instance, sets[name], start=start, **options)
+        start = results[name] = whole(solve(instance, sets[name], start=start, **options))
     plans = [result.power_w for result in results.values()]
     return {name: best_of(results[name], plans) for name in sets}
 

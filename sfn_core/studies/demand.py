@@ -16,7 +16,7 @@ from ..montecarlo import protection
 from ..on_demand import STRATEGIES, solve_for_protection
 from ..scenarios import Errors
 from ..uncertainty import PAPER_MODELS, Budget
-from .compare import solve_nested
+from .compare import solve_nested, whole
 from .price import as_dataset
 
 
@@ -25,7 +25,7 @@ def demand_study(
 ) -> xr.Dataset:
     """Each strategy on its own, for `time_limit` each, priced against the known plans of "Det" and "Multi"."""
     plans = {
-        name: solve_for_protection(instance, level, strategy=name, time_limit=time_limit, start=known_w["Det"])
+        name: whole(solve_for_protection(instance, level, strategy=name, time_limit=time_limit, start=known_w["Det"]))
         for name in STRATEGIES
     }
     base_w = _cheapest_nominal_w(instance, [known_w["Det"], *(plan.power_w for plan in plans.values())])
@@ -71,7 +71,7 @@ def frontier(
     }
     start = plans.get("Det")
     for level in sorted(levels, reverse=True):
-        plan = solve_for_protection(instance, level, errors, time_limit=4 * time_limit, start=start)
+        plan = whole(solve_for_protection(instance, level, errors, time_limit=4 * time_limit, start=start))
         if plan.confirmed:
             start = plans[f"{100 * level:g}% asked"] = plan.power_w
     base_w = _cheapest_nominal_w(instance, list(plans.values()))

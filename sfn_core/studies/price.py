@@ -15,7 +15,7 @@ from ..instance import Instance
 from ..io.atomic import PathLike, write_text
 from ..solve import solve
 from ..uncertainty import PAPER_MODELS
-from .compare import best_of, compare, iterations, solve_nested
+from .compare import best_of, compare, iterations, solve_nested, whole
 
 
 def price_study(instance: Instance, moves: int, seeds: int = 3, scenarios: int = 1000) -> xr.Dataset:
@@ -32,7 +32,7 @@ def price_study(instance: Instance, moves: int, seeds: int = 3, scenarios: int =
     data = as_dataset(compare(best, scenarios=scenarios), "model")
     det = best["Det"]
     equal = [det] + [
-        solve(instance, PAPER_MODELS[name], power_budget_w=det.total_power_w, start=det, max_iterations=sweeps)
+        whole(solve(instance, PAPER_MODELS[name], power_budget_w=det.total_power_w, start=det, max_iterations=sweeps))
         for name in ("Multi", "Full")
     ]
     equal[1] = best_of(equal[1], [equal[2].power_w])

@@ -26,7 +26,20 @@ def recorded(path: Path) -> dict[str, Any] | None:
     return {name: value for payload in payloads for name, value in payload.items()}
 
 
-def gather(plan: Grid, records: dict[str, dict[str, Any] | None], errors: dict[str, str]) -> xr.Dataset:
+def versions_of(path: Path) -> dict[str, str]:
+    """The versions that a finished run was made with."""
+    try:
+        return dict(json.loads(path.read_text("utf-8"))["metadata"]["sfn_core"]["versions"])
+    except (OSError, ValueError, KeyError):
+        return {}
+
+
+def gather(
+    plan: Grid,
+    records: dict[str, dict[str, Any] | None],
+    errors: dict[str, str],
+    versions: dict[str, dict[str, str]] | None = None,
+) -> xr.Dataset:
     """Gaps are NaN, or "" in text. An array gets dimensions of its own, padded to the longest."""
     dims, shape = tuple(plan.axes), tuple(len(values) for values in plan.axes.values())
     variables: dict[str, Any] = {
@@ -34,14 +47,27 @@ def gather(plan: Grid, records: dict[str, dict[str, Any] | None], errors: dict[s
         "error": (dims, _column([errors.get(run.key, "") for run in plan.runs], shape)),
     }
     rows = [records[run.key] or {} for run in plan.runs]
+    inner: list[str] = []
     for name in dict.fromkeys(name for row in rows for name in row):
         values = _column([row.get(name) for row in rows], shape)
-        label = f"recorded_{name}" if name in (*dims, "run", "error") else name
-        variables[label] = ((*dims, *(f"{label}_{i}" for i in range(values.ndim - len(dims)))), values)
+        label = _free(name, {*dims, *variables, *inner})
+        own = [_free(f"{label}_{i}", {*dims, *variables, *inner}) for i in range(values.ndim - len(dims))]
+        variables[label], inner = ((*dims, *own), values), inner + own
     coords = {name: _labels(values) for name, values in plan.axes.items()}
-    return xr.Dataset(
-        variables, coords, {"notebook": plan.notebook.name, "parameters": plan.fixed, "threads_per_run": plan.threads}
-    )
+    attrs = {"notebook": plan.notebook.name, "parameters": plan.fixed, "threads_per_run": plan.threads}
+    made = [found for found in (versions or {}).values() if found]
+    names = dict.fromkeys(name for found in made for name in found)
+    used = {name: ", ".join(sorted({found.get(name, "unknown") for found in made})) for name in names}
+    if any(found != made[0] for found in made):
+        by_run = [json.dumps((versions or {})[run.key]) for run in plan.runs]
+        variables[_free("versions", {*dims, *variables})] = (dims, _column(by_run, shape))
+    return xr.Dataset(variables, coords, attrs | {"versions": used})
+
+
+def _free(name: str, taken: set[str]) -> str:
+    while name in taken:
+        name = f"recorded_{name}"
+    return name
 
 
 def _column(values: list[Any], shape: tuple[int, ...]) -> Array:

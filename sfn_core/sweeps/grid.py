@@ -4,22 +4,22 @@ from __future__ import annotations
 
 import ast
 import difflib
+import functools
 import hashlib
 import itertools
 import json
+import math
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from .. import checks
 from ..errors import FileFormatError, InputError
 from ..io.atomic import PathLike
-from ..io.tables import decode
+from ..provenance import library
+from .spec import read_yaml
 
 KEYS = ("format_version", "notebook", "grid", "parameters", "files", "output", "threads_per_run")
 MAX_RUNS = 100_000
@@ -29,7 +29,7 @@ MAX_RUNS = 100_000
 class Run:
     """All that a worker needs; it shares no disk with the caller."""
 
-    key: str  # changes with the notebook's cells, the parameters and the input files
+    key: str  # changes with the notebook's cells, the parameters, the input files and the library
     index: tuple[int, ...]
     notebook: str
     parameters: dict[str, Any]
@@ -49,27 +49,12 @@ class Grid:
     runs: list[Run]
 
 
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, which plain YAML lets override the first, and reads 1e-3 as a number."""
-
-    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        keys = [key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode)]
-        if repeated := [key for key in keys if keys.count(key) > 1]:
-            raise yaml.YAMLError(f"the key {repeated[0]!r} is repeated")
-        return super().construct_mapping(node, deep)
-
-
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"^[-+]?\d+(\.\d*)?[eE][-+]?\d+$"), list("-+0123456789")
-)
-
-
 def read_grid(source: PathLike | Mapping[str, Any], output: PathLike | None = None) -> Grid:
     """Paths in a file are taken from that file's folder; in a mapping, from the working directory."""
     spec, folder, label = (
         (dict(source), Path(), "grid")
         if isinstance(source, Mapping)
-        else (_read_yaml(source), Path(source).parent, str(source))
+        else (read_yaml(source), Path(source).parent, str(source))
     )
     for key in spec:
         checks.choice(f"A key of {label}", key, KEYS)
@@ -96,7 +81,11 @@ def read_grid(source: PathLike | Mapping[str, Any], output: PathLike | None = No
         os.path.relpath(path, notebook.parent): path.read_bytes()
         for path in _listed_files(folder, spec.get("files") or [])
     }
-    inputs: dict[Path, bytes] = {}
+    content_of, digest = (
+        functools.cache(Path.read_bytes),
+        functools.cache(lambda data: hashlib.sha256(data).hexdigest()),
+    )
+    code = digest(json.dumps([cells, library(), threads]).encode())
     runs = []
     for index in itertools.product(*(range(len(values)) for values in axes.values())):
         parameters = fixed | {name: values[i] for (name, values), i in zip(axes.items(), index, strict=True)}
@@ -106,28 +95,14 @@ def read_grid(source: PathLike | Mapping[str, Any], output: PathLike | None = No
                 parameters[name] = f"inputs/{name}/{path.name}"
                 for part in (path, *([path.with_name("best-known.json")] if path.suffix == ".npz" else ())):
                     if part.is_file():
-                        files[f"inputs/{name}/{part.name}"] = inputs[part] = inputs.get(part) or part.read_bytes()
-        digests = {name: hashlib.sha256(content).hexdigest() for name, content in files.items()}
-        key = hashlib.sha256(json.dumps([cells, parameters, digests, threads], sort_keys=True).encode()).hexdigest()[
-            :16
-        ]
+                        files[f"inputs/{name}/{part.name}"] = content_of(part)
+        digests = {name: digest(content) for name, content in files.items()}
+        key = hashlib.sha256(json.dumps([code, parameters, digests], sort_keys=True).encode()).hexdigest()[:16]
         runs.append(Run(key, index, text, parameters, files, threads))
     default = Path("output") / (notebook.stem if isinstance(source, Mapping) else Path(source).stem)
     return Grid(
         notebook, axes, fixed, Path(output or (folder / spec["output"] if "output" in spec else default)), threads, runs
     )
-
-
-def _read_yaml(path: PathLike) -> dict[str, Any]:
-    if not Path(path).is_file():
-        raise FileFormatError(f"{path}: no such file.")
-    try:
-        spec = yaml.load(decode(str(path), Path(path).read_bytes()), _Loader)
-    except yaml.YAMLError as error:
-        raise FileFormatError(f"{path} is not valid YAML: {error}") from None
-    if not isinstance(spec, dict):
-        raise FileFormatError(f"{path} must be a mapping with notebook and grid.")
-    return spec
 
 
 def _read_notebook(path: Path) -> tuple[str, list[str], dict[str, Any]]:
@@ -165,19 +140,21 @@ def _check_parameters(
             raise InputError(f"{label}: {notebook} has no parameter {name!r}. {hint}")
         if name in axes and name in fixed:
             raise InputError(f"{label}: {name} is under both grid and parameters; keep one.")
+    count = math.prod(len(values) for values in axes.values() if isinstance(values, list))
+    checks.at_most(f"The number of runs in {label}", count, MAX_RUNS)
     try:
-        json.dumps([axes, fixed])
-    except TypeError as error:
+        json.dumps([axes, fixed], sort_keys=True)
+    except (TypeError, ValueError, RecursionError) as error:
         raise InputError(
             f"{label}: parameters must be numbers, text, lists or mappings; put a date in quotes. ({error})"
         ) from None
-    count = 1
     for name, values in axes.items():
-        if not isinstance(values, list) or not values or any(values.count(value) > 1 for value in values):
-            raise InputError(f"{label}: grid needs a list of different values for {name}, not {values!r}.")
-        count *= len(values)
-    if count > MAX_RUNS:
-        raise InputError(f"{label}: the grid has {count:,} runs, past the limit of {MAX_RUNS:,}.")
+        if not isinstance(values, list) or not values or len(set(map(_identity, values))) < len(values):
+            raise InputError(f"{label}: grid needs a list of different values for {name}, not {values!r:.200}.")
+
+
+def _identity(value: Any) -> Any:
+    return (json.dumps(value, sort_keys=True),) if isinstance(value, list | tuple | dict) else value
 
 
 def _listed_files(folder: Path, names: Any) -> list[Path]:

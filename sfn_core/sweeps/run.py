@@ -1,22 +1,20 @@
-"""Hand a grid's unfinished runs to Dask, and keep each as it comes back."""
+"""Execute a grid's unfinished runs, and keep each as it comes back."""
 
 from __future__ import annotations
 
-import logging
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack
+from collections.abc import Mapping
+from contextlib import closing
 from typing import Any
 
 import xarray as xr
 from tqdm import tqdm
 
 from .. import checks, jit, store
-from ..errors import InputError
 from ..io.atomic import PathLike, write_text
 from ..progress import interactive
-from .gather import gather, recorded
-from .grid import Grid, Run, read_grid
-from .worker import execute
+from . import pools
+from .gather import gather, recorded, versions_of
+from .grid import read_grid
 
 
 def sweep(
@@ -27,15 +25,20 @@ def sweep(
 
     The dataset has a dimension for each parameter of the grid, and `error` is "" where a run succeeded. It is
     also saved as `sweep.nc` in the output folder. `scheduler` is the address of an existing Dask scheduler;
-    without one, a local cluster of `workers` is started, by default as many as the cores allow.
+    without one, `workers` runs go at once on this machine, by default as many as the cores allow.
     """
     plan = read_grid(grid, output)
     workers = None if workers is None else checks.whole("workers", workers, 1)
     records = {run.key: recorded(plan.output / "runs" / f"{run.key}.ipynb") for run in plan.runs}
     waiting, errors = {run.key: run for run in plan.runs if records[run.key] is None}, {}
     shown = interactive() if progress is None else progress
-    with tqdm(total=len(records), initial=len(records) - len(waiting), unit="run", disable=not shown) as bar:
-        for run, notebook, error in _execute(plan, list(waiting.values()), scheduler, workers) if waiting else ():
+    if scheduler is None or not waiting:
+        outcomes = pools.locally(list(waiting.values()), workers or max(1, jit.cores() // plan.threads))
+    else:
+        outcomes = pools.on_cluster(list(waiting.values()), scheduler)
+    bar = tqdm(total=len(records), initial=len(records) - len(waiting), unit="run", disable=not shown)
+    with bar, closing(outcomes):
+        for run, notebook, error in outcomes:
             path, failed = (plan.output / kind / f"{run.key}.ipynb" for kind in ("runs", "failed"))
             write_text(failed if error else path, notebook)
             if error:
@@ -47,38 +50,7 @@ def sweep(
                 for stale in (failed, failed.with_suffix(".txt")):
                     stale.unlink(missing_ok=True)
             bar.update()
-    data = gather(plan, records, errors)
+    data = gather(plan, records, errors, {key: versions_of(plan.output / "runs" / f"{key}.ipynb") for key in records})
     store.save(plan.output / "sweep.nc", "sweep", data)
     data.encoding["source"] = str(plan.output / "sweep.nc")
     return data
-
-
-def _execute(plan: Grid, runs: list[Run], scheduler: str | None, workers: int | None) -> Iterator[tuple[Run, str, str]]:
-    import distributed
-
-    with ExitStack() as stack:
-        address: Any = scheduler
-        if scheduler is None:
-            count = min(workers or max(1, jit.cores() // plan.threads), len(runs))
-            options = {"threads_per_worker": 1, "dashboard_address": None, "silence_logs": logging.CRITICAL}
-            # The notebooks run in child processes, so threads will do as workers, and a script needs no main guard.
-            address = stack.enter_context(
-                distributed.LocalCluster(
-                    n_workers=count, processes=False, protocol="inproc://", memory_limit=0, **options
-                )
-            )
-        try:
-            client = stack.enter_context(distributed.Client(address, set_as_default=False, timeout=15))
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"scheduler={scheduler!r} cannot be reached; give the address that `dask scheduler` prints. ({error})"
-            ) from None
-        futures = {client.submit(execute, run, pure=False): run for run in runs}
-        for future in distributed.as_completed(futures, loop=client.loop):
-            run = futures.pop(future)
-            try:
-                notebook, problem = future.result()
-            except Exception as error:  # such as a run that killed every worker that it was given to
-                notebook, problem = run.notebook, f"{type(error).__name__}: {error}"
-            yield run, notebook, problem
-            future.release()

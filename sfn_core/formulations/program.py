@@ -1,0 +1,86 @@
+"""A CVXPY problem together with what its variables mean."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sparse
+
+from ..checks import Array
+from ..goal import Goal
+from ..instance import Instance
+from ..uncertainty import UncertaintySet
+
+ANY_SERVER = -1
+
+
+@dataclass(eq=False)
+class Program:
+    """The variables, the objective, and the constraints that every formulation shares."""
+
+    name: str
+    instance: Instance
+    uncertainty: UncertaintySet
+    goal: Goal
+    testpoint: Array
+    server: Array
+    low: Array
+    high: Array
+    cap_w: float = math.inf  # the model holds only plans of at most this power
+    restricted: bool = False  # it leaves plans out, so its bound proves nothing
+    constraints: list[Any] = field(default_factory=list)
+    added: int = 0
+
+    def __post_init__(self) -> None:
+        ladder, levels = self.instance.power_levels_w, np.arange(self.instance.power_levels_w.shape[1])
+        self.y = cp.Variable(ladder.shape, boolean=True, name="y")
+        self.x = cp.Variable(len(self.testpoint), boolean=True, name="x")
+        self.power_w = cp.sum(cp.multiply(ladder, self.y), axis=1)
+        self.people = self.instance.population[self.testpoint] @ self.x
+        # Each station's power as a share of its most: one term for a link, where `y` would take one per level.
+        self.top_w = np.maximum(self.instance.power_of(self.high), 1e-300)
+        self.load = cp.Variable(len(ladder), name="load")
+        self.allowed = (levels >= self.low[:, None]) & (levels <= self.high[:, None])
+        self.one_level = [
+            cp.sum(self.y, axis=1) == 1,  # (3)
+            self.load == cp.sum(cp.multiply(ladder * self.allowed / self.top_w[:, None], self.y), axis=1),
+        ]
+        self.constraints += [*self.one_level, self.y <= self.allowed.astype(float)]
+        if self.goal.least_power:
+            self.objective: Any = cp.Minimize(cp.sum(self.power_w))  # (1)
+            everyone = float(self.instance.population.sum())
+            self.constraints.append(self.people * (100 / everyone) >= self.goal.people * (100 / everyone))  # (5), in %
+        else:
+            self.objective = cp.Maximize(self.people)
+        if math.isfinite(cap_w := min(self.cap_w, self.goal.budget_w)):
+            self.constraints.append(cp.sum(self.power_w) <= cap_w)
+        self.own_objective = self.objective
+        self.seal()
+
+    @property
+    def problem(self) -> cp.Problem:
+        """The problem as it stands. `solve` also checks its plans and adds the cuts that they call for."""
+        return cp.Problem(self.objective, self.constraints)
+
+    def seal(self) -> None:
+        """Mark the constraints so far as the formulation's own. Any that come later are a user's."""
+        self._own = {constraint.id for constraint in self.constraints}
+
+    def added_constraints(self) -> list[Any]:
+        """A user's constraints, whether through `add` or put straight into `constraints`."""
+        return [constraint for constraint in self.constraints if constraint.id not in self._own]
+
+    def served(self) -> Any:
+        """The matrix that adds up each testpoint's entries of `x`."""
+        count = len(self.testpoint)
+        return sparse.csr_array(
+            (np.ones(count), (self.testpoint, np.arange(count))), (self.instance.n_testpoints, count)
+        )
+
+    def total(self, levels: Array) -> float:
+        """A plan's power."""
+        return float(self.instance.power_of(levels).sum())

@@ -1,0 +1,93 @@
+"""`Model.solve`: a plan from the search that keeps the added constraints, then the solver from there."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from .. import jit
+from ..bounds.tree import Prover
+from ..checks import Array
+from ..evaluation import evaluate
+from ..goal import Clock, Incumbent
+from ..result import Result
+from ..search.evolve import Search
+from ..warmup import compile_kernels
+from . import rows
+from .backend import check_solver, optimise
+from .program import Program
+from .rules import Rules
+
+SEARCH_SHARE = 0.1  # of the time, for each search
+SEARCH_S = 4e-5  # and at most this for each link
+SMALL = 500  # links; the solver needs no help with a bound for so few
+REPAIRS = 3
+
+
+def solve(model: Program, solver: str, time_limit: float, seed: int) -> Result:
+    """Statuses and bounds refer to the added constraints too."""
+    statistics: dict[str, Any] = {"compile_s": compile_kernels(), "rejected_plans": 0, "cuts": 0}
+    name, clock = check_solver(solver), Clock(time_limit)
+    incumbent, rules = Incumbent(model.instance, model.uncertainty, model.goal, clock), None
+    if model.added_constraints() or math.isfinite(model.cap_w):
+        incumbent.forget_plan()
+    try:
+        if model.added_constraints() or math.isfinite(model.cap_w):
+            rules = Rules(model, clock)
+            incumbent.admits = rules.admits
+            incumbent.offer(model.low, "start")
+        search = _search(model, incumbent, rules, seed)
+        if rules and not incumbent.feasible and (values := rules.nearest(search.incumbent.levels)) is not None:
+            _search(model, incumbent, rules, seed, values)
+        if model.goal.least_power and model.instance.gain.size > SMALL:
+            Prover(incumbent, search.links, search.losses).prove(clock.part(SEARCH_SHARE), rounds=12, nodes=0)
+        statistics |= optimise(model, incumbent, clock, name, seed, incumbent.levels if incumbent.feasible else None)
+    except KeyboardInterrupt:
+        statistics |= {"interrupted": True, "solver_status": "interrupted"}
+    if rules and (rules.undecided or (model.cap_w < model.goal.budget_w and not model.goal.least_power)):
+        incumbent.forget_bounds()
+    incumbent.lower_bound_w = min(incumbent.lower_bound_w, model.cap_w)  # plans above the cap were never looked at
+    _show(model, incumbent, rules)
+    settings = {"method": model.name, "solver": solver, "time_limit": time_limit, "seed": seed}
+    settings |= model.goal.settings() | {"added_constraints": len(model.added_constraints())}
+    return Result.of(incumbent, settings, statistics)
+
+
+def _search(
+    model: Program, incumbent: Incumbent, rules: Rules | None, seed: int, further: Array | None = None
+) -> Search:
+    """The annealer keeps the rows on levels. Testpoints that other rows need are made too populous to lose."""
+    instance, goal, clock = model.instance, model.goal, incumbent.clock
+    everyone, insisted = float(instance.population.sum()), np.zeros(instance.n_testpoints, bool)
+    searches: list[Search] = []
+    for _ in range(REPAIRS):
+        extra = insisted * (1.01 * (everyone - goal.people) if goal.least_power else everyone)
+        heavier = instance.replace(population=instance.population + extra) if insisted.any() else instance
+        own = Incumbent(heavier, model.uncertainty, dataclasses.replace(goal, people=goal.people + extra.sum()), clock)
+        search = Search(own, seed, jit.cores())
+        searches.append(search)
+        if rules:
+            own.forget_plan()
+            search.obey(*rules.table(further))
+        try:
+            search.run(Clock(min(SEARCH_SHARE * clock.left_s, 0.005 + SEARCH_S * instance.gain.size), parent=clock))
+        finally:
+            for levels in (own.levels, *(found.levels for found in search.pool)):
+                incumbent.offer(levels, "search")
+        if rules is None or not ((wanted := rules.wanted(own.levels)) & ~insisted).any():
+            break
+        insisted |= wanted
+    return searches[0]
+
+
+def _show(model: Program, incumbent: Incumbent, rules: Rules | None) -> None:
+    """Leave the plan in the model's variables."""
+    levels, power_w = incumbent.levels, model.instance.power_of(incumbent.levels)
+    x = rules.promises(levels) if rules else None
+    if x is None:
+        x = rows.one_each(model, rows.honest(model, levels, evaluate(model.instance, power_w, model.uncertainty)))
+    model.y.value = (np.arange(model.y.shape[1]) == levels[:, None]).astype(float)
+    model.x.value, model.load.value = x.astype(float), power_w / model.top_w
