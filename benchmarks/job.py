@@ -10,11 +10,11 @@ from typing import Any
 
 import sfn_core as sfn
 from sfn_core.bounds.tree import Prover
-from sfn_core.goal import Clock, Goal, Incumbent
-from sfn_core.io.atomic import write_text
-from sfn_core.io.netcdf import plain
 from sfn_core.methods.auto import SEARCH_ENOUGH_S
+from sfn_core.problem.goal import Clock, Goal, Incumbent
 from sfn_core.search.links import make_links, make_losses
+from sfn_core.support.atomic import write_text
+from sfn_core.support.netcdf import plain
 
 ROOT = Path(__file__).parents[1]
 

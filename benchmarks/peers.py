@@ -13,12 +13,12 @@ import numpy as np
 import scipy.sparse as sparse
 
 import sfn_core as sfn
+from sfn_core.bounds.warmup import compile_kernels
 from sfn_core.formulations import Model, tight
 from sfn_core.formulations.backend import optimise
 from sfn_core.formulations.referee import Referee
 from sfn_core.formulations.scip import compile_model
-from sfn_core.goal import Clock, Incumbent
-from sfn_core.warmup import compile_kernels
+from sfn_core.problem.goal import Clock, Incumbent
 
 
 def solve(peer: str, instance: sfn.Instance, uncertainty: sfn.UncertaintySet, seconds: float, cores: int) -> sfn.Result:

@@ -16,8 +16,8 @@ import tables
 from targets import targets
 
 from sfn_core import plots
-from sfn_core.io.atomic import write_text
 from sfn_core.plots.charts import power_over_time, steps
+from sfn_core.support.atomic import write_text
 
 DOCS = Path(__file__).parents[1] / "docs"
 COLUMNS = [

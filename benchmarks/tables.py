@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import sfn_core as sfn
-from sfn_core.reference import best_known
+from sfn_core.planning.reference import best_known
 
 KNOWN = best_known(Path(__file__).parents[1] / "data" / "reference")
 RIVALS = {"hybrid": "Algorithm 1", "scip": "SCIP", "highs": "HiGHS", "cpsat": "CP-SAT"}

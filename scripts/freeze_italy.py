@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from sfn_core.io import geonames
-from sfn_core.io.atomic import replacing, write_text
+from sfn_core.planning.readers import geonames
+from sfn_core.support.atomic import replacing, write_text
 
 # In the order of GeoNames' codes 01 to 20.
 REGIONS = (  # noqa: SIM905

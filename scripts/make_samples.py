@@ -9,7 +9,7 @@ import rasterio
 from scipy import ndimage
 
 import sfn_core as sfn
-from sfn_core.io.atomic import replacing, write_text
+from sfn_core.support.atomic import replacing, write_text
 
 SAMPLES = Path(__file__).parents[1] / "data" / "samples"
 WEST, NORTH, STEP, SHAPE = 11.0, 40.4, 1 / 240, (160, 300)  # open water in the Tyrrhenian Sea

@@ -7,7 +7,7 @@ from pathlib import Path
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from sfn_core.io.atomic import write_text
+from sfn_core.support.atomic import write_text
 
 ROOT = Path(__file__).parents[1]
 

@@ -7,7 +7,8 @@ from pathlib import Path
 import xarray as xr
 
 import sfn_core as sfn
-from sfn_core import store, studies
+from sfn_core import studies
+from sfn_core.sweeps import store
 
 ROOT = Path(__file__).parents[1]
 STORED, PARTS = ROOT / "data" / "studies", ROOT / "output" / "studies"

@@ -1,33 +1,52 @@
 """Green, robust design of single frequency networks.
 
-`formulations`, `studies` and `plots` are imported on first use, since CVXPY and matplotlib are slow to load.
+The paper is in `problem`, `formulations` and `methods`. What a solve does not need (geography, CVXPY, matplotlib
+and sweeps) is loaded on first use.
 """
 
 import importlib
-from types import ModuleType
+import importlib.util
+from typing import TYPE_CHECKING, Any
 
-from .catalogue import instance_names, load_instance
-from .errors import DataWarning, FileFormatError, InputError, SolverWarning, TooLargeError
-from .evaluation import Evaluation, evaluate
-from .export import export_plan, plan_table
-from .generator import generate
-from .instance import Instance
-from .io.population import geonames_population, read_population
-from .io.predictions import read_predictions
-from .io.stations import read_stations
-from .montecarlo import Protection, protection
-from .network import Terrain, build_network
-from .notebook import record
-from .on_demand import ProtectedPlan, solve_for_protection
-from .propagation.budget import LinkBudget, Mode
-from .provenance import VERSION
-from .result import Result, load_result
-from .scenarios import HistogramErrors, LogNormalErrors, UniformErrors
+from .problem.evaluation import Evaluation, evaluate
+from .problem.instance import Instance
+from .problem.montecarlo import Protection, protection
+from .problem.result import Result, load_result
+from .problem.scenarios import HistogramErrors, LogNormalErrors, UniformErrors
+from .problem.uncertainty import PAPER_MODELS, Box, Budget, Multiband, Nominal, UncertaintySet
 from .solve import solve
-from .store import load_study, load_sweep, save_study
-from .sweeps import sweep
-from .uncertainty import PAPER_MODELS, Box, Budget, Multiband, Nominal, UncertaintySet
+from .support import aliases
+from .support.errors import DataWarning, FileFormatError, InputError, SolverWarning, TooLargeError
+from .support.provenance import VERSION
 
+if TYPE_CHECKING:  # for editors and type checkers; `_ON_FIRST_USE` says the same to Python
+    from .methods.on_demand import ProtectedPlan, solve_for_protection
+    from .planning.catalogue import instance_names, load_instance
+    from .planning.export import export_plan, plan_table
+    from .planning.generator import generate
+    from .planning.network import Terrain, build_network
+    from .planning.propagation.budget import LinkBudget, Mode
+    from .planning.readers.population import geonames_population, read_population
+    from .planning.readers.predictions import read_predictions
+    from .planning.readers.stations import read_stations
+    from .sweeps import sweep
+    from .sweeps.notebook import record
+    from .sweeps.store import load_study, load_sweep, save_study
+
+_ON_FIRST_USE = {
+    "methods.on_demand": "ProtectedPlan solve_for_protection",
+    "planning.catalogue": "instance_names load_instance",
+    "planning.export": "export_plan plan_table",
+    "planning.generator": "generate",
+    "planning.network": "Terrain build_network",
+    "planning.propagation.budget": "LinkBudget Mode",
+    "planning.readers.population": "geonames_population read_population",
+    "planning.readers.predictions": "read_predictions",
+    "planning.readers.stations": "read_stations",
+    "sweeps": "sweep",
+    "sweeps.notebook": "record",
+    "sweeps.store": "load_study load_sweep save_study",
+}
 __version__ = VERSION
 __all__ = [
     "PAPER_MODELS", "Box", "Budget", "DataWarning", "Evaluation", "FileFormatError", "HistogramErrors", "InputError",
@@ -37,9 +56,17 @@ __all__ = [
     "load_study", "load_sweep", "plan_table", "protection", "read_population", "read_predictions", "read_stations",
     "record", "save_study", "solve", "solve_for_protection", "sweep",
 ]  # fmt: skip
+aliases.install()
 
 
-def __getattr__(name: str) -> ModuleType:
-    if name in ("formulations", "plots", "studies"):
+def __getattr__(name: str) -> Any:
+    for module, names in _ON_FIRST_USE.items():
+        if name in names.split():
+            return globals().setdefault(name, getattr(importlib.import_module(f".{module}", __name__), name))
+    if name.isidentifier() and name[0] != "_" and importlib.util.find_spec(f"{__name__}.{name}"):
         return importlib.import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, "formulations", "plots", "studies"})

@@ -6,7 +6,7 @@ import argparse
 import sys
 from collections.abc import Sequence
 
-from .errors import InputError
+from .support.errors import InputError
 from .sweeps import sweep
 
 

@@ -6,15 +6,15 @@ import importlib
 import math
 from typing import Any
 
-from . import checks, jit
-from . import progress as watching
-from .errors import InputError
-from .goal import Clock, Goal, Incumbent
-from .instance import Instance, check_instance
+from .bounds.warmup import compile_kernels
 from .methods import Options
-from .result import Result
-from .uncertainty import UncertaintySet, checked
-from .warmup import compile_kernels
+from .methods import progress as watching
+from .problem.goal import Clock, Goal, Incumbent
+from .problem.instance import Instance, check_instance
+from .problem.result import Result
+from .problem.uncertainty import UncertaintySet, checked
+from .support import checks, jit
+from .support.errors import InputError
 
 METHODS = ("auto", "hybrid", "exact")
 DEFAULT_TIME_LIMIT_S = 60.0

@@ -8,8 +8,8 @@ from oracles import enumerate_plans, random_instance, random_set
 import sfn_core as sfn
 from sfn_core.bounds.relaxation import Relaxation
 from sfn_core.bounds.tree import Prover
-from sfn_core.goal import Clock, Goal, Incumbent
 from sfn_core.methods.measures import Probe
+from sfn_core.problem.goal import Clock, Goal, Incumbent
 from sfn_core.search.links import make_links, make_losses
 
 

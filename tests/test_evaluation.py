@@ -4,7 +4,7 @@ from conftest import ROOT
 from oracles import lp_covered, lp_loss, random_instance, random_set
 
 import sfn_core as sfn
-from sfn_core.reference import best_known
+from sfn_core.planning.reference import best_known
 
 REFERENCE = ROOT / "data" / "reference"
 

@@ -6,7 +6,7 @@ import xarray as xr
 from conftest import ROOT
 
 import sfn_core as sfn
-from sfn_core.io.atomic import replacing
+from sfn_core.support.atomic import replacing
 
 FIXTURES = ROOT / "tests" / "fixtures" / "v1"
 

@@ -5,7 +5,7 @@ import pytest
 from conftest import ROOT
 
 import sfn_core as sfn
-from sfn_core.io import geonames
+from sfn_core.planning.readers import geonames
 
 FINGERPRINTS = {
     "toy": "80d0785bf6",

@@ -15,9 +15,9 @@ import xarray as xr
 from conftest import ROOT
 
 import sfn_core as sfn
-from sfn_core import montecarlo
 from sfn_core.formulations.watch import watch
-from sfn_core.reference import best_known
+from sfn_core.planning.reference import best_known
+from sfn_core.problem import montecarlo
 from sfn_core.search.evolve import Search
 
 REFERENCE = ROOT / "data" / "reference"

@@ -8,8 +8,8 @@ from conftest import ROOT
 from matplotlib import cbook
 
 import sfn_core as sfn
-from sfn_core import geo
-from sfn_core.propagation import p1812
+from sfn_core.planning import geo
+from sfn_core.planning.propagation import p1812
 
 SAMPLES = ROOT / "data" / "samples"
 PLANE = geo.Plane(43.5, 12.5)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sfn_core import InputError, LinkBudget, Mode
-from sfn_core.propagation import hata, p1812
+from sfn_core.planning.propagation import hata, p1812
 
 PATH = {
     "frequency_mhz": 600,

@@ -3,6 +3,8 @@
 import functools
 import importlib
 import json
+import subprocess
+import sys
 
 import pytest
 from conftest import ROOT
@@ -45,3 +47,16 @@ def test_a_released_module(path, names, recorder):
 @pytest.mark.parametrize(("name", "then"), [item for release in RELEASES for item in release["notebooks"].items()])
 def test_a_released_notebook_keeps_its_parameters(name, then, recorder):
     assert set(then) <= set(recorder.notebook_parameters(ROOT / "notebooks" / name))
+
+
+def test_an_old_path_is_the_new_module_and_a_solve_loads_no_geography():
+    code = f"""
+import sys, sfn_core as sfn
+sfn.solve(sfn.load_instance({str(ROOT / "tests/fixtures/v1/instance.nc")!r}), max_iterations=1)
+assert not {{"pyproj", "shapely", "cvxpy", "matplotlib"}} & set(sys.modules)
+assert sfn.io.netcdf is sfn.support.netcdf and sfn.geo.Plane is sfn.planning.geo.Plane
+from sfn_core.io import stations
+from sfn_core.propagation.budget import Mode
+assert stations.read_stations is sfn.read_stations and Mode is sfn.Mode
+"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 import sfn_core as sfn
-from sfn_core.io.numbers import angle
+from sfn_core.planning.readers.numbers import angle
 
 ROWS = [
     ["Name", "Lat", "Lon", "ERP (kW)", "Antenna height"],

@@ -16,9 +16,9 @@ import yaml
 
 import sfn_core as sfn
 from sfn_core.cli import main
-from sfn_core.notebook import convert
 from sfn_core.sweeps import grid as grids
 from sfn_core.sweeps import pools, worker
+from sfn_core.sweeps.notebook import convert
 
 BODY = """
 import os, pathlib, time

@@ -3,7 +3,8 @@ import subprocess
 
 import pytest
 
-from sfn_core import jit, warmup
+from sfn_core.bounds import warmup
+from sfn_core.support import jit
 
 
 def test_a_kernel_awaits_its_cache_until_it_is_compiled(tmp_path, monkeypatch):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Array
-from ..jit import kernel
+from ..support.checks import Array
+from ..support.jit import kernel
 from .residuals import Residuals
 from .rows import BASE_SHARES, Items, separate, write_row
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..checks import Array
 from ..search.links import Links, Losses
 from ..search.margin import make_scratch
+from ..support.checks import Array
 from .ascent import Pool, add_cuts, ascend, start_pool
 from .residuals import Residuals, find_open
 from .rows import Items

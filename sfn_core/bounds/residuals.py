@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Array
-from ..jit import ZERO, kernel
 from ..search.links import Links, Losses
 from ..search.margin import Scratch, window_margin
+from ..support.checks import Array
+from ..support.jit import ZERO, kernel
 
 OPTIMISM = 1e-10  # every margin is raised by this share of its terms, which is more than rounding can take
 

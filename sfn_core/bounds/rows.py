@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Array
-from ..jit import kernel
+from ..support.checks import Array
+from ..support.jit import kernel
 from .residuals import Residuals
 
 BASE_ODDS = (0.9, 0.5, 0.25, 0.1, 0.02)  # a base holds the levels that the fractional plan reaches this often,

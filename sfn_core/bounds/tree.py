@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ..checks import Array
-from ..goal import Clock, Incumbent
+from ..problem.goal import Clock, Incumbent
 from ..search.links import Links, Losses
+from ..support.checks import Array
 from .relaxation import Relaxation, Warm
 
 Node = tuple[Array, Array, Warm | None]

@@ -9,10 +9,10 @@ import cvxpy as cp
 from cvxpy.reductions.solvers import defines
 
 from ..bounds.tree import Prover
-from ..checks import Array
-from ..errors import InputError, SolverWarning
-from ..goal import Clock, Incumbent
+from ..problem.goal import Clock, Incumbent
 from ..search.links import make_links, make_losses
+from ..support.checks import Array
+from ..support.errors import InputError, SolverWarning
 from . import cutting, scip
 from .program import Program
 from .referee import Referee

@@ -7,13 +7,13 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..adversary import Adversary, worst_assignment
-from ..checks import Array
-from ..errors import TooLargeError
-from ..evaluation import useful_stations
-from ..goal import Goal
-from ..instance import Instance, check_instance
-from ..uncertainty import Box, Budget, Multiband, UncertaintySet, checked
+from ..problem.adversary import Adversary, worst_assignment
+from ..problem.evaluation import useful_stations
+from ..problem.goal import Goal
+from ..problem.instance import Instance, check_instance
+from ..problem.uncertainty import Box, Budget, Multiband, UncertaintySet, checked
+from ..support.checks import Array
+from ..support.errors import TooLargeError
 from .model import Model
 
 MAX_COEFFICIENTS = 3_000_000

@@ -11,8 +11,8 @@ import highspy
 import numpy as np
 import scipy.sparse as sparse
 
-from ..checks import Array
-from ..goal import Clock
+from ..problem.goal import Clock
+from ..support.checks import Array
 from .referee import Referee
 from .scaling import Block, Scaled
 from .watch import watch

@@ -9,8 +9,8 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
 
-from ..checks import Array
-from ..errors import InputError
+from ..support.checks import Array
+from ..support.errors import InputError
 from .program import Program
 from .rows import Rows
 

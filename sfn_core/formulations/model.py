@@ -6,9 +6,9 @@ from typing import Any
 
 import cvxpy as cp
 
-from .. import checks
-from ..errors import InputError
-from ..result import Result
+from ..problem.result import Result
+from ..support import checks
+from ..support.errors import InputError
 from . import solving
 from .program import ANY_SERVER, Program
 

@@ -10,10 +10,10 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
 
-from ..checks import Array
-from ..goal import Goal
-from ..instance import Instance
-from ..uncertainty import UncertaintySet
+from ..problem.goal import Goal
+from ..problem.instance import Instance
+from ..problem.uncertainty import UncertaintySet
+from ..support.checks import Array
 
 ANY_SERVER = -1
 

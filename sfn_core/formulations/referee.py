@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..checks import Array
-from ..evaluation import Evaluation, evaluate
-from ..goal import Incumbent
+from ..problem.evaluation import Evaluation, evaluate
+from ..problem.goal import Incumbent
+from ..support.checks import Array
 from . import rows, scaling
 from .matrices import Matrices, compile_model
 from .program import Program

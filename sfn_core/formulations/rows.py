@@ -8,9 +8,9 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
 
-from ..adversary import worst_assignment
-from ..checks import Array
-from ..evaluation import Evaluation, useful_stations
+from ..problem.adversary import worst_assignment
+from ..problem.evaluation import Evaluation, useful_stations
+from ..support.checks import Array
 from .program import ANY_SERVER, Program
 
 MAX_CUTS = 60  # per rejected plan, for its most populous false claims

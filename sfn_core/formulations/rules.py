@@ -8,9 +8,9 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
 
-from ..checks import Array
-from ..evaluation import evaluate
-from ..goal import Clock
+from ..problem.evaluation import evaluate
+from ..problem.goal import Clock
+from ..support.checks import Array
 from . import rows, scaling
 from .matrices import compile_model
 from .program import Program

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.sparse as sparse
 
-from ..checks import Array
+from ..support.checks import Array
 from .matrices import Matrices
 
 TINY = 1e-5  # ten times the solvers' tolerance for a row

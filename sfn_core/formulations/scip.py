@@ -9,8 +9,8 @@ import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_RESULT
 
-from ..checks import Array
-from ..goal import Clock
+from ..problem.goal import Clock
+from ..support.checks import Array
 from .matrices import Matrices, compile_model
 from .referee import Referee
 from .scip_model import ScipModel

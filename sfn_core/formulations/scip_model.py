@@ -9,8 +9,8 @@ import numpy as np
 import pyscipopt
 from pyscipopt.scip import Expr, ExprCons, Term
 
-from ..checks import Array
-from ..goal import Clock
+from ..problem.goal import Clock
+from ..support.checks import Array
 from .scaling import Block, Scaled
 
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import jit
 from ..bounds.tree import Prover
-from ..checks import Array
-from ..evaluation import evaluate
-from ..goal import Clock, Incumbent
-from ..result import Result
+from ..bounds.warmup import compile_kernels
+from ..problem.evaluation import evaluate
+from ..problem.goal import Clock, Incumbent
+from ..problem.result import Result
 from ..search.evolve import Search
-from ..warmup import compile_kernels
+from ..support import jit
+from ..support.checks import Array
 from . import rows
 from .backend import check_solver, optimise
 from .program import Program

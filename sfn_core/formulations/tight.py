@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
 from ..bounds.relaxation import Relaxation
-from ..checks import Array
-from ..errors import TooLargeError
-from ..goal import Clock, Goal
-from ..instance import Instance, check_instance
+from ..problem.goal import Clock, Goal
+from ..problem.instance import Instance, check_instance
+from ..problem.uncertainty import UncertaintySet, checked
 from ..search.links import make_links, make_losses
-from ..uncertainty import UncertaintySet, checked
+from ..support import checks
+from ..support.checks import Array
+from ..support.errors import TooLargeError
 from . import rows
 from .model import ANY_SERVER, Model
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..checks import Array
+from ..support.checks import Array
 
 
 @dataclass(frozen=True)

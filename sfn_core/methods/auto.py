@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from ..bounds.tree import Prover
-from ..goal import Clock, Incumbent
+from ..problem.goal import Clock, Incumbent
 from ..search.evolve import Search
 from . import Options
 

@@ -9,7 +9,7 @@ from typing import Any
 from ..bounds.tree import Prover
 from ..formulations.backend import optimise
 from ..formulations.tight import build
-from ..goal import Clock, Incumbent
+from ..problem.goal import Clock, Incumbent
 from . import Options
 from .auto import open_search, opening_s
 

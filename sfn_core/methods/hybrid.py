@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Array
 from ..formulations.backend import optimise
 from ..formulations.tight import build
-from ..goal import Clock, Incumbent
+from ..problem.goal import Clock, Incumbent
+from ..problem.uncertainty import Nominal
 from ..search.links import make_links, make_losses
-from ..uncertainty import Nominal
+from ..support.checks import Array
 from . import Options
 from .measures import Probe, attractiveness
 

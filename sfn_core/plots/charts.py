@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
-from ..checks import Array
-from ..evaluation import evaluate, useful_stations
-from ..instance import Instance
-from ..montecarlo import Protection
-from ..result import Result
-from ..uncertainty import UncertaintySet
+from ..problem.evaluation import evaluate, useful_stations
+from ..problem.instance import Instance
+from ..problem.montecarlo import Protection
+from ..problem.result import Result
+from ..problem.uncertainty import UncertaintySet
+from ..support.checks import Array
 from .style import BLUE, COLOURS, GREY, SKY, VERMILION, axes, plain
 
 

@@ -9,8 +9,8 @@ from importlib import resources
 
 import numpy as np
 
-from ..io.atomic import PathLike, write_text
-from ..result import Result
+from ..problem.result import Result
+from ..support.atomic import PathLike, write_text
 from .maps import CAUSES, SERVER_COLOURS, raster_of, server_shades, towns
 
 

@@ -12,12 +12,12 @@ from matplotlib import colors, patheffects
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ..checks import Array
-from ..errors import InputError
-from ..evaluation import Evaluation, evaluate
-from ..geo import Raster
-from ..instance import Instance
-from ..result import Result
+from ..planning.geo import Raster
+from ..problem.evaluation import Evaluation, evaluate
+from ..problem.instance import Instance
+from ..problem.result import Result
+from ..support.checks import Array
+from ..support.errors import InputError
 from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW, axes, plain
 
 SIZE = (6.5, 6)

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Array
-from ..goal import Clock, Goal
-from ..jit import ZERO, kernel
+from ..problem.goal import Clock, Goal
+from ..support.checks import Array
+from ..support.jit import ZERO, kernel
 from .limits import excess_after, tally
 from .links import Links, Losses
 from .moves import MOVES, SHARES, draw_move, list_on_air, propose, uniform

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from ..checks import Array
-from ..goal import Clock, Goal
-from ..jit import kernel
+from ..problem.goal import Clock, Goal
+from ..support.checks import Array
+from ..support.jit import kernel
 from .links import Links, Losses
 from .starts import nearest
 

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..checks import Array
-from ..goal import Clock, Incumbent
+from ..problem.goal import Clock, Incumbent
+from ..support.checks import Array
 from . import starts
 from .anneal import STAGE_MOVES, Found, Run, anneal
 from .descent import descend

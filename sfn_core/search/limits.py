@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ..checks import Array
-from ..jit import kernel
+from ..support.checks import Array
+from ..support.jit import kernel
 from .links import Links
 from .state import State
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..adversary import Adversary
-from ..checks import Array
-from ..instance import Instance
-from ..jit import kernel
-from ..uncertainty import UncertaintySet
+from ..problem.adversary import Adversary
+from ..problem.instance import Instance
+from ..problem.uncertainty import UncertaintySet
+from ..support.checks import Array
+from ..support.jit import kernel
 
 NEIGHBOURS = 24
 

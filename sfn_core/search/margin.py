@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ..adversary import sort_descending, worst_deviations
-from ..checks import Array
-from ..jit import ZERO, kernel
+from ..problem.adversary import sort_descending, worst_deviations
+from ..support.checks import Array
+from ..support.jit import ZERO, kernel
 from .links import Links, Losses
 
 ONE = np.uint64(1)

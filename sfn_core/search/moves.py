@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..checks import Array
-from ..jit import kernel
+from ..support.checks import Array
+from ..support.jit import kernel
 from .links import Links
 from .state import State
 

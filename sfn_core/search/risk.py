@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..checks import Array
-from ..goal import Clock
-from ..instance import Instance
-from ..jit import ZERO, kernel
-from ..uncertainty import Nominal
+from ..problem.goal import Clock
+from ..problem.instance import Instance
+from ..problem.uncertainty import Nominal
+from ..support.checks import Array
+from ..support.jit import ZERO, kernel
 from .links import Links, make_links, make_losses
 from .moves import SHARES, draw_move, list_on_air, propose, uniform
 from .state import State, make_state, total_power

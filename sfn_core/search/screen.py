@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from ..checks import Array
-from ..jit import ZERO, kernel
+from ..support.checks import Array
+from ..support.jit import ZERO, kernel
 from .links import Links, Losses
 from .margin import ONE
 from .state import State

@@ -9,18 +9,18 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from .. import checks
-from ..checks import Array
-from ..errors import InputError
-from ..evaluation import evaluate
-from ..goal import Goal
-from ..instance import Instance
-from ..montecarlo import protection
-from ..on_demand import ProtectedPlan
-from ..result import Result
-from ..scenarios import Errors
+from ..methods.on_demand import ProtectedPlan
+from ..problem.evaluation import evaluate
+from ..problem.goal import Goal
+from ..problem.instance import Instance
+from ..problem.montecarlo import protection
+from ..problem.result import Result
+from ..problem.scenarios import Errors
+from ..problem.uncertainty import PAPER_MODELS, UncertaintySet
 from ..solve import solve
-from ..uncertainty import PAPER_MODELS, UncertaintySet
+from ..support import checks
+from ..support.checks import Array
+from ..support.errors import InputError
 
 HOURS_A_YEAR = 8766
 Run = TypeVar("Run", Result, ProtectedPlan)

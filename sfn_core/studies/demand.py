@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .. import jit
-from ..checks import Array
-from ..evaluation import evaluate
-from ..instance import Instance
-from ..montecarlo import protection
-from ..on_demand import STRATEGIES, solve_for_protection
-from ..scenarios import Errors
-from ..uncertainty import PAPER_MODELS, Budget
+from ..methods.on_demand import STRATEGIES, solve_for_protection
+from ..problem.evaluation import evaluate
+from ..problem.instance import Instance
+from ..problem.montecarlo import protection
+from ..problem.scenarios import Errors
+from ..problem.uncertainty import PAPER_MODELS, Budget
+from ..support import jit
+from ..support.checks import Array
 from .compare import solve_nested, whole
 from .price import as_dataset
 

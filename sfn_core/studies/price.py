@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .. import checks
-from ..export import FORMAT_VERSION, write_csv
-from ..instance import Instance
-from ..io.atomic import PathLike, write_text
+from ..planning.export import FORMAT_VERSION, write_csv
+from ..problem.instance import Instance
+from ..problem.uncertainty import PAPER_MODELS
 from ..solve import solve
-from ..uncertainty import PAPER_MODELS
+from ..support import checks
+from ..support.atomic import PathLike, write_text
 from .compare import best_of, compare, iterations, solve_nested, whole
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..instance import Instance
-from ..scenarios import Errors, LogNormalErrors, UniformErrors
-from ..uncertainty import Box, Budget, Multiband, Nominal, UncertaintySet
+from ..problem.instance import Instance
+from ..problem.scenarios import Errors, LogNormalErrors, UniformErrors
+from ..problem.uncertainty import Box, Budget, Multiband, Nominal, UncertaintySet
 from .compare import figures, iterations, solve_nested
 from .price import as_dataset
 

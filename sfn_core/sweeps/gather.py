@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..checks import Array
-from ..notebook import RECORD_TYPE
+from ..support.checks import Array
 from .grid import Grid
+from .notebook import RECORD_TYPE
 
 
 def recorded(path: Path) -> dict[str, Any] | None:

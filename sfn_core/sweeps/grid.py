@@ -15,10 +15,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .. import checks
-from ..errors import FileFormatError, InputError
-from ..io.atomic import PathLike
-from ..provenance import library
+from ..support import checks
+from ..support.atomic import PathLike
+from ..support.errors import FileFormatError, InputError
+from ..support.provenance import library
 from .spec import read_yaml
 
 KEYS = ("format_version", "notebook", "grid", "parameters", "files", "output", "threads_per_run")

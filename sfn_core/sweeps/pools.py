@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from threading import Event
 from typing import Any
 
-from ..errors import InputError
-from ..provenance import library
+from ..support.errors import InputError
+from ..support.provenance import library
 from .grid import Run
 from .worker import execute
 

@@ -9,10 +9,10 @@ from typing import Any
 import xarray as xr
 from tqdm import tqdm
 
-from .. import checks, jit, store
-from ..io.atomic import PathLike, write_text
-from ..progress import interactive
-from . import pools
+from ..methods.progress import interactive
+from ..support import checks, jit
+from ..support.atomic import PathLike, write_text
+from . import pools, store
 from .gather import gather, recorded, versions_of
 from .grid import read_grid
 

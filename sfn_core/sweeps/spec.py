@@ -9,9 +9,9 @@ from typing import Any
 
 import yaml
 
-from ..errors import FileFormatError, TooLargeError
-from ..io.atomic import PathLike
-from ..io.text import read_text
+from ..support.atomic import PathLike
+from ..support.errors import FileFormatError, TooLargeError
+from ..support.text import read_text
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 8_000_000, 40, 500_000
 _Base: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

@@ -17,8 +17,8 @@ import psutil
 import yaml
 from jupyter_client.kernelspec import find_kernel_specs
 
-from ..io.netcdf import versions
-from ..provenance import library
+from ..support.netcdf import versions
+from ..support.provenance import library
 from .grid import Run
 
 THREAD_VARIABLES = ("SFN_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")

@@ -1,0 +1,77 @@
+"""Compile the solver's kernels before its clock starts."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import math
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from ..problem.goal import Clock, Goal, Incumbent
+from ..problem.instance import Instance
+from ..problem.uncertainty import Multiband
+from ..search.evolve import Search
+from ..search.links import make_links, make_losses
+from ..support import jit
+from .relaxation import Relaxation
+from .residuals import find_open
+
+
+def compile_kernels() -> float:
+    """Compile the kernels, or load them from the cache, and return the seconds that this took."""
+    started = time.perf_counter()
+    _warm_up()
+    return time.perf_counter() - started
+
+
+@functools.cache
+def _warm_up() -> None:
+    instance = _sample()
+    incumbent = Incumbent(instance, Multiband(), Goal.of(instance, 1), Clock())
+    with _bound_compiled_meanwhile():
+        Search(incumbent, seed=0, threads=1).run(incumbent.clock, moves=1)
+    _compile_bound()
+
+
+def _compile_bound() -> None:
+    instance = _sample()
+    relaxation = Relaxation(make_links(instance), make_losses(Multiband(), instance.n_stations))
+    relaxation.confine(*instance.level_range(), people=3, cap_w=math.inf)
+    relaxation.solve(iterations=2)
+    relaxation.cut()
+
+
+@contextlib.contextmanager
+def _bound_compiled_meanwhile() -> Iterator[None]:
+    """Have a second process fill the cache, since numba compiles on one core. If it fails, only time is lost."""
+    helper = None
+    standalone = Path(sys.executable or "").name.lower().startswith("python")  # not a host such as QGIS
+    if standalone and jit.cores() > 1 and jit.awaits_cache(find_open):
+        with contextlib.suppress(OSError):
+            helper = subprocess.Popen(
+                [sys.executable, "-P", "-c", f"import {__name__} as warmup; warmup._compile_bound()"],
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
+    try:
+        yield
+        if helper:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                helper.wait(30)
+    finally:
+        if helper:
+            helper.kill()
+            helper.wait()
+
+
+def _sample() -> Instance:
+    return Instance.from_arrays(
+        gain=[[1, 0.1, 0.4], [0.1, 1, 0.4], [0.3, 0.3, 1]], delay_us=[[0, 9, 1]] * 3, population=[1, 1, 1],
+        power_levels_w=[0, 1, 2, 4], noise=1, sir_threshold=1.5, guard_interval_us=10,
+    )  # fmt: skip

@@ -1,0 +1,259 @@
+"""The least power that has a stated protection under a stated distribution of errors."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..bounds.warmup import compile_kernels
+from ..problem import scenarios as drawing
+from ..problem.goal import Clock, Goal, Incumbent
+from ..problem.instance import Instance, check_instance
+from ..problem.montecarlo import Protection, protection
+from ..problem.scenarios import Errors
+from ..problem.uncertainty import Multiband, Nominal, UncertaintySet
+from ..search.evolve import Search
+from ..search.risk import RiskSearch
+from ..support import checks, jit
+from ..support.checks import Array
+from ..support.display import summary_html
+
+STRATEGIES = ("bands", "scenarios", "risk")
+ROUNDS = 6  # searches per strategy
+ATTEMPTS = 6  # plans that may be put to the confirmation, which share its risk
+HURRIED_DRAWS = 400_000_000
+SAMPLED_LINKS = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class ProtectedPlan:
+    """If no plan could be `confirmed`, this is the best protected one found."""
+
+    power_w: Array
+    level: float
+    confirmed: bool
+    lower_limit: float  # on the true protection, from scenarios that no search saw
+    protection: Protection
+    strategy: str
+    trials: pd.DataFrame  # each plan tried: strategy, setting, total_power_w, protection
+    interrupted: bool = False
+
+    @property
+    def total_power_w(self) -> float:
+        return float(self.power_w.sum())
+
+    def __repr__(self) -> str:
+        return f"<ProtectedPlan {self.total_power_w:,.0f} W, protection at least {self.lower_limit:.2%}>"
+
+    def _repr_html_(self) -> str:
+        rows = {
+            "Asked": f"{self.level:.1%} under {self.protection.errors!r}"[:200],
+            "Total power": (
+                f"{self.total_power_w:,.0f} W from {np.count_nonzero(self.power_w)} stations, found by {self.strategy}"
+            ),
+            "Protection": f"{self.protection.share:.2%} of {len(self.protection.held):,} fresh scenarios",
+            "Lower confidence limit": f"{self.lower_limit:.2%} ({'confirmed' if self.confirmed else 'NOT confirmed'})",
+        }
+        return summary_html("Plan with protection on demand", rows)
+
+
+def solve_for_protection(
+    instance: Instance,
+    level: float = 0.99,
+    errors: Errors | None = None,
+    *,
+    coverage: float | None = None,
+    confidence: float = 0.95,
+    strategy: str = "all",
+    time_limit: float = 60.0,
+    seed: int = 0,
+    start: Any = None,
+) -> ProtectedPlan:
+    """The least-power plan found that keeps `coverage` in a share `level` of the scenarios of `errors`.
+
+    "bands" tunes the width of a multiband set; "scenarios" searches on sampled scenarios and tunes their coverage
+    target; "risk" anneals on each testpoint's estimated odds of being lost. `start` is a plan or `Result` to begin
+    from. The confirmation comes on top of `time_limit`. An interrupt returns the best plan so far, with a briefer
+    confirmation.
+    """
+    level = checks.number("level", checks.share("level", level), 0.01, 0.9999)
+    confidence = checks.number("confidence", checks.share("confidence", confidence), 0.5, 0.9999)
+    names = STRATEGIES if checks.choice("strategy", strategy, (*STRATEGIES, "all")) == "all" else (strategy,)
+    target = check_instance(instance).coverage_target if coverage is None else checks.share("coverage", coverage)
+    time_limit = checks.number("time_limit", time_limit, 0, above=True)
+    hunt = _Hunt(instance, level, drawing.checked(errors), target, checks.whole("seed", seed))
+    if start is not None:
+        hunt.last = instance.levels_of(getattr(start, "power_w", start), "start")
+        hunt.screen(hunt.last, "start", math.nan)
+    compile_kernels()
+    protection(instance, np.zeros(instance.n_stations), scenarios=1)  # these calls compile the other kernels
+    if "risk" in names:
+        hunt.risk_search.at_risk(instance.level_range()[0], 1.0, 1.0)
+        hunt.risk_search.anneal(0.0, Clock(1e-3))
+    clock = Clock(time_limit)
+    try:
+        for name in names:
+            getattr(hunt, name)(clock.part(1 if name == names[-1] else 0.25))
+        return hunt.confirm(confidence)
+    except KeyboardInterrupt:
+        hunt.hurried = True
+        if not hunt.trials:
+            hunt.screen(instance.level_range()[0] if hunt.last is None else hunt.last, "start", math.nan)
+        return hunt.confirm(confidence)
+
+
+class _Hunt:
+    """Collects plans, and screens them all on one set of scenarios."""
+
+    def __init__(self, instance: Instance, level: float, errors: Errors, target: float, seed: int) -> None:
+        self.instance, self.level, self.errors, self.target, self.seed = instance, level, errors, target, seed
+        self.aim = 1 - 0.6 * (1 - level)  # above the level, so that the lower limit can clear it
+        self.trials: dict[bytes, dict[str, Any]] = {}
+        self.last: Array | None = None
+        self.hurried = False
+
+    @cached_property
+    def risk_search(self) -> RiskSearch:
+        return RiskSearch(self.instance, self.errors.table(), self.seed)
+
+    def bands(self, clock: Clock) -> None:
+        """Widen the set after a miss, and narrow it after a hit, in shrinking steps."""
+        table = self.errors.table()
+        fall, rise = min(table[len(table) // 50], 1.0), max(table[-len(table) // 50], 1.0)
+        width, step, passed = 0.5, 0.25, False
+        for done in range(ROUNDS):
+            deviations = [fall**width - 1, fall ** (width / 2) - 1, rise ** (width / 2) - 1, rise**width - 1]
+            counts = {f: count for f, count in zip(deviations, (1, 2, 2, 1), strict=True) if f} | {0.0: None}
+            bands = Multiband(list(counts), list(counts.values()))
+            surplus, feasible = self.search(self.instance, bands, self.target, clock, done, "bands", width)
+            passed = passed or surplus >= 0 or not feasible
+            width, step = (
+                max(width + (step if surplus < 0 and feasible else -step), 0.0),
+                step * (0.6 if passed else 1.5),
+            )
+
+    def scenarios(self, clock: Clock) -> None:
+        """Cover the mean of a sample of scenarios; ask for as much more as the worst of the screened ones lacked."""
+        instance, extra = self.instance, 0.02 * (1 - self.target)
+        copies, stations = min(max(SAMPLED_LINKS // instance.gain.size, 2), 12), np.arange(instance.n_stations)
+        gains = [
+            instance.gain * self.errors.factors(self.stream(1), k, instance.n_testpoints, stations)
+            for k in range(copies)
+        ]
+        sampled = Instance.from_arrays(
+            gain=np.vstack(gains),
+            delay_us=np.tile(instance.delay_us, (copies, 1)),
+            population=np.tile(instance.population, copies),
+            power_levels_w=instance.power_levels_w,
+            noise=instance.noise,
+            sir_threshold=instance.sir_threshold,
+            guard_interval_us=instance.guard_interval_us,
+            must_stay_on=instance.must_stay_on,
+        )
+        for done in range(ROUNDS):
+            surplus, _ = self.search(sampled, Nominal(), self.target + extra, clock, done, "scenarios", extra)
+            extra = min(max(extra - surplus * (1.2 if surplus < 0 else 0.7), -self.target), 1 - self.target)
+
+    def risk(self, clock: Clock) -> None:
+        """Raise the allowance of people at risk after a hit, and lower it after a miss."""
+        everyone, rounds = float(self.instance.population.sum()), 2 * ROUNDS
+        if self.last is None:
+            self.search(self.instance, Nominal(), self.target, clock, 0, "risk", math.nan)
+        levels: Any = self.passing()[0]["levels"] if self.passing() else self.last
+        spread = 0.025 * everyone * max(1 - self.target, 0.002)
+        allowance, step = everyone * (1 - self.target), 1.5 * spread
+        for done in range(rounds):
+            if clock.over:
+                return
+            self.risk_search.at_risk(levels, spread, 1 / (1 - self.aim))
+            levels = self.risk_search.anneal(max(allowance, 0.0), clock.part(0.85 / (rounds - done)))
+            surplus = everyone * self.screen(levels, "risk", allowance / everyone)
+            allowance += min(max(surplus, -step), step)
+            step *= 0.85 if self.passing() else 1.3
+
+    def search(
+        self,
+        instance: Instance,
+        uncertainty: UncertaintySet,
+        coverage: float,
+        clock: Clock,
+        done: int,
+        name: str,
+        setting: float,
+    ) -> tuple[float, bool]:
+        """One short search. Returns its plan's spare coverage at the aimed-at quantile, and whether it met its goal."""
+        if clock.over and self.trials:
+            return 0.0, False
+        incumbent = Incumbent(instance, uncertainty, Goal.of(instance, min(coverage, 1.0)), clock)
+        search = Search(incumbent, self.seed + done, jit.cores(), explore=0.3 if self.last is None else 0.0)
+        if self.last is not None:
+            search.suggest(self.last)
+        try:
+            search.run(clock.part(0.8 / (ROUNDS - done)))
+        finally:
+            self.last = incumbent.levels
+        for rival in search.pool[:3]:
+            if rival.power_w < min((t["total_power_w"] for t in self.passing()), default=math.inf):
+                self.screen(rival.levels, name, setting)
+        return self.screen(self.last, name, setting), incumbent.feasible
+
+    def screen(self, levels: Array, name: str, setting: float) -> float:
+        if levels.tobytes() not in self.trials:
+            power_w = self.instance.power_of(levels)
+            found = self.judge(power_w, 20, 0)
+            surplus = float(np.quantile(found.coverage, 1 - self.aim, method="lower")) - self.target
+            self.trials[levels.tobytes()] = {
+                "strategy": name,
+                "setting": setting,
+                "total_power_w": power_w.sum(),
+                "protection": found.share,
+                "surplus": surplus,
+                "power_w": power_w,
+                "levels": levels,
+            }
+        return float(self.trials[levels.tobytes()]["surplus"])
+
+    def passing(self) -> list[dict[str, Any]]:
+        return sorted(
+            (t for t in self.trials.values() if t["protection"] >= self.aim), key=lambda t: t["total_power_w"]
+        )
+
+    def confirm(self, confidence: float) -> ProtectedPlan:
+        """Test the cheapest plans in turn, and last the safest. Each test takes an equal part of the risk."""
+        safest = max(self.trials.values(), key=lambda t: (t["protection"], t["surplus"]))
+        for attempt, trial in enumerate([*self.passing()[: ATTEMPTS - 1], safest]):
+            found = self.judge(trial["power_w"], 100, 2 + attempt)
+            lower_limit = found.lower_limit(1 - (1 - confidence) / ATTEMPTS)
+            if lower_limit >= self.level:
+                break
+        trials = pd.DataFrame(self.trials.values()).drop(columns=["power_w", "surplus", "levels"])
+        return ProtectedPlan(
+            trial["power_w"],
+            self.level,
+            lower_limit >= self.level,
+            lower_limit,
+            found,
+            trial["strategy"],
+            trials,
+            self.hurried,
+        )
+
+    def judge(self, power_w: Array, failures: int, stream: int) -> Protection:
+        """On enough scenarios to expect this many failures from a plan that is just at the level."""
+        count = max(round(failures / (1 - self.level)), 20 * failures)
+        if self.hurried:
+            count = min(
+                count, max(100, HURRIED_DRAWS // (self.instance.n_testpoints * (int(np.count_nonzero(power_w)) or 1)))
+            )
+        return protection(
+            self.instance, power_w, coverage=self.target, errors=self.errors, scenarios=count, seed=self.stream(stream)
+        )
+
+    def stream(self, index: int) -> int:
+        """Separate seeds for screening, sampling and each confirmation, apart from a user's small ones."""
+        return 2**40 + 16 * self.seed + index

@@ -1,0 +1,59 @@
+"""A one-line progress display for a solve."""
+
+from __future__ import annotations
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ..problem.goal import Incumbent
+from ..support.display import in_notebook
+
+
+def interactive() -> bool:
+    """Whether someone is watching: a notebook or a terminal."""
+    return in_notebook() or (sys.stdout is not None and sys.stdout.isatty())
+
+
+def line(incumbent: Incumbent) -> str:
+    """Where a run stands."""
+    clock, share = incumbent.clock, incumbent.people / incumbent.instance.population.sum()
+    limit = f" of {clock.limit_s:.0f}" if clock.limit_s < 1e9 else ""
+    verdict = f"bound {incumbent.lower_bound_w:,.0f} W" if incumbent.feasible else "goal not met"
+    return (
+        f"{incumbent.instance.name}: {clock.elapsed_s:.0f}{limit} s, "
+        f"{incumbent.power_w:,.0f} W covers {share:.2%}, {verdict}"
+    )
+
+
+@contextmanager
+def showing(incumbent: Incumbent, enabled: bool) -> Iterator[None]:
+    """Rewrite one line every second, and leave nothing behind; a quick solve shows none."""
+    if not enabled:
+        yield
+        return
+    done, handle = threading.Event(), None
+    if in_notebook():
+        from IPython.display import display
+
+        handle = display({"text/plain": ""}, raw=True, display_id=True)
+
+    def show(text: str) -> None:
+        if handle:
+            handle.update({"text/plain": text}, raw=True)
+        else:
+            print(f"\r{text:<100}\r", end="", flush=True)
+
+    def tick() -> None:
+        while not done.wait(1.0):
+            show(line(incumbent))
+
+    thread = threading.Thread(target=tick, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+        show("")

@@ -1,0 +1,109 @@
+"""DVB-T2 modes and the link budget, which give the guard interval, the threshold and the noise."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from ...support import checks
+from ...support.checks import Array
+from ...support.errors import InputError
+
+CODE_RATES = ("1/2", "3/5", "2/3", "3/4", "4/5", "5/6")
+RICEAN_CN_DB = {  # from secondary sources that cite ITU-R BT.2033
+    "QPSK": (2.6, 3.8, 4.8, 5.8, 6.5, 7.0),
+    "16-QAM": (7.8, 9.2, 10.5, 11.8, 12.6, 13.1),
+    "64-QAM": (12.2, 14.1, 15.4, 16.9, 18.1, 18.7),
+    "256-QAM": (16.3, 18.4, 20.0, 22.0, 23.6, 24.4),
+}
+FFT_SIZES = ("1K", "2K", "4K", "8K", "16K", "32K")
+GUARD_FRACTIONS = ("1/128", "1/32", "1/16", "19/256", "1/8", "19/128", "1/4")
+LOCATION_SPREAD_DB = 5.5
+
+
+@dataclass(frozen=True)
+class Mode:
+    """What the receiver needs. Build one directly for any system, such as DAB, or with `Mode.dvb_t2`."""
+
+    name: str
+    sir_threshold_db: float
+    guard_interval_us: float
+    bandwidth_mhz: float = 7.77
+
+    def __post_init__(self) -> None:
+        checks.number("sir_threshold_db", self.sir_threshold_db, -30, 60)
+        checks.number("guard_interval_us", self.guard_interval_us, 0)
+        checks.number("bandwidth_mhz", self.bandwidth_mhz, 0, 100, above=True)
+
+    @classmethod
+    def dvb_t2(cls, name: str = "256-QAM 2/3 32K 1/16") -> Mode:
+        """An 8 MHz mode named by modulation, code rate, FFT size and guard fraction."""
+        parts = str(name).upper().split()
+        if len(parts) != 4:
+            raise InputError(f"mode must have four parts, like '256-QAM 2/3 32K 1/16', not {name!r}.")
+        threshold_db = RICEAN_CN_DB[checks.choice("The modulation of mode", parts[0], RICEAN_CN_DB)]
+        rate = CODE_RATES.index(checks.choice("The code rate of mode", parts[1], CODE_RATES))
+        symbol_us = 1024 * int(checks.choice("The FFT size of mode", parts[2], FFT_SIZES)[:-1]) * 7 / 64
+        fraction = Fraction(checks.choice("The guard fraction of mode", parts[3], GUARD_FRACTIONS))
+        return cls("DVB-T2 " + " ".join(parts), threshold_db[rate], symbol_us * float(fraction))
+
+
+@dataclass(frozen=True)
+class LinkBudget:
+    """The receiving installation; by default a rooftop aerial at 650 MHz, served at 95% of a pixel's locations."""
+
+    mode: Mode = Mode.dvb_t2()  # noqa: RUF009 (it is frozen)
+    frequency_mhz: float = 650.0
+    noise_figure_db: float = 6.0
+    antenna_gain_dbd: float = 11.0
+    feeder_loss_db: float = 4.0
+    locations: float = 0.95
+    rx_height_m: float = 10.0
+
+    def __post_init__(self) -> None:
+        checks.number("frequency_mhz", self.frequency_mhz, 30, 6000)
+        for name in ("noise_figure_db", "antenna_gain_dbd", "feeder_loss_db"):
+            checks.number(name, getattr(self, name), -60, 60)
+        checks.number("locations", checks.share("locations", self.locations), 0.01, 0.999)
+        checks.number("rx_height_m", self.rx_height_m, 1, 3000)
+
+    @property
+    def thermal_noise_dbw(self) -> float:
+        return 10 * math.log10(1.38e-23 * 290 * self.mode.bandwidth_mhz * 1e6) + self.noise_figure_db
+
+    @property
+    def noise_dbw(self) -> float:
+        """The model's N: thermal noise, raised by the margin for the share of locations."""
+        return self.thermal_noise_dbw + NormalDist().inv_cdf(self.locations) * LOCATION_SPREAD_DB
+
+    @property
+    def field_to_power_db(self) -> float:
+        """From dB(µV/m) at the aerial to dBW at the receiver."""
+        aperture_m2 = 1.64 * (299.792458 / self.frequency_mhz) ** 2 / (4 * math.pi)
+        return self.antenna_gain_dbd + 10 * math.log10(aperture_m2) - 145.76 - self.feeder_loss_db
+
+    @property
+    def median_field_dbuv_m(self) -> float:
+        """The least median field that covers a pixel free of interference."""
+        return self.noise_dbw + self.mode.sir_threshold_db - self.field_to_power_db
+
+    def gain(self, field_dbuv_m: Any) -> Array:
+        """Watts received per watt of ERP, from the field for 1 kW ERP."""
+        return 10 ** ((np.asarray(field_dbuv_m) - 30 + self.field_to_power_db) / 10)
+
+    def field_from_loss(self, basic_loss_db: Any) -> Array:
+        """The field for 1 kW ERP that a basic transmission loss implies."""
+        return 199.36 + 20 * math.log10(self.frequency_mhz / 1000) - np.asarray(basic_loss_db)
+
+    def instance_arguments(self) -> dict[str, float]:
+        """The scalars of `Instance.from_arrays`."""
+        return {
+            "noise": 10 ** (self.noise_dbw / 10),
+            "sir_threshold": 10 ** (self.mode.sir_threshold_db / 10),
+            "guard_interval_us": self.mode.guard_interval_us,
+        }

@@ -1,0 +1,1 @@
+"""A planner's files: stations, population, terrain and predictions."""

@@ -1,0 +1,205 @@
+"""CSV, TSV and xlsx files as people save them, down to rows of cells under a header."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ...support.atomic import PathLike
+from ...support.errors import DataWarning, FileFormatError
+from ...support.text import decode, existing
+
+SEPARATORS = ",;\t|"
+HEADER_WITHIN = 40
+MAX_BYTES = 1e9
+Row = tuple[int, list[Any]]  # its number in the file, and its cells: text, or numbers from a workbook
+
+
+@dataclass
+class Table:
+    """A repeated header gets a suffix: `X`, `X.1`."""
+
+    source: str
+    headers: list[str]
+    rows: list[Row]
+    separator: str
+
+    def cells(self, header: str) -> list[Any]:
+        """One column."""
+        index = self.headers.index(header)
+        return [cells[index] for _, cells in self.rows]
+
+    def error(self, position: int, header: str, problem: str) -> FileFormatError:
+        """An error that names the file, the row and the column."""
+        return FileFormatError(f"{self.source}, row {self.rows[position][0]}, column {header!r}: {problem}")
+
+    def warn(self, positions: Sequence[int], problem: str) -> None:
+        """A warning that names the rows, if there are any."""
+        if len(positions):
+            warn_rows(self.source, [self.rows[i][0] for i in positions], problem)
+
+    def find(self, wanted: Any, option: str) -> str:
+        """The header that the user means, in any case."""
+        matches = [h for h in self.headers if h == wanted] or [h for h in self.headers if words(h) == words(wanted)]
+        if len(matches) != 1:
+            raise FileFormatError(
+                f"{self.source} has no single column {wanted!r}, named in {option}. Its columns: "
+                f"{listed(self.headers)}."
+            )
+        return matches[0]
+
+
+def listed(values: Sequence[Any], most: int = 40) -> str:
+    """Some values, for a message."""
+    return ", ".join(map(repr, values[:most])) + (f" and {len(values) - most} more" if len(values) > most else "")
+
+
+def warn_rows(source: str, numbers: Sequence[int], problem: str) -> None:
+    """Warn of something in these rows."""
+    warnings.warn(f"{source}, row{'s' * (len(numbers) > 1)} {listed(numbers, 8)}: {problem}", DataWarning, stacklevel=4)
+
+
+def words(text: Any) -> str:
+    """Lower case, without accents or punctuation."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]|ERP)", " ", str(text))
+    bare = "".join(c for c in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(c))
+    plain = " ".join(re.findall(r"[^\W_]+", bare.replace("μ", "u").replace("e.r.p", "erp").replace("p.a.r", "par")))
+    return re.sub(
+        r"\b(k w|d ?b [wmk]|d b[wmk]|[umn] s)\b", lambda unit: unit[0].replace(" ", ""), plain
+    )  # k W is not W
+
+
+def text_of(cell: Any) -> str:
+    """A cell as the user would write it."""
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
+
+
+def read_table(
+    path: PathLike, score: Callable[[list[str]], int], *,
+    encoding: str | None = None, sheet: str | None = None, skip_rows: Sequence[int] = (),
+) -> Table:  # fmt: skip
+    """The table whose header row has the highest `score`, which counts the headers that the caller knows."""
+    file = existing(path, MAX_BYTES)
+    content, source = file.read_bytes(), file.name
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise FileFormatError(
+            f"{source} is an old .xls or a password-protected workbook; save it as plain .xlsx or CSV."
+        )
+    if content.startswith(b"PK\x03\x04"):
+        name, rows = _pick_sheet(source, _sheets(source, content), score, sheet)
+        return _under_header(f"{source}, sheet {name!r}", rows, "", score, skip_rows)
+    text = decode(source, content, encoding)
+    declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)
+    options = {mark: _split(source, text, mark, HEADER_WITHIN) for mark in (declared[1] if declared else SEPARATORS)}
+    separator = max(options, key=lambda mark: _header_at(options[mark], score)[0])
+    return _under_header(source, _split(source, text, separator), separator, score, skip_rows)
+
+
+def _split(source: str, text: str, separator: str, most: int | None = None) -> list[Row]:
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    rows: list[Row] = []
+    number = 1
+    try:
+        for cells in reader:
+            if most is None and any(cell.count(separator) > 3 and "\n" in cell for cell in cells):
+                raise csv.Error("a quote is opened and swallows the rows below")
+            if any(cleaned := [_clean(cell) for cell in cells]):
+                rows.append((number, cleaned))
+            number = reader.line_num + 1
+            if len(rows) == most:
+                break
+    except csv.Error as error:
+        if most is None:
+            raise FileFormatError(f"{source}, row {number}: {error}; check its quotes.") from None
+    return rows
+
+
+def _clean(cell: Any) -> Any:
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return cell
+    return "" if cell is None else re.sub("[\u200b\u200e\u200f\ufeff]", "", str(cell)).replace("\xa0", " ").strip()
+
+
+def _sheets(source: str, content: bytes) -> dict[str, list[Row]]:
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # about styles and extensions, which are not read
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            sheets = {}
+            for page in book.worksheets:
+                page.reset_dimensions()
+                rows = enumerate(([_clean(cell) for cell in row] for row in page.iter_rows(values_only=True)), 1)
+                sheets[page.title] = [(number, cells) for number, cells in rows if any(cell != "" for cell in cells)]
+        return sheets
+    except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError, EOFError) as error:
+        raise FileFormatError(
+            f"{source} is not a whole xlsx workbook; save it again as .xlsx or CSV. ({error})"
+        ) from error
+
+
+def _pick_sheet(
+    source: str, sheets: dict[str, list[Row]], score: Callable[[list[str]], int], sheet: str | None
+) -> tuple[str, list[Row]]:
+    if sheet is None:
+        scores = {name: _header_at(rows, score)[0][0] for name, rows in sheets.items() if rows}
+        best = max(scores.values(), default=0)
+        names = [name for name, points in scores.items() if points // 100 == best // 100 and points >= min(best, 2)]
+    else:
+        names = [name for name in sheets if words(name) == words(sheet)]
+    if len(names) != 1:
+        raise FileFormatError(f"{source} has the sheets {listed(list(sheets))}; say which holds the table with sheet=.")
+    return names[0], sheets[names[0]]
+
+
+def _header_at(rows: list[Row], score: Callable[[list[str]], int]) -> tuple[tuple[int, int], int]:
+    """The merit and position of the likeliest header: the most known names, then the most text."""
+    merits = [
+        (score([text_of(cell) for cell in cells]), sum(bool(re.match(r"[^\W\d]", str(cell))) for cell in cells))
+        for _, cells in rows[:HEADER_WITHIN]
+    ]
+    return max(
+        ((merit, i) for i, merit in enumerate(merits)), key=lambda pair: (pair[0], -pair[1]), default=((0, 0), 0)
+    )
+
+
+def _under_header(
+    source: str, rows: list[Row], separator: str, score: Callable[[list[str]], int], skip_rows: Sequence[int]
+) -> Table:
+    at = _header_at(rows, score)[1]
+    if len(rows) <= at + 1:
+        raise FileFormatError(f"{source} has no rows below a header.")
+    header, seen, headers = rows[at][1], Counter[str](), []
+    for i, cell in enumerate(header):
+        name = " ".join(text_of(cell).split()) or f"Unnamed: {i}"
+        headers.append(f"{name}.{seen[name]}" if seen[name] else name)
+        seen[name] += 1
+    body, notes = [], []
+    for number, cells in rows[at + 1 :]:
+        filled = [cell for cell in cells if cell != ""]
+        if number in skip_rows or cells == header:
+            continue
+        if len(filled) == 1 and len(headers) > 2:
+            notes.append(number)
+        elif any(cell != "" for cell in cells[len(headers) :]):
+            raise FileFormatError(
+                f"{source}, row {number} has {len(cells)} cells under {len(headers)} headers; "
+                "quote any cell that holds "
+                f"{separator or 'a separator'!r}, or leave the row out with skip_rows=[{number}]."
+            )
+        else:
+            body.append((number, (cells + [""] * len(headers))[: len(headers)]))
+    if notes:
+        warn_rows(source, notes, "only one cell is filled, so this was taken for a note and left out.")
+    if not body:
+        raise FileFormatError(f"{source} has no rows below its header.")
+    return Table(source, headers, body, separator)

@@ -1,0 +1,158 @@
+"""The two objectives, and the best plan that the judge has accepted so far."""
+
+from __future__ import annotations
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from ..support import checks
+from ..support.checks import Array
+from ..support.errors import InputError
+from .evaluation import evaluate
+from .instance import Instance
+from .uncertainty import UncertaintySet
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Least power that covers `people`, or (if `budget_w` is finite) most people within the budget."""
+
+    people: float = math.inf
+    budget_w: float = math.inf
+    stated: tuple[float | None, float | None] = (None, None)  # without the allowance for rounding
+
+    @classmethod
+    def of(cls, instance: Instance, coverage: float | None, power_budget_w: float | None = None) -> Goal:
+        """The goal that `solve`'s arguments state."""
+        if power_budget_w is None:
+            share = instance.coverage_target if coverage is None else checks.share("coverage", coverage)
+            return cls(instance.people_needed(share), stated=(share, None))
+        if coverage is not None:
+            raise InputError(
+                "Give coverage (least power for it) or power_budget_w (most coverage within it), not both."
+            )
+        budget_w = checks.number("power_budget_w", power_budget_w, 0)
+        return cls(budget_w=budget_w * (1 + 1e-12), stated=(None, budget_w))
+
+    def settings(self) -> dict[str, float | None]:
+        """The arguments, for a result's record."""
+        return dict(zip(("coverage", "power_budget_w"), self.stated, strict=True))
+
+    @property
+    def least_power(self) -> bool:
+        return math.isinf(self.budget_w)
+
+    def met(self, power_w: float, people: float) -> bool:
+        """Whether a plan is feasible."""
+        return people >= self.people if self.least_power else power_w <= self.budget_w
+
+    def rank(self, power_w: float, people: float) -> tuple[float, float, float]:
+        """Lower is better: the violation first, then the objective, then the other quantity."""
+        if self.least_power:
+            return max(self.people - people, 0.0), power_w, -people
+        return max(power_w - self.budget_w, 0.0), -people, power_w
+
+
+@dataclass
+class Clock:
+    """A time limit that can also be ended early, from any thread."""
+
+    limit_s: float = math.inf
+    start: float = field(default_factory=time.perf_counter)
+    parent: Clock | None = None
+    stopped: bool = False
+
+    @property
+    def elapsed_s(self) -> float:
+        return time.perf_counter() - self.start
+
+    @property
+    def left_s(self) -> float:
+        own = 0.0 if self.stopped else max(self.limit_s - self.elapsed_s, 0.0)
+        return min(own, self.parent.left_s) if self.parent else own
+
+    @property
+    def over(self) -> bool:
+        return self.left_s <= 0
+
+    def part(self, share: float) -> Clock:
+        """A clock for a share of the time that is left."""
+        return Clock(self.left_s * share if share else 0.0, parent=self)
+
+
+class Incumbent:
+    """The best plan and bound of a run. A plan enters only through `evaluate`."""
+
+    def __init__(self, instance: Instance, uncertainty: UncertaintySet, goal: Goal, clock: Clock) -> None:
+        self.instance, self.uncertainty, self.goal, self.clock = instance, uncertainty, goal, clock
+        self.levels = instance.level_range()[0]
+        self.power_w, self.people = self.judge(self.levels)
+        self.lower_bound_w = self.power_w  # no plan that meets the target uses less; inf proves there is none
+        self.upper_bound_people = float(instance.population.sum())  # no plan within the budget covers more
+        self.history: list[tuple[float, float, float, float, str]] = []
+        self.admits: Callable[[Array], bool] = lambda levels: True  # a user's own constraints
+        self._lock = threading.Lock()
+        self._record("start")
+
+    def forget_plan(self) -> None:
+        """Stop counting the starting plan as feasible, since it may break a user's own constraint."""
+        self.power_w, self.people = math.inf, -1.0
+        self.history.clear()
+
+    def forget_bounds(self) -> None:
+        """Go back to the bounds that hold for any plan."""
+        self.lower_bound_w = float(self.instance.power_of(self.instance.level_range()[0]).sum())
+        self.upper_bound_people = float(self.instance.population.sum())
+        self.history = [(*row[:3], self.lower_bound_w, row[4]) for row in self.history]
+
+    def judge(self, levels: Array) -> tuple[float, float]:
+        """A plan's total power and the people that it covers."""
+        power = self.instance.power_of(levels)
+        return float(power.sum()), evaluate(self.instance, power, self.uncertainty).people_covered
+
+    @property
+    def feasible(self) -> bool:
+        return self.goal.met(self.power_w, self.people)
+
+    @property
+    def proved(self) -> bool:
+        """Whether the plan is proved optimal, or the goal proved out of reach."""
+        if not self.goal.least_power:
+            if not self.feasible:
+                return self.lower_bound_w > self.goal.budget_w
+            return self.upper_bound_people <= self.people * (1 + 1e-12)
+        return self.lower_bound_w >= (self.power_w * (1 - 1e-9) if self.feasible else math.inf)
+
+    @property
+    def optimal(self) -> bool:
+        return self.feasible and self.proved
+
+    def beaten_by(self, power_w: float, people: float) -> bool:
+        """Whether a plan with these figures would be better."""
+        return self.goal.rank(power_w, people) < self.goal.rank(self.power_w, self.people)
+
+    def offer(self, levels: Array, phase: str) -> tuple[float, float]:
+        """Judge a plan, keep it if it is the best, and return its power and people."""
+        power_w, people = self.judge(levels)
+        allowed = self.beaten_by(power_w, people) and self.admits(levels)
+        with self._lock:
+            if allowed and self.beaten_by(power_w, people):
+                self.levels, self.power_w, self.people = levels.copy(), power_w, people
+                self._record(phase)
+        return power_w, people
+
+    def tighten(self, phase: str, *, power_w: float = 0.0, people: float = math.inf) -> None:
+        """Take a proved bound on the power, or on the people within the budget."""
+        with self._lock:
+            power_w = min(power_w, self.power_w) if self.feasible else power_w
+            if power_w > self.lower_bound_w or people < self.upper_bound_people:
+                self.lower_bound_w = max(self.lower_bound_w, power_w)
+                self.upper_bound_people = min(self.upper_bound_people, max(people, self.people))
+                self._record(phase)
+
+    def _record(self, phase: str) -> None:
+        coverage = self.people / float(self.instance.population.sum())
+        self.history.append((self.clock.elapsed_s, self.power_w, coverage, self.lower_bound_w, phase))

@@ -1,0 +1,246 @@
+"""A network design problem as labelled arrays."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..support import checks, netcdf
+from ..support.atomic import PathLike
+from ..support.checks import Array
+from ..support.display import summary_html
+from ..support.errors import InputError, TooLargeError
+
+MAX_LINKS = 150_000_000
+MAX_STATIONS = 30_000  # the search keeps arrival ranks in 16 bits
+MAX_LEVELS = 10_000
+LIGHT_KM_PER_US = 0.299792458
+_CORE = ("gain", "delay_us", "population", "power_levels_w", "noise", "sir_threshold", "guard_interval_us")
+
+
+def check_size(n_testpoints: int, n_stations: int) -> None:
+    """Refuse an instance past the limits, before its arrays are made."""
+    if n_testpoints * n_stations > MAX_LINKS or n_stations > MAX_STATIONS:
+        raise TooLargeError(
+            f"gain would have {n_testpoints:,} testpoints × {n_stations:,} stations, past the limit of "
+            f"{MAX_LINKS:,} links and {MAX_STATIONS:,} stations. Use larger pixels or split the territory."
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance:
+    """Stations, testpoints and the links between them. Make one with `from_arrays` or `load_instance`."""
+
+    data: xr.Dataset
+    metadata: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        *,
+        gain: Any,
+        delay_us: Any,
+        population: Any,
+        power_levels_w: Any,
+        noise: float,
+        sir_threshold: float,
+        guard_interval_us: float,
+        name: str = "unnamed",
+        station_names: Any = None,
+        station_km: Any = None,
+        testpoint_km: Any = None,
+        must_stay_on: Any = None,
+        metadata: dict[str, Any] | None = None,
+    ) -> Instance:
+        """Check and copy the arrays. Units are linear; `gain` and `delay_us` are (testpoint, station).
+
+        `power_levels_w` is (level,) or (station, level), rising from 0 (off); pad a short ladder by
+        repeating its top. Positions, (n, 2) in km east and north, are needed only for maps.
+        """
+        if len(getattr(gain, "shape", ())) == 2:
+            check_size(*gain.shape)
+        gain = checks.array("gain", gain, (None, None), "(testpoint, station)")
+        n_testpoints, n_stations = gain.shape
+        check_size(n_testpoints, n_stations)
+        people = checks.array("population", population, (n_testpoints,), "(testpoint,)")
+        if people.sum() == 0:
+            raise InputError("population is zero everywhere; at least one testpoint needs people.")
+        ladders = _ladders(power_levels_w, n_stations)
+        stay = np.zeros(n_stations) if must_stay_on is None else must_stay_on
+        stay = checks.array("must_stay_on", stay, (n_stations,), "(station,)") > 0
+        if (stuck := stay & (ladders[:, -1] == 0)).any():
+            raise InputError(f"must_stay_on is set for station {stuck.argmax()}, whose power_levels_w are all 0.")
+        names = [f"S{s}" for s in range(n_stations)] if station_names is None else [str(n) for n in station_names]
+        if len(names) != n_stations:
+            raise InputError(f"station_names has {len(names)} names for {n_stations} stations.")
+        link = ("testpoint", "station")
+        variables: dict[str, Any] = {
+            "gain": (link, gain),
+            "delay_us": (link, checks.array("delay_us", delay_us, gain.shape, "(testpoint, station)", signed=True)),
+            "population": ("testpoint", people),
+            "power_levels_w": (("station", "level"), ladders),
+            "must_stay_on": ("station", stay),
+            "station_name": ("station", np.array(names, dtype=object)),
+            "noise": checks.number("noise", noise, 0, above=True),
+            "sir_threshold": checks.number("sir_threshold", sir_threshold, 0, above=True),
+            "guard_interval_us": checks.number("guard_interval_us", guard_interval_us, 0),
+        }
+        for dim, size, km in (("station", n_stations, station_km), ("testpoint", n_testpoints, testpoint_km)):
+            if km is not None:
+                variables[f"{dim}_km"] = (
+                    (dim, "axis"),
+                    checks.array(f"{dim}_km", km, (size, 2), f"({dim}, 2)", signed=True),
+                )
+        for values in (gain, variables["delay_us"][1], people, ladders, stay):
+            values.flags.writeable = False
+        coords = {"testpoint": np.arange(n_testpoints), "station": np.arange(n_stations)}
+        return cls(xr.Dataset(variables, coords), {**(metadata or {}), "name": str(name)})
+
+    @classmethod
+    def from_dataset(cls, data: xr.Dataset, metadata: dict[str, Any]) -> Instance:
+        """Check a dataset laid out like `Instance.data`; further variables are kept."""
+        optional = [key for key in ("station_km", "testpoint_km", "must_stay_on") if key in data]
+        arrays: dict[str, Any] = {key: data[key].values for key in (*_CORE, *optional)}
+        core = cls.from_arrays(**arrays, station_names=data["station_name"].values).data
+        return cls(core.assign({key: data[key].variable for key in data.data_vars if key not in core}), dict(metadata))
+
+    def replace(self, **changes: Any) -> Instance:
+        """A copy with other arrays or scalars, such as `guard_interval_us=112`."""
+        for key in changes:
+            checks.choice("The name of a change", key, (*_CORE, "must_stay_on"))
+        arrays: dict[str, Any] = {key: self.data[key].values for key in (*_CORE, "must_stay_on")} | changes
+        core = Instance.from_arrays(**arrays).data
+        kept = self.data.drop_vars(list(changes)).assign({key: core[key].variable for key in changes})
+        return Instance(kept, {**self.metadata, "changed": sorted({*self.metadata.get("changed", ()), *changes})})
+
+    def save(self, path: PathLike) -> None:
+        """Write versioned netCDF, atomically."""
+        netcdf.write(path, "instance", self.data, self.metadata)
+
+    def _values(self, key: str) -> Array:
+        return self.data.variables[key].values
+
+    @property
+    def name(self) -> str:
+        return str(self.metadata.get("name", "unnamed"))
+
+    @property
+    def gain(self) -> Array:
+        return self._values("gain")
+
+    @property
+    def delay_us(self) -> Array:
+        return self._values("delay_us")
+
+    @property
+    def population(self) -> Array:
+        return self._values("population")
+
+    @property
+    def power_levels_w(self) -> Array:
+        """Always (station, level)."""
+        return self._values("power_levels_w")
+
+    @property
+    def must_stay_on(self) -> Array:
+        return self._values("must_stay_on")
+
+    @property
+    def noise(self) -> float:
+        return float(self._values("noise"))
+
+    @property
+    def sir_threshold(self) -> float:
+        return float(self._values("sir_threshold"))
+
+    @property
+    def guard_interval_us(self) -> float:
+        return float(self._values("guard_interval_us"))
+
+    @property
+    def n_testpoints(self) -> int:
+        return int(self.gain.shape[0])
+
+    @property
+    def n_stations(self) -> int:
+        return int(self.gain.shape[1])
+
+    @property
+    def coverage_target(self) -> float:
+        """The target that the instance states, or 0.95."""
+        return float(self.metadata.get("coverage", 0.95))
+
+    def level_range(self) -> tuple[Array, Array]:
+        """Each station's lowest and highest level; padding is left out."""
+        return self.must_stay_on.astype(np.int64), self.power_levels_w.argmax(axis=1)
+
+    def power_of(self, levels: Array) -> Array:
+        """Each station's power in watts at `levels`."""
+        return self.power_levels_w[np.arange(self.n_stations), levels]
+
+    def levels_of(self, power_w: Any, name: str = "power_w") -> Array:
+        """The allowed level nearest to each station's power."""
+        power = checks.array(name, power_w, (self.n_stations,), "(station,)")
+        return np.maximum(np.abs(self.power_levels_w - power[:, None]).argmin(axis=1), self.must_stay_on)
+
+    def people_needed(self, coverage: float) -> float:
+        """The population that meets `coverage`, less a rounding allowance, as 0.07 × 100 exceeds 7."""
+        return coverage * float(self.population.sum()) * (1 - 1e-12)
+
+    def summary(self) -> dict[str, str]:
+        """The main facts, as text."""
+        ladders = self.power_levels_w
+        rows = {
+            "Size": f"{self.n_stations:,} stations × {self.n_testpoints:,} testpoints",
+            "Population": f"{self.population.sum():,.0f}",
+            "Power levels": (
+                f"off, then {ladders[ladders > 0].min(initial=ladders.max()):,.4g} to {ladders.max():,.0f} W"
+            ),
+            "SIR threshold": f"{10 * math.log10(self.sir_threshold):.1f} dB",
+            "Guard interval": f"{self.guard_interval_us:g} µs ({self.guard_interval_us * LIGHT_KM_PER_US:.0f} km)",
+            "Coverage target": f"{self.coverage_target:.0%}",
+        }
+        return rows | {key.capitalize(): str(self.metadata[key]) for key in ("mode", "credit") if key in self.metadata}
+
+    def __repr__(self) -> str:
+        return f"<Instance {self.name!r}: {self.n_stations} stations × {self.n_testpoints} testpoints>"
+
+    def _repr_html_(self) -> str:
+        return summary_html(f"Instance {self.name}", self.summary())
+
+
+def _ladders(power_levels_w: Any, n_stations: int) -> Array:
+    try:
+        shared = np.ndim(power_levels_w) == 1
+    except ValueError:
+        raise InputError(
+            "power_levels_w has ladders of unequal length; pad the short ones by repeating their top."
+        ) from None
+    checks.at_most("The number of levels in power_levels_w", (0, *np.shape(power_levels_w))[-1], MAX_LEVELS)
+    shape = (None,) if shared else (n_stations, None)
+    levels = checks.array("power_levels_w", power_levels_w, shape, f"(level,) or ({n_stations} stations, level)")
+    levels = np.array(np.broadcast_to(levels, (n_stations, levels.shape[-1])), order="C")
+    if levels.shape[1] < 2 or levels[:, 0].any():
+        raise InputError("power_levels_w must start with level 0, which is off (0 W), followed by at least one power.")
+    steps = np.diff(levels, axis=1)
+    if (bad := (steps < 0) | ((steps == 0) & (levels[:, 1:] < levels.max(axis=1, keepdims=True)))).any():
+        raise InputError(
+            f"power_levels_w must rise (only the top may repeat), but does not at station {bad.any(axis=1).argmax()}."
+        )
+    return levels
+
+
+def check_instance(instance: Any) -> Instance:
+    """`instance` itself, if it is one."""
+    if not isinstance(instance, Instance):
+        raise InputError(f"instance must be an Instance, not {type(instance).__name__}; see load_instance.")
+    return instance
+
+
+def check_dataset_size(data: xr.Dataset) -> None:
+    """`check_size` for a dataset that is not loaded yet."""
+    check_size(data.sizes["testpoint"], data.sizes["station"])

@@ -1,0 +1,178 @@
+"""Uncertainty sets: how far, and how many of, the fading coefficients of one SIR row may deviate."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..support import checks
+from ..support.checks import Array
+from ..support.errors import InputError
+from .adversary import Adversary, worst_assignment
+
+
+@dataclass(frozen=True)
+class UncertaintySet:
+    """What all sets share. Deviations are relative: -0.2 is a fall of 20%."""
+
+    def adversary(self, n_stations: int) -> Adversary:
+        """The set as arrays, for rows of `n_stations` terms."""
+        raise NotImplementedError
+
+    def worst_deviations(self, terms: Any) -> Array:
+        """The deviation of each term that hurts most. Terms are `+a·p` if useful, `-δ·a·p` if not."""
+        row = checks.array("terms", terms, (None,), "(station,)", signed=True)
+        return worst_assignment(self.adversary(len(row)), row)
+
+    def worst_case_loss(self, terms: Any) -> float:
+        """The most that the sum of `terms` can fall."""
+        return float(-self.worst_deviations(terms) @ np.asarray(terms, dtype=float))
+
+    def to_dict(self) -> dict[str, Any]:
+        """A JSON-ready description, which `from_dict` reads."""
+        return {"kind": type(self).__name__, **asdict(self)}
+
+
+def _adversary(bands: Sequence[tuple[float, int, int | None]], n: int, gamma: float = -1.0) -> Adversary:
+    deviations, lower, upper = zip(*sorted(band for band in bands), strict=True)
+    if sum(lower) > n:
+        raise InputError(f"The lower counts add up to {sum(lower)}, but there are only {n} stations; reduce lower.")
+    limits = [n if count is None else min(count, n) for count in upper]
+    return Adversary(np.array(deviations, float), np.array(lower, np.int64), np.array(limits, np.int64), gamma, n)
+
+
+def _symmetric(deviation: float) -> list[tuple[float, int, int | None]]:
+    return [(f, 0, None) for f in {0.0, -deviation, deviation}]
+
+
+@dataclass(frozen=True)
+class Nominal(UncertaintySet):
+    """No deviation: the paper's Det."""
+
+    def adversary(self, n_stations: int) -> Adversary:
+        return _adversary(_symmetric(0.0), n_stations)
+
+
+@dataclass(frozen=True)
+class Box(UncertaintySet):
+    """Every coefficient at its worst at once: the paper's Full."""
+
+    deviation: float = 0.2
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "deviation", checks.share("deviation", self.deviation))
+
+    def adversary(self, n_stations: int) -> Adversary:
+        return _adversary(_symmetric(self.deviation), n_stations)
+
+
+@dataclass(frozen=True)
+class Budget(UncertaintySet):
+    """Bertsimas and Sim's set: at most `gamma` coefficients of a row deviate. It may be fractional."""
+
+    deviation: float = 0.2
+    gamma: float = 2
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "deviation", checks.share("deviation", self.deviation))
+        object.__setattr__(self, "gamma", checks.number("gamma", self.gamma, 0))
+
+    def adversary(self, n_stations: int) -> Adversary:
+        return _adversary(_symmetric(self.deviation), n_stations, float(min(self.gamma, n_stations)))
+
+
+@dataclass(frozen=True)
+class Multiband(UncertaintySet):
+    """Between `lower[k]` and `upper[k]` coefficients of a row deviate by `deviations[k]`.
+
+    None is an unlimited count. The zero band is always unlimited, and is added if left out.
+    `Multiband()` is the default set, the paper's Multi with this project's counts.
+    """
+
+    deviations: Sequence[float] = (-0.2, -0.1, 0.0, 0.1, 0.2)
+    upper: Sequence[int | None] = (1, 2, None, 2, 1)
+    lower: Sequence[int] | None = None
+
+    def __post_init__(self) -> None:
+        deviations = checks.array("deviations", self.deviations, (None,), "(band,)", signed=True).tolist()
+        if min(deviations) < -1:
+            raise InputError(
+                f"deviations are relative, so none is below -1; for -20% pass -0.2, not {min(deviations):g}."
+            )
+        if len(set(deviations)) < len(deviations):
+            raise InputError(f"deviations must all differ, but are {deviations}; merge the equal bands.")
+        upper = _counts("upper", self.upper, len(deviations))
+        lower = [n or 0 for n in _counts("lower", [0] * len(upper) if self.lower is None else self.lower, len(upper))]
+        bands = list(zip(deviations, lower, upper, strict=True))
+        for f, least, most in bands:
+            if f == 0 and most is not None:
+                raise InputError(f"upper must be None for the zero band, which is unlimited, not {most}.")
+            if most is not None and least > most:
+                raise InputError(
+                    f"lower is {least} but upper is {most} for the band at {f:g}; lower may not exceed upper."
+                )
+        if 0 not in deviations:
+            bands.append((0.0, 0, None))
+        for name, values in zip(("deviations", "lower", "upper"), zip(*sorted(bands), strict=True), strict=True):
+            object.__setattr__(self, name, values)
+
+    def adversary(self, n_stations: int) -> Adversary:
+        return _adversary(list(zip(self.deviations, self.lower or (), self.upper, strict=True)), n_stations)
+
+    @classmethod
+    def from_errors_db(
+        cls, errors_db: Any, weights: Any = None, *, bands: int = 5, links: int = 6, tail: float = 0.01
+    ) -> Multiband:
+        """Bands from prediction errors (measured minus predicted, in dB): a sample, or bin centres with `weights`.
+
+        The range drops a share `tail` at each end, and each side is cut into equal steps in dB. A band or a
+        deeper one may hold its expected share, rounded up, of the `links` that carry a testpoint's power.
+        """
+        errors = checks.array("errors_db", errors_db, (None,), "(error,)", signed=True)
+        mass = np.ones(len(errors)) if weights is None else checks.array("weights", weights, errors.shape, "(error,)")
+        if checks.at_most("bands", checks.whole("bands", bands, 3), 1001) % 2 == 0 or mass.sum() == 0:
+            raise InputError("bands must be odd (falls, zero, rises), and weights may not all be zero.")
+        links, tail = checks.whole("links", links, 1), checks.number("tail", tail, 0, 0.49)
+        deviations, upper = [], []
+        for sign in (-1, 1):
+            reach = np.quantile(sign * errors, 1 - tail, weights=mass, method="inverted_cdf")
+            edges, taken = np.linspace(reach, 0, bands // 2 + 1), 0
+            for far, near in itertools.pairwise(edges) if reach > 0 else ():
+                count = math.ceil(links * mass[sign * errors > near].sum() / mass.sum() - 1e-9)
+                deviations.append(10 ** (sign * far / 10) - 1)
+                upper.append(count - taken)
+                taken = count
+        return cls([*deviations, 0.0], [*upper, None])
+
+
+def _counts(name: str, values: Any, bands: int) -> list[int | None]:
+    if np.ndim(values) != 1 or len(values) != bands:
+        raise InputError(f"{name} must have one count for each of the {bands} deviations, but is {values!r}.")
+    unlimited = (None, math.inf) if name == "upper" else (None,)
+    return [None if n in unlimited else checks.whole(f"{name}[{k}]", n) for k, n in enumerate(values)]
+
+
+def from_dict(description: dict[str, Any]) -> UncertaintySet:
+    """The set that `to_dict` described."""
+    kinds: dict[str, Any] = {kind.__name__: kind for kind in (Nominal, Box, Budget, Multiband)}
+    fields = dict(description)
+    return kinds[checks.choice("kind", fields.pop("kind", None), kinds)](**fields)
+
+
+def checked(uncertainty: UncertaintySet | None) -> UncertaintySet:
+    """`uncertainty` itself, or `Nominal()` for None."""
+    if uncertainty is None:
+        return Nominal()
+    if not isinstance(uncertainty, UncertaintySet):
+        raise InputError(
+            f"uncertainty must be Nominal(), Box(...), Budget(...) or Multiband(...), not {uncertainty!r}."
+        )
+    return uncertainty
+
+
+PAPER_MODELS: dict[str, UncertaintySet] = {"Det": Nominal(), "Multi": Multiband(), "Full": Box(0.2)}

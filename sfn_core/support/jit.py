@@ -1,0 +1,77 @@
+"""Compile a function with numba and cache it in the user's folder, so installations may be read-only."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+
+from .kernel_cache import guard
+
+F = TypeVar("F", bound=Callable[..., Any])
+ZERO: Any = np.int64(0)  # passing a literal 0 would compile the callee once more
+_SHARED = [
+    Path(__file__).parents[1] / name for name in ("problem/adversary.py", "search/margin.py")
+]  # called across folders
+
+
+@functools.cache
+def _cache_dir(folder: Path) -> str:
+    # numba notices a change to a kernel's own file only, not to the kernels that it calls.
+    digest = hashlib.sha256()
+    for path in [*sorted(folder.glob("*.py")), *_SHARED]:
+        source = path.read_bytes()
+        if b"@kernel" in source:
+            digest.update(source)
+    home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return os.path.join(home, "sfn_core", digest.hexdigest()[:16])
+
+
+def kernel(
+    *, entry: bool = False, allocates: bool = True, inline: bool = False, fast: bool = False
+) -> Callable[[F], F]:
+    """Compile without the GIL.
+
+    Only an `entry` can be called from Python; the wrappers of the others would double the time to compile.
+    `allocates=False` drops reference counting, which threads would otherwise contend for.
+    `fast=True` lets sums be reordered, so that loops use vector instructions.
+    """
+
+    def decorate(function: F) -> F:
+        options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates, "forceinline": inline}
+        options |= {"no_cfunc_wrapper": True, "fastmath": {"reassoc", "nsz", "nnan", "contract"} if fast else False}
+        options["no_cpython_wrapper"] = not entry
+        config: Any = numba.config
+        previous, config.CACHE_DIR = config.CACHE_DIR, _cache_dir(Path(function.__code__.co_filename).parent)
+        try:
+            compiled = numba.njit(cache=True, **options)(function)
+            guard(compiled)
+            return compiled  # type: ignore[return-value]
+        except RuntimeError:  # no folder is writable
+            return numba.njit(**options)(function)  # type: ignore[return-value]
+        finally:
+            config.CACHE_DIR = previous
+
+    return decorate
+
+
+def awaits_cache(function: Any) -> bool:
+    """Whether a kernel has a folder to be cached in, and is not there yet."""
+    folder = getattr(getattr(function, "stats", None), "cache_path", None)  # no stats under NUMBA_DISABLE_JIT
+    return folder is not None and not any(Path(folder).glob(f"*.{function.__name__}-*.nbi"))
+
+
+def cores() -> int:
+    """The cores that this process may use; `SFN_THREADS` overrides it."""
+    for name in ("SFN_THREADS", "CPU_LIMIT"):  # Binder announces its quota in CPU_LIMIT
+        try:
+            return max(1, int(float(os.environ[name])))
+        except (KeyError, ValueError):
+            continue
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,68 @@
+"""A file's bytes, within a limit, and its text in whatever encoding it was saved."""
+
+from __future__ import annotations
+
+import codecs
+import unicodedata
+import warnings
+import zipfile
+from pathlib import Path
+
+from .atomic import PathLike
+from .errors import DataWarning, FileFormatError, InputError, TooLargeError
+
+
+def existing(path: PathLike, most_bytes: float) -> Path:
+    """A file that is there, and holds no more than this, also once unzipped."""
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise FileFormatError(f"{path}: no such file.")
+    size = file.stat().st_size
+    if size <= most_bytes and zipfile.is_zipfile(file):
+        try:
+            with zipfile.ZipFile(file) as archive:
+                size = sum(member.file_size for member in archive.infolist())
+        except zipfile.BadZipFile as error:
+            raise FileFormatError(f"{path} is a damaged archive; copy or save it again. ({error})") from None
+    if size > most_bytes:
+        raise TooLargeError(f"{path} holds {size / 1e6:,.0f} MB, past the limit of {most_bytes / 1e6:,.0f} MB.")
+    return file
+
+
+def read_text(path: PathLike, most_bytes: float, encoding: str | None = None) -> str:
+    """A text file, decoded."""
+    file = existing(path, most_bytes)
+    return decode(file.name, file.read_bytes(), encoding)
+
+
+def decode(source: str, content: bytes, encoding: str | None = None) -> str:
+    """Follow a byte-order mark, then try UTF-8; a file that is neither is read as Windows-1252, with a warning."""
+    marks = {
+        codecs.BOM_UTF32_LE: "utf-32",
+        codecs.BOM_UTF32_BE: "utf-32",
+        codecs.BOM_UTF16_LE: "utf-16",
+        codecs.BOM_UTF16_BE: "utf-16",
+    }
+    known = encoding or next((name for mark, name in marks.items() if content.startswith(mark)), None)
+    if not known and content[:400].count(0) > len(content[:400]) / 4:
+        known = "utf-16-le" if content[1:400:2].count(0) > content[0:400:2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(known or "utf-8")
+    except LookupError:
+        raise InputError(f"encoding={encoding!r} is unknown; try 'utf-8', 'cp1252' or 'cp850'.") from None
+    except UnicodeDecodeError as error:
+        if known:
+            raise FileFormatError(
+                f"{source} is not valid {known} at byte {error.start}; pass its own as encoding=."
+            ) from None
+        text = "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256))
+        text = content.decode("latin-1").translate(dict(enumerate(text)))
+        warnings.warn(
+            f"{source} is not UTF-8, and was read as Windows-1252; if names look wrong, pass encoding=.",
+            DataWarning,
+            stacklevel=4,
+        )
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise FileFormatError(f"{source} is not a text or xlsx file.")
+    return unicodedata.normalize("NFC", text)
