@@ -2,7 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# Some pins have no wheel for macOS, and one needs Python 3.11.5. There pip takes the newest versions that do fit.
+PINS := $(shell $(PYTHON) -c 'import sys; print("--prefer-binary" if sys.platform == "darwin" or sys.version_info < (3, 11, 5) else "-c constraints.txt")')
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
 
 .PHONY: run test lint lab notebooks figures studies bench bench-quick
 

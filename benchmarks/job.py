@@ -8,26 +8,14 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import records
+from cases import load_case
+
 import sfn_core as sfn
 from sfn_core.bounds.tree import Prover
 from sfn_core.methods.auto import SEARCH_ENOUGH_S
 from sfn_core.problem.goal import Clock, Goal, Incumbent
 from sfn_core.search.links import make_links, make_losses
-from sfn_core.support.atomic import write_text
-from sfn_core.support.netcdf import plain
-
-ROOT = Path(__file__).parents[1]
-
-
-def load_case(case: str) -> sfn.Instance:
-    """A reference case, a built-in name, or a fresh `region@stations@pixel_km@seed`; a last `@32` is a 1/32 guard."""
-    if (path := ROOT / "data" / "reference" / f"{case}.npz").exists():
-        return sfn.load_instance(path)
-    if "@" not in case:
-        return sfn.load_instance(case)
-    region, stations, pixel_km, seed, guard = [*case.split("@"), "16"][:5]
-    mode, coverage = f"256-QAM 2/3 32K 1/{guard}", 0.85 if guard == "32" else 0.9
-    return sfn.generate(region.split("+"), int(stations), float(pixel_km), seed=int(seed), mode=mode, coverage=coverage)
 
 
 def prove(instance: sfn.Instance, uncertainty: sfn.UncertaintySet, seconds: float) -> sfn.Result:
@@ -86,4 +74,4 @@ if __name__ == "__main__":
     record = {"format_version": 1, **spec, **measure(spec)}
     peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     record["peak_mb"] = round(peak / (2**20 if sys.platform == "darwin" else 2**10))
-    write_text(sys.argv[2], json.dumps(record, default=plain) + "\n")
+    records.add(Path(sys.argv[2]), record)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 import platform
 import re
@@ -13,6 +12,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import tables
+from records import read
 from targets import targets
 
 from sfn_core import plots
@@ -37,7 +37,7 @@ COLUMNS = [
 
 def load(folder: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The solves, and the speed measurements by name."""
-    records = [json.loads(path.read_text()) for path in sorted(folder.glob("*.json"))]
+    records = read(folder)
     runs = pd.DataFrame([r for r in records if r["method"] != "speed"], columns=COLUMNS).astype({"power_w": float})
     return runs, {r["case"]: r for r in records if r["method"] == "speed"}
 

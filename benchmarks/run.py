@@ -11,6 +11,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import records
+
 HERE = Path(__file__).parent
 MODELS, SEEDS = ("Det", "Multi", "Full"), range(5)
 OTHER_CASES = ("umbria", "marche", "lazio", "puglia@120@3@101", "trentino-alto-adige@90@3@102", "sardegna@100@4@104@32")
@@ -26,10 +28,6 @@ def grid(methods: Any, cases: Any, models: Any, seconds: float, cores: int, seed
         {"method": method, "case": case, "model": model, "seconds": seconds, "cores": cores, "seed": seed}
         for seed, case, model, method in itertools.product(seeds, cases, models, methods)
     ]
-
-
-def file_of(job: Job) -> str:
-    return "{method}_{case}_{model}_{seconds}s_{cores}c_{seed}.json".format(**job)
 
 
 def full() -> dict[str, list[Job]]:
@@ -73,12 +71,13 @@ def main() -> int:
     failed = 0
     for group in arguments.groups or groups:
         for job in groups.get(group, []):
-            path = folder / file_of(job)
-            if not path.exists():
-                print(path.stem, flush=True)
+            if records.name_of(job) not in map(records.name_of, records.read(folder, job["method"])):
+                print(records.name_of(job), flush=True)
                 environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
                 failed += (
-                    subprocess.run([sys.executable, HERE / "job.py", json.dumps(job), path], env=environment).returncode
+                    subprocess.run(
+                        [sys.executable, HERE / "job.py", json.dumps(job), folder], env=environment
+                    ).returncode
                     != 0
                 )
     if not arguments.groups or "report" in arguments.groups:

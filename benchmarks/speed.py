@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from job import load_case
+from cases import load_case
 
 import sfn_core as sfn
 from sfn_core.bounds.warmup import compile_kernels

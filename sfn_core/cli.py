@@ -4,46 +4,37 @@ from __future__ import annotations
 
 import argparse
 import sys
+import warnings
 from collections.abc import Sequence
 
+from .commands import notebooks, solve, sweep
 from .support.errors import InputError
-from .sweeps import sweep
+from .support.provenance import VERSION
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 if all went well, 1 if some run failed, 2 for bad input, 130 on an interrupt."""
-    parser = argparse.ArgumentParser(prog="sfn", description="Green, robust design of single frequency networks.")
+    """Exit status: 0 if all went well, 1 if a target was missed or a run failed, 2 for bad input, 130 on Ctrl-C."""
+    parser = argparse.ArgumentParser(
+        prog="sfn", description="Green, robust design of single frequency networks.", epilog=main.__doc__
+    )
+    parser.add_argument("--version", action="version", version=VERSION)
     commands = parser.add_subparsers(dest="command", required=True)
-    sweeping = commands.add_parser("sweep", help="run a notebook over a YAML grid; it resumes where it stopped")
-    sweeping.add_argument("grid", help="the YAML file")
-    sweeping.add_argument("--output", help="the folder for the runs and sweep.nc")
-    sweeping.add_argument("--scheduler", help="the address of an existing Dask scheduler")
-    sweeping.add_argument("--workers", type=int, help="runs at once on this machine; by default one per core")
+    modules = {"solve": solve, "notebooks": notebooks, "sweep": sweep}
+    for name, module in modules.items():
+        module.describe(commands.add_parser(name, help=module.__doc__, description=module.__doc__, epilog=main.__doc__))
     arguments = parser.parse_args(argv)
     try:
-        data = sweep(
-            arguments.grid,
-            output=arguments.output,
-            scheduler=arguments.scheduler,
-            workers=arguments.workers,
-            progress=True,
-        )
-    except (InputError, OSError) as error:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(f"sfn: warning: {message}", file=sys.stderr)
+            return int(modules[arguments.command].run(arguments))
+    except (InputError, OSError, ImportError) as error:
         print(f"sfn: {error}", file=sys.stderr)
+        if arguments.command == "solve" and "=" in str(error):
+            print("sfn: an option like power_unit='kW' is written --power-unit kW here; see --help.", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("sfn: interrupted; the same command resumes.", file=sys.stderr)
+        print("sfn: interrupted" + "; the same command resumes." * (arguments.command == "sweep"), file=sys.stderr)
         return 130
-    failures = [
-        (key, error) for key, error in zip(data["run"].values.flat, data["error"].values.flat, strict=True) if error
-    ]
-    for key, problem in failures:
-        print(f"failed/{key}.ipynb: {problem}", file=sys.stderr)
-    print(
-        f"{data['run'].size - len(failures)} of {data['run'].size} runs succeeded. "
-        f"The dataset is {data.encoding['source']}"
-    )
-    return 1 if failures else 0
 
 
 if __name__ == "__main__":

@@ -1,5 +1,4 @@
 import importlib
-import json
 
 import pytest
 from conftest import ROOT
@@ -14,9 +13,9 @@ def module(monkeypatch):
 
 
 def test_the_stored_results_are_the_whole_benchmark(module):
-    run = module("run")
-    assert {path.name for path in RESULTS.iterdir()} == {
-        run.file_of(job) for jobs in run.full().values() for job in jobs
+    run, records = module("run"), module("records")
+    assert set(map(records.name_of, records.read(RESULTS))) == {
+        records.name_of(job) for jobs in run.full().values() for job in jobs
     }
 
 
@@ -32,9 +31,10 @@ def test_no_stored_bound_is_above_a_stored_plan(module):
 
 
 def test_a_seed_without_a_plan_misses_its_targets(module, tmp_path):
-    for seed, path in enumerate(sorted(RESULTS.glob("auto_medium-a_Det_10s_2c_*"))):
-        record = json.loads(path.read_text()) | ({} if seed else {"power_w": None, "plans": []})
-        (tmp_path / path.name).write_text(json.dumps(record))
+    records = module("records")
+    for record in records.read(RESULTS):
+        if records.name_of(record).startswith("auto_medium-a_Det_10s_2c_"):
+            records.add(tmp_path, record | ({} if record["seed"] else {"power_w": None, "plans": []}))
     module("report").write(tmp_path, into_docs=False)
     rows = {
         line.split("|")[1].strip(): line

@@ -39,10 +39,11 @@ def test_the_dependency_lists_are_in_step():
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
-def test_an_installation_elsewhere_solves_a_built_in_instance(route, tmp_path):
+def test_an_installation_elsewhere_is_the_whole_product(route, tmp_path):
     source, target = tmp_path / "source", tmp_path / "site"
-    shutil.copytree(ROOT / "sfn_core", source / "sfn_core", ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", "LICENSE", "NOTICE.md", ".gitignore"):
+    for name in ("sfn_core", "notebooks", "data", "docs"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "setup.py", "MANIFEST.in", "README.md", "LICENSE", "NOTICE.md", ".gitignore"):
         shutil.copy(ROOT / name, source)
     if route == "wheel":
         subprocess.run(
@@ -76,4 +77,15 @@ def test_an_installation_elsewhere_solves_a_built_in_instance(route, tmp_path):
         [sys.executable, "-B", "-S", "-c", code], cwd=tmp_path, env=environment, text=True
     )
     assert printed.split() == [str(target / "sfn_core" / "__init__.py"), "feasible"]
+    (empty := tmp_path / "empty").mkdir()
+    for command in (
+        "sfn_core.cli solve umbria --time-limit 1 --output plan.nc",
+        "sfn_core.cli notebooks .",
+        "sfn_core.cli solve data/samples/stations.csv --population data/samples/population.csv --time-limit 1 "
+        "--output a.geojson",
+        "papermill notebooks/00_quickstart.ipynb done.ipynb --cwd notebooks -p instance toy",
+    ):
+        quiet = environment | {"PYTHONDONTWRITEBYTECODE": "1"}
+        subprocess.run([sys.executable, "-S", "-m", *command.split()], cwd=empty, env=quiet, check=True)
+    assert sfn.load_result(empty / "plan.nc").feasible and (empty / "a.geojson").exists()
     assert sorted(target.rglob("*")) == installed  # nothing was written, even by a user who may

@@ -12,7 +12,7 @@ from . import Options
 
 BOUND_SHARE = 0.15  # of one core's time
 FEW_NODES_PAY = 100_000  # links; on a larger instance a handful of nodes takes long and proves nothing more
-SOON_PROVED = 5000  # links; on one core, only an instance this small puts the bound before the search
+HEAD_START_S = 1e-5  # for each link: the search's, before the bound begins. Its plan then caps the levels
 SEARCH_ENOUGH_S = 90.0  # in a longer run the bound keeps its core for the rest
 
 
@@ -53,8 +53,6 @@ def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[s
             if incumbent.proved:  # if the target is out of reach, look a little longer for the most coverage
                 stop.limit_s = min(stop.limit_s, stop.elapsed_s + 10 * opening_s(incumbent))
 
-        if options.threads == 1 and incumbent.instance.gain.size <= SOON_PROVED:
-            prove(stop.part(0.1))
-        search.run(stop, math.inf, aside=prove)
+        search.run(stop, math.inf, prove, min(HEAD_START_S * incumbent.instance.gain.size, 0.3 * clock.left_s))
     finally:
         statistics.update(search.statistics(), nodes=prover.nodes)

@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
+from ..problem.instance import Instance
 from ..problem.result import Result
 from ..support import checks
 from ..support.atomic import PathLike, write_bytes, write_text
@@ -43,12 +44,21 @@ def plan_table(result: Result) -> pd.DataFrame:
 def export_plan(result: Result, path: PathLike) -> None:
     """Write the stations as `.csv`, `.geojson` or `.kml`, or the coverage as a GeoTIFF (`.tif`)."""
     writers = {".csv": _csv, ".geojson": _geojson, ".kml": _kml, ".tif": _geotiff, ".tiff": _geotiff}
-    suffix = checks.choice("The suffix of path", Path(path).suffix.lower(), writers)
-    if suffix != ".csv" and "station_lat" not in result.instance.data:
+    writers[check_format(result.instance, path)](result, path)
+
+
+def check_format(instance: Instance, path: PathLike) -> str:
+    """The suffix of `path`, if a plan for this instance can be exported so."""
+    suffix = checks.choice(
+        "The suffix of path", Path(path).suffix.lower(), (".csv", ".geojson", ".kml", ".tif", ".tiff")
+    )
+    if suffix != ".csv" and "station_lat" not in instance.data:
         raise InputError(
             f"The instance has no latitudes and longitudes, so it cannot be written as {suffix}; use .csv."
         )
-    writers[suffix](result, path)
+    if suffix.startswith(".tif"):
+        require("rasterio", "terrain")
+    return suffix
 
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> None:

@@ -18,7 +18,7 @@ from ..support.checks import Array
 from ..support.jit import ZERO, kernel
 from .limits import excess_after, tally
 from .links import Links, Losses
-from .moves import MOVES, SHARES, draw_move, list_on_air, propose, uniform
+from .moves import MOVES, SHARES, list_on_air, next_move, uniform
 from .screen import Screen, guess, make_screen, renew
 from .state import PEOPLE, POWER_W, RECOMPUTED, State, attempt, load, refresh, strain
 
@@ -152,19 +152,13 @@ def _walk(
         price = walk.dials[PRICE] * (1 + STRESS_PRICE * stress[stage])
         temperature, stirred = walk.dials[TEMPERATURE] * math.sqrt(heat[stage]), 0.0
         for _ in range(STAGE_MOVES):
-            move = draw_move(shares, walk.seed)
+            move, n_changes, power_w = next_move(links, state, walk.on, n_on, shares, walk.seed)
             walk.counts[move, TRIED] += 1
-            n_changes = propose(links, state, walk.on, n_on, move, walk.seed)
             if n_changes == 0:
                 continue
             over_after = excess_after(links, state, walk.usage, n_changes) if len(walk.usage) else 0.0
             if over_after > over + 1e-12:
                 continue
-            power_w, moved_w = totals[POWER_W], 0.0
-            for i in range(n_changes):
-                step_w = links.ladder[state.changed[i], state.new_level[i]] - state.power[state.changed[i]]
-                power_w += step_w
-                moved_w += abs(step_w)
             # Drawing the Metropolis threshold first turns it into a number of people, so `attempt` can stop early.
             luck = temperature * math.log(1.0 - uniform(walk.seed))
             if least_power:
@@ -183,6 +177,9 @@ def _walk(
             if attempt(links, losses, state, n_changes, least_gain):
                 renew(links, losses, state, screen, n_changes)
                 walk.counts[move, ACCEPTED] += 1
+                moved_w = 0.0
+                for i in range(n_changes):
+                    moved_w += abs(screen.step_w[i])
                 stirred += min(1.0, moved_w * (n_on + 1) / (power_w + base_w))  # a whisper of a relay is no change
                 n_on, over = list_on_air(state, walk.on), tally(links, state, walk.usage)
                 if over == 0 and _is_better(totals, walk.best, target, budget_w):

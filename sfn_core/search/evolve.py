@@ -82,10 +82,12 @@ class Search:
         """Keep `Σ demand[s, level of s] <= allowance`."""
         self.links = self.links._replace(demand=demand, allowance=allowance)
 
-    def run(self, clock: Clock, moves: float = math.inf, aside: Callable[[Clock], None] | None = None) -> None:
+    def run(
+        self, clock: Clock, moves: float = math.inf, aside: Callable[[Clock], None] | None = None, after_s: float = 0.0
+    ) -> None:
         """Search until the clock or `moves` runs out.
 
-        `aside` is another job, which borrows a thread: at once, or half-way if there is only one.
+        `aside` is another job, which borrows a thread once `after_s` have passed.
         Anneals are planned and taken in a fixed order, so a limit on moves gives one plan on any number of cores.
         """
         repeatable, left_s, planned = math.isfinite(moves), clock.left_s, 0
@@ -97,7 +99,7 @@ class Search:
                     window = REPEATABLE_WINDOW if repeatable else 2 * self.threads
                     while len(waiting) < window and planned < moves and not (stop.over or self.incumbent.optimal):
                         progress = planned / moves if repeatable else 1 - clock.left_s / left_s
-                        if aside and not job and (self.threads > 1 or progress >= 0.5):
+                        if aside and not job and stop.elapsed_s >= after_s:
                             job = workers.submit(aside, stop)
                         run = self._plan(progress, moves if repeatable else self._speed() * left_s, moves - planned)
                         waiting.append(workers.submit(self._anneal, run, stop))

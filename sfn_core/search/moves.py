@@ -7,7 +7,7 @@ import numpy as np
 from ..support.checks import Array
 from ..support.jit import kernel
 from .links import Links
-from .state import State
+from .state import POWER_W, State
 
 MOVES = ("step", "drop", "add", "swap", "shift", "trade", "merge")
 STEP, DROP, ADD, SWAP, SHIFT, TRADE, MERGE = range(len(MOVES))
@@ -22,6 +22,16 @@ def uniform(seed: Array) -> float:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return ((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+@kernel(allocates=False, inline=True)
+def next_move(links: Links, state: State, on: Array, n_on: int, shares: Array, seed: Array) -> tuple[int, int, float]:
+    """Put a random move on trial. Return its kind, how many stations change (0 if it is void), and the new total."""
+    move = draw_move(shares, seed)
+    n_changes, total = propose(links, state, on, n_on, move, seed), state.totals[POWER_W]
+    for i in range(n_changes):
+        total += links.ladder[state.changed[i], state.new_level[i]] - state.power[state.changed[i]]
+    return move, n_changes, total
 
 
 @kernel(allocates=False, inline=True)

@@ -18,8 +18,8 @@ from ..problem.uncertainty import Nominal
 from ..support.checks import Array
 from ..support.jit import ZERO, kernel
 from .links import Links, make_links, make_losses
-from .moves import SHARES, draw_move, list_on_air, propose, uniform
-from .state import State, make_state, total_power
+from .moves import SHARES, list_on_air, next_move, uniform
+from .state import POWER_W, State, make_state, total_power
 
 STAGE_MOVES = 500  # windows are chosen afresh, and the price adjusted, after this many moves
 HOT, COLD = 0.25, 0.02  # temperatures, as shares of what one station is worth
@@ -75,14 +75,13 @@ def _stage(
     risk, on = _survey(links, state, odds), state.work.rank
     power_w, n_on = total_power(state), list_on_air(state, on)
     for _ in range(STAGE_MOVES):
-        n_changes, new_w = propose(links, state, on, n_on, draw_move(shares, seed), seed), power_w
+        state.totals[POWER_W] = power_w
+        _, n_changes, new_w = next_move(links, state, on, n_on, shares, seed)
         if n_changes == 0:
             continue
         for i in range(n_changes):
             s = state.changed[i]
-            after = links.ladder[s, state.new_level[i]]
-            _shift(links, state, odds, s, after, min(i, 1))
-            new_w += after - state.power[s]
+            _shift(links, state, odds, s, links.ladder[s, state.new_level[i]], min(i, 1))
         new_risk = _total(links, odds, 1)
         worse = max(new_risk, 0.75 * new_risk + 0.25 * allowance) - max(risk, 0.75 * risk + 0.25 * allowance)
         worse += price * math.log(max(new_w, 1e-9) / max(power_w, 1e-9))

@@ -1,0 +1,18 @@
+"""The benchmark's instances, by name."""
+
+from pathlib import Path
+
+import sfn_core as sfn
+
+ROOT = Path(__file__).parents[1]
+
+
+def load_case(case: str) -> sfn.Instance:
+    """A reference case, a built-in name, or a fresh `region@stations@pixel_km@seed`; a last `@32` is a 1/32 guard."""
+    if (path := ROOT / "data" / "reference" / f"{case}.npz").exists():
+        return sfn.load_instance(path)
+    if "@" not in case:
+        return sfn.load_instance(case)
+    region, stations, pixel_km, seed, guard = [*case.split("@"), "16"][:5]
+    mode, coverage = f"256-QAM 2/3 32K 1/{guard}", 0.85 if guard == "32" else 0.9
+    return sfn.generate(region.split("+"), int(stations), float(pixel_km), seed=int(seed), mode=mode, coverage=coverage)

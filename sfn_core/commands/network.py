@@ -1,0 +1,123 @@
+"""The options of `sfn solve` that turn a planner's files into an instance."""
+
+from __future__ import annotations
+
+import argparse
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+from ..problem.instance import Instance
+from ..support.errors import InputError
+
+LIST = ("columns", "where", "power_unit", "crs", "decimal", "encoding", "sheet", "skip_rows")
+BUDGET = ("frequency_mhz", "rx_height_m", "rx_gain_dbd", "feeder_loss_db", "noise_figure_db")
+SYSTEM = ("sir_threshold_db", "guard_interval_us", "bandwidth_mhz")
+TERRAIN = ("clutter_m", "step_km", "time_percent", "voids_are_sea")
+BUILD = ("ground_m", "n_levels", "step_db", "incomplete")
+OTHERS = (
+    "area",
+    "pixel_km",
+    "population_columns",
+    "population_crs",
+    "terrain",
+    "predictions",
+    "reference_erp_w",
+    "mode",
+)
+
+
+class Pairs(argparse.Action):
+    """Collects `KEY=VALUE`."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: str | None = None) -> None:
+        key, equals, value = values.partition("=")
+        if not equals:
+            parser.error(f"{option} takes {self.metavar}, not {values!r}")
+        setattr(namespace, self.dest, (getattr(namespace, self.dest) or {}) | {key.strip(): value.strip() or None})
+
+
+def describe(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments."""
+    add = parser.add_argument_group("a station list: the people").add_argument
+    add("--population", metavar="FILE", help="a table of points, or a GeoTIFF")
+    add("--country", help="GeoNames in place of a file, such as GB")
+    add("--area", metavar="FILE", help="polygons to cut the population to")
+    add("--pixel-km", type=float)
+    add("--population-columns", action=Pairs, metavar="ROLE=HEADER")
+    add("--population-crs", metavar="CRS")
+    add = parser.add_argument_group("a station list: how to read it (see docs/formats.md)").add_argument
+    add("--columns", action=Pairs, metavar="ROLE=HEADER", help="may be repeated")
+    add("--where", action=Pairs, metavar="HEADER=VALUE", help="keep one network's rows")
+    for name in ("--power-unit", "--crs", "--decimal", "--encoding", "--sheet"):
+        add(name)
+    add("--skip-rows", type=int, nargs="+", metavar="ROW")
+    add("--incomplete", choices=["error", "drop"], help="for stations with no power or height")
+    add("--n-levels", type=int, help="powers for each station, down from its maximum")
+    add("--step-db", type=float, help="between those powers")
+    add = parser.add_argument_group("a station list: propagation and receiver").add_argument
+    add("--terrain", metavar="FILE", nargs="+", help="elevation tiles, for P.1812; without, the empirical model")
+    add("--voids-are-sea", action="store_true", default=None)
+    add("--predictions", metavar="FILE", help="your own fields or losses")
+    add("--reference-erp-w", help="the ERP that those fields are for, or max_erp")
+    add("--mode", help="by default '256-QAM 2/3 32K 1/16'")
+    for name in (*TERRAIN[:3], "ground_m", *BUDGET, *SYSTEM):
+        add(f"--{name.replace('_', '-')}", type=float, metavar="X")
+
+
+def given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
+    """The options that the user set, so that the library's defaults apply to the rest."""
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def instance_of(arguments: argparse.Namespace) -> Instance:
+    """A built-in or saved instance, or the network of a station list."""
+    from ..planning.catalogue import load_instance
+
+    if arguments.population or arguments.country:
+        return _network(arguments)
+    stray = given(arguments, (*LIST, *BUDGET, *SYSTEM, *TERRAIN, *BUILD, *OTHERS))
+    if stray or Path(arguments.source).suffix.lower() not in ("", ".nc", ".npz"):
+        what = f"--{next(iter(stray)).replace('_', '-')} is for a station list, which" if stray else "A station list"
+        raise InputError(f"{what} needs --population FILE or --country CODE.")
+    return load_instance(arguments.source)
+
+
+def _network(arguments: argparse.Namespace) -> Instance:
+    from ..planning.network import Terrain, build_network
+    from ..planning.propagation.budget import LinkBudget, Mode
+    from ..planning.readers.population import geonames_population, read_population
+    from ..planning.readers.predictions import read_predictions
+    from ..planning.readers.stations import read_stations
+
+    if arguments.population and arguments.country:
+        raise InputError("Give --population or --country, not both.")
+    if (over_ground := given(arguments, TERRAIN)) and not arguments.terrain:
+        raise InputError(f"--{next(iter(over_ground)).replace('_', '-')} needs --terrain.")
+    stations, cut = read_stations(arguments.source, **given(arguments, LIST)), given(arguments, ("pixel_km", "area"))
+    if arguments.country:
+        people = geonames_population(arguments.country, **cut)
+    else:
+        people = read_population(
+            arguments.population, columns=arguments.population_columns, crs=arguments.population_crs, **cut
+        )
+    mode = Mode.dvb_t2(*given(arguments, ("mode",)).values())
+    if system := given(arguments, SYSTEM):
+        mode = dataclasses.replace(mode, name="as given", **system)
+    receiver = {name.replace("rx_gain", "antenna_gain"): value for name, value in given(arguments, BUDGET).items()}
+    budget, options = LinkBudget(mode, **receiver), given(arguments, BUILD)
+    if arguments.terrain:
+        options["terrain"] = Terrain(arguments.terrain, **over_ground)
+    if arguments.predictions:
+        erp_w = _number_if_it_is(arguments.reference_erp_w)
+        options["field_dbuv_m"] = read_predictions(
+            arguments.predictions, stations, people, budget, reference_erp_w=erp_w
+        )
+    return build_network(stations, people, budget, name=Path(arguments.source).stem, **options)
+
+
+def _number_if_it_is(text: Any) -> Any:
+    try:
+        return float(text)
+    except (TypeError, ValueError):
+        return text

@@ -1,0 +1,89 @@
+"""Plan a built-in instance, a saved one, or a station list."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+from ..problem.instance import Instance
+from ..problem.result import Result
+from ..problem.uncertainty import PAPER_MODELS
+from ..solve import METHODS, solve
+from ..support.errors import InputError
+from . import network
+
+OUTPUTS = (".nc", ".csv", ".geojson", ".kml", ".tif", ".tiff", ".html")
+SOLVE = ("coverage", "power_budget_w", "method", "time_limit", "max_iterations", "seed", "threads", "solver")
+
+
+def describe(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments."""
+    add = parser.add_argument
+    add("source", metavar="NAME_OR_FILE", help="such as umbria, network.nc or stations.csv")
+    add("-o", "--output", type=Path, action="append", default=[], help=f"{', '.join(OUTPUTS)}; may be repeated")
+    add("--model", type=str.capitalize, choices=list(PAPER_MODELS), help="the uncertainty; by default Multi")
+    add("--coverage", type=float, help="the share of people to cover; by default the instance's target, or 0.95")
+    add("--power-budget-w", type=float, help="in place of --coverage: the most coverage within this power")
+    add("--time-limit", type=float, help="seconds; by default 60")
+    add("--max-iterations", type=int, help="in place of a time limit, for a run that repeats exactly")
+    add("--method", choices=METHODS)
+    add("--solver", help="the MILP solver of exact and hybrid")
+    add("--seed", type=int)
+    add("--threads", type=int)
+    add("-q", "--quiet", action="store_true", help="no progress")
+    network.describe(parser)
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """0 if the plan meets its goal, and 1 if not. After Ctrl-C the best plan so far is still written."""
+    instance = network.instance_of(arguments)
+    for path in arguments.output:
+        _check_output(path, instance, arguments)
+    if not arguments.quiet:
+        size = instance.summary()["Size"]
+        print(f"Planning {instance.name}: {size}. The first run compiles for half a minute.", file=sys.stderr)
+    result = solve(
+        instance,
+        PAPER_MODELS[arguments.model or "Multi"],
+        start=instance.data.get("current_power_w"),
+        progress=False if arguments.quiet else None,
+        **network.given(arguments, SOLVE),
+    )
+    for name, text in result.summary().items():
+        print(f"{name + ':':<14}{text}")
+    for path in arguments.output:
+        _write(result, path)
+        print(f"{'Wrote:':<14}{path}")
+    return 130 if result.statistics["interrupted"] else 0 if result.feasible else 1
+
+
+def _check_output(path: Path, instance: Instance, arguments: argparse.Namespace) -> None:
+    """Before the search, so that no time is lost."""
+    from ..planning.export import check_format
+
+    if path.suffix.lower() not in OUTPUTS:
+        raise InputError(f"--output must end in one of {', '.join(OUTPUTS)}, not {path.name!r}.")
+    inputs = [arguments.source, arguments.population, arguments.area, arguments.predictions, *(arguments.terrain or ())]
+    if path.exists() and any(name and Path(name).exists() and path.samefile(name) for name in inputs):
+        raise InputError(f"--output {path} is one of the input files; choose another name.")
+    if path.is_dir():
+        raise InputError(f"--output {path} is a folder; give the name of a file.")
+    if path.suffix.lower() == ".html" and "station_km" not in instance.data:
+        raise InputError("The instance has no positions, so it cannot be written as a map.")
+    if path.suffix.lower() not in (".nc", ".html"):
+        check_format(instance, path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def _write(result: Result, path: Path) -> None:
+    if path.suffix.lower() == ".nc":
+        result.save(path)
+    elif path.suffix.lower() == ".html":
+        from ..plots import interactive_map
+
+        interactive_map(result).save(path)
+    else:
+        from ..planning.export import export_plan
+
+        export_plan(result, path)
