@@ -135,4 +135,4 @@ def terrain() -> dict[str, Any]:
             file.write(400 + 250 * hills / hills.std(), 1)
         ground = sfn.Terrain(path, time_percent=10, step_km=1)
         sfn.build_network(stations[:1], territory, terrain=ground)
-        return {"seconds": timed(lambda: sfn.build_network(stations, territory, terrain=ground))[0]}
+        return {"paths_s": timed(lambda: sfn.build_network(stations, territory, terrain=ground))[0]}

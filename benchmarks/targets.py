@@ -73,4 +73,4 @@ def _speed(found: dict[str, Any]) -> Iterator[Row]:
         text = f"{run['first_s']:.0f} s; then {run['again_s']:.1f} s to load in the next process"
         yield "The first solve", "compiles in 30 s, once", text, run["first_s"] < 30 and run["again_s"] < 3
     if run := found.get("terrain"):
-        yield "P.1812, 300 × 4000 paths at 1 km", "", f"{run['seconds']:.1f} s", None
+        yield "P.1812, 300 × 4000 paths at 1 km", "", f"{run['paths_s']:.1f} s", None

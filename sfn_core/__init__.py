@@ -8,11 +8,14 @@ import importlib
 import importlib.util
 from typing import TYPE_CHECKING, Any
 
+from .problem.costs import Energy
 from .problem.evaluation import Evaluation, evaluate
 from .problem.instance import Instance
 from .problem.montecarlo import Protection, protection
+from .problem.reception import Reception
 from .problem.result import Result, load_result
 from .problem.scenarios import HistogramErrors, LogNormalErrors, UniformErrors
+from .problem.summation import lnm_probability
 from .problem.uncertainty import PAPER_MODELS, Box, Budget, Multiband, Nominal, UncertaintySet
 from .solve import solve
 from .support import aliases
@@ -49,10 +52,10 @@ _ON_FIRST_USE = {
 }
 __version__ = VERSION
 __all__ = [
-    "PAPER_MODELS", "Box", "Budget", "DataWarning", "Evaluation", "FileFormatError", "HistogramErrors", "InputError",
+    "PAPER_MODELS", "Box", "Budget", "DataWarning", "Energy", "Evaluation", "FileFormatError", "HistogramErrors", "InputError",
     "Instance", "LinkBudget", "LogNormalErrors", "Mode", "Multiband", "Nominal", "ProtectedPlan", "Protection",
-    "Result", "SolverWarning", "Terrain", "TooLargeError", "UncertaintySet", "UniformErrors", "build_network",
-    "evaluate", "export_plan", "generate", "geonames_population", "instance_names", "load_instance", "load_result",
+    "Reception", "Result", "SolverWarning", "Terrain", "TooLargeError", "UncertaintySet", "UniformErrors", "build_network",
+    "evaluate", "export_plan", "generate", "geonames_population", "instance_names", "lnm_probability", "load_instance", "load_result",
     "load_study", "load_sweep", "plan_table", "protection", "read_population", "read_predictions", "read_stations",
     "record", "save_study", "solve", "solve_for_protection", "sweep",
 ]  # fmt: skip

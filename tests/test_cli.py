@@ -31,7 +31,7 @@ def test_a_station_list_becomes_a_gis_file(fading, tmp_path):
     assert main(["solve", *ISLAND, *fading, "--output", str(tmp_path / "plan.geojson")]) == 0
     features = json.loads((tmp_path / "plan.geojson").read_text("utf-8"))["features"]
     assert [f["properties"]["name"] for f in features] == list(sfn.read_stations(ISLAND[0])["name"])
-    assert 0 < sum(f["properties"]["power_w"] for f in features) < sum(f["properties"]["today_w"] for f in features)
+    assert 0 < sum(f["properties"]["power_w"] for f in features) < sum(f["properties"]["max_erp_w"] for f in features)
 
 
 @pytest.mark.parametrize(

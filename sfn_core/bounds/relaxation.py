@@ -26,14 +26,14 @@ class Warm:
 
 
 class Relaxation:
-    """A floor under the power of every plan within `low` and `high` that covers `people`. Call `confine` first."""
+    """A floor under the cost of every plan within `low` and `high` that covers `people`. Call `confine` first."""
 
     def __init__(self, links: Links, losses: Losses, slots: int = 4) -> None:
         self.links, self.losses = links, losses
         count, n = links.gain.shape
         most_items = max(1, int((links.highest - links.lowest).sum()))
         self._slots, self._stations, self._levels = slots, np.arange(n), np.arange(links.ladder.shape[1])
-        self._memory = np.empty(max(most_items, min(MAX_COEFFICIENTS, slots * count * most_items)), np.float32)
+        self._memory = np.empty(max(2 * most_items, min(MAX_COEFFICIENTS, slots * count * most_items)), np.float32)
         self._work = make_scratch(n, losses)
         self._residuals = Residuals(
             np.empty(count, np.int64),
@@ -48,30 +48,41 @@ class Relaxation:
 
     def confine(self, low: Array, high: Array, people: float, cap_w: float, warm: Warm | None = None) -> bool:
         """Set up the rows for plans of at most `cap_w`. False proves that there is no such plan."""
-        ladder = self.links.ladder
-        low_w = ladder[self._stations, low]
-        self.low, self.fixed_w, self.cap_w = low, float(low_w.sum()), cap_w
-        left_w = min(cap_w * (1 + 1e-13) - self.fixed_w, 1e100)
-        if left_w < 0:
+        ladder, low_w = self.links.ladder, self.links.ladder[self._stations, low]
+        # A level counts at the least cost of any from there up, so that a higher level is never the cheaper.
+        costs = np.where(self._levels <= high[:, None], self.links.cost, math.inf)
+        costs = np.minimum.accumulate(costs[:, ::-1], axis=1)[:, ::-1]
+        self.low, self.fixed_w, self.cap_w = low, float(costs[self._stations, low].sum()), cap_w
+        left = min(cap_w * (1 + 1e-13) - self.fixed_w, 1e100)
+        if left < 0:
             return False
-        added_w = ladder - low_w[:, None]
-        self.free = (self._levels > low[:, None]) & (self._levels <= high[:, None]) & (added_w <= left_w)
+        added = costs - costs[self._stations, low][:, None]
+        self.free = (self._levels > low[:, None]) & (added <= left)
         counts = self.free.sum(axis=1)
         self.high = low + counts
         start = np.zeros(len(low) + 1, np.int64)
         counts.cumsum(out=start[1:])
-        self.items = Items(start, self._stations.astype(np.uint32).repeat(counts), added_w[self.free])
-        m = int(start[-1])
-        room = len(self._memory) // max(m, 1)
+        added_w = (ladder - low_w[:, None])[self.free]
+        self.items = Items(start, self._stations.astype(np.uint32).repeat(counts), added_w)
+        self.priced = self.items._replace(watts=added[self.free])  # with costs in place of watts
+        watts_per_cost = (added_w / np.maximum(self.priced.watts, 1e-100)).max(initial=0.0)
+        return self._write_rows(low_w, min(max(left, 1e-100) * watts_per_cost, 1e100), people, warm)
+
+    def _write_rows(self, low_w: Array, left_w: float, people: float, warm: Warm | None) -> bool:
+        room_w = self.links.ladder[self._stations, self.high] - low_w
+        room = len(self._memory) // max(len(self.items.watts), 1)
         self._open = self._residuals._replace(testpoint=self._residuals.testpoint[:room])
-        n, self.covered, reachable = find_open(
-            self.links, self.losses, self._work, self._open, low_w, added_w[self._stations, self.high], left_w
-        )
+        n, self.covered, reachable = find_open(self.links, self.losses, self._work, self._open, low_w, room_w, left_w)
         self.spare = (self.covered + reachable) * (1 + 1e-14) - people
         if self.spare < 0:
             return False
         self.open = self._open.testpoint[:n]
-        slots = max(1, min(self._slots, room // max(n, 1)))
+        self._open_pool(max(1, min(self._slots, room // max(n, 1))), warm)
+        start_pool(self._open, self.items, self._keeps, self.pool)
+        return True
+
+    def _open_pool(self, slots: int, warm: Warm | None) -> None:
+        n, m = len(self.open), len(self.items.watts)
         share = np.zeros((slots, n))
         share[0] = 0.5 if warm is None else warm.share[self.open]
         self.pool = Pool(
@@ -81,10 +92,8 @@ class Relaxation:
             self.links.people[self.open],
             np.zeros(m) if warm is None else warm.y[self.free].astype(float),
             np.zeros(m),
-            np.zeros(len(low)),
+            np.zeros(len(self.low)),
         )
-        start_pool(self._open, self.items, self._keeps, self.pool)
-        return True
 
     def cut(self, inherit: bool = False) -> int:
         """Add cover cuts against the fractional plan, and return how many."""
@@ -93,7 +102,7 @@ class Relaxation:
     def solve(self, iterations: int, pace: float = 0.5) -> float:
         """Improve the multipliers and return their bound in watts. One above `cap_w` proves only that much."""
         enough_w = self.cap_w - self.fixed_w
-        self.bound_w = self.fixed_w + ascend(self.items, self.pool, self.spare, enough_w, iterations, pace)
+        self.bound_w = self.fixed_w + ascend(self.priced, self.pool, self.spare, enough_w, iterations, pace)
         return self.bound_w
 
     def fractional_plan(self) -> Array:

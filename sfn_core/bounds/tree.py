@@ -7,13 +7,16 @@ import math
 import numpy as np
 
 from ..problem.goal import Clock, Incumbent
+from ..problem.reception import Reception
 from ..search.links import Links, Losses
 from ..support.checks import Array
+from .by_location import ByLocation
 from .relaxation import Relaxation, Warm
 
 Node = tuple[Array, Array, Warm | None]
 STALLS = 4  # rounds of cuts at the root that may bring next to nothing
 NODE_ITERATIONS, NODE_PACE = 25, 1.5
+MAX_REMEMBERED = 100_000
 
 
 class Prover:
@@ -21,7 +24,12 @@ class Prover:
 
     def __init__(self, incumbent: Incumbent, links: Links, losses: Losses) -> None:
         self.incumbent, self.goal, self.links = incumbent, incumbent.goal, links
-        self.relaxation = Relaxation(links, losses)
+        self.relaxation = (
+            ByLocation(links, losses, incumbent.instance, incumbent.uncertainty)
+            if isinstance(incumbent.uncertainty, Reception)
+            else Relaxation(links, losses)
+        )
+        self._offered: set[bytes] = set()
         self.warm: Warm | None = None
         self.nodes = 0
         self._everyone = float(links.people.sum())
@@ -83,9 +91,9 @@ class Prover:
                 self._everyone - incumbent.people, 1e-3 * self._everyone
             )
             return self.goal.budget_w, people
-        ladder = self.links.ladder
-        cap_w = max(incumbent.lower_bound_w * math.exp(reach), float(ladder[ladder > 0].min(initial=math.inf)))
-        return cap_w if cap_w < ladder[:, -1].sum() else math.inf, self.goal.people
+        costs = self.links.cost
+        cap_w = max(incumbent.lower_bound_w * math.exp(reach), float(costs[costs > 0].min(initial=math.inf)))
+        return cap_w if cap_w < costs.max(axis=1).sum() else math.inf, self.goal.people
 
     def _refute(self, cap_w: float, people: float, clock: Clock, last_node: float) -> bool:
         """Search depth first for a plan that meets the claim and beats the incumbent. True if it is exhausted."""
@@ -115,7 +123,7 @@ class Prover:
             return []
         high = relaxation.high
         if relaxation.covered >= people * (1 - 1e-13) or not len(relaxation.pool.y):
-            self.incumbent.offer(low, "bound")
+            self._offer(low)
             return _halves(low, high, warm, int((high - low).argmax()), None) if (high > low).any() else []
         if warm is not None:
             relaxation.cut(inherit=True)
@@ -136,11 +144,19 @@ class Prover:
             return [(low, high, warm)]
         levels = np.arange(possible.shape[1])
         reached = np.minimum(warm.y[:, ::-1].cumsum(axis=1)[:, ::-1], 1)
-        added_w = self.links.ladder - self.links.ladder[np.arange(len(low)), low][:, None]
+        added_w = np.abs(self.links.cost - self.links.cost[np.arange(len(low)), low][:, None])
         score = (reached + 1e-6) * (4 - reached) * added_w  # the watts that the LP spends there
         score[(levels <= low[:, None]) | (levels > high[:, None])] = -1
         station, level = divmod(int(score.argmax()), len(levels))
         return _halves(low, high, warm, station, level)
+
+    def _offer(self, levels: Array) -> None:
+        """A plan is the bottom of many nodes, and is judged once."""
+        if len(self._offered) > MAX_REMEMBERED:
+            self._offered.clear()
+        if (key := levels.astype(np.int16).tobytes()) not in self._offered:
+            self._offered.add(key)
+            self.incumbent.offer(levels, "bound")
 
     def _countable(self, refuted: float) -> float:
         """The most people that a plan can cover, if it cannot cover `refuted`."""
@@ -150,14 +166,14 @@ class Prover:
 
     def _attainable(self, power_w: float, beyond: bool = False) -> float:
         """Round a bound up to a total that the ladders can make, where they are in whole watts."""
-        ladder = self.links.ladder
+        ladder = self.links.cost
         if not math.isfinite(power_w) or (ladder % 1).any() or (power_w + ladder.max()) * ladder.size > 2e9:
             return power_w
         least = math.floor(power_w) + 1 if beyond else math.ceil(power_w)
         totals, mask = 1, (1 << least + int(ladder.max()) + 1) - 1
         for steps in ladder.astype(np.int64).tolist():
-            before = totals
-            for step in steps[1:]:
+            before, totals = totals, 0
+            for step in steps:
                 totals |= before << step & mask
         above = totals >> least
         return float(least + (above & -above).bit_length() - 1) if above else math.inf

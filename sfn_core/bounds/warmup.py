@@ -12,30 +12,44 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+
 from ..problem.goal import Clock, Goal, Incumbent
 from ..problem.instance import Instance
+from ..problem.reception import Reception
 from ..problem.uncertainty import Multiband
 from ..search.evolve import Search
 from ..search.links import make_links, make_losses
 from ..support import jit
+from .floors import prover_of
 from .relaxation import Relaxation
 from .residuals import find_open
 
 
-def compile_kernels() -> float:
-    """Compile the kernels, or load them from the cache, and return the seconds that this took."""
+def compile_kernels(tracked: bool = False) -> float:
+    """Compile the kernels, or load them from the cache, and return the seconds that this took.
+
+    `tracked` asks for those of a `Reception` and of free delays, in place of the fixed-rank search's.
+    """
     started = time.perf_counter()
-    _warm_up()
+    _warm_up(tracked)
     return time.perf_counter() - started
 
 
 @functools.cache
-def _warm_up() -> None:
+def _warm_up(tracked: bool) -> None:
     instance = _sample()
-    incumbent = Incumbent(instance, Multiband(), Goal.of(instance, 1), Clock())
     with _bound_compiled_meanwhile():
-        Search(incumbent, seed=0, threads=1).run(incumbent.clock, moves=1)
+        for uncertainty in (Multiband(), Reception(0.95, 5.5, 100, 20, 0))[: 1 + tracked]:
+            incumbent = Incumbent(instance, uncertainty, Goal.of(instance, 1), Clock())
+            search = Search(incumbent, seed=0, threads=1)
+            if tracked:
+                search.free_delays(np.ones(instance.n_stations))
+            search.run(incumbent.clock, moves=1)
+            incumbent.evaluate(instance.level_range()[1])
     _compile_bound()
+    if tracked:
+        prover_of(incumbent).relaxation.confine(*instance.level_range(), people=0, cap_w=math.inf)
 
 
 def _compile_bound() -> None:

@@ -8,9 +8,8 @@ from typing import Any
 import cvxpy as cp
 from cvxpy.reductions.solvers import defines
 
-from ..bounds.tree import Prover
+from ..bounds.floors import prover_of
 from ..problem.goal import Clock, Incumbent
-from ..search.links import make_links, make_losses
 from ..support.checks import Array
 from ..support.errors import InputError, SolverWarning
 from . import cutting, scip
@@ -65,6 +64,5 @@ def optimise(
 
 def _audit(incumbent: Incumbent, clock: Clock) -> None:
     """Look for a plan that beats the solver's bound, by branching that needs no tolerance. It settles small cases."""
-    instance = incumbent.instance
-    prover = Prover(incumbent, make_links(instance), make_losses(incumbent.uncertainty, instance.n_stations))
-    prover.challenge(Clock(AUDIT_S, parent=clock), min(AUDIT_NODES, 1000 * AUDIT_NODES // instance.gain.size))
+    nodes = min(AUDIT_NODES, 1000 * AUDIT_NODES // incumbent.instance.gain.size)
+    prover_of(incumbent).challenge(Clock(AUDIT_S, parent=clock), nodes)

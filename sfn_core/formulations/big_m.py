@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from ..problem.adversary import Adversary, worst_assignment
-from ..problem.evaluation import useful_stations
+from ..problem.evaluation import signed_gains
 from ..problem.goal import Goal
 from ..problem.instance import Instance, check_instance
 from ..problem.uncertainty import Box, Budget, Multiband, UncertaintySet, checked
@@ -22,17 +22,20 @@ MAX_COEFFICIENTS = 3_000_000
 def big_m(
     instance: Instance, uncertainty: UncertaintySet | None = None, *,
     coverage: float | None = None, power_budget_w: float | None = None,
+    objective: Any = None, budget: float | None = None,
 ) -> Model:  # fmt: skip
     """One SIR row for each testpoint and server, less the set's worst-case loss."""
-    uncertainty, goal = checked(uncertainty), Goal.of(check_instance(instance), coverage, power_budget_w)
+    uncertainty, goal = (
+        checked(uncertainty),
+        Goal.of(check_instance(instance), coverage, power_budget_w, objective, budget),
+    )
     n_testpoints, n_stations = instance.gain.shape
     adversary = uncertainty.adversary(n_stations)
     _refuse_if_large(instance, uncertainty, adversary)
     testpoint, server = np.divmod(np.arange(n_testpoints * n_stations), n_stations)
     model = Model("big_m", instance, uncertainty, goal, testpoint, server, *instance.level_range())
 
-    useful, delta = useful_stations(instance, testpoint, server), instance.sir_threshold
-    per_watt = instance.gain[testpoint] * np.where(useful, 1, -delta) / (delta * instance.noise)
+    per_watt = signed_gains(instance, testpoint, server) / (instance.sir_threshold * instance.noise)
     a = per_watt * instance.power_of(model.high)
     # Unscaled, a solver's rounding can cut off the optimum. Scaled, it can only admit plans, which the judge catches.
     unit = np.maximum(np.abs(a).max(axis=1), 1)
@@ -46,7 +49,7 @@ def big_m(
         loss = multiband_loss(model, a @ cp.diag(model.load), adversary)
 
     big = smallest_m(
-        per_watt * np.where(useful, instance.power_of(model.low), instance.power_of(model.high)), adversary
+        per_watt * np.where(per_watt > 0, instance.power_of(model.low), instance.power_of(model.high)), adversary
     )
     model.constraints += [
         a @ model.load - loss + cp.multiply(big / unit, 1 - model.x) >= 1 / unit,  # (2) and (8)

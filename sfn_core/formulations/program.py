@@ -30,7 +30,7 @@ class Program:
     server: Array
     low: Array
     high: Array
-    cap_w: float = math.inf  # the model holds only plans of at most this power
+    cap_w: float = math.inf  # the model holds only plans of at most this cost
     restricted: bool = False  # it leaves plans out, so its bound proves nothing
     constraints: list[Any] = field(default_factory=list)
     added: int = 0
@@ -40,6 +40,7 @@ class Program:
         self.y = cp.Variable(ladder.shape, boolean=True, name="y")
         self.x = cp.Variable(len(self.testpoint), boolean=True, name="x")
         self.power_w = cp.sum(cp.multiply(ladder, self.y), axis=1)
+        self.cost = cp.sum(cp.multiply(self.goal.costs(self.instance), self.y))
         self.people = self.instance.population[self.testpoint] @ self.x
         # Each station's power as a share of its most: one term for a link, where `y` would take one per level.
         self.top_w = np.maximum(self.instance.power_of(self.high), 1e-300)
@@ -51,13 +52,13 @@ class Program:
         ]
         self.constraints += [*self.one_level, self.y <= self.allowed.astype(float)]
         if self.goal.least_power:
-            self.objective: Any = cp.Minimize(cp.sum(self.power_w))  # (1)
+            self.objective: Any = cp.Minimize(self.cost)  # (1)
             everyone = float(self.instance.population.sum())
             self.constraints.append(self.people * (100 / everyone) >= self.goal.people * (100 / everyone))  # (5), in %
         else:
             self.objective = cp.Maximize(self.people)
         if math.isfinite(cap_w := min(self.cap_w, self.goal.budget_w)):
-            self.constraints.append(cp.sum(self.power_w) <= cap_w)
+            self.constraints.append(self.cost <= cap_w)
         self.own_objective = self.objective
         self.seal()
 
@@ -82,5 +83,5 @@ class Program:
         )
 
     def total(self, levels: Array) -> float:
-        """A plan's power."""
-        return float(self.instance.power_of(levels).sum())
+        """A plan's cost."""
+        return self.goal.cost(self.instance, levels)

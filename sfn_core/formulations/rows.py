@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..problem.adversary import worst_assignment
-from ..problem.evaluation import Evaluation, useful_stations
+from ..problem.evaluation import Evaluation, signed_gains
 from ..support.checks import Array
 from .program import ANY_SERVER, Program
 
@@ -59,8 +59,7 @@ def selecting(model: Program, columns: Array) -> Any:
 def worst_case_terms(model: Program, columns: Array, power_w: Array) -> Array:
     """Each window's terms per watt, in units of δ·N, under the deviations that are worst for `power_w`."""
     instance, testpoint = model.instance, model.testpoint[columns]
-    useful, delta = useful_stations(instance, testpoint, model.server[columns]), instance.sir_threshold
-    per_watt = instance.gain[testpoint] * np.where(useful, 1, -delta) / (delta * instance.noise)
+    per_watt = signed_gains(instance, testpoint, model.server[columns]) / (instance.sir_threshold * instance.noise)
     adversary = model.uncertainty.adversary(instance.n_stations)
     if adversary.deviations.any():
         # Spare deviations go to the strongest links that are off, which never displace one that is on.
@@ -73,7 +72,7 @@ def worst_case_terms(model: Program, columns: Array, power_w: Array) -> Array:
 
 def window_rows(model: Program, columns: Array, per_watt: Array) -> Rows:
     """The SIR rows, with each side clipped at what the other can amount to."""
-    ladder, cap_w = model.instance.power_levels_w * model.allowed, min(model.cap_w, model.goal.budget_w, 1e100)
+    ladder, cap_w = model.instance.power_levels_w * model.allowed, min(model.goal.watts_within(model.cap_w), 1e100)
     wanted, unwanted = np.maximum(per_watt, 0), np.maximum(-per_watt, 0)
     most_wanted = np.minimum(wanted @ model.top_w, wanted.max(axis=1) * cap_w)
     harm = np.minimum(unwanted[:, :, None] * ladder, most_wanted[:, None, None])
@@ -119,8 +118,9 @@ def separate(model: Program, levels: Array, claimed: Array, evaluation: Evaluati
             parts.append(window_rows(model, windows, per_watt))
     if len(wholes := false[model.server[false] == ANY_SERVER]):
         testpoint, delta = model.testpoint[wholes], instance.sir_threshold
-        reach = instance.gain[testpoint] * (1 + adversary.deviations[-1]) / (delta * instance.noise)
-        helps = reach[:, :, None] * np.maximum(change_w, -delta * change_w)
+        useful, interfering = (gain[:, :, None] for gain in instance.gains(testpoint))
+        helps = np.maximum(useful * change_w, -delta * interfering * change_w)
+        helps *= (1 + adversary.deviations[-1]) / (delta * instance.noise)
         parts.append(_covers(model, wholes, helps, 1 - 10 ** (evaluation.margin_db[testpoint] / 10)))
     return stack(parts)
 

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ..bounds.floors import radiated_floor_w
 from ..bounds.tree import Prover
 from ..bounds.warmup import compile_kernels
 from ..problem.evaluation import evaluate
 from ..problem.goal import Clock, Incumbent
 from ..problem.result import Result
 from ..search.evolve import Search
+from ..search.tracking import tracked
 from ..support import jit
 from ..support.checks import Array
 from . import rows
@@ -29,7 +31,11 @@ REPAIRS = 3
 
 def solve(model: Program, solver: str, time_limit: float, seed: int) -> Result:
     """Statuses and bounds refer to the added constraints too."""
-    statistics: dict[str, Any] = {"compile_s": compile_kernels(), "rejected_plans": 0, "cuts": 0}
+    statistics: dict[str, Any] = {
+        "compile_s": compile_kernels(tracked(model.instance, model.uncertainty)),
+        "rejected_plans": 0,
+        "cuts": 0,
+    }
     name, clock = check_solver(solver), Clock(time_limit)
     incumbent, rules = Incumbent(model.instance, model.uncertainty, model.goal, clock), None
     if model.added_constraints() or math.isfinite(model.cap_w):
@@ -53,7 +59,7 @@ def solve(model: Program, solver: str, time_limit: float, seed: int) -> Result:
     _show(model, incumbent, rules)
     settings = {"method": model.name, "solver": solver, "time_limit": time_limit, "seed": seed}
     settings |= model.goal.settings() | {"added_constraints": len(model.added_constraints())}
-    return Result.of(incumbent, settings, statistics)
+    return Result.of(incumbent, settings, statistics, radiated_floor_w(incumbent))
 
 
 def _search(

@@ -27,14 +27,17 @@ def tight(
     instance: Instance, uncertainty: UncertaintySet | None = None, *,
     coverage: float | None = None, power_budget_w: float | None = None,
     cap_w: float | None = None, near_w: Any = None, restrict: bool = False,
+    objective: Any = None, budget: float | None = None,
 ) -> Model:  # fmt: skip
     """The model for real work. It starts with one set of deviations a row; `solve` separates the others.
 
     `cap_w`, such as a known plan's power, removes levels and shrinks each M. `near_w` is a plan whose worst
     deviations the rows start from. On an instance too large for all its windows, the rest are relaxed, so that
     bounds hold; with `restrict`, each testpoint gets only its best window under `near_w`, which suits finding plans.
+    With an `objective`, `budget` and `cap_w` are in its unit.
     """
-    goal = Goal.of(check_instance(instance), coverage, power_budget_w)
+    goal = Goal.of(check_instance(instance), coverage, power_budget_w, objective, budget)
+    checked(uncertainty).adversary(instance.n_stations)
     cap = math.inf if cap_w is None else checks.number("cap_w", cap_w, 0)
     near = None if near_w is None else checks.array("near_w", near_w, (instance.n_stations,), "(station,)")
     return build(instance, checked(uncertainty), goal, instance.level_range(), cap, near, restrict, Clock())
@@ -56,8 +59,8 @@ def build(
     """`tight`, for stations confined to `ranges` of levels. Raises `TimeoutError` if the clock runs out."""
     check_size(instance)
     cap_w *= 1 + 1e-12
-    low, most_w = ranges[0], min(cap_w, goal.budget_w)
-    high = np.maximum(low, np.minimum(ranges[1], (instance.power_levels_w <= most_w).sum(axis=1) - 1))
+    low, most_w, affordable = ranges[0], goal.watts_within(cap_w), goal.costs(instance) <= min(cap_w, goal.budget_w)
+    high = np.maximum(low, np.minimum(ranges[1], (affordable * np.arange(affordable.shape[1])).max(axis=1)))
     near_w = np.ones(instance.n_stations) if near_w is None else near_w
     testpoint, server, restricted = _servers(instance, uncertainty, (low, high), most_w, near_w, restrict)
     model = Model("tight", instance, uncertainty, goal, testpoint, server, low, high, cap_w, restricted)
@@ -92,7 +95,7 @@ def _servers(
     by_people, found, best = np.argsort(-instance.population, kind="stable"), [], []
     for t in by_people:
         order = usable[np.argsort(instance.delay_us[t, usable], kind="stable")]
-        delay, gain = instance.delay_us[t, order], instance.gain[t, order]
+        delay, gain = instance.delay_us[t, order], instance.gains(t, order)[0]
         # A window's end is decided by the evaluator's own subtraction, so that rounding cannot disagree.
         end = (delay - delay[:, None] <= instance.guard_interval_us).sum(axis=1)
         first = np.flatnonzero(np.diff(end, prepend=0))
@@ -115,7 +118,7 @@ def _servers(
 
 def _cover_cuts(model: Model, served: Any, clock: Clock) -> list[rows.Rows]:
     """The clipped noise rows and the cover cuts that the relaxation's bound rests on."""
-    links, goal = make_links(model.instance), model.goal
+    links, goal = make_links(model.instance, model.goal.table), model.goal
     relaxation = Relaxation(links, make_losses(model.uncertainty, model.instance.n_stations), slots=3)
     if not relaxation.confine(
         model.low, model.high, goal.people if goal.least_power else 0, min(model.cap_w, goal.budget_w)

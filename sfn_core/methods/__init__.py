@@ -20,3 +20,5 @@ class Options:
     gamma: int
     construction_share: float
     form: str
+    max_delay_us: Array | None = None  # for each station; None if no delay may change
+    start_offsets_us: Array | None = None

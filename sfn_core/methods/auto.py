@@ -13,6 +13,7 @@ from . import Options
 BOUND_SHARE = 0.15  # of one core's time
 FEW_NODES_PAY = 100_000  # links; on a larger instance a handful of nodes takes long and proves nothing more
 HEAD_START_S = 1e-5  # for each link: the search's, before the bound begins. Its plan then caps the levels
+ENUMERABLE = 100_000  # plans
 SEARCH_ENOUGH_S = 90.0  # in a longer run the bound keeps its core for the rest
 
 
@@ -20,7 +21,7 @@ def open_search(incumbent: Incumbent, options: Options, clock: Clock) -> Search:
     """A brief search, whose plan caps the bound's levels; small cases are then proved at once."""
     search = Search(incumbent, options.seed, options.threads)
     if options.start is not None:
-        search.suggest(options.start)
+        search.suggest(options.start, options.start_offsets_us)
     if options.max_iterations is None:
         search.run(Clock(min(0.05 * clock.left_s, opening_s(incumbent)), parent=clock))
     else:
@@ -33,20 +34,35 @@ def opening_s(incumbent: Incumbent) -> float:
     return 0.02 + 1e-6 * incumbent.instance.gain.size
 
 
+def proof_size(incumbent: Incumbent, max_iterations: int) -> tuple[int, int]:
+    """The rounds and nodes of the bound in a repeatable run."""
+    moves, links = max(max_iterations * incumbent.instance.n_stations, 20_000), incumbent.instance.gain.size
+    nodes = min(1_000_000 + 10 * moves, 50 * moves) // links if links <= FEW_NODES_PAY else 0
+    return min(3 + moves // 200_000, 12), nodes
+
+
+def bound_time_s(options: Options, clock: Clock) -> float:
+    """The time of the bound in any other."""
+    spare_s = (clock.left_s - SEARCH_ENOUGH_S) * (1 if options.threads > 1 else 0.5)
+    return max(BOUND_SHARE * clock.left_s * (1 if options.threads > 1 else 0.6), spare_s)
+
+
+def _plans(incumbent: Incumbent) -> int:
+    low, high = incumbent.instance.level_range()
+    return math.prod((high - low + 1).tolist())
+
+
 def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[str, Any]) -> None:
     """Search and prove until the plan is optimal or the limit is reached."""
     search = open_search(incumbent, options, clock)
     prover = Prover(incumbent, search.links, search.losses)
     try:
+        if search.tracking and _plans(incumbent) <= ENUMERABLE:  # the search's estimate may miss the very best
+            prover.challenge(clock.part(0.8), 4 * ENUMERABLE)
         if options.max_iterations is not None:
-            moves = max(options.max_iterations * incumbent.instance.n_stations, 20_000)
-            links = incumbent.instance.gain.size
-            nodes = min(1_000_000 + 10 * moves, 50 * moves) // links if links <= FEW_NODES_PAY else 0
-            prover.prove(clock, rounds=min(3 + moves // 200_000, 12), nodes=nodes)
+            prover.prove(clock, *proof_size(incumbent, options.max_iterations))
             return
-        stop = clock.part(1)
-        spare_s = (clock.left_s - SEARCH_ENOUGH_S) * (1 if options.threads > 1 else 0.5)
-        bound_s = max(BOUND_SHARE * clock.left_s * (1 if options.threads > 1 else 0.6), spare_s)
+        stop, bound_s = clock.part(1), bound_time_s(options, clock)
 
         def prove(limit: Clock) -> None:
             prover.prove(Clock(bound_s, parent=limit))

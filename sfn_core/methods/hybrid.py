@@ -23,7 +23,7 @@ SNAPSHOTS = 40
 
 def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[str, Any]) -> None:
     """Lines 1 to 15. With `max_iterations`, that many cycles are run."""
-    instance, links = incumbent.instance, make_links(incumbent.instance)
+    instance, links = incumbent.instance, make_links(incumbent.instance, incumbent.goal.table)
     small = instance.n_testpoints * instance.power_levels_w.size**2 <= LITERAL_LIMIT
     literal = options.form == "literal" or (options.form == "auto" and small)
     statistics.update(form="literal" if literal else "scalable", plans=[], tau=[], tau_cycle=[], phase_end_s={})
@@ -32,7 +32,7 @@ def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[s
         Probe(links, make_losses(uncertainty, instance.n_stations), incumbent.goal.people, literal)
         for uncertainty in (incumbent.uncertainty, Nominal())
     )
-    first_w = instance.power_levels_w[:, 1]
+    first_w = links.cost[:, 1]
     scale_w = float(np.median(first_w[first_w > 0])) if first_w.any() else 1.0
 
     values_w = robust.values_w(links.lowest, links.highest, construction.part(0.2), rounds=8)  # line 1

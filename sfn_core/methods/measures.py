@@ -74,7 +74,7 @@ class Probe:
         lp = highspy.Highs()
         lp.setOptionValue("output_flag", False)
         lp.addVars(m + n, np.zeros(m + n), np.ones(m + n))
-        lp.changeColsCost(m, np.arange(m), items.watts)
+        lp.changeColsCost(m, np.arange(m), relaxation.priced.watts)
         lp.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
 
         def value() -> float:

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ..problem.costs import amount, objective_words
 from ..problem.goal import Incumbent
 from ..support.display import in_notebook
 
@@ -19,11 +20,12 @@ def interactive() -> bool:
 def line(incumbent: Incumbent) -> str:
     """Where a run stands."""
     clock, share = incumbent.clock, incumbent.people / incumbent.instance.population.sum()
+    unit = objective_words(incumbent.goal.objective)[1]
     limit = f" of {clock.limit_s:.0f}" if clock.limit_s < 1e9 else ""
-    verdict = f"bound {incumbent.lower_bound_w:,.0f} W" if incumbent.feasible else "goal not met"
+    verdict = f"bound {amount(incumbent.lower_bound_w, unit)}" if incumbent.feasible else "goal not met"
     return (
         f"{incumbent.instance.name}: {clock.elapsed_s:.0f}{limit} s, "
-        f"{incumbent.power_w:,.0f} W covers {share:.2%}, {verdict}"
+        f"{amount(incumbent.power_w, unit)} covers {share:.2%}, {verdict}"
     )
 
 

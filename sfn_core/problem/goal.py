@@ -7,39 +7,77 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
 
 from ..support import checks
 from ..support.checks import Array
 from ..support.errors import InputError
-from .evaluation import evaluate
+from .costs import Energy, cost_table
+from .evaluation import Evaluation, evaluate
 from .instance import Instance
 from .uncertainty import UncertaintySet
 
 
 @dataclass(frozen=True)
 class Goal:
-    """Least power that covers `people`, or (if `budget_w` is finite) most people within the budget."""
+    """Least cost that covers `people`, or (if `budget_w` is finite) most people within the budget.
+
+    The cost is radiated power, unless there is a `table`. Every total named `_w` here, in the search and in the
+    bound is then in the table's unit.
+    """
 
     people: float = math.inf
     budget_w: float = math.inf
     stated: tuple[float | None, float | None] = (None, None)  # without the allowance for rounding
+    table: Array | None = field(default=None, compare=False)  # (station, level)
+    objective: Any = field(default=None, compare=False)  # as it was given
 
     @classmethod
-    def of(cls, instance: Instance, coverage: float | None, power_budget_w: float | None = None) -> Goal:
+    def of(
+        cls, instance: Instance, coverage: float | None, power_budget_w: float | None = None,
+        objective: Any = None, budget: float | None = None,
+    ) -> Goal:  # fmt: skip
         """The goal that `solve`'s arguments state."""
-        if power_budget_w is None:
+        table, name = cost_table(instance, objective), "power_budget_w" if budget is None else "budget"
+        if power_budget_w is not None and (budget is not None or table is not None):
+            raise InputError("power_budget_w is for radiated power alone; with an objective, give budget in its unit.")
+        budget, objective = (
+            power_budget_w if budget is None else budget,
+            objective if isinstance(objective, Energy) else table,
+        )
+        if budget is None:
             share = instance.coverage_target if coverage is None else checks.share("coverage", coverage)
-            return cls(instance.people_needed(share), stated=(share, None))
+            return cls(instance.people_needed(share), math.inf, (share, None), table, objective)
         if coverage is not None:
-            raise InputError(
-                "Give coverage (least power for it) or power_budget_w (most coverage within it), not both."
-            )
-        budget_w = checks.number("power_budget_w", power_budget_w, 0)
-        return cls(budget_w=budget_w * (1 + 1e-12), stated=(None, budget_w))
+            raise InputError(f"Give coverage (least power for it) or {name} (most coverage within it), not both.")
+        budget = checks.number(name, budget, 0)
+        return cls(math.inf, budget * (1 + 1e-12), (None, budget), table, objective)
 
-    def settings(self) -> dict[str, float | None]:
+    def settings(self) -> dict[str, Any]:
         """The arguments, for a result's record."""
-        return dict(zip(("coverage", "power_budget_w"), self.stated, strict=True))
+        if self.table is None:
+            return dict(zip(("coverage", "power_budget_w"), self.stated, strict=True))
+        return {"coverage": self.stated[0], "power_budget_w": None, "budget": self.stated[1]}
+
+    def costs(self, instance: Instance) -> Array:
+        """The cost of each (station, level)."""
+        return instance.power_levels_w if self.table is None else self.table
+
+    def cost(self, instance: Instance, levels: Array) -> float:
+        """What a plan costs."""
+        return float(self.costs(instance)[np.arange(len(levels)), levels].sum())
+
+    def cheapest(self, instance: Instance) -> Array:
+        """Each station's allowed level of least cost."""
+        costs = self.costs(instance).copy()
+        costs[instance.must_stay_on, 0] = math.inf
+        return costs.argmin(axis=1)
+
+    def watts_within(self, cap: float) -> float:
+        """A ceiling on the radiated power of a plan that is within the budget and costs at most `cap`."""
+        return min(cap, self.budget_w) if self.table is None else math.inf
 
     @property
     def least_power(self) -> bool:
@@ -88,11 +126,12 @@ class Incumbent:
 
     def __init__(self, instance: Instance, uncertainty: UncertaintySet, goal: Goal, clock: Clock) -> None:
         self.instance, self.uncertainty, self.goal, self.clock = instance, uncertainty, goal, clock
-        self.levels = instance.level_range()[0]
+        self.levels, self.offsets_us = goal.cheapest(instance), np.zeros(instance.n_stations)
         self.power_w, self.people = self.judge(self.levels)
         self.lower_bound_w = self.power_w  # no plan that meets the target uses less; inf proves there is none
         self.upper_bound_people = float(instance.population.sum())  # no plan within the budget covers more
         self.history: list[tuple[float, float, float, float, str]] = []
+        self.radiated_w: list[float] = []  # for each row of the history
         self.admits: Callable[[Array], bool] = lambda levels: True  # a user's own constraints
         self._lock = threading.Lock()
         self._record("start")
@@ -101,17 +140,21 @@ class Incumbent:
         """Stop counting the starting plan as feasible, since it may break a user's own constraint."""
         self.power_w, self.people = math.inf, -1.0
         self.history.clear()
+        self.radiated_w.clear()
 
     def forget_bounds(self) -> None:
         """Go back to the bounds that hold for any plan."""
-        self.lower_bound_w = float(self.instance.power_of(self.instance.level_range()[0]).sum())
+        self.lower_bound_w = self.goal.cost(self.instance, self.goal.cheapest(self.instance))
         self.upper_bound_people = float(self.instance.population.sum())
         self.history = [(*row[:3], self.lower_bound_w, row[4]) for row in self.history]
 
     def judge(self, levels: Array) -> tuple[float, float]:
-        """A plan's total power and the people that it covers."""
-        power = self.instance.power_of(levels)
-        return float(power.sum()), evaluate(self.instance, power, self.uncertainty).people_covered
+        """A plan's cost and the people that it covers."""
+        return self.goal.cost(self.instance, levels), self.evaluate(levels).people_covered
+
+    def evaluate(self, levels: Array, offsets_us: Array | None = None) -> Evaluation:
+        """The judge's word on a plan."""
+        return evaluate(self.instance, self.instance.power_of(levels), self.uncertainty, delay_offset_us=offsets_us)
 
     @property
     def feasible(self) -> bool:
@@ -134,15 +177,30 @@ class Incumbent:
         """Whether a plan with these figures would be better."""
         return self.goal.rank(power_w, people) < self.goal.rank(self.power_w, self.people)
 
-    def offer(self, levels: Array, phase: str) -> tuple[float, float]:
-        """Judge a plan, keep it if it is the best, and return its power and people."""
-        power_w, people = self.judge(levels)
-        allowed = self.beaten_by(power_w, people) and self.admits(levels)
+    def offer(
+        self, levels: Array, phase: str, offsets_us: Array | None = None,
+        trusts: Callable[[Evaluation], bool] = lambda evaluation: True,
+    ) -> tuple[float, float]:  # fmt: skip
+        """Judge a plan, keep it if it is the best, and return its cost and people.
+
+        A feasible plan gives way only to one whose evaluation the caller `trusts`.
+        """
+        evaluation = self.evaluate(levels, offsets_us)
+        power_w, people = self.goal.cost(self.instance, levels), evaluation.people_covered
+        allowed = self.beaten_by(power_w, people) and self.admits(levels) and (not self.feasible or trusts(evaluation))
         with self._lock:
             if allowed and self.beaten_by(power_w, people):
                 self.levels, self.power_w, self.people = levels.copy(), power_w, people
+                self.offsets_us = np.zeros(len(levels)) if offsets_us is None else offsets_us.copy()
                 self._record(phase)
         return power_w, people
+
+    def retime(self, offsets_us: Array, needed: float, trusts: Callable[[Evaluation], bool]) -> bool:
+        """Give the plan other offsets, if it then still covers `needed` people."""
+        evaluation = self.evaluate(self.levels, offsets_us)
+        if kept := evaluation.people_covered >= needed and (not self.feasible or trusts(evaluation)):
+            self.offsets_us, self.people = offsets_us, evaluation.people_covered
+        return kept
 
     def tighten(self, phase: str, *, power_w: float = 0.0, people: float = math.inf) -> None:
         """Take a proved bound on the power, or on the people within the budget."""
@@ -156,3 +214,4 @@ class Incumbent:
     def _record(self, phase: str) -> None:
         coverage = self.people / float(self.instance.population.sum())
         self.history.append((self.clock.elapsed_s, self.power_w, coverage, self.lower_bound_w, phase))
+        self.radiated_w.append(float(self.instance.power_of(self.levels).sum()))

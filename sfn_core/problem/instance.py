@@ -14,12 +14,15 @@ from ..support.atomic import PathLike
 from ..support.checks import Array
 from ..support.display import summary_html
 from ..support.errors import InputError, TooLargeError
+from .holding import held_ladders, todays_power
 
 MAX_LINKS = 150_000_000
 MAX_STATIONS = 30_000  # the search keeps arrival ranks in 16 bits
 MAX_LEVELS = 10_000
 LIGHT_KM_PER_US = 0.299792458
 _CORE = ("gain", "delay_us", "population", "power_levels_w", "noise", "sir_threshold", "guard_interval_us")
+_OPTIONAL = ("must_stay_on", "interference_excess", "foreign_w")
+LISTED = "listed "  # the prefix of a station list's further columns in `Instance.data`
 
 
 def check_size(n_testpoints: int, n_stations: int) -> None:
@@ -55,11 +58,16 @@ class Instance:
         testpoint_km: Any = None,
         must_stay_on: Any = None,
         metadata: dict[str, Any] | None = None,
+        interference_excess: Any = None,
+        foreign_w: Any = None,
     ) -> Instance:
         """Check and copy the arrays. Units are linear; `gain` and `delay_us` are (testpoint, station).
 
         `power_levels_w` is (level,) or (station, level), rising from 0 (off); pad a short ladder by
         repeating its top. Positions, (n, 2) in km east and north, are needed only for maps.
+
+        `interference_excess`, (testpoint, station), is a factor of 1 or more on a link's gain when it interferes.
+        `foreign_w`, (testpoint, foreign station), is the power received from other networks, in `noise`'s unit.
         """
         if len(getattr(gain, "shape", ())) == 2:
             check_size(*gain.shape)
@@ -89,6 +97,13 @@ class Instance:
             "sir_threshold": checks.number("sir_threshold", sir_threshold, 0, above=True),
             "guard_interval_us": checks.number("guard_interval_us", guard_interval_us, 0),
         }
+        if interference_excess is not None:
+            excess = checks.array("interference_excess", interference_excess, gain.shape, "(testpoint, station)")
+            checks.number("The least interference_excess, a linear factor,", excess.min(), 1)
+            variables["interference_excess"] = (link, excess)
+        if foreign_w is not None:
+            received = checks.array("foreign_w", foreign_w, (n_testpoints, None), "(testpoint, foreign station)")
+            variables["foreign_w"] = (("testpoint", "foreign"), received)
         for dim, size, km in (("station", n_stations, station_km), ("testpoint", n_testpoints, testpoint_km)):
             if km is not None:
                 variables[f"{dim}_km"] = (
@@ -103,7 +118,7 @@ class Instance:
     @classmethod
     def from_dataset(cls, data: xr.Dataset, metadata: dict[str, Any]) -> Instance:
         """Check a dataset laid out like `Instance.data`; further variables are kept."""
-        optional = [key for key in ("station_km", "testpoint_km", "must_stay_on") if key in data]
+        optional = [key for key in ("station_km", "testpoint_km", *_OPTIONAL) if key in data]
         arrays: dict[str, Any] = {key: data[key].values for key in (*_CORE, *optional)}
         core = cls.from_arrays(**arrays, station_names=data["station_name"].values).data
         return cls(core.assign({key: data[key].variable for key in data.data_vars if key not in core}), dict(metadata))
@@ -111,11 +126,31 @@ class Instance:
     def replace(self, **changes: Any) -> Instance:
         """A copy with other arrays or scalars, such as `guard_interval_us=112`."""
         for key in changes:
-            checks.choice("The name of a change", key, (*_CORE, "must_stay_on"))
-        arrays: dict[str, Any] = {key: self.data[key].values for key in (*_CORE, "must_stay_on")} | changes
+            checks.choice("The name of a change", key, (*_CORE, *_OPTIONAL))
+        arrays: dict[str, Any] = {key: self._values(key) for key in (*_CORE, *_OPTIONAL) if key in self.data} | changes
         core = Instance.from_arrays(**arrays).data
-        kept = self.data.drop_vars(list(changes)).assign({key: core[key].variable for key in changes})
+        changed = {key: core[key].variable for key in changes if key in core}
+        kept = self.data.drop_vars(list(changes), errors="ignore").assign(changed)
         return Instance(kept, {**self.metadata, "changed": sorted({*self.metadata.get("changed", ()), *changes})})
+
+    def hold(self, *, fixed: Any = (), on_air: Any = (), within_db: Any = None, today_w: Any = None) -> Instance:
+        """A copy in which some stations are `fixed` at today's power, or kept `on_air`; give names, numbers or a mask.
+
+        `within_db`, one number or one for each station (NaN for no limit), keeps a station on air and that near to
+        today's power, which becomes a level. `today_w` is by default the station list's.
+        """
+        changed = self.replace(**held_ladders(self.data, fixed, on_air, within_db, today_w))
+        today = {} if today_w is None else {"current_power_w": ("station", todays_power(self.data, today_w))}
+        return Instance(changed.data.assign(today), changed.metadata)
+
+    def delayed(self, offset_us: Any) -> Instance:
+        """A copy with a further static delay at each station."""
+        offset = checks.array("delay_offset_us", offset_us, (self.n_stations,), "(station,)", signed=True)
+        if not offset.any():
+            return self
+        moved = {"delay_us": self.delay_us + offset, "static_delay_us": self.static_delay_us + offset}
+        dims = {"delay_us": ("testpoint", "station"), "static_delay_us": "station"}
+        return Instance(self.data.assign({key: (dims[key], moved[key]) for key in moved}), self.metadata)
 
     def save(self, path: PathLike) -> None:
         """Write versioned netCDF, atomically."""
@@ -148,6 +183,36 @@ class Instance:
     @property
     def must_stay_on(self) -> Array:
         return self._values("must_stay_on")
+
+    @property
+    def fixed(self) -> Array:
+        """Which stations have one level only."""
+        return np.equal(*self.level_range())
+
+    @property
+    def interference_excess(self) -> Array | None:
+        return self._values("interference_excess") if "interference_excess" in self.data.variables else None
+
+    @property
+    def foreign_w(self) -> Array:
+        return self._values("foreign_w") if "foreign_w" in self.data.variables else np.zeros((self.n_testpoints, 0))
+
+    @property
+    def static_delay_us(self) -> Array:
+        """What each station is set to today: the part of `delay_us` that is not travel time."""
+        if "static_delay_us" in self.data:
+            return self._values("static_delay_us")
+        if "station_km" not in self.data or "plane" not in self.metadata:
+            return np.zeros(self.n_stations)
+        travel_km = np.linalg.norm(self._values("station_km") - self._values("testpoint_km")[0], axis=1)
+        return (self.delay_us[0] - travel_km / LIGHT_KM_PER_US).round(3) + 0.0
+
+    def gains(self, testpoints: Any = slice(None), stations: Any = slice(None)) -> tuple[Array, Array]:
+        """Links' gains in the paper's model, when useful and when interfering. Other networks count as more noise."""
+        useful, excess = self.gain[testpoints][..., stations], self.interference_excess
+        if "foreign_w" in self.data.variables:
+            useful = useful / (1 + self.foreign_w[testpoints].sum(axis=-1, keepdims=True) / self.noise)
+        return useful, useful if excess is None else useful * excess[testpoints][..., stations]
 
     @property
     def noise(self) -> float:

@@ -16,13 +16,16 @@ from ..support.atomic import PathLike
 from ..support.checks import Array
 from ..support.display import summary_html
 from . import uncertainty as sets
+from .costs import Energy, amount, cost_table, objective_words
 from .evaluation import Evaluation, evaluate
 from .goal import Incumbent
 from .instance import Instance, check_dataset_size
 from .montecarlo import Protection, protection
+from .reception import Reception
 from .scenarios import Errors
 
 HISTORY = ("time_s", "total_power_w", "coverage", "lower_bound_w", "phase")
+COST_HISTORY = ("objective_value", "objective_bound")  # further columns, under another objective than power
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,23 +45,54 @@ class Result:
     history: pd.DataFrame  # a row for each better plan or bound
     statistics: dict[str, Any]
     versions: dict[str, str] = field(default_factory=netcdf.versions)
+    objective: Any = None  # an `Energy`, a table of costs, or None for radiated power
+    cost_bound: float = math.nan  # read it as `objective_bound`
+    delay_offset_us: Array = None  # type: ignore[assignment]  # added to the instance's delays; zeros by default
+
+    def __post_init__(self) -> None:
+        if self.delay_offset_us is None:
+            object.__setattr__(self, "delay_offset_us", np.zeros(len(self.power_w)))
 
     @classmethod
-    def of(cls, incumbent: Incumbent, settings: dict[str, Any], statistics: dict[str, Any]) -> Result:
-        """The result that a run's incumbent stands for."""
-        instance = incumbent.instance
+    def of(
+        cls, incumbent: Incumbent, settings: dict[str, Any], statistics: dict[str, Any], floor_w: float = 0.0
+    ) -> Result:
+        """The result that a run's incumbent stands for. Under another objective, `floor_w` is the bound on ERP."""
+        instance, history = incumbent.instance, pd.DataFrame(incumbent.history, columns=list(HISTORY))
+        if incumbent.goal.table is None:
+            floor_w = incumbent.lower_bound_w
+        else:
+            history[list(COST_HISTORY)] = history[["total_power_w", "lower_bound_w"]]
+            history = history.assign(total_power_w=incumbent.radiated_w, lower_bound_w=floor_w)
         names = ("optimal", "feasible") if incumbent.feasible else ("infeasible", "not_found")
         return cls(
             instance, incumbent.uncertainty, instance.power_of(incumbent.levels), names[not incumbent.proved],
-            incumbent.lower_bound_w, min(1.0, incumbent.upper_bound_people / float(instance.population.sum())),
-            settings, pd.DataFrame(incumbent.history, columns=list(HISTORY)),
-            {**statistics, "elapsed_s": incumbent.clock.elapsed_s},
+            floor_w, min(1.0, incumbent.upper_bound_people / float(instance.population.sum())),
+            settings, history, {**statistics, "elapsed_s": incumbent.clock.elapsed_s},
+            objective=incumbent.goal.objective, cost_bound=incumbent.lower_bound_w, delay_offset_us=incumbent.offsets_us,
         )  # fmt: skip
+
+    @cached_property
+    def tuned_instance(self) -> Instance:
+        """The instance with the plan's offsets added to its delays."""
+        return self.instance.delayed(self.delay_offset_us)
+
+    @property
+    def objective_value(self) -> float:
+        """What the plan costs, in the objective's unit."""
+        if (table := cost_table(self.instance, self.objective)) is None:
+            return self.total_power_w
+        return float(table[np.arange(len(table)), self.instance.levels_of(self.power_w)].sum())
+
+    @property
+    def objective_bound(self) -> float:
+        """`lower_bound_w`, in the objective's unit."""
+        return self.lower_bound_w if self.objective is None else self.cost_bound
 
     @cached_property
     def evaluation(self) -> Evaluation:
         """The plan under the worst case of its own uncertainty set."""
-        return evaluate(self.instance, self.power_w, self.uncertainty)
+        return evaluate(self.tuned_instance, self.power_w, self.uncertainty)
 
     @property
     def coverage(self) -> float:
@@ -67,7 +101,8 @@ class Result:
 
     @cached_property
     def nominal_coverage(self) -> float:
-        return evaluate(self.instance, self.power_w).coverage
+        """As predicted, in the paper's model."""
+        return evaluate(self.tuned_instance, self.power_w).coverage
 
     @property
     def total_power_w(self) -> float:
@@ -88,15 +123,15 @@ class Result:
             return math.nan
         if self.status == "optimal":
             return 0.0
-        if self.settings.get("power_budget_w") is not None:
+        if self.settings["coverage"] is None:
             return 1 - self.coverage / self.coverage_bound
-        return 1 - self.lower_bound_w / self.total_power_w
+        return 1 - self.objective_bound / self.objective_value
 
     def protection(self, errors: Errors | None = None, scenarios: int = 1000, seed: int = 0) -> Protection:
         """How often the plan keeps its target (under a budget, its own coverage) in random scenarios."""
         target = self.coverage if self.settings["coverage"] is None else self.settings["coverage"]
         return protection(
-            self.instance,
+            self.tuned_instance,
             self.power_w,
             self.uncertainty,
             coverage=target,
@@ -109,41 +144,55 @@ class Result:
         """The plan, its evaluation and its history, labelled."""
         steps = {
             f"history_{name}": ("step", self.history[name].to_numpy(object if name == "phase" else float))
-            for name in HISTORY
+            for name in self.history
         }
-        return self.evaluation.to_xarray().assign({"power_w": ("station", self.power_w), **steps})
+        plan = {name: ("station", getattr(self, name)) for name in ("power_w", "delay_offset_us")}
+        return self.evaluation.to_xarray().assign({**plan, **steps})
 
     def save(self, path: PathLike) -> None:
         """Write versioned netCDF, atomically. The file holds the instance too."""
         own = self.to_xarray().assign(lower_bound_w=self.lower_bound_w, coverage_bound=self.coverage_bound)
         metadata = {name: getattr(self, name) for name in ("status", "settings", "statistics", "versions")}
         metadata |= {"instance": self.instance.metadata, "uncertainty": self.uncertainty.to_dict()}
+        if self.objective is not None:
+            own = own.assign(
+                cost=(("station", "level"), cost_table(self.instance, self.objective)), cost_bound=self.cost_bound
+            )
+            metadata["energy"] = vars(self.objective) if isinstance(self.objective, Energy) else None
         netcdf.write(path, "result", self.instance.data.assign(own), metadata | {"own_variables": list(own.data_vars)})
 
     def summary(self) -> dict[str, str]:
         """The main facts, as text."""
-        budget_w = self.settings.get("power_budget_w")
-        goal = (
-            f"most coverage within {budget_w:,.0f} W"
-            if budget_w is not None
-            else f"least power for {self.settings['coverage']:.1%} coverage"
-        )
+        noun, unit = objective_words(self.objective)
+        target, budget = self.settings["coverage"], self.settings.get("budget", self.settings.get("power_budget_w"))
+        by_location = isinstance(self.uncertainty, Reception)
         rows = {
-            "Goal": goal,
-            "Uncertainty": repr(self.uncertainty),
-            "Status": self.status + (" (interrupted)" if self.statistics.get("interrupted") else ""),
-            "Total power": (
-                f"{self.total_power_w:,.0f} W from {np.count_nonzero(self.power_w)} of {len(self.power_w)} stations"
+            "Goal": (
+                f"most coverage within {amount(budget, unit)}"
+                if target is None
+                else f"least {noun} for {target:.1%} coverage"
             ),
-            "Coverage": f"{self.coverage:.2%} in the worst case, {self.nominal_coverage:.2%} as predicted",
+            "Judge" if by_location else "Uncertainty": repr(self.uncertainty),
+            "Status": self.status + (" (interrupted)" if self.statistics.get("interrupted") else ""),
+            **({} if self.objective is None else {noun.capitalize(): amount(self.objective_value, unit)}),
+            "Total power": (
+                f"{amount(self.total_power_w)} from {np.count_nonzero(self.power_w)} of {len(self.power_w)} stations"
+            ),
+            "Coverage": f"{self.coverage:.2%} "
+            + (
+                "by location probability"
+                if by_location
+                else f"in the worst case, {self.nominal_coverage:.2%} as predicted"
+            ),
         }
+        if self.settings.get("max_delay_us") is not None:
+            moved = np.abs(self.delay_offset_us)
+            rows["Delays"] = f"changed at {np.count_nonzero(moved)} stations, by up to {moved.max():g} µs"
         if self.feasible:
-            bound = (
-                f"at least {self.lower_bound_w:,.0f} W"
-                if budget_w is None
-                else f"at most {self.coverage_bound:.2%} coverage"
+            bound = f"at most {self.coverage_bound:.2%} coverage"
+            rows["Proved"] = (
+                f"{bound if target is None else 'at least ' + amount(self.objective_bound, unit)} (gap {self.gap:.1%})"
             )
-            rows["Proved"] = f"{bound} (gap {self.gap:.1%})"
         return rows | {"Run": f"{self.settings['method']}, seed {self.seed}, {self.statistics['elapsed_s']:.1f} s"}
 
     def __repr__(self) -> str:
@@ -159,10 +208,16 @@ class Result:
 def load_result(path: PathLike) -> Result:
     """A result that `Result.save` wrote."""
     with netcdf.reading(path, ("result",), check_dataset_size) as (data, metadata):
+        # Format 1 has no costs and no offsets, which then take their defaults.
+        more: dict[str, Any] = {"delay_offset_us": data["delay_offset_us"].values} if "delay_offset_us" in data else {}
+        if "cost" in metadata["own_variables"]:
+            more["objective"] = Energy(**metadata["energy"]) if metadata["energy"] else data["cost"].values
+            more["cost_bound"] = float(data["cost_bound"])
+        steps = [name for name in (*HISTORY, *COST_HISTORY) if name in HISTORY or f"history_{name}" in data]
         return Result(
             Instance.from_dataset(data.drop_vars(metadata["own_variables"]), metadata["instance"]),
             sets.from_dict(metadata["uncertainty"]), data["power_w"].values, metadata["status"],
             float(data["lower_bound_w"]), float(data["coverage_bound"]), metadata["settings"],
-            pd.DataFrame({name: data[f"history_{name}"].values for name in HISTORY}),
-            metadata["statistics"], metadata["versions"],
+            pd.DataFrame({name: data[f"history_{name}"].values for name in steps}),
+            metadata["statistics"], metadata["versions"], **more,
         )  # fmt: skip

@@ -160,6 +160,7 @@ def _counts(name: str, values: Any, bands: int) -> list[int | None]:
 def from_dict(description: dict[str, Any]) -> UncertaintySet:
     """The set that `to_dict` described."""
     kinds: dict[str, Any] = {kind.__name__: kind for kind in (Nominal, Box, Budget, Multiband)}
+    kinds |= {kind.__name__: kind for kind in UncertaintySet.__subclasses__() if kind.__name__ == "Reception"}
     fields = dict(description)
     return kinds[checks.choice("kind", fields.pop("kind", None), kinds)](**fields)
 
@@ -170,7 +171,7 @@ def checked(uncertainty: UncertaintySet | None) -> UncertaintySet:
         return Nominal()
     if not isinstance(uncertainty, UncertaintySet):
         raise InputError(
-            f"uncertainty must be Nominal(), Box(...), Budget(...) or Multiband(...), not {uncertainty!r}."
+            f"uncertainty must be Nominal(), Box(...), Budget(...), Multiband(...) or Reception(...), not {uncertainty!r}."
         )
     return uncertainty
 

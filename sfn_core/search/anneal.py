@@ -18,9 +18,10 @@ from ..support.checks import Array
 from ..support.jit import ZERO, kernel
 from .limits import excess_after, tally
 from .links import Links, Losses
-from .moves import MOVES, SHARES, list_on_air, next_move, uniform
+from .moves import MOVES, SHARES, list_on_air, next_move, retime, uniform
 from .screen import Screen, guess, make_screen, renew
-from .state import PEOPLE, POWER_W, RECOMPUTED, State, attempt, load, refresh, strain
+from .state import PEOPLE, POWER_W, RECOMPUTED, State, attempt, load, refresh, strain, total_power
+from .tracker import Tracker, foresee, survey, try_move
 
 STAGE_MOVES = 200  # the price and the stress are adjusted after this many moves
 SURPLUS = 0.65  # what a unit past the constraint is worth, against one short of it
@@ -46,6 +47,7 @@ class Walk(NamedTuple):
     best: Array  # POWER_W and PEOPLE of the best plan
     counts: Array  # (move, TRIED | ACCEPTED | IMPROVED)
     usage: Array = np.zeros(0)  # of each limit
+    best_offset: Array = np.zeros(0)
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,9 @@ class Run:
     cap_w: float  # above this power the price rises even if the target is unmet
     seed: int
     stress: float = 0.0  # what an uncovered testpoint gains at the start, as a multiple of its people
+    shares: Array | None = None  # of the moves; by default `SHARES`
+    offsets_us: Array | None = None
+    bias: Array | None = None  # see `Tracker`
 
 
 @dataclass(frozen=True)
@@ -76,13 +81,21 @@ class Found:
     price: float
     temperature: float  # what would suit an acceptance of 1, by the square-root rule
     counts: Array = field(repr=False)
+    offsets_us: Array | None = None
+    bias: Array | None = field(default=None, repr=False)
 
 
-def anneal(links: Links, losses: Losses, state: State, goal: Goal, run: Run, clock: Clock) -> Found:
-    """Cool from `run.hot` to `run.cold`, returning to Python often enough to watch the clock."""
-    load(links, losses, state, run.levels)
-    screen = make_screen(links)
-    renew(links, losses, state, screen, 0)
+def anneal(
+    links: Links, losses: Losses, state: State, goal: Goal, run: Run, clock: Clock, tracker: Tracker | None = None
+) -> Found:
+    """Cool from `run.hot` to `run.cold`, returning to Python often enough to watch the clock.
+
+    A `tracker`, already on the run's plan, follows the coverage in place of the state's certificates.
+    """
+    screen = None
+    if tracker is None:
+        load(links, losses, state, run.levels)
+        renew(links, losses, state, screen := make_screen(links), 0)
     stages = max(1, run.moves // STAGE_MOVES)
     agility = max(PRICE_STEP, 2 ** (1 / max(stages, 5)))  # even a brief anneal can double its price
     stations = np.arange(len(run.levels))
@@ -95,6 +108,7 @@ def anneal(links: Links, losses: Losses, state: State, goal: Goal, run: Run, clo
         state.totals[:2].copy() if within else np.array([math.inf, -1.0]),
         np.zeros((len(MOVES), 3), np.int64),
         np.zeros(len(links.allowance)),
+        np.zeros(0) if tracker is None else tracker.offset.copy(),
     )
     heat = np.geomspace(run.hot, run.cold, stages)
     stress = run.stress * np.maximum(0, 1 - np.arange(stages) / (STRESS_ENDS * stages))
@@ -109,13 +123,14 @@ def anneal(links: Links, losses: Losses, state: State, goal: Goal, run: Run, clo
             losses,
             state,
             screen,
+            tracker,
             walk,
             heat[start:end],
             stress[start:end],
             run.cap_w,
             goal.people,
             goal.budget_w,
-            SHARES.cumsum(),
+            (SHARES if run.shares is None else run.shares).cumsum(),
         )
     return Found(
         run,
@@ -125,6 +140,7 @@ def anneal(links: Links, losses: Losses, state: State, goal: Goal, run: Run, clo
         float(walk.dials[PRICE]),
         float(walk.dials[TEMPERATURE]),
         walk.counts,
+        None if tracker is None else walk.best_offset,
     )
 
 
@@ -133,7 +149,8 @@ def _walk(
     links: Links,
     losses: Losses,
     state: State,
-    screen: Screen,
+    screen: Screen | None,
+    tracker: Tracker | None,
     walk: Walk,
     heat: Array,
     stress: Array,
@@ -142,18 +159,24 @@ def _walk(
     budget_w: float,
     shares: Array,
 ) -> None:
+    """One of `screen` and `tracker` is None, and numba compiles only the other's branches."""
     totals, least_power = state.totals, math.isinf(budget_w)
     n_on, over = list_on_air(state, walk.on), tally(links, state, walk.usage)
-    base_w = 1e300  # keeps the logarithm finite when every station is off
+    base_w = least_w = 1e300  # the first keeps the logarithm finite when every station is off
     for s in range(len(state.level)):
-        if links.ladder[s, 1] > 0:
-            base_w = min(base_w, links.ladder[s, 1])
+        least_w = min(least_w, links.ladder[s, 1]) if links.ladder[s, 1] > 0 else least_w
+        for cost in links.cost[s]:
+            base_w = min(base_w, cost) if cost > 0 else base_w
     for stage in range(len(heat)):
         price = walk.dials[PRICE] * (1 + STRESS_PRICE * stress[stage])
         temperature, stirred = walk.dials[TEMPERATURE] * math.sqrt(heat[stage]), 0.0
         for _ in range(STAGE_MOVES):
             move, n_changes, power_w = next_move(links, state, walk.on, n_on, shares, walk.seed)
             walk.counts[move, TRIED] += 1
+            if tracker is not None:
+                n_changes = retime(
+                    state, move, n_changes, tracker.field.limit_us, tracker.offset, tracker.new_offset, walk.seed
+                )
             if n_changes == 0:
                 continue
             over_after = excess_after(links, state, walk.usage, n_changes) if len(walk.usage) else 0.0
@@ -171,25 +194,42 @@ def _walk(
             if over_after < over - 1e-12:  # a step towards the limits may cost ever more
                 walk.dials[URGENCY] += temperature
                 least_gain -= walk.dials[URGENCY]
-            won, lost = guess(links, losses, state, screen, n_changes)
+            won = lost = moved_w = 0.0
+            if screen is not None:
+                won, lost = guess(links, losses, state, screen, n_changes)
+            if tracker is not None:
+                won, lost = foresee(links, state, tracker, n_changes)
             if HOPE * won - lost + temperature < least_gain and uniform(walk.seed) > UNSCREENED:
                 continue
-            if attempt(links, losses, state, n_changes, least_gain):
-                renew(links, losses, state, screen, n_changes)
-                walk.counts[move, ACCEPTED] += 1
-                moved_w = 0.0
-                for i in range(n_changes):
-                    moved_w += abs(screen.step_w[i])
-                stirred += min(1.0, moved_w * (n_on + 1) / (power_w + base_w))  # a whisper of a relay is no change
-                n_on, over = list_on_air(state, walk.on), tally(links, state, walk.usage)
-                if over == 0 and _is_better(totals, walk.best, target, budget_w):
-                    walk.counts[move, IMPROVED] += 1
-                    walk.best[POWER_W], walk.best[PEOPLE] = totals[POWER_W], totals[PEOPLE]
-                    for s in range(len(state.level)):
-                        walk.best_level[s] = state.level[s]
+            for i in range(n_changes):
+                moved_w += abs(links.ladder[state.changed[i], state.new_level[i]] - state.power[state.changed[i]])
+            accepted = False
+            if screen is not None:
+                accepted = attempt(links, losses, state, n_changes, least_gain)
+                if accepted:
+                    renew(links, losses, state, screen, n_changes)
+            if tracker is not None:
+                accepted = try_move(links, losses, state, tracker, n_changes, least_gain)
+            if not accepted:
+                continue
+            walk.counts[move, ACCEPTED] += 1
+            stirred += min(1.0, moved_w * (n_on + 1) / (total_power(state) + least_w))  # a relay's whisper is no change
+            n_on, over = list_on_air(state, walk.on), tally(links, state, walk.usage)
+            if tracker is not None and totals[PEOPLE] >= target and _is_better(totals, walk.best, target, budget_w):
+                survey(links, losses, state, tracker)  # its count may have drifted
+            if over == 0 and _is_better(totals, walk.best, target, budget_w):
+                walk.counts[move, IMPROVED] += 1
+                walk.best[POWER_W], walk.best[PEOPLE] = totals[POWER_W], totals[PEOPLE]
+                for s in range(len(state.level)):
+                    walk.best_level[s] = state.level[s]
+                    if tracker is not None:
+                        walk.best_offset[s] = tracker.offset[s]
         if totals[RECOMPUTED] > REFRESH * len(state.covered):
-            refresh(links, losses, state)
-            renew(links, losses, state, screen, ZERO)
+            if screen is not None:
+                refresh(links, losses, state)
+                renew(links, losses, state, screen, ZERO)
+            if tracker is not None:
+                survey(links, losses, state, tracker)
         strain(links, state, stress[stage], STRESS_STEP)
         too_costly = totals[PEOPLE] >= target or totals[POWER_W] > cap_w
         price = walk.dials[PRICE] * walk.dials[AGILITY] ** (1.0 if too_costly else -1.0)

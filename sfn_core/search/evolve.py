@@ -13,14 +13,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..problem.evaluation import Evaluation
 from ..problem.goal import Clock, Incumbent
 from ..support.checks import Array
 from . import starts
 from .anneal import STAGE_MOVES, Found, Run, anneal
 from .descent import descend
 from .links import make_links, make_losses
-from .moves import MOVES
+from .moves import COST_SHARES, DELAY, DELAY_SHARE, MOVES, SHARES
 from .state import make_state
+from .tracking import Tracking, tracked
 
 POOL = 9  # plans kept beyond the best three, at first
 EXPLORE = 0.3  # the share of the budget spent on fresh starts alone
@@ -55,28 +57,46 @@ RECIPES = {
 }
 
 
+class Start(NamedTuple):
+    """Where an anneal begins."""
+
+    kind: str
+    levels: Array
+    offsets_us: Array | None = None
+    bias: Array | None = None
+
+
 class Search:
     """One search. `run` may be called again, and carries on from the same pool."""
 
     def __init__(self, incumbent: Incumbent, seed: int, threads: int, explore: float = EXPLORE) -> None:
         self.incumbent, self.goal, self.threads = incumbent, incumbent.goal, threads
         self.explore, self._breadth = explore, 1.0
-        self.links = make_links(incumbent.instance)
+        self.links = make_links(incumbent.instance, self.goal.table)
         self.losses = make_losses(incumbent.uncertainty, incumbent.instance.n_stations)
         self.rng = np.random.default_rng(seed)
         self.pool: list[Found] = []
         self.counts = np.zeros((len(MOVES), 3), np.int64)
         self.runs: Counter[str] = Counter()
         self.records: Counter[str] = Counter()
-        self._given: list[Array] = []
+        self._given: list[Start] = []
         self._fresh_kinds = itertools.cycle(FRESH_KINDS)
         self._local = threading.local()
         self._busy_s = self._temperature = 0.0
         self._everyone = float(self.links.people.sum())
+        self.shares = (SHARES if self.goal.table is None else COST_SHARES).copy()
+        self.tracking: Tracking | None = None
+        if tracked(incumbent.instance, incumbent.uncertainty):
+            self.free_delays(np.zeros(incumbent.instance.n_stations))
 
-    def suggest(self, levels: Array) -> None:
+    def suggest(self, levels: Array, offsets_us: Array | None = None) -> None:
         """Have an anneal start from this plan."""
-        self._given.append(levels.copy())
+        self._given.append(Start("given", levels.copy(), offsets_us))
+
+    def free_delays(self, limit_us: Array) -> None:
+        """From now on, search each station's offset too, within ± its limit."""
+        self.tracking = Tracking(self.incumbent.instance, self.incumbent.uncertainty, self.links, self.losses, limit_us)
+        self.shares[DELAY], self._local = DELAY_SHARE * limit_us.any(), threading.local()
 
     def obey(self, demand: Array, allowance: Array) -> None:
         """Keep `Σ demand[s, level of s] <= allowance`."""
@@ -126,7 +146,8 @@ class Search:
             "search_s": self._busy_s,
             "moves": {
                 name: dict(zip(columns, row, strict=True))
-                for name, row in zip(MOVES, self.counts.tolist(), strict=True)
+                for name, row, share in zip(MOVES, self.counts.tolist(), self.shares, strict=True)
+                if share
             },
             "starts": {name: {"runs": count, "records": self.records[name]} for name, count in self.runs.items()},
         }
@@ -139,7 +160,7 @@ class Search:
     def _plan(self, progress: float, budget: float, left: float) -> Run:
         self._breadth = (1 - progress) ** 2  # the pool narrows as the budget is spent
         rng, n, scale = self.rng, len(self.links.lowest), self._scale()
-        kind, levels, price = self._start(progress, scale)
+        (kind, levels, offsets_us, bias), price = self._start(progress, scale)
         recipe, origin, ceiling = RECIPES[kind], kind, self.links.highest
         if kind in ("scattered", "flat") and self.pool and rng.random() < HUSH:
             ceiling = starts.hush(self.links, rng, self.pool[0].levels)
@@ -152,39 +173,57 @@ class Search:
         moves = STAGE_MOVES * math.ceil(min(max(length, SWEEPS * n), budget / 5, left) / STAGE_MOVES)
         hot, temperature = _between(rng, *recipe.hot), self._temperature or 1.2 * scale / n
         seed, stress = int(rng.integers(2**63)), _between(rng, *recipe.stress)
-        return Run(origin, levels, ceiling, moves, hot, COLD, price, temperature, cap_w, seed, stress)
+        return Run(
+            origin,
+            levels,
+            ceiling,
+            moves,
+            hot,
+            COLD,
+            price,
+            temperature,
+            cap_w,
+            seed,
+            stress,
+            self.shares.copy(),
+            offsets_us,
+            bias,
+        )
 
-    def _start(self, progress: float, scale: float) -> tuple[str, Array, float]:
-        """The kind of the next start, its levels, and the price to begin at."""
+    def _start(self, progress: float, scale: float) -> tuple[Start, float]:
+        """The next start, and the price to begin at."""
         rng, links, price, draw = self.rng, self.links, 0.5 * scale, self.rng.random()
         if self.pool and self.goal.met(self.pool[0].power_w, self.pool[0].people):
             price = min(max(0.7 * self.pool[0].price, 0.3 * scale), 5 * scale)  # better too low than too high
         if self._given:
-            return "given", self._given.pop(), price
+            return self._given.pop(), price
         if not self.pool or progress < self.explore or draw < FRESH:
             kind = next(self._fresh_kinds)
-            return (
+            levels = starts.fresh(links, rng) if kind == "scattered" else starts.flat(links, rng, self._size_w())
+            return Start(
                 kind,
-                starts.fresh(links, rng) if kind == "scattered" else starts.flat(links, rng, self._size_w()),
-                price,
-            )
+                levels,
+                self.pool[0].offsets_us if self.shares[DELAY] and self.pool and rng.random() < 0.3 else None,
+            ), price
         # Parents come from the whole pool at first, and from its best few at the end.
         mother = self.pool[int(len(self.pool) * rng.random() ** (1 + 3 * progress))]
         others = [other for other in self.pool if other is not mother]
         if self.goal.met(mother.power_w, mother.people):
             price = min(max(mother.price, 0.1 * scale), 5 * scale)
         if draw < FRESH + CROSS and others:
-            return "cross", starts.cross(links, rng, mother.levels, others[rng.integers(len(others))].levels), price
+            return Start(
+                "cross", *starts.cross_plans(links, rng, mother, others[rng.integers(len(others))]), mother.bias
+            ), price
         if draw < FRESH + CROSS + SHAKE:
-            return "shake", starts.shake(links, rng, mother.levels), price
-        return "reheat", mother.levels, price
+            return Start("shake", starts.shake(links, rng, mother.levels), mother.offsets_us, mother.bias), price
+        return Start("reheat", mother.levels, mother.offsets_us, mother.bias), price
 
     def _size_w(self) -> float:
         """A guess at the total power of a good plan."""
-        if not self.goal.least_power:
+        if not self.goal.least_power and self.goal.table is None:
             return self.goal.budget_w
         if self.incumbent.feasible:
-            return self.incumbent.power_w
+            return float(self.incumbent.instance.power_of(self.incumbent.levels).sum())
         return float(self.links.ladder[:, 1].sum()) * _between(self.rng, 0.1, 10)
 
     def _anneal(self, run: Run, clock: Clock) -> Found:
@@ -193,7 +232,10 @@ class Search:
         started_s = clock.elapsed_s
         if run.origin == "descent":
             run = replace(run, levels=descend(self.links, self.losses, self.goal, run.levels, run.price, clock))
-        found = anneal(self.links, self.losses, self._local.state, self.goal, run, clock)
+        if self.tracking:
+            found = self.tracking.anneal(self.links, self._local.state, self.goal, run, clock)
+        else:
+            found = anneal(self.links, self.losses, self._local.state, self.goal, run, clock)
         self._busy_s += clock.elapsed_s - started_s
         return found
 
@@ -205,7 +247,7 @@ class Search:
             return
         if self.incumbent.beaten_by(found.power_w, found.people):
             self.records[found.run.origin] += 1
-            self.incumbent.offer(found.levels, "search")
+            self.incumbent.offer(found.levels, "search", found.offsets_us, self.trusts)
         # A plan competes only with those like it, so that one basin cannot fill the pool.
         pool: list[Found] = []
         room, apart = 3 + POOL * self._breadth, 0.04 + UNLIKE * self._breadth
@@ -217,6 +259,10 @@ class Search:
                 pool.append(plan)
                 unlike &= np.abs(power_w - power_w[i]).sum(axis=1) > apart * (power_w + power_w[i]).sum(axis=1)
         self.pool = pool
+
+    def trusts(self, evaluation: Evaluation) -> bool:
+        """Whether a plan's coverage would survive a check on other draws."""
+        return self.tracking is None or self.tracking.trusts(evaluation, self.goal)
 
     def _scale(self) -> float:
         """The people left uncovered, which is what prices and temperatures are measured against."""

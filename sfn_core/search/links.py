@@ -8,7 +8,8 @@ import numpy as np
 
 from ..problem.adversary import Adversary
 from ..problem.instance import Instance
-from ..problem.uncertainty import UncertaintySet
+from ..problem.reception import Reception
+from ..problem.uncertainty import Nominal, UncertaintySet
 from ..support.checks import Array
 from ..support.jit import kernel
 
@@ -34,6 +35,7 @@ class Links(NamedTuple):
     need: float  # δ·N
     demand: Array = np.zeros((0, 0, 0))  # (station, level, limit): see `limits`
     allowance: Array = np.zeros(0)
+    cost: Array = np.zeros((0, 0))  # (station, level)
 
 
 class Losses(NamedTuple):
@@ -51,7 +53,11 @@ class Losses(NamedTuple):
 
 
 def make_losses(uncertainty: UncertaintySet, n_stations: int) -> Losses:
-    """Unroll the bands into one share per term."""
+    """Unroll the bands into one share per term. A `Reception` gets a rough linear stand-in, for the starts."""
+    if isinstance(uncertainty, Reception):
+        worth, spread = 10 ** ((uncertainty.noise_margin_db or 0) / 10), 10 ** (uncertainty.sigma_db / 10)
+        ranges = {"useful_range": (worth / spread**0.3,) * 2, "interfering_range": (worth * spread**0.8,) * 2}
+        return make_losses(Nominal(), n_stations)._replace(**ranges)  # type: ignore[arg-type]
     adversary = uncertainty.adversary(n_stations)
     f, forced = adversary.deviations, adversary.deviations[adversary.lower > 0]
     if adversary.gamma >= 0:
@@ -69,8 +75,8 @@ def make_losses(uncertainty: UncertaintySet, n_stations: int) -> Losses:
     )  # fmt: skip
 
 
-def make_links(instance: Instance) -> Links:
-    """Sort each testpoint's links by arrival."""
+def make_links(instance: Instance, cost: Array | None = None) -> Links:
+    """Sort each testpoint's links by arrival. The cost is by default the power."""
     testpoint = np.argsort(-instance.population, kind="stable")
     shape, need = instance.gain.shape, instance.sir_threshold * instance.noise
     gain, (station, window_start, window_end) = np.empty(shape), np.empty((3, *shape), np.uint16)
@@ -78,7 +84,7 @@ def make_links(instance: Instance) -> Links:
     step = max(1, 250_000 // shape[1])
     for start in range(0, shape[0], step):
         rows = slice(start, start + step)
-        delay, block = instance.delay_us[testpoint[rows]], instance.gain[testpoint[rows]]
+        delay, block = instance.delay_us[testpoint[rows]], instance.gains(testpoint[rows])[0]
         order = np.argsort(delay, axis=1, kind="stable")
         station[rows], gain[rows] = order, np.take_along_axis(block, order, axis=1)
         arrival = np.ascontiguousarray(np.take_along_axis(delay, order, axis=1))
@@ -89,6 +95,7 @@ def make_links(instance: Instance) -> Links:
     return Links(
         testpoint, people, gain, station, window_start, window_end, reach, rank, instance.power_levels_w.copy(),
         *instance.level_range(), _neighbours(reach), instance.sir_threshold, need,
+        cost=np.array(instance.power_levels_w if cost is None else cost, order="C"),
     )  # fmt: skip
 
 

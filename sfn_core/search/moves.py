@@ -9,9 +9,11 @@ from ..support.jit import kernel
 from .links import Links
 from .state import POWER_W, State
 
-MOVES = ("step", "drop", "add", "swap", "shift", "trade", "merge")
-STEP, DROP, ADD, SWAP, SHIFT, TRADE, MERGE = range(len(MOVES))
-SHARES = np.array([0.16, 0.05, 0.19, 0.25, 0.2, 0.07, 0.08])
+MOVES = ("step", "drop", "add", "swap", "shift", "trade", "merge", "absorb", "split", "jump", "delay")
+STEP, DROP, ADD, SWAP, SHIFT, TRADE, MERGE, ABSORB, SPLIT, JUMP, DELAY = range(len(MOVES))
+SHARES = np.array([0.16, 0.05, 0.19, 0.25, 0.2, 0.07, 0.08, 0, 0, 0, 0])
+COST_SHARES = np.array([0.16, 0.03, 0.08, 0.3, 0.1, 0.1, 0.08, 0.06, 0.06, 0.03, 0])  # where being on air costs
+DELAY_SHARE = 0.2
 
 
 @kernel(allocates=False)
@@ -26,11 +28,14 @@ def uniform(seed: Array) -> float:
 
 @kernel(allocates=False, inline=True)
 def next_move(links: Links, state: State, on: Array, n_on: int, shares: Array, seed: Array) -> tuple[int, int, float]:
-    """Put a random move on trial. Return its kind, how many stations change (0 if it is void), and the new total."""
+    """Put a random move on trial. Return its kind, how many stations change (0 if it is void), and the new cost."""
     move = draw_move(shares, seed)
     n_changes, total = propose(links, state, on, n_on, move, seed), state.totals[POWER_W]
     for i in range(n_changes):
-        total += links.ladder[state.changed[i], state.new_level[i]] - state.power[state.changed[i]]
+        total += (
+            links.cost[state.changed[i], state.new_level[i]]
+            - links.cost[state.changed[i], state.level[state.changed[i]]]
+        )
     return move, n_changes, total
 
 
@@ -82,13 +87,23 @@ def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: A
         b = on[int(uniform(seed) * n_on)] if n_on else anyone
         changed[1], count = b, 2
         new[0], new[1] = _stepped(links, a, level[a], -1, seed), _stepped(links, b, level[b], 1, seed)
+    elif move == ABSORB:  # two neighbours on air take over
+        b = _neighbour_on_air(links, level, a, a, seed)
+        c = _neighbour_on_air(links, level, a, b, seed)
+        changed[1], changed[2], count, new[0] = b, c, 3, 0
+        new[1], new[2] = _stepped(links, b, level[b], 1, seed), _stepped(links, c, level[c], 1, seed)
+    elif move == SPLIT:  # two quieter neighbours take over
+        changed[1], changed[2], count, new[0] = _neighbour(links, a, seed), _neighbour(links, a, seed), 3, 0
+        for i in (1, 2):
+            new[i] = _level_near(links, changed[i], power[changed[i]] + 0.35 * power[a] * _wobble(seed))
+    elif move == JUMP:  # to any level, since a table of costs need not rise with power
+        changed[0], new[0] = anyone, int(uniform(seed) * (links.highest[anyone] + 1))
+    elif move == DELAY:  # `retime` chooses the offset
+        new[0] = level[a]
+        return min(n_on, 1)
     else:  # MERGE: a neighbour takes over from two
         b = _neighbour(links, a, seed)
-        c = b
-        for _ in range(12):
-            c = _neighbour(links, b, seed)
-            if level[c] > 0 and c != a:
-                break
+        c = _neighbour_on_air(links, level, b, a, seed)
         changed[1], changed[2], count = c, b, 3
         new[0], new[1] = 0, 0
         new[2] = _level_near(links, b, power[b] + (power[a] + power[c]) * _wobble(seed))
@@ -98,6 +113,32 @@ def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: A
         if new[i] == level[s] or (i > 0 and s == changed[0]) or (i > 1 and s == changed[1]):
             return 0
     return count
+
+
+@kernel(allocates=False, inline=True)
+def retime(
+    state: State, move: int, n_changes: int, limit_us: Array, offset: Array, new_offset: Array, seed: Array
+) -> int:
+    """Give the stations of the move on trial their offsets, and return how many change."""
+    for i in range(n_changes):
+        s, limit = state.changed[i], limit_us[state.changed[i]]
+        new_offset[i] = offset[s]
+        if limit > 0 and (move == DELAY or state.level[s] == 0):
+            # A newcomer begins near the station that it relieves, or near its own last offset.
+            centre, u = offset[state.changed[0]] if uniform(seed) < 0.8 else offset[s], uniform(seed)
+            step = (2 * limit * u * u * u + (move == DELAY)) * (1 if uniform(seed) < 0.5 else -1)
+            new_offset[i] = min(max(np.rint(centre + step), -limit), limit)
+    return 0 if move == DELAY and new_offset[0] == offset[state.changed[0]] else n_changes
+
+
+@kernel(allocates=False, inline=True)
+def _neighbour_on_air(links: Links, level: Array, s: int, other_than: int, seed: Array) -> int:
+    found = s
+    for _ in range(12):
+        found = _neighbour(links, s, seed)
+        if level[found] > 0 and found != other_than:
+            break
+    return found
 
 
 @kernel(allocates=False, inline=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..support.checks import Array
+from .anneal import Found
 from .links import Links
 
 
@@ -27,6 +28,15 @@ def flat(links: Links, rng: np.random.Generator, total_w: float) -> Array:
 def cross(links: Links, rng: np.random.Generator, mother: Array, father: Array) -> Array:
     """One plan inside a region and the other outside it."""
     return np.where(region(links, rng, rng.uniform(0.15, 0.6)), father, mother)
+
+
+def cross_plans(links: Links, rng: np.random.Generator, mother: Found, father: Found) -> tuple[Array, Array | None]:
+    """`cross` for levels and offsets alike."""
+    if mother.offsets_us is None and father.offsets_us is None:
+        return cross(links, rng, mother.levels, father.levels), None
+    plans = [np.array([p.levels, 0 * p.levels if p.offsets_us is None else p.offsets_us]) for p in (mother, father)]
+    levels, offsets_us = cross(links, rng, *plans)
+    return levels.astype(np.int64), offsets_us.astype(float)
 
 
 def shake(links: Links, rng: np.random.Generator, levels: Array) -> Array:

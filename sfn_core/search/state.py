@@ -14,6 +14,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..support.checks import Array
 from ..support.jit import ZERO, kernel
+from ..support.lanes import padded
 from .links import Links, Losses
 from .margin import ONE, Scratch, best_window, make_scratch
 
@@ -28,7 +29,7 @@ class State(NamedTuple):
 
     level: Array
     power: Array
-    totals: Array  # POWER_W, PEOPLE, and the testpoints RECOMPUTED since the last refresh
+    totals: Array  # POWER_W (the cost), PEOPLE, and the testpoints RECOMPUTED since the last refresh
     on_air: Array  # (testpoint, word): a bit for each arrival rank
     covered: Array
     slack: Array
@@ -50,7 +51,7 @@ class State(NamedTuple):
 def make_state(links: Links, losses: Losses) -> State:
     """Room for a plan; `load` fills it."""
     count, n_stations = links.gain.shape
-    real, ranks = np.zeros((6, count), np.float32), np.zeros((2, count), np.int16)
+    real, ranks = np.zeros((6, padded(count)), np.float32)[:, :count], np.zeros((2, count), np.int16)
     doubt = np.zeros(-(-count // 8) * 8, np.uint8)
     return State(
         np.zeros(n_stations, np.int64), np.zeros(n_stations), np.zeros(16),
@@ -83,7 +84,7 @@ def refresh(links: Links, losses: Losses, state: State) -> None:
     people = 0.0
     for t in range(len(state.covered)):
         people += links.people[t] * state.covered[t]
-    state.totals[POWER_W], state.totals[PEOPLE], state.totals[RECOMPUTED] = total_power(state), people, 0
+    state.totals[POWER_W], state.totals[PEOPLE], state.totals[RECOMPUTED] = total_cost(links, state), people, 0
 
 
 @kernel(entry=True, allocates=False)
@@ -118,7 +119,7 @@ def attempt(links: Links, losses: Losses, state: State, n_changes: int, least_ga
     if gain == REJECTED:
         return False
     _adopt(links, state)
-    state.totals[POWER_W] = total_power(state)
+    state.totals[POWER_W] = total_cost(links, state)
     return True
 
 
@@ -230,8 +231,17 @@ def _toggle(links: Links, state: State, s: int) -> None:
 
 
 @kernel(allocates=False)
-def total_power(state: State) -> float:
+def total_cost(links: Links, state: State) -> float:
     """Summed afresh, so that rounding cannot build up."""
+    total = 0.0
+    for s in range(len(state.level)):
+        total += links.cost[s, state.level[s]]
+    return total
+
+
+@kernel(allocates=False)
+def total_power(state: State) -> float:
+    """The radiated power."""
     total = 0.0
     for power in state.power:
         total += power

@@ -17,7 +17,7 @@ from .kernel_cache import guard
 F = TypeVar("F", bound=Callable[..., Any])
 ZERO: Any = np.int64(0)  # passing a literal 0 would compile the callee once more
 _SHARED = [
-    Path(__file__).parents[1] / name for name in ("problem/adversary.py", "search/margin.py")
+    Path(__file__).parents[1] / name for name in ("problem/adversary.py", "search/margin.py", "support/lanes.py")
 ]  # called across folders
 
 

@@ -1,0 +1,100 @@
+"""The relaxation under a `Reception`. Interference is ignored, and every signal counts in full.
+
+With S the sum of the signals over δ·N0, and `h` any concave, rising function with h(0) = 0 and h(1) = 1, a covered
+testpoint has E[h(S)] >= P(S >= 1) >= locations. Two choices of `h` make that a sum over the stations:
+min(S, 1) <= Σ min(sX, 1), and 1 - exp(-θS), whose expectation is a product.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..problem.instance import Instance
+from ..problem.reception import Reception
+from ..search.links import Links, Losses
+from ..support.checks import Array
+from ..support.jit import kernel
+from .relaxation import Relaxation, Warm
+from .rows import Items
+
+LOW, STEPS_PER_E, STEPS = -16.0, 64, 2048  # the table's signals run from e^-16 to e^16
+JUDGE_ERROR = 0.03  # in standard deviations of one location's outcome: many times the judge's own
+
+
+def credits(sigma: float, locations: float) -> Array:
+    """(row, step): what a signal up to each step supplies, as a share of what a covered testpoint needs."""
+    log_s = LOW + np.arange(STEPS) / STEPS_PER_E
+    s, least, sigma = np.exp(log_s), locations - JUDGE_ERROR * math.sqrt(locations * (1 - locations)), max(sigma, 1e-9)
+    clipped = ndtr(log_s / sigma) + s * math.exp(sigma**2 / 2) * ndtr(-log_s / sigma - sigma)
+    # Each slice of the normal takes its upper end, which can only raise the credit.
+    ends, theta = np.linspace(-7, 7, 1401), 1 - math.log(1 - least)
+    mass = np.diff(ndtr(ends), prepend=0)
+    laplace = -np.log(np.maximum(np.exp(-theta * np.outer(s, np.exp(sigma * ends))) @ mass, 1e-300))
+    table = np.array([clipped / least, laplace / -math.log1p(least * math.expm1(-theta))])
+    table[:, -1] = 1
+    return np.minimum(table * (1 + 1e-5), 1)
+
+
+class ByLocation(Relaxation):
+    """Two rows for each testpoint, and no cuts."""
+
+    def __init__(self, links: Links, losses: Losses, instance: Instance, reception: Reception) -> None:
+        super().__init__(links, losses, slots=2)
+        receiver = reception.receiver(instance)
+        self._credits = credits(receiver.sigma, receiver.locations)
+        self._log_gain = np.log(np.maximum(instance.gain[links.testpoint] / receiver.need, 1e-300)).astype(np.float32)
+
+    def _write_rows(self, low_w: Array, left_w: float, people: float, warm: Warm | None) -> bool:
+        m, count = len(self.items.watts), len(self.links.people)
+        room = min(count, len(self._memory) // max(2 * m, 1))
+        rows, found = self._memory[: 2 * room * m].reshape(2, room, m), np.empty(room, np.int64)
+        log_w = np.log(np.maximum(np.r_[low_w, low_w[self.items.station] + self.items.watts], 1e-300))
+        n, self.covered, reachable = _fill(
+            self._log_gain, self.links.people, log_w, self.items, self._credits, rows, found
+        )
+        self.spare, self.open = (self.covered + reachable) * (1 + 1e-14) - people, found[:n]
+        if self.spare < 0:
+            return False
+        self._memory[n * m : 2 * n * m] = rows[1, :n].ravel()
+        self._open_pool(2, warm)
+        self.pool.filled[:], self.pool.share[:] = 2, self.pool.share[0] / 2
+        return True
+
+    def cut(self, inherit: bool = False) -> int:
+        return 0
+
+
+@kernel(allocates=False, inline=True)
+def _credit(table: Array, log_s: float) -> float:
+    return table[int(min(max((log_s - LOW) * STEPS_PER_E + 1.01, 0), STEPS - 1))]
+
+
+@kernel(entry=True, allocates=False)
+def _fill(
+    log_gain: Array, people: Array, log_w: Array, items: Items, table: Array, rows: Array, found: Array
+) -> tuple[int, float, float]:
+    """As `find_open`. `log_w` has each station's lowest power, and then each item's."""
+    stations, n, covered, reachable = log_gain.shape[1], 0, 0.0, 0.0
+    for t in range(len(people)):
+        met, alive = 0 if n < len(found) else 3, people[t] > 0
+        for kind in range(2 if n < len(found) else 0):
+            lack, supply, row = 1 - 1e-6, 0.0, rows[kind, n]
+            for s in range(stations):
+                base = _credit(table[kind], log_gain[t, s] + log_w[s])
+                for k in range(items.start[s], items.start[s + 1]):
+                    row[k] = _credit(table[kind], log_gain[t, s] + log_w[stations + k]) - base
+                lack -= base
+                supply += row[items.start[s + 1] - 1] if items.start[s + 1] > items.start[s] else 0.0
+            met, alive = met + (kind + 1) * (lack <= 0), alive and supply * 1.00001 >= lack
+            for k in range(len(row) if lack > 0 else 0):
+                row[k] = min(row[k] * 1.00001 / lack, 1)
+        for k in range(rows.shape[2] if met in (1, 2) else 0):  # a row that is met already gives way to the other
+            rows[met - 1, n, k] = rows[2 - met, n, k]
+        if met == 3:
+            covered += people[t]
+        elif alive:
+            found[n], reachable, n = t, reachable + people[t], n + 1
+    return n, covered, reachable

@@ -1,0 +1,49 @@
+"""Bounds that come from an easier problem than the one being solved."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..problem.goal import Clock, Goal, Incumbent
+from ..problem.instance import Instance
+from ..problem.reception import Reception
+from ..search.links import make_links, make_losses
+from ..support.checks import Array
+from .tree import Prover
+
+
+def radiated_floor_w(incumbent: Incumbent, limit_us: Array | None = None, limit_s: float = 1.0) -> float:
+    """Under another objective: a bound on the ERP that meets the target, or covers as many as the incumbent."""
+    goal = incumbent.goal
+    if goal.table is None or (goal.least_power and math.isinf(incumbent.lower_bound_w)):
+        return incumbent.lower_bound_w
+    case = incumbent if limit_us is None else any_offsets(incumbent, limit_us)
+    people, clock = goal.people if goal.least_power else incumbent.people * (1 - 1e-12), Clock(limit_s)
+    plain = Incumbent(case.instance, case.uncertainty, Goal(people), clock)
+    plain.offer(incumbent.levels, "given")
+    prover_of(plain).prove(clock, rounds=4, nodes=0)
+    return plain.lower_bound_w
+
+
+def prover_of(incumbent: Incumbent) -> Prover:
+    """A prover that shares no search's links."""
+    links = make_links(incumbent.instance, incumbent.goal.table)
+    return Prover(incumbent, links, make_losses(incumbent.uncertainty, incumbent.instance.n_stations))
+
+
+def any_offsets(incumbent: Incumbent, limit_us: Array) -> Incumbent:
+    """An incumbent for a longer guard interval, whose bounds hold for every choice of offsets.
+
+    Signals that share a window after their offsets were within the guard interval, plus the two largest limits, of
+    one another before. A useful signal is never worse than an interfering one.
+    """
+    instance, uncertainty = incumbent.instance, incumbent.uncertainty
+    guard_us = (instance.guard_interval_us + np.sort(limit_us)[-2:].sum()) * (1 + 1e-12)
+    if isinstance(uncertainty, Reception):  # the weighted edges come inside too
+        guard_us += 2 * uncertainty.receiver(instance).edge_us
+        uncertainty = replace(uncertainty, equaliser_us=0.0, pilot=None)
+    wider = Instance(instance.data.assign(guard_interval_us=guard_us), instance.metadata)
+    return Incumbent(wider, uncertainty, incumbent.goal, incumbent.clock)

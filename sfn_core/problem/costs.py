@@ -1,0 +1,89 @@
+"""What a plan costs: a table by (station, level). Radiated power is the default one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..support import checks
+from ..support.checks import Array
+from ..support.errors import InputError
+from .instance import LISTED, Instance
+
+
+@dataclass(frozen=True)
+class Energy:
+    """Mains power in watts: `idle_w + ERP / (efficiency · antenna gain)` on air, and nothing when off.
+
+    Each argument is one number, one for each station, or the name of a column of the station list.
+    The gain is net of feeders. No idle power has been published, so it has no default.
+    """
+
+    idle_w: Any
+    efficiency: Any = 0.35
+    antenna_gain_dbd: Any = 10.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if not isinstance(value, str):
+                values = _checked(name, value, None)
+                object.__setattr__(self, name, tuple(values.tolist()) if np.ndim(value) else float(values[0]))
+
+    def mains_w(self, instance: Instance, power_w: Array) -> Array:
+        """What each station draws at these powers, (station,) or (station, level)."""
+        idle_w, efficiency, gain_dbd = (_by_station(instance, name, value) for name, value in vars(self).items())
+        return np.where(power_w.T > 0, idle_w + power_w.T / (efficiency * 10 ** (gain_dbd / 10)), 0.0).T
+
+
+def cost_table(instance: Instance, objective: Any) -> Array | None:
+    """The (station, level) table that `objective` stands for; None for radiated power."""
+    if objective is None:
+        return None
+    shape = instance.power_levels_w.shape
+    if isinstance(objective, Energy):
+        objective = objective.mains_w(instance, instance.power_levels_w)
+    elif isinstance(objective, str) or not hasattr(objective, "__len__"):
+        raise InputError(f"objective must be Energy(...) or a table of costs by (station, level), not {objective!r}.")
+    table = checks.array("objective", objective, shape, "(station, level)", signed=True)
+    if (table < 0).any():
+        raise InputError(f"objective{np.argwhere(table < 0)[0].tolist()} is negative; no cost may be.")
+    # Padding repeats the top level, so it must not offer that power at another cost.
+    top = instance.level_range()[1][:, None]
+    return np.take_along_axis(table, np.minimum(np.arange(shape[1]), top), axis=1)
+
+
+def objective_words(objective: Any) -> tuple[str, str]:
+    """What an objective is called, and its unit."""
+    return (
+        ("power", "W") if objective is None else ("mains power", "W") if isinstance(objective, Energy) else ("cost", "")
+    )
+
+
+def amount(value: float, unit: str = "W") -> str:
+    """A total, for people to read."""
+    return f"{value:{',.0f' if value >= 100 else '.3g'}} {unit}".strip()
+
+
+def _by_station(instance: Instance, name: str, value: Any) -> Array:
+    if isinstance(value, str):
+        listed = {str(key).removeprefix(LISTED): key for key in instance.data if str(key).startswith(LISTED)}
+        if value not in listed:
+            known = ", ".join(map(repr, listed)) or "none"
+            raise InputError(f"{name}={value!r} is not a column of numbers in the station list; it has {known}.")
+        name, value = f"{name} (the column {value!r})", instance.data[listed[value]].values
+    return _checked(name, value, instance.n_stations)
+
+
+def _checked(name: str, value: Any, n_stations: int | None) -> Array:
+    if np.ndim(value):
+        values = checks.array(name, value, (n_stations,), "one number or (station,)", signed=True)
+    else:
+        values = np.array([checks.number(name, value)])
+    for extreme in (values.min(), values.max()):
+        if name.startswith("efficiency"):
+            checks.number(name, checks.share(name, extreme), 0, above=True)
+        else:
+            checks.number(name, extreme, *((0, np.inf) if name.startswith("idle") else (-30, 40)))
+    return values

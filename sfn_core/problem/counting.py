@@ -1,0 +1,158 @@
+"""Kernels that count the served locations of one testpoint. Every link is drawn, and every window is open to each.
+
+Signals are in units of δ·N0, in order of arrival. `harm` is what a link costs if it interferes in full. Links of
+other networks come last, with no signal.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..support.checks import Array
+from ..support.jit import ZERO, kernel
+from .draws import EVEN, MOST, SPACING
+from .reception import Receiver
+
+LANES = 128  # locations handled side by side
+RETRIES = 32  # likewise, of those that the likeliest window fails
+
+
+class Row(NamedTuple):
+    """Work space for one testpoint."""
+
+    phase: Array  # each arrival after the first, in symbol times
+    spans: Array  # (window, 4): where its early echoes, its guard interval and its late echoes begin, and the end
+    weight: Array  # under the likeliest window
+    start: Array  # of each link's stream of draws
+    links: Array  # (2, link): signal and harm
+    terms: Array  # (2, link), single precision: under the likeliest window, and if all were useful
+    lanes: Array
+    failed: Array
+    sums: Array  # (3, link, retry): running sums of power times 1, phase and phase²
+    totals: Array  # (3, retry): all harm, the best window's credit, and one link's draws
+
+
+def make_row(n: int) -> Row:
+    """Room for `n` links."""
+    return Row(
+        np.zeros(n), np.zeros((n, 4), np.int64), np.zeros(n), np.zeros(n + 4, np.int64), np.zeros((2, n)),
+        np.zeros((2, n + 4), np.float32), np.zeros((2, LANES), np.float32), np.zeros(LANES + RETRIES, np.uint64),
+        np.zeros((3, n + 1, RETRIES)), np.zeros((3, RETRIES)),
+    )  # fmt: skip
+
+
+@kernel(allocates=False)
+def prepare(row: Row, signal: Array, harm: Array, delay: Array, receiver: Receiver) -> tuple[int, float]:
+    """Find the windows. Return the best one with every link at its median, and its SIR over the threshold."""
+    own, guard_us, edge_us = len(delay), receiver.guard_us, receiver.edge_us
+    early = opens = closes = late = 0
+    for j in range(own):
+        row.phase[j] = (delay[j] - delay[0]) / receiver.symbol_us
+        while delay[j] - delay[early] > edge_us:
+            early += 1
+        while delay[opens] < delay[j]:
+            opens += 1
+        while closes < own and delay[closes] - delay[j] <= guard_us:
+            closes += 1
+        while late < own and delay[late] - delay[j] - guard_us <= edge_us:
+            late += 1
+        row.spans[j, 0], row.spans[j, 1], row.spans[j, 2], row.spans[j, 3] = early, opens, closes, late
+        both = signal[j] + harm[j]
+        for k in range(3):
+            row.sums[k, j + 1, 0] = row.sums[k, j, 0] + both
+            both *= row.phase[j]
+    best, most = 0, -1.0
+    for j in range(own):
+        row.totals[1, 0] = 0
+        _credit(row, j, guard_us / receiver.symbol_us, ZERO + 1)
+        if row.totals[1, 0] > most:
+            best, most = j, row.totals[1, 0]
+    wanted = unwanted = 0.0
+    for i in range(len(signal)):
+        outside = max(delay[best] - delay[i], delay[i] - delay[best] - guard_us, 0.0) if i < own else math.inf
+        w = row.weight[i] = (1 - outside / receiver.symbol_us) ** 2 if outside <= edge_us else 0.0
+        wanted, unwanted = wanted + w * signal[i], unwanted + (1 - w) * harm[i]
+        row.start[i], row.links[0, i] = EVEN * MOST + SPACING * i, max(w * signal[i], (1 - w) * harm[i])
+    for stream in range(min(EVEN, len(signal))):
+        top = 0
+        for i in range(len(signal)):
+            top = i if row.links[0, i] > row.links[0, top] else top
+        row.start[top], row.links[0, top] = stream * MOST, -1.0
+    return best, wanted / (1 + unwanted)
+
+
+@kernel(allocates=False, inline=True)
+def set_link(row: Row, i: int, signal: float, harm: float) -> None:
+    """Give link `i` its medians, for `count`."""
+    row.links[0, i], row.links[1, i] = signal, harm
+    term = row.weight[i] * signal - (1 - row.weight[i]) * harm
+    row.terms[0, i], row.terms[1, i] = max(min(term, 1e28), -1e28), min(signal, 1e28)
+
+
+@kernel(allocates=False, fast=True)
+def count(row: Row, own: int, guard: float, factors: Array, first: int, last: int) -> tuple[int, int]:
+    """Of these locations, how many are served, and how many would be if every signal were useful."""
+    served = audible = waiting = 0
+    margin, total, terms, start = row.lanes[0], row.lanes[1], row.terms, row.start
+    for block in range(first, last, LANES):
+        for lane in range(LANES):
+            margin[lane] = total[lane] = 0
+        for i in range(0, len(row.weight), 4):
+            a, b = factors[start[i] + block :], factors[start[i + 1] + block :]
+            c, d = factors[start[i + 2] + block :], factors[start[i + 3] + block :]
+            m0, m1, m2, m3 = terms[0, i], terms[0, i + 1], terms[0, i + 2], terms[0, i + 3]
+            t0, t1, t2, t3 = terms[1, i], terms[1, i + 1], terms[1, i + 2], terms[1, i + 3]
+            for lane in range(len(margin)):
+                w, x, y, z = a[lane], b[lane], c[lane], d[lane]
+                margin[lane] += m0 * w + m1 * x + m2 * y + m3 * z
+                total[lane] += t0 * w + t1 * x + t2 * y + t3 * z
+        for lane in range(LANES):
+            served, audible = served + (margin[lane] >= 1), audible + (total[lane] >= 1)
+            row.failed[np.uint64(waiting)] = block + lane
+            waiting += (margin[lane] < 1) & (total[lane] >= 1)
+        while waiting >= (RETRIES if block + LANES < last else 1):
+            some = min(waiting, RETRIES)
+            waiting -= some
+            served += _retry(row, own, guard, factors, row.failed[waiting : waiting + some])
+    return served, audible
+
+
+@kernel(allocates=False, fast=True)
+def _retry(row: Row, own: int, guard: float, factors: Array, locations: Array) -> int:
+    """How many of these locations some other window serves."""
+    lanes, against, sums = len(locations), row.totals[0], row.sums
+    for lane in range(lanes):
+        against[lane], row.totals[1, lane] = 1, 0
+    for i in range(len(row.weight)):
+        stream, harm, phase = factors[row.start[i] :], row.links[1, i], row.phase[i]
+        both, drawn = row.links[0, i] + harm, row.totals[2]
+        for lane in range(lanes):
+            drawn[lane] = stream[locations[lane]]
+        for lane in range(lanes):
+            against[lane] += harm * drawn[lane]
+        for k in range(2, -1, -1):
+            before, after, scale = sums[k, i], sums[k, i + 1], both * (1.0, phase, phase * phase)[k]
+            for lane in range(lanes):
+                after[lane] = before[lane] + scale * drawn[lane]
+    for j in range(own):
+        _credit(row, j, guard, lanes)
+    served = 0
+    for lane in range(lanes):
+        served += row.totals[1, lane] >= against[lane]
+    return served
+
+
+@kernel(allocates=False, inline=True, fast=True)
+def _credit(row: Row, j: int, guard: float, lanes: int) -> None:
+    """Keep the larger of `totals[1]` and window j's weighted sum. The weight is quadratic, so three sums give it."""
+    a, b, c, d = row.spans[j, 0], row.spans[j, 1], row.spans[j, 2], row.spans[j, 3]
+    u, v, s0, s1, s2 = 1 - row.phase[j], 1 + row.phase[j] + guard, row.sums[0], row.sums[1], row.sums[2]
+    a0, b0, c0, d0, a1, b1, c1, d1 = s0[a], s0[b], s0[c], s0[d], s1[a], s1[b], s1[c], s1[d]
+    a2, b2, c2, d2, best = s2[a], s2[b], s2[c], s2[d], row.totals[1]
+    for i in range(lanes):
+        early = u * u * (b0[i] - a0[i]) + 2 * u * (b1[i] - a1[i]) + (b2[i] - a2[i])
+        late = v * v * (d0[i] - c0[i]) - 2 * v * (d1[i] - c1[i]) + (d2[i] - c2[i])
+        best[i] = max(best[i], early + (c0[i] - b0[i]) + late)

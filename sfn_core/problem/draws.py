@@ -1,0 +1,28 @@
+"""The locations within a testpoint: fixed log-normal factors, one stream for each link."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..support.checks import Array
+from .scenarios import STRIDE, scramble
+
+MOST = 65_536  # locations in a testpoint
+EVEN = 24  # the links that matter most get evenly spread (Sobol) draws, and the others plain ones
+SPACING = 67  # between the other links' starts, which read one long stream
+JUDGE, SEARCH = 0, 1  # seeds: the judge's draws are never shown to the search
+
+
+@functools.lru_cache(maxsize=4)
+def factors(sigma: float, seed: int, room: int) -> Array:
+    """`EVEN` streams of `MOST` factors, then the long stream with `room` for so many links."""
+    from scipy.stats import qmc  # slow to import, and the paper's model needs none
+
+    # SciPy's own scrambling may change between versions; a digital shift of ours cannot.
+    bits = scramble((np.arange(EVEN + MOST + SPACING * room, dtype=np.uint64) + np.uint64(seed << 40 | 1)) * STRIDE)
+    whole = (bits >> np.uint64(34)).astype(np.int64)
+    even = (qmc.Sobol(EVEN, scramble=False, bits=30).random(MOST).T * 2**30).astype(np.int64) ^ whole[:EVEN, None]
+    return np.exp(sigma * ndtri((np.r_[even.ravel(), whole[EVEN:]] + 0.5) / 2**30)).astype(np.float32)

@@ -1,0 +1,55 @@
+"""Stations that a plan may not change, or not by much."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..support import checks
+from ..support.checks import Array
+from ..support.errors import InputError
+
+
+def todays_power(data: xr.Dataset, today_w: Any) -> Array:
+    """`today_w`, or else the powers that the instance holds."""
+    if today_w is None and "current_power_w" not in data:
+        raise InputError("The instance does not hold today's powers; pass them as today_w.")
+    today = data["current_power_w"] if today_w is None else today_w
+    return checks.array("today_w", today, (data.sizes["station"],), "(station,)")
+
+
+def held_ladders(data: xr.Dataset, fixed: Any, on_air: Any, within_db: Any, today_w: Any) -> dict[str, Array]:
+    """The ladders and `must_stay_on` of `Instance.hold`."""
+    names = data["station_name"].values
+    limit_db = np.full(len(names), np.nan) if within_db is None else _limits(within_db, len(names))
+    limit_db[_chosen("fixed", fixed, names)] = 0
+    stay, ladders = data["must_stay_on"].values | _chosen("on_air", on_air, names), list(data["power_levels_w"].values)
+    for s in np.flatnonzero(np.isfinite(limit_db)):
+        today = todays_power(data, today_w)[s]
+        ratio = 10 ** (limit_db[s] / 10) * (1 + 1e-9)
+        near = (ladders[s] * ratio >= today) & (ladders[s] <= today * ratio) & ~np.isclose(ladders[s], today, atol=0)
+        ladders[s], stay[s] = np.unique([0, today, *ladders[s][near]]), today > 0
+    width = max(2, *map(len, ladders))
+    return {"power_levels_w": np.array([np.pad(x, (0, width - len(x)), "edge") for x in ladders]), "must_stay_on": stay}
+
+
+def _limits(within_db: Any, count: int) -> Array:
+    if np.ndim(within_db) == 0:
+        return np.full(count, checks.number("within_db", within_db, 0, 100))
+    free = np.array([value is None or value != value or value == np.inf for value in within_db])
+    return np.where(free, np.nan, checks.array("within_db", np.where(free, 0, within_db), (count,), "(station,)"))
+
+
+def _chosen(argument: str, stations: Any, names: Array) -> Array:
+    items = np.atleast_1d(np.array(list(stations) if isinstance(stations, set) else stations, object))
+    if len(items) and all(isinstance(item, bool | np.bool_) for item in items):
+        return checks.array(argument, items, (len(names),), "(station,)") > 0
+    mask = np.zeros(len(names), bool)
+    for item in items:
+        found = names == item if isinstance(item, str) else np.arange(len(names)) == item
+        if not found.any():
+            raise InputError(f"{argument} has {item!r}, which is neither the name nor the number of a station.")
+        mask |= found
+    return mask

@@ -1,0 +1,81 @@
+"""Protection under a `Reception`: a scenario moves each link's median, and the locations are counted again."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..support.checks import Array
+from ..support.jit import kernel
+from . import draws
+from .counting import LANES, Row, count, make_row, prepare, set_link
+from .locations import Air, Arrivals, decided, in_blocks
+from .reception import Receiver
+from .scenarios import MIX_1, MIX_2, STRIDE, Errors
+
+STAGES = 5  # LANES locations, then twice as many, and so on
+STEP = 32  # testpoints in a block; fixed, so that sums are added in the same order on any machine
+DRAWS_AT_ONCE = 200_000  # links times scenarios in a block, so that an interrupt is soon seen
+
+
+def simulate(air: Air, probability: Array, errors: Errors, seed: int, scenarios: int) -> tuple[Array, Array]:
+    """The people covered in each scenario, and whether a covered testpoint was lost.
+
+    A scenario's share is the judge's `probability`, plus the change that it makes on the same locations.
+    """
+    instance, receiver, table, on = air.instance, air.receiver, errors.table(), np.flatnonzero(air.power_w)
+    people, lost = np.zeros(scenarios), np.zeros(scenarios, bool)
+    if not len(on):
+        return people, lost
+    everyone, promised = np.arange(instance.n_testpoints), probability >= receiver.locations
+    # The extreme errors settle many testpoints. Other networks keep their medians.
+    least, most = max(table[0], 1e-9), max(table[-1], 1e-9)
+    scale = np.where(promised, min(least / most, least), max(most / least, most))
+    extreme = np.hstack(in_blocks(lambda t: air.survey(t, draws.JUDGE, 0, 2048, scale[t])[0], everyone, 8 * STEP))
+    unsettled = np.where(promised, extreme < receiver.locations + 0.005, extreme > receiver.locations - 0.005)
+    people += instance.population[promised & ~unsettled].sum()
+    keys, factors = errors.keys(seed, instance.n_testpoints, on), air.factors(draws.JUDGE)
+    step = max(16, DRAWS_AT_ONCE // air.width)
+    for first in range(0, scenarios, step):
+
+        def judge(block: Array, first: int = first) -> Array:
+            links, covered = air.arrivals(block), np.zeros((len(block), min(step, scenarios - first)), bool)
+            key = keys[block[:, None], np.searchsorted(on, links.station)] + np.array([first], np.uint64) * STRIDE
+            row, plain = make_row(air.width), np.zeros(STAGES)
+            _simulate(links, key, table, receiver, factors, row, probability[block], plain, covered)
+            return np.array([instance.population[block] @ covered, (~covered[promised[block]]).any(axis=0)])
+
+        for won, broken in in_blocks(judge, everyone[unsettled], STEP):
+            people[first : first + step] += won
+            lost[first : first + step] |= broken > 0
+    return people, lost
+
+
+@kernel(entry=True, allocates=False)
+def _simulate(
+    links: Arrivals, key: Array, table: Array, receiver: Receiver, factors: Array, row: Row, probability: Array,
+    plain: Array, covered: Array,
+) -> None:  # fmt: skip
+    own, guard = links.delay.shape[1], receiver.guard_us / receiver.symbol_us
+    for t in range(len(probability)):
+        prepare(row, links.signal[t], links.harm[t], links.delay[t], receiver)
+        for scenario in range(-1, covered.shape[1]):  # first as predicted
+            for i in range(links.signal.shape[1]):
+                factor = 1.0
+                if scenario >= 0 and i < own:
+                    z = key[t, i] + np.uint64(scenario + 1) * STRIDE
+                    z = (z ^ (z >> np.uint64(30))) * MIX_1
+                    z = (z ^ (z >> np.uint64(27))) * MIX_2
+                    factor = table[z >> np.uint64(48)]
+                set_link(row, i, factor * links.signal[t, i], factor * links.harm[t, i])
+            served, drawn, share = 0, np.int64(0), 0.0
+            for stage in range(STAGES):
+                served += count(row, own, guard, factors, drawn, LANES << stage)[0]
+                drawn = LANES << stage
+                plain[stage] = served / drawn if scenario < 0 else plain[stage]
+                share = probability[t] + (served / drawn - plain[stage])
+                # Far from the prediction, the plain count is the surer one.
+                share = served / drawn if abs(served / drawn - plain[stage]) > 0.05 else share
+                if scenario >= 0 and decided(share, drawn, receiver.locations):
+                    break
+            if scenario >= 0:
+                covered[t, scenario] = share >= receiver.locations

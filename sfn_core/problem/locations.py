@@ -1,0 +1,119 @@
+"""The share of each testpoint's locations that a plan serves, under a `Reception`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ..support.checks import Array
+from ..support.jit import cores, kernel
+from . import draws
+from .counting import Row, count, make_row, prepare, set_link
+from .instance import Instance
+from .reception import Receiver
+
+T = TypeVar("T")
+FIRST = 512  # locations that every testpoint gets
+SURE = 2.5  # more are drawn until the share is this many plain standard errors from `locations`
+
+
+class Arrivals(NamedTuple):
+    """Some testpoints' links to the stations on air, as `counting` takes them."""
+
+    signal: Array
+    harm: Array
+    delay: Array  # of our own network's links
+    station: Array
+
+
+@dataclass(frozen=True)
+class Air:
+    """A plan on the air."""
+
+    instance: Instance
+    power_w: Array
+    receiver: Receiver
+    offset_us: Array | None = None
+
+    @property
+    def width(self) -> int:
+        """Links at each testpoint."""
+        return int(np.count_nonzero(self.power_w)) + self.instance.foreign_w.shape[1]
+
+    def arrivals(self, testpoints: Array) -> Arrivals:
+        """Sorted by arrival."""
+        instance, on = self.instance, np.flatnonzero(self.power_w)
+        delay = instance.delay_us[np.ix_(testpoints, on)] + (0 if self.offset_us is None else self.offset_us[on])
+        order = np.argsort(delay, axis=1, kind="stable")
+        station, foreign = on[order], instance.foreign_w[testpoints] / self.receiver.need
+        signal = instance.gain[testpoints[:, None], station] * self.power_w[station] / self.receiver.need
+        excess = (
+            1 if instance.interference_excess is None else instance.interference_excess[testpoints[:, None], station]
+        )
+        harm = np.hstack([signal * excess, foreign]) * instance.sir_threshold
+        arrays = np.hstack([signal, 0 * foreign]), harm, np.take_along_axis(delay, order, axis=1), station
+        return Arrivals(*map(np.ascontiguousarray, arrays))
+
+    def factors(self, seed: int) -> Array:
+        """The locations that this seed stands for."""
+        return draws.factors(self.receiver.sigma, seed, 512 * math.ceil((self.width + 4) / 512))
+
+    def survey(self, testpoints: Array, seed: int, least: int, most: int, scale: Array | None = None) -> Array:
+        """Rows of share served, share audible, likeliest server and median SIR. `scale` multiplies useful signals."""
+        links, found = self.arrivals(testpoints), np.zeros((4, len(testpoints)))
+        if scale is not None:
+            links.signal[:] *= scale[:, None]
+        _survey(links, self.receiver, self.factors(seed), make_row(self.width), least, most, found)
+        return found
+
+    def judge(self) -> Array:
+        """`survey` of every testpoint, on the judge's own draws."""
+        if not self.power_w.any():
+            return np.zeros((4, self.instance.n_testpoints)) - [[0], [0], [1], [0]]
+        least = 4096 if self.width <= 40 else 2048 if self.width <= 100 else 1024
+        most = draws.MOST if self.width <= 100 else draws.MOST // 4
+        self.factors(draws.JUDGE)
+        everyone, step = np.arange(self.instance.n_testpoints), max(16, 10_000 // self.width)
+        return np.hstack(in_blocks(lambda block: self.survey(block, draws.JUDGE, least, most), everyone, step))
+
+
+def in_blocks(work: Callable[[Array], T], testpoints: Array, step: int) -> list[T]:
+    """`work` on each `step` testpoints, on all cores. An interrupt waits only for the blocks under way."""
+    blocks = [testpoints[start : start + step] for start in range(0, len(testpoints), step)]
+    if len(blocks) < 2:
+        return [work(block) for block in blocks]
+    with ThreadPoolExecutor(cores()) as workers:
+        return list(workers.map(work, blocks))
+
+
+@kernel(allocates=False, inline=True)
+def decided(share: float, drawn: int, locations: float) -> bool:
+    """Whether more draws would hardly move a share across `locations`."""
+    return (share - locations) ** 2 * drawn > SURE**2 * locations * (1 - locations)
+
+
+@kernel(entry=True, allocates=False)
+def _survey(links: Arrivals, receiver: Receiver, factors: Array, row: Row, least: int, most: int, out: Array) -> None:
+    own, guard = links.delay.shape[1], receiver.guard_us / receiver.symbol_us
+    for t in range(len(links.signal)):
+        best, ratio = prepare(row, links.signal[t], links.harm[t], links.delay[t], receiver)
+        total = 0.0
+        for i in range(links.signal.shape[1]):
+            set_link(row, i, links.signal[t, i], links.harm[t, i])
+            total += links.signal[t, i]
+        served, audible, drawn = np.int64(ratio >= 1), np.int64(total >= 1), 1
+        if receiver.sigma > 0:
+            served = audible = drawn = np.int64(0)
+        while receiver.sigma > 0 and drawn < most:
+            more = count(row, own, guard, factors, drawn, max(2 * drawn, FIRST))
+            served, audible, drawn = served + more[0], audible + more[1], max(2 * drawn, FIRST)
+            share = served / drawn
+            if decided(share, drawn, receiver.locations) and drawn >= 8 * least * min(share * (1 - share), 0.125):
+                break
+        out[0, t], out[1, t] = served / drawn, audible / drawn
+        out[2, t], out[3, t] = links.station[t, best] if total > 0 else -1, ratio

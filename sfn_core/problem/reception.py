@@ -1,0 +1,119 @@
+"""Reception as planners judge it: weighted echoes, and the share of a testpoint's locations that is served."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..support import checks
+from ..support.checks import Array
+from ..support.errors import InputError
+from . import pilots
+from .adversary import Adversary
+from .instance import Instance
+from .uncertainty import UncertaintySet
+
+LOCATION_SPREAD_DB = 5.5
+
+
+class Receiver(NamedTuple):
+    """A `Reception` on one instance, as plain numbers for the kernels."""
+
+    locations: float
+    sigma: float  # of the natural logarithm of power
+    guard_us: float
+    edge_us: float  # how far outside the guard interval an echo still has a weight
+    symbol_us: float
+    need: float  # δ·N0
+
+    def weight(self, lag_us: Any) -> Array:
+        """The useful share of a signal that arrives this long after the window opens."""
+        outside = np.maximum(np.maximum(np.negative(lag_us), np.subtract(lag_us, self.guard_us)), 0)
+        return np.where(outside <= self.edge_us, (1 - outside / self.symbol_us) ** 2, 0.0)
+
+
+@dataclass(frozen=True)
+class Reception(UncertaintySet):
+    """A testpoint is covered if a share `locations` of it is served. It goes where an uncertainty set goes.
+
+    What is None comes from the instance's mode and link budget; `on(instance)` shows the values taken.
+
+    sigma_db: the spread of each link's power between locations.
+    symbol_us: the useful symbol time, Tu.
+    equaliser_us: the longest spread of echoes that the receiver handles, Tp; or name the `pilot`, like "PP4".
+    noise_margin_db: the location margin that the instance's noise already holds, which is taken out again.
+    """
+
+    locations: float | None = None
+    sigma_db: float = LOCATION_SPREAD_DB
+    symbol_us: float | None = None
+    equaliser_us: float | None = None
+    noise_margin_db: float | None = None
+    pilot: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.locations is not None:
+            checks.share("locations", self.locations)
+        ranges = {"locations": (0.01, 0.999), "sigma_db": (0, 20), "symbol_us": (1e-3, 1e9)}
+        for name, (low, high) in (ranges | {"equaliser_us": (0, 1e12), "noise_margin_db": (-60, 60)}).items():
+            if getattr(self, name) is not None or name == "sigma_db":
+                object.__setattr__(self, name, checks.number(name, getattr(self, name), low, high))
+        if self.pilot is not None:
+            object.__setattr__(self, "pilot", checks.choice("pilot", str(self.pilot).upper(), pilots.SPACING))
+
+    def adversary(self, n_stations: int) -> Adversary:
+        raise InputError(
+            "A Reception has no linear SIR rows, so the CVXPY models and the methods 'exact' and 'hybrid' cannot "
+            "take it. Use solve(instance, reception), whose method is 'auto'."
+        )
+
+    def on(self, instance: Instance) -> Reception:
+        """The same, with every value filled in."""
+        mode, guard_us = str(instance.metadata.get("mode", "")), instance.guard_interval_us
+        built_for = instance.metadata.get("budget", {}).get("locations", 0.95)
+        symbol_us = self.symbol_us or pilots.symbol_us(mode)
+        margin_db, pilot, equaliser_us = self.noise_margin_db, self.pilot, self.equaliser_us
+        if margin_db is None and {"budget", "recipe"} & set(instance.metadata):
+            margin_db = NormalDist().inv_cdf(built_for) * LOCATION_SPREAD_DB
+        if pilots.is_dab(mode) and pilot:
+            raise InputError(f"DAB has no pilot pattern, so pilot={pilot!r} does not apply; give equaliser_us.")
+        if symbol_us and equaliser_us is None and not pilot:
+            if pilots.is_dab(mode):
+                equaliser_us = guard_us + 2 * symbol_us
+            elif pilots.symbol_us(mode):
+                pilot = pilots.named(mode) or next(iter(pilots.allowed(symbol_us, guard_us) or ()), None)
+        if symbol_us and pilot:
+            spread_us = pilots.equaliser_us(pilot, symbol_us, guard_us)
+            if equaliser_us not in (None, spread_us):
+                raise InputError(f"pilot {pilot} means {spread_us:g} µs, not equaliser_us={equaliser_us:g}; give one.")
+            equaliser_us = spread_us
+        needed = {
+            "symbol_us (3584 for 32K at 8 MHz)": symbol_us,
+            "equaliser_us (266 for 32K with PP4) or pilot": equaliser_us if pilot is None else 0,
+            "noise_margin_db (the location margin within its noise; 0 if none)": margin_db,
+        }
+        if missing := [name for name, value in needed.items() if value is None]:
+            raise InputError(f"The instance does not say, so Reception needs {' and '.join(missing)}.")
+        return replace(
+            self, locations=self.locations or built_for, symbol_us=symbol_us, equaliser_us=equaliser_us,
+            noise_margin_db=margin_db, pilot=pilot,
+        )  # fmt: skip
+
+    def receiver(self, instance: Instance) -> Receiver:
+        """The numbers for this instance; its `weight(lag_us)` is the useful share of an echo."""
+        full: Any = self.on(instance)
+        guard_us, noise = instance.guard_interval_us, instance.noise * 10 ** (-full.noise_margin_db / 10)
+        edge_us = min(max(full.equaliser_us - guard_us, 0.0) / 2, full.symbol_us)
+        sigma = self.sigma_db * float(np.log(10)) / 10
+        return Receiver(full.locations, sigma, guard_us, edge_us, full.symbol_us, instance.sir_threshold * noise)
+
+
+def settled(uncertainty: UncertaintySet, instance: Instance) -> UncertaintySet:
+    """The set as it applies to this instance, or an error if it cannot."""
+    if isinstance(uncertainty, Reception):
+        return uncertainty.on(instance)
+    uncertainty.adversary(instance.n_stations)
+    return uncertainty

@@ -1,0 +1,42 @@
+"""The quick summation that planning tools use, as a comparison for the judge."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..support import checks
+from ..support.checks import Array
+from ..support.errors import InputError
+from .instance import Instance, check_instance
+from .locations import Air
+from .reception import Reception
+
+
+def lnm_probability(instance: Instance, power_w: Any, reception: Reception, k: float = 0.7) -> Array:
+    """Each testpoint's share of served locations by k-LNM; `k=1` is Fenton and Wilkinson's method.
+
+    Each side of the SIR is taken as one log-normal with the right mean and `k` times the right variance, in the
+    one window that is best on the medians.
+    """
+    power = checks.array("power_w", power_w, (check_instance(instance).n_stations,), "(station,)")
+    if not isinstance(reception, Reception):
+        raise InputError(f"reception must be a Reception, not {reception!r}.")
+    air, k = Air(instance, power, reception.receiver(instance)), checks.number("k", k, 0, 1, above=True)
+    mean, variance = np.exp(air.receiver.sigma**2 / 2), k * np.expm1(air.receiver.sigma**2)
+    probability = np.zeros(instance.n_testpoints)
+
+    def log_normal(terms: Array, constant: float) -> tuple[float, float]:
+        total = mean * terms.sum() + constant + 1e-150
+        spread = np.log1p(variance * ((mean * terms / total) ** 2).sum())
+        return np.log(total) - spread / 2, spread
+
+    for t in range(instance.n_testpoints if power.any() else 0):
+        signal, harm, delay, _ = (values[0] for values in air.arrivals(np.array([t])))
+        weights = np.pad(air.receiver.weight(delay - delay[:, None]), [(0, 0), (0, len(harm) - len(delay))])
+        w = weights[(weights @ (signal + harm)).argmax()]
+        (wanted, spread), (unwanted, more) = log_normal(w * signal, 0), log_normal((1 - w) * harm, 1)
+        probability[t] = ndtr((wanted - unwanted) / max(np.sqrt(spread + more), 1e-12))
+    return probability

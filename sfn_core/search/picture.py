@@ -1,0 +1,157 @@
+"""One testpoint's standing under a plan, worked out from arrival times. The stations on air sit in dense slots."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from ..support.checks import Array
+from ..support.jit import ZERO, kernel
+from ..support.lanes import WIDTH, bits_at_most, if_at_most, least, load, most, padded, spread, store, top, total
+from .field import Field, Single
+from .links import Links, Losses
+from .margin import Scratch, window_margin
+
+# The rows of a picture. A testpoint is covered if USEFUL >= NEED·AGAINST, or NEED·√AGAINST under a `Reception`.
+USEFUL, AGAINST, DOUBT, NEED, SCALE, RATE, OPENS, EARLY, LATE, ALONE, LOUDEST, SLOPE, COVERED = range(13)
+ROWS = 13
+NEVER = Single(1e9)  # µs
+TOP = Single(1e6)  # on the root of a signal, so that squared harm stays finite
+
+
+class Slots(NamedTuple):
+    """The links of the stations on air, (testpoint, slot) with a row length that follows their number."""
+
+    root: Array
+    arrival: Array
+    excess: Array
+    width: Array  # one number
+    owner: Array  # each slot's station, or -1
+    slot_of: Array
+    dials: Array  # (2, slot): the root of the power, and the offset
+    work: Array  # (3, slot)
+
+
+def make_slots(field: Field) -> Slots:
+    """Only the pages in use ever take memory."""
+    n, count = field.root.shape
+    room = padded(n + 8)
+    return Slots(
+        np.zeros(count * room, Single), np.zeros(count * room, Single),
+        np.zeros(count * room, Single) if len(field.excess) > 1 or n == 1 else np.ones(room, Single),
+        np.zeros(16, np.int64), np.full(room, -1), np.full(n, -1), np.zeros((2, room), Single),
+        np.zeros((3, room), Single),
+    )  # fmt: skip
+
+
+@kernel(allocates=False, inline=True)
+def root_weight(field: Field, at: Any, opens: Any, closes: Any) -> Any:
+    """The root of the useful share of signals that arrive `at`."""
+    outside = most(most(opens - at, at - closes), 0.0)
+    return if_at_most(outside, field.edge_us, 1.0 - outside * field.fade, 0.0)
+
+
+@kernel(allocates=False, inline=True)
+def draw(
+    links: Links, losses: Losses, field: Field, slots: Slots, work: Scratch, t: int, bias: float, out: Array
+) -> None:
+    """Write testpoint `t`'s picture into `out`. `bias` is what its logarithmic margin is raised by."""
+    n, guard_us, amplitude, at, harm = slots.width[0], field.guard_us, slots.work[0], slots.work[1], slots.work[2]
+    excess = t * n if len(slots.excess) == len(slots.root) else 0
+    signals = roots = harms = spread(0.0)
+    for k in range(0, n, WIDTH):
+        r = least(load(slots.root, t * n + k) * load(slots.dials[0], k), TOP)
+        h = r * r * load(slots.excess, excess + k) * links.delta
+        store(amplitude, k, r)
+        store(harm, k, h)
+        store(at, k, load(slots.arrival, t * n + k) + load(slots.dials[1], k))
+        signals, roots, harms = signals + r * r, most(roots, r), harms + h
+    heard, loudest = total(signals), top(roots)
+    opens = _best_opening(links, field, slots, heard, loudest)
+    strong, firsts, lasts = 0.5 * max(heard, 1.0), spread(-NEVER), spread(-NEVER)
+    suffered = squares = spread(0.0)
+    for k in range(0, n, WIDTH):
+        h, x = load(harm, k), load(at, k)
+        u = root_weight(field, x, opens, opens + guard_us)
+        anchor = if_at_most(h, strong, 0.0, u)  # the window cannot slide past these
+        firsts = most(firsts, if_at_most(1.0, anchor, 0.0 - x, -NEVER))
+        lasts, h = most(lasts, if_at_most(1.0, anchor, x, -NEVER)), h * (1.0 - u * u)
+        store(amplitude, k, load(amplitude, k) * u)
+        store(harm, k, h)
+        suffered, squares = suffered + h, squares + h * h
+    out[OPENS], out[EARLY], out[LATE] = opens, min(top(lasts) - guard_us, opens), max(-top(firsts), opens) + guard_us
+    out[DOUBT], out[LOUDEST], harshest = 0, loudest, field.mean if field.by_location else losses.interfering_range[1]
+    out[ALONE] = math.sqrt(field.lone * (1 + harshest * total(harms)))
+    against = 1 + harshest * (total(suffered) + field.foreign[0, t])
+    if field.by_location:
+        _by_location(field, amplitude[:n], against, total(squares) + field.foreign[1, t], bias, out)
+        out[RATE] = links.delta * harshest / against
+    else:
+        out[USEFUL], out[AGAINST] = _worst_margin(links, losses, work, amplitude[:n], harm) + against, against
+        out[NEED], out[SCALE], out[RATE] = 1 - 1e-6, 1, links.delta * harshest
+    out[COVERED] = out[USEFUL] >= out[NEED] * out[AGAINST]
+
+
+@kernel(allocates=False, inline=True)
+def _best_opening(links: Links, field: Field, slots: Slots, heard: float, loudest: float) -> float:
+    """The arrival whose window has the best margin on the medians."""
+    n, guard_us, amplitude, at, harm = slots.width[0], field.guard_us, slots.work[0], slots.work[1], slots.work[2]
+    anchors = spread(-NEVER)
+    for k in range(0, n, WIDTH):
+        anchors = most(anchors, if_at_most(loudest, load(amplitude, k), load(at, k), -NEVER))
+    opens, best = top(anchors), -np.inf
+    # A window that leaves the loudest signal out can win only if the others outweigh its harm.
+    reach_us = (
+        min(field.edge_us, 1 / (links.delta * field.fade + 1e-9))
+        if heard <= (1 + links.delta / 2) * loudest**2
+        else NEVER
+    )
+    first, last = Single(opens - guard_us - reach_us), Single(opens + reach_us)
+    for j in range(0, n, WIDTH):
+        bits = (
+            bits_at_most(first, load(at, j)) & bits_at_most(load(at, j), last) & ~bits_at_most(load(amplitude, j), 0.0)
+        )
+        while bits:
+            start, credits = at[np.uint64(j + trailing_zeros(bits))], spread(0.0)  # type: ignore[call-arg]
+            bits &= bits - 1
+            for k in range(0, n, WIDTH):
+                u, r = root_weight(field, load(at, k), start, start + guard_us), load(amplitude, k)
+                credits += u * u * r * r - (1.0 - u * u) * load(harm, k)
+            credit = total(credits)
+            opens, best = start if credit > best else opens, max(best, credit)
+    return opens
+
+
+@kernel(allocates=False, inline=True, fast=True)
+def _by_location(field: Field, amplitude: Array, against: float, squares: float, bias: float, out: Array) -> None:
+    """Noise and interference are one log-normal, whose spread adds to that of the useful signals."""
+    (a, b, c), scale = field.curve, 1 / math.sqrt(against)
+    worths = pulls = bunched = spread(1e-15)
+    for k in range(0, len(amplitude), WIDTH):
+        r = load(amplitude, k) * scale
+        part = 1.0 / (a + r * (b + c * r))
+        pull = r * r * part * (a + 0.5 * b * r) * part
+        worths, pulls, bunched = worths + r * r * part, pulls + pull, bunched + pull * pull
+    useful, slope = total(worths), total(pulls)
+    own = field.sigma**2 * min(total(bunched) / (slope * slope), 1.0)
+    theirs = math.log(1 + field.mean**2 * (field.mean**2 - 1) * squares / against**2)
+    surplus = bias + theirs / 2 - field.z * (math.sqrt(own + theirs) - math.sqrt(own))
+    out[USEFUL], out[AGAINST], out[NEED] = useful, 1, math.exp(-surplus * slope / useful)
+    out[SCALE], out[SLOPE] = scale, slope / useful
+
+
+@kernel(allocates=False, inline=True)
+def _worst_margin(links: Links, losses: Losses, work: Scratch, amplitude: Array, harm: Array) -> float:
+    """The paper's margin, in units of δ·N."""
+    useful = n = ZERO
+    for k in range(len(amplitude)):
+        work.signal[np.uint64(useful)] = amplitude[k] * amplitude[k] * links.need
+        useful += amplitude[k] > 0
+    n, unit = useful, links.need / links.delta
+    for k in range(len(amplitude)):
+        work.signal[np.uint64(n)] = harm[k] * unit
+        n += harm[k] > 0
+    return window_margin(links, losses, work, n, ZERO, useful, len(links.lowest) - n >= losses.forced) / links.need

@@ -1,0 +1,278 @@
+"""The coverage of a plan whose windows follow arrival times: what `state` and `screen` are to fixed ranks.
+
+One vector pass guesses each testpoint's new lead, and how wrong that may be. Those in doubt are drawn afresh, the
+most populous first, until the move is known to be too poor. Nothing here is a proof.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from ..support.checks import Array
+from ..support.jit import ZERO, kernel
+from ..support.lanes import WIDTH, bits_at_most, if_at_most, least, load, most, root, spread, store, total
+from .field import Field, Single
+from .links import Links, Losses
+from .picture import (
+    AGAINST, ALONE, COVERED, DOUBT, EARLY, LATE, LOUDEST, NEED, OPENS, RATE, ROWS, SCALE, TOP, USEFUL,
+    Slots, draw, make_slots, root_weight,
+)  # fmt: skip
+from .state import PEOPLE, POWER_W, RECOMPUTED, State, total_cost
+
+ERROR = Single(0.15)  # the share of its own size by which a guessed change may be wrong
+SURE = Single(1e20)
+SPARE = 3  # free slots, for the newcomers of a move
+
+
+class Tracker(NamedTuple):
+    """One thread's picture of its plan."""
+
+    field: Field
+    slots: Slots
+    picture: Array  # (ROWS, testpoint)
+    trial: Array  # (4, testpoint): USEFUL, AGAINST and DOUBT after the move on trial, and whether it may be covered
+    doubts: Array  # a bit for each testpoint to draw, in words of `WIDTH`
+    drawn: Array  # (n, ROWS): the testpoints of `state.redone`
+    bias: Array  # what each testpoint's logarithmic margin is raised by
+    offset: Array
+    new_offset: Array  # of the move on trial
+
+
+def make_tracker(field: Field) -> Tracker:
+    """Room for a plan; `survey` fills it."""
+    n, count = field.root.shape
+    picture = np.zeros((ROWS, count), Single)
+    picture[[NEED, AGAINST, ALONE]] = 1  # so that the padding is never covered
+    return Tracker(
+        field, make_slots(field), picture, np.zeros((4, count), Single), np.zeros(count // WIDTH, np.int64),
+        np.zeros((count + 1, ROWS), Single), np.zeros(field.foreign.shape[1]), np.zeros(n), np.zeros(16),
+    )  # fmt: skip
+
+
+@kernel(entry=True, allocates=False)
+def survey(links: Links, losses: Losses, state: State, tracker: Tracker) -> None:
+    """Draw every testpoint afresh, for the plan in `state.level` and `tracker.offset`."""
+    slots, n_on = tracker.slots, 0
+    for s in range(len(state.level)):
+        n_on += state.level[s] > 0
+    slots.width[0] = (n_on + SPARE + 2 + WIDTH - 1) // WIDTH * WIDTH
+    for k in range(len(slots.owner)):
+        slots.owner[k], slots.dials[0, k] = -1, 0
+    for s in range(len(state.level)):
+        slots.slot_of[s], state.power[s] = -1, links.ladder[s, state.level[s]]
+        if state.level[s]:
+            _seat(slots, s, state.power[s], tracker.offset[s])
+            _fill(tracker, s, ZERO, len(state.covered))
+    for word in range(len(tracker.doubts)):
+        tracker.doubts[word] = (1 << min(WIDTH, len(state.covered) - WIDTH * word)) - 1
+        for row in range(3):
+            store(tracker.trial[row], WIDTH * word, load(tracker.picture[row], WIDTH * word))
+    _redraw(links, losses, state, tracker, ZERO, 0.0, -np.inf)
+    _adopt(links, state, tracker)
+    state.totals[POWER_W], state.totals[RECOMPUTED] = total_cost(links, state), 0
+
+
+@kernel(allocates=False, inline=True)
+def foresee(links: Links, state: State, tracker: Tracker, n_changes: int) -> tuple[float, float]:
+    """The stressed people that the move on trial seems to win, and to lose."""
+    won = lost = spread(0.0)
+    picture, changes = tracker.picture, _changes(links, state, tracker)
+    for t in range(0, picture.shape[1], WIDTH):
+        useful, against, _ = _guess(tracker, changes, n_changes, t)
+        need = load(picture[NEED], t)
+        if tracker.field.by_location:
+            useful, need = useful * most(useful, 0.0), need * need
+        gain = load(state.weight, t) * (if_at_most(need * against, useful, 1.0, 0.0) - load(picture[COVERED], t))
+        won, lost = won + most(gain, 0.0), lost - least(gain, 0.0)
+    return float(total(won)), float(total(lost))
+
+
+@kernel(allocates=False, inline=True)
+def _changes(links: Links, state: State, tracker: Tracker) -> Any:
+    return (
+        _change(links, state, tracker, ZERO),
+        _change(links, state, tracker, ZERO + 1),
+        _change(links, state, tracker, ZERO + 2),
+    )
+
+
+@kernel(allocates=False, inline=True)
+def _change(links: Links, state: State, tracker: Tracker, i: int) -> Any:
+    """Where a station's links begin; the root of its power, and its offset, before and after."""
+    s, length = state.changed[i], tracker.picture.shape[1]
+    after_w = links.ladder[s, min(state.new_level[i], links.ladder.shape[1] - 1)]
+    return (
+        s * length, min(s, len(tracker.field.excess) - 1) * length, Single(np.sqrt(state.power[s])),
+        Single(np.sqrt(after_w)), Single(tracker.offset[s]), Single(tracker.new_offset[i]),
+    )  # fmt: skip
+
+
+@kernel(allocates=False, inline=True)
+def _guess(tracker: Tracker, changes: Any, n_changes: int, t: int) -> Any:
+    picture = tracker.picture
+    now = load(picture[USEFUL], t), load(picture[AGAINST], t), load(picture[DOUBT], t)
+    now = _shift(tracker, changes[0], t, now)
+    if n_changes > 1:
+        now = _shift(tracker, changes[1], t, now)
+    if n_changes > 2:
+        now = _shift(tracker, changes[2], t, now)
+    return now[0], most(now[1], 1e-6 if tracker.field.by_location else 1.0), now[2]
+
+
+@kernel(allocates=False, inline=True)
+def _shift(tracker: Tracker, change: Any, t: int, now: Any) -> Any:
+    """Take one station's old signal out of some testpoints, and put its new one in."""
+    field, picture, (row, excess_row, before, after, old_us, new_us) = tracker.field, tracker.picture, change
+    (useful, against, doubt), opens, scale = now, load(picture[OPENS], t), load(picture[SCALE], t)
+    per_watt, arrival = load(field.root, row + t), load(field.arrival, row + t)
+    threat, closes, step = (
+        load(field.excess, excess_row + t) * load(picture[RATE], t),
+        opens + field.guard_us,
+        spread(0.0),
+    )
+    if before > 0:
+        old, u = least(per_watt * before, TOP), root_weight(field, arrival + old_us, opens, closes)
+        step, against = step - _worth(field, old * u * scale), against - threat * old * old * (1.0 - u * u)
+        if old_us != new_us:  # the window follows a loud signal, and may then serve
+            doubt += if_at_most(old, 0.5 * load(picture[LOUDEST], t), 0.0, SURE * (1.0 - load(picture[COVERED], t)))
+    if after > 0:
+        new = least(per_watt * after, TOP)
+        v = still = root_weight(field, arrival + new_us, opens, closes)
+        if after > before or old_us != new_us:  # the window may slide to take the signal in
+            v = root_weight(field, arrival + new_us, load(picture[EARLY], t), load(picture[LATE], t))
+            wins = if_at_most(new, load(picture[ALONE], t), 0.0, if_at_most(1.0, v, 0.0, SURE))
+            useful, doubt = useful + wins, doubt + 2.0 * wins
+        gained = _worth(field, new * v * scale)
+        doubt += (v * v - still * still) * (gained + least(threat * new * new, 0.5 * against))
+        step, against = step + gained, against + threat * new * new * (1.0 - v * v)
+    return useful + step, against, doubt + ERROR * most(step, 0.0 - step)
+
+
+@kernel(allocates=False, inline=True)
+def _worth(field: Field, r: Any) -> Any:
+    """`g` of the signals that have these roots."""
+    a, b, c = field.curve
+    return r * r / (a + r * (b + c * r)) if field.by_location else r * r * (Single(1) / a)
+
+
+@kernel(allocates=False)
+def _mark_doubts(links: Links, state: State, tracker: Tracker, n_changes: int) -> float:
+    """Flag the testpoints that the guess cannot settle, and return the most people that can be won."""
+    picture, trial, hope, changes = tracker.picture, tracker.trial, spread(0.0), _changes(links, state, tracker)
+    for t in range(0, picture.shape[1], WIDTH):
+        useful, against, doubt = _guess(tracker, changes, n_changes, t)
+        bar, before, share = against, load(picture[AGAINST], t), ERROR
+        if tracker.field.by_location:
+            bar, before, share = root(bar), root(before), Single(0.5)
+        need, was = load(picture[NEED], t), load(picture[COVERED], t)
+        doubt += share * need * most(bar - before, before - bar)
+        maybe = if_at_most(need * bar, useful + doubt, 1.0, 0.0)
+        surely = if_at_most(need * bar, useful - doubt, 1.0, 0.0)
+        tracker.doubts[t // WIDTH] = bits_at_most(1.0, most(maybe - was, was - surely))
+        hope += load(state.weight, t) * (maybe - was)
+        for row, values in enumerate((useful, against, doubt, maybe)):
+            store(trial[row], t, values)
+    return float(total(hope))
+
+
+@kernel(allocates=False)
+def try_move(links: Links, losses: Losses, state: State, tracker: Tracker, n_changes: int, least_gain: float) -> bool:
+    """Make the move on trial, if it wins at least `least_gain` stressed people."""
+    hope, slots = _mark_doubts(links, state, tracker, n_changes), tracker.slots
+    if hope < least_gain:
+        return False
+    for i in range(n_changes):
+        _seat(slots, state.changed[i], links.ladder[state.changed[i], state.new_level[i]], tracker.new_offset[i])
+    accepted = _redraw(links, losses, state, tracker, n_changes, hope, least_gain)
+    for i in range(n_changes):
+        s = state.changed[i]
+        if accepted:
+            if state.level[s] == 0:
+                _fill(tracker, s, ZERO, len(state.covered))
+            state.level[s], tracker.offset[s] = state.new_level[i], tracker.new_offset[i]
+            state.power[s] = links.ladder[s, state.level[s]]
+        _seat(slots, s, state.power[s], tracker.offset[s])
+        if state.level[s] == 0:
+            slots.owner[slots.slot_of[s]], slots.slot_of[s] = -1, -1
+    if accepted:
+        _adopt(links, state, tracker)
+        state.totals[POWER_W], free = total_cost(links, state), 0
+        for k in range(slots.width[0]):
+            free += slots.owner[k] < 0
+        if free < SPARE:
+            survey(links, losses, state, tracker)
+    return accepted
+
+
+@kernel(allocates=False, fast=True)
+def _redraw(
+    links: Links, losses: Losses, state: State, tracker: Tracker, n_changes: int, hope: float, least_gain: float
+) -> bool:
+    """Draw the doubtful testpoints under the move on trial. False once `hope` falls too low."""
+    gain, count = 0.0, 0
+    for word in range(len(tracker.doubts)):
+        bits = tracker.doubts[word]
+        while bits:
+            t = WIDTH * word + trailing_zeros(bits)  # type: ignore[call-arg]
+            bits &= bits - 1
+            for i in range(n_changes):
+                if state.level[state.changed[i]] == 0:
+                    _fill(tracker, state.changed[i], t, t + 1)
+            count += 1
+            out = tracker.drawn[count]
+            draw(links, losses, tracker.field, tracker.slots, state.work, t, tracker.bias[t], out)
+            state.redone[count, 0] = t
+            state.totals[RECOMPUTED] += 1
+            hope += state.weight[t] * (out[COVERED] - tracker.trial[3, t])
+            gain += state.weight[t] * (out[COVERED] - state.covered[t])
+            if hope < least_gain:
+                return False
+    state.redone[0, 0] = count
+    return gain >= least_gain
+
+
+@kernel(allocates=False)
+def _adopt(links: Links, state: State, tracker: Tracker) -> None:
+    for row in range(3):
+        source, target = tracker.trial[row], tracker.picture[row]
+        for t in range(len(source)):
+            target[t] = source[t]
+    for i in range(1, state.redone[0, 0] + 1):
+        t = state.redone[i, 0]
+        state.covered[t] = tracker.drawn[i, COVERED]
+        for row in range(ROWS):
+            tracker.picture[row, t] = tracker.drawn[i, row]
+    state.totals[PEOPLE] = _people(links.people, state.covered)
+
+
+@kernel(allocates=False, fast=True)
+def _people(people: Array, covered: Array) -> float:
+    total = 0.0
+    for t in range(len(people)):
+        total += people[t] * covered[t]
+    return total
+
+
+@kernel(allocates=False)
+def _seat(slots: Slots, s: int, power_w: float, offset_us: float) -> None:
+    """Set a station's dials, in a free slot if it has none."""
+    if slots.slot_of[s] < 0:
+        k = 0
+        while slots.owner[k] >= 0:
+            k += 1
+        slots.owner[k], slots.slot_of[s] = s, k
+    slots.dials[0, slots.slot_of[s]], slots.dials[1, slots.slot_of[s]] = np.sqrt(power_w), offset_us
+
+
+@kernel(allocates=False, inline=True)
+def _fill(tracker: Tracker, s: int, first: int, last: int) -> None:
+    """Copy a station's links to these testpoints into its slot."""
+    field, slots = tracker.field, tracker.slots
+    for t in range(first, last):
+        k = np.uint64(t * slots.width[0] + slots.slot_of[s])
+        slots.root[k], slots.arrival[k] = field.root[s, np.uint64(t)], field.arrival[s, np.uint64(t)]
+        if len(slots.excess) == len(slots.root):
+            slots.excess[k] = field.excess[s, np.uint64(t)]

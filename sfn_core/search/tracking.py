@@ -1,0 +1,81 @@
+"""Anneals on a `Tracker`: for a `Reception`, free delays, or interference that exceeds its median."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import replace
+
+import numpy as np
+
+from ..problem.evaluation import Evaluation
+from ..problem.goal import Clock, Goal
+from ..problem.instance import Instance
+from ..problem.reception import Reception
+from ..problem.uncertainty import UncertaintySet
+from ..support.checks import Array
+from .anneal import STAGE_MOVES, Found, Run, anneal
+from .calibration import NEAR, Calibration
+from .field import make_field
+from .links import Links, Losses
+from .state import PEOPLE, State
+from .tracker import Tracker, make_tracker, survey
+
+POLISHES = 3  # brief, cool anneals after each correction
+POLISH_LENGTH, POLISH_HEAT = 0.12, 0.006
+
+
+def tracked(instance: Instance, uncertainty: UncertaintySet) -> bool:
+    """Whether this case needs a tracker even with fixed delays."""
+    return isinstance(uncertainty, Reception) or instance.interference_excess is not None
+
+
+class Tracking:
+    """Each thread gets a tracker of its own."""
+
+    def __init__(
+        self, instance: Instance, uncertainty: UncertaintySet, links: Links, losses: Losses, limit_us: Array
+    ) -> None:
+        self.links, self.losses = links, losses
+        self.field = make_field(instance, uncertainty, links, losses, limit_us)
+        self.calibration = Calibration(instance, uncertainty, links) if isinstance(uncertainty, Reception) else None
+        self._local = threading.local()
+
+    def load(self, state: State, levels: Array, offsets_us: Array | None, bias: Array | None = None) -> Tracker:
+        """This thread's tracker, on a plan. The bias stays as it is unless one is given."""
+        if not hasattr(self._local, "tracker"):
+            self._local.tracker = make_tracker(self.field)
+        tracker: Tracker = self._local.tracker
+        state.level[:], tracker.offset[:] = levels, 0 if offsets_us is None else offsets_us
+        state.stress[:], state.weight[:] = 1, self.links.people
+        if bias is not None:
+            tracker.bias[:] = bias
+        survey(self.links, self.losses, state, tracker)
+        return tracker
+
+    def anneal(self, links: Links, state: State, goal: Goal, run: Run, clock: Clock) -> Found:
+        """One anneal. Under a `Reception` its plan is then sampled, and polished if it comes near the best."""
+        bias = np.zeros(len(links.people)) if run.bias is None else run.bias
+        tracker = self.load(state, run.levels, run.offsets_us, bias)
+        found = first = anneal(links, self.losses, state, goal, run, clock, tracker)
+        if self.calibration is None:
+            return found
+        moves, counts = STAGE_MOVES * max(1, round(POLISH_LENGTH * run.moves / STAGE_MOVES)), found.counts
+        for done in range(POLISHES + 1):
+            self.load(state, found.levels, found.offsets_us)
+            self.calibration.correct(tracker, state.power, NEAR if done == 0 else NEAR / 2)
+            self.load(state, found.levels, found.offsets_us)
+            found = replace(found, people=float(state.totals[PEOPLE]))
+            settled = done > 0 and goal.met(found.power_w, found.people)
+            if done == POLISHES or settled or clock.over or (goal.least_power and found.power_w > 1.08 * run.cap_w):
+                break
+            polish = replace(
+                run, levels=found.levels, offsets_us=found.offsets_us, ceiling=links.highest, moves=moves,
+                hot=POLISH_HEAT, price=found.price, temperature=found.temperature, seed=run.seed + done + 1, stress=0.0,
+            )  # fmt: skip
+            found = anneal(links, self.losses, state, goal, polish, clock, tracker)
+            counts = counts + found.counts
+        return replace(found, run=run, counts=counts, temperature=first.temperature, bias=tracker.bias.copy())
+
+    def trusts(self, evaluation: Evaluation, goal: Goal) -> bool:
+        """Whether a plan's coverage would survive a check on other draws."""
+        return self.calibration is None or self.calibration.holds_up(evaluation.probability, goal.people)
