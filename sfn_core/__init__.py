@@ -24,40 +24,54 @@ from .support.provenance import VERSION
 
 if TYPE_CHECKING:  # for editors and type checkers; `_ON_FIRST_USE` says the same to Python
     from .methods.on_demand import ProtectedPlan, solve_for_protection
+    from .planning.aerial import Aerial
+    from .planning.areas import export_areas, plan_areas
+    from .planning.calibration import Calibration, calibrate
     from .planning.catalogue import instance_names, load_instance
     from .planning.export import export_plan, plan_table
     from .planning.generator import generate
     from .planning.network import Terrain, build_network
     from .planning.propagation.budget import LinkBudget, Mode
+    from .planning.readers.patterns import read_pattern
     from .planning.readers.population import geonames_population, read_population
     from .planning.readers.predictions import read_predictions
+    from .planning.readers.quantities import reading_report
     from .planning.readers.stations import read_stations
+    from .planning.readers.vectors import read_area
     from .sweeps import sweep
     from .sweeps.notebook import record
     from .sweeps.store import load_study, load_sweep, save_study
 
 _ON_FIRST_USE = {
     "methods.on_demand": "ProtectedPlan solve_for_protection",
+    "planning.aerial": "Aerial",
+    "planning.areas": "export_areas plan_areas",
+    "planning.calibration": "Calibration calibrate",
     "planning.catalogue": "instance_names load_instance",
     "planning.export": "export_plan plan_table",
     "planning.generator": "generate",
     "planning.network": "Terrain build_network",
     "planning.propagation.budget": "LinkBudget Mode",
+    "planning.readers.patterns": "read_pattern",
     "planning.readers.population": "geonames_population read_population",
     "planning.readers.predictions": "read_predictions",
+    "planning.readers.quantities": "reading_report",
     "planning.readers.stations": "read_stations",
+    "planning.readers.vectors": "read_area",
     "sweeps": "sweep",
     "sweeps.notebook": "record",
     "sweeps.store": "load_study load_sweep save_study",
 }
 __version__ = VERSION
 __all__ = [
-    "PAPER_MODELS", "Box", "Budget", "DataWarning", "Energy", "Evaluation", "FileFormatError", "HistogramErrors", "InputError",
-    "Instance", "LinkBudget", "LogNormalErrors", "Mode", "Multiband", "Nominal", "ProtectedPlan", "Protection",
-    "Reception", "Result", "SolverWarning", "Terrain", "TooLargeError", "UncertaintySet", "UniformErrors", "build_network",
-    "evaluate", "export_plan", "generate", "geonames_population", "instance_names", "lnm_probability", "load_instance", "load_result",
-    "load_study", "load_sweep", "plan_table", "protection", "read_population", "read_predictions", "read_stations",
-    "record", "save_study", "solve", "solve_for_protection", "sweep",
+    "PAPER_MODELS", "Aerial", "Box", "Budget", "Calibration", "DataWarning", "Energy", "Evaluation",
+    "FileFormatError", "HistogramErrors", "InputError", "Instance", "LinkBudget", "LogNormalErrors", "Mode",
+    "Multiband", "Nominal", "ProtectedPlan", "Protection", "Reception", "Result", "SolverWarning", "Terrain",
+    "TooLargeError", "UncertaintySet", "UniformErrors", "build_network", "calibrate", "evaluate", "export_areas",
+    "export_plan", "generate", "geonames_population", "instance_names", "lnm_probability", "load_instance",
+    "load_result", "load_study", "load_sweep", "plan_areas", "plan_table", "protection", "read_area", "read_pattern",
+    "read_population", "read_predictions", "read_stations", "reading_report", "record", "save_study", "solve",
+    "solve_for_protection", "sweep",
 ]  # fmt: skip
 aliases.install()
 

@@ -16,6 +16,7 @@ from .problem.goal import Clock, Goal, Incumbent
 from .problem.instance import Instance, check_instance
 from .problem.reception import settled
 from .problem.result import Result
+from .problem.sense import doubt_floor
 from .problem.uncertainty import UncertaintySet, checked
 from .search.tracking import tracked
 from .support import checks, jit
@@ -110,6 +111,8 @@ def solve(
             floor_w = radiated_floor_w(incumbent, limit_us, floor_s)
         except KeyboardInterrupt:
             statistics["interrupted"] = True
+    if incumbent.feasible:
+        doubt_floor(instance, instance.power_of(incumbent.levels))
     return Result.of(incumbent, settings, statistics, floor_w)
 
 

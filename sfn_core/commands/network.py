@@ -3,27 +3,50 @@
 from __future__ import annotations
 
 import argparse
-import dataclasses
 from pathlib import Path
 from typing import Any
 
 from ..problem.instance import Instance
 from ..support.errors import InputError
 
-LIST = ("columns", "where", "power_unit", "crs", "decimal", "encoding", "sheet", "skip_rows")
+LIST: tuple[str, ...] = (
+    "columns",
+    "units",
+    "where",
+    "ignore",
+    "power_unit",
+    "crs",
+    "decimal",
+    "encoding",
+    "sheet",
+    "layer",
+)
+LIST += ("skip_rows", "no_position", "antenna_height_m", "pattern_block")
 BUDGET = ("frequency_mhz", "rx_height_m", "rx_gain_dbd", "feeder_loss_db", "noise_figure_db")
 SYSTEM = ("sir_threshold_db", "guard_interval_us", "bandwidth_mhz")
-TERRAIN = ("clutter_m", "step_km", "time_percent", "voids_are_sea")
-BUILD = ("ground_m", "n_levels", "step_db", "incomplete")
+TERRAIN = (
+    "clutter_m",
+    "step_km",
+    "time_percent",
+    "nodata",
+    "voids_are_sea",
+    "height_unit",
+    "land_cover",
+    "land_cover_classes",
+)
+BUILD = ("ground_m", "interference_time_percent", "n_levels", "step_db", "incomplete", "outside")
+PEOPLE = ("population_columns", "population_crs", "population_nodata", "population_density")
 OTHERS = (
     "area",
+    "area_where",
     "pixel_km",
-    "population_columns",
-    "population_crs",
+    *PEOPLE,
     "terrain",
     "predictions",
     "reference_erp_w",
     "mode",
+    "aerial",
+    "other_networks",
 )
 
 
@@ -40,16 +63,26 @@ class Pairs(argparse.Action):
 def describe(parser: argparse.ArgumentParser) -> None:
     """Add the arguments."""
     add = parser.add_argument_group("a station list: the people").add_argument
-    add("--population", metavar="FILE", help="a table of points, or a GeoTIFF")
+    add("--population", metavar="FILE", help="a table or GIS file, a GeoTIFF, or a folder of tiles")
     add("--country", help="GeoNames in place of a file, such as GB")
     add("--area", metavar="FILE", help="polygons to cut the population to")
+    add("--area-where", action=Pairs, metavar="FIELD=VALUE", help="pick one region of that file")
     add("--pixel-km", type=float)
     add("--population-columns", action=Pairs, metavar="ROLE=HEADER")
     add("--population-crs", metavar="CRS")
+    add("--population-nodata", type=float, metavar="X")
+    add("--population-density", action=argparse.BooleanOptionalAction, help="whether a raster is in people per km²")
     add = parser.add_argument_group("a station list: how to read it (see docs/formats.md)").add_argument
     add("--columns", action=Pairs, metavar="ROLE=HEADER", help="may be repeated")
+    add("--units", action=Pairs, metavar="ROLE=UNIT", help="what a column holds, like 'antenna_height=ft above sea'")
+    add("--ignore", nargs="+", metavar="HEADER")
+    add("--no-position", choices=["error", "drop"])
+    add("--antenna-height-m", type=float, metavar="X", help="where the list has none")
+    add("--pattern-block", type=int, metavar="N")
+    add("--outside", choices=["fixed", "free"], help="for stations outside the area")
+    add("--other-networks", metavar="FILE", help="a list of co-channel stations that only interfere")
     add("--where", action=Pairs, metavar="HEADER=VALUE", help="keep one network's rows")
-    for name in ("--power-unit", "--crs", "--decimal", "--encoding", "--sheet"):
+    for name in ("--power-unit", "--crs", "--decimal", "--encoding", "--sheet", "--layer"):
         add(name)
     add("--skip-rows", type=int, nargs="+", metavar="ROW")
     add("--incomplete", choices=["error", "drop"], help="for stations with no power or height")
@@ -57,12 +90,21 @@ def describe(parser: argparse.ArgumentParser) -> None:
     add("--step-db", type=float, help="between those powers")
     add = parser.add_argument_group("a station list: propagation and receiver").add_argument
     add("--terrain", metavar="FILE", nargs="+", help="elevation tiles, for P.1812; without, the empirical model")
+    add("--land-cover", metavar="FILE", nargs="+", help="a raster of classes, for the clutter")
+    add("--land-cover-classes", choices=["worldcover", "corine", "p2108"])
+    add("--height-unit", choices=["m", "ft"])
+    add("--aerial", action="store_true", default=None, help="a directional rooftop aerial")
     add("--voids-are-sea", action="store_true", default=None)
     add("--predictions", metavar="FILE", help="your own fields or losses")
     add("--reference-erp-w", help="the ERP that those fields are for, or max_erp")
-    add("--mode", help="by default '256-QAM 2/3 32K 1/16'")
-    for name in (*TERRAIN[:3], "ground_m", *BUDGET, *SYSTEM):
-        add(f"--{name.replace('_', '-')}", type=float, metavar="X")
+    add("--mode", help="DAB, or a DVB-T2 mode; by default '256-QAM 2/3 32K 1/16'")
+    for name in (*TERRAIN[:4], *BUILD[:2], *BUDGET, *SYSTEM):
+        add(option(name), type=float, metavar="X")
+
+
+def option(name: str) -> str:
+    """An argument as it is typed."""
+    return f"--{name.replace('_', '-')}"
 
 
 def given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
@@ -78,45 +120,53 @@ def instance_of(arguments: argparse.Namespace) -> Instance:
         return _network(arguments)
     stray = given(arguments, (*LIST, *BUDGET, *SYSTEM, *TERRAIN, *BUILD, *OTHERS))
     if stray or Path(arguments.source).suffix.lower() not in ("", ".nc", ".npz"):
-        what = f"--{next(iter(stray)).replace('_', '-')} is for a station list, which" if stray else "A station list"
+        what = f"{option(next(iter(stray)))} is for a station list, which" if stray else "A station list"
         raise InputError(f"{what} needs --population FILE or --country CODE.")
     return load_instance(arguments.source)
 
 
 def _network(arguments: argparse.Namespace) -> Instance:
+    from ..planning.aerial import Aerial
     from ..planning.network import Terrain, build_network
     from ..planning.propagation.budget import LinkBudget, Mode
     from ..planning.readers.population import geonames_population, read_population
     from ..planning.readers.predictions import read_predictions
     from ..planning.readers.stations import read_stations
+    from ..planning.readers.vectors import read_area
 
     if arguments.population and arguments.country:
         raise InputError("Give --population or --country, not both.")
     if (over_ground := given(arguments, TERRAIN)) and not arguments.terrain:
-        raise InputError(f"--{next(iter(over_ground)).replace('_', '-')} needs --terrain.")
-    stations, cut = read_stations(arguments.source, **given(arguments, LIST)), given(arguments, ("pixel_km", "area"))
+        raise InputError(f"{option(next(iter(over_ground)))} needs --terrain.")
+    stations, cut = read_stations(arguments.source, **given(arguments, LIST)), given(arguments, ("pixel_km",))
+    if arguments.area:
+        cut["area"] = read_area(arguments.area, where=arguments.area_where)
+    elif arguments.area_where:
+        raise InputError("--area-where needs --area.")
     if arguments.country:
         people = geonames_population(arguments.country, **cut)
     else:
-        people = read_population(
-            arguments.population, columns=arguments.population_columns, crs=arguments.population_crs, **cut
-        )
-    mode = Mode.dvb_t2(*given(arguments, ("mode",)).values())
-    if system := given(arguments, SYSTEM):
-        mode = dataclasses.replace(mode, name="as given", **system)
+        cut |= {name.removeprefix("population_"): value for name, value in given(arguments, PEOPLE).items()}
+        people = read_population(arguments.population, **cut)
+    mode = Mode.named(*given(arguments, ("mode",)).values(), **given(arguments, SYSTEM))
     receiver = {name.replace("rx_gain", "antenna_gain"): value for name, value in given(arguments, BUDGET).items()}
     budget, options = LinkBudget(mode, **receiver), given(arguments, BUILD)
+    if arguments.aerial:
+        options["aerial"] = Aerial()
+    if arguments.other_networks:
+        options["other_networks"] = read_stations(arguments.other_networks)
     if arguments.terrain:
         options["terrain"] = Terrain(arguments.terrain, **over_ground)
     if arguments.predictions:
-        erp_w = _number_if_it_is(arguments.reference_erp_w)
+        erp_w = number_if_it_is(arguments.reference_erp_w)
         options["field_dbuv_m"] = read_predictions(
             arguments.predictions, stations, people, budget, reference_erp_w=erp_w
         )
     return build_network(stations, people, budget, name=Path(arguments.source).stem, **options)
 
 
-def _number_if_it_is(text: Any) -> Any:
+def number_if_it_is(text: Any) -> Any:
+    """Some options take a number or a word."""
     try:
         return float(text)
     except (TypeError, ValueError):

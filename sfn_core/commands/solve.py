@@ -8,13 +8,23 @@ from pathlib import Path
 
 from ..problem.instance import Instance
 from ..problem.result import Result
-from ..problem.uncertainty import PAPER_MODELS
 from ..solve import METHODS, solve
 from ..support.errors import InputError
-from . import network
+from . import goal, network
 
 OUTPUTS = (".nc", ".csv", ".geojson", ".kml", ".tif", ".tiff", ".html")
-SOLVE = ("coverage", "power_budget_w", "method", "time_limit", "max_iterations", "seed", "threads", "solver")
+SOLVE = (
+    "coverage",
+    "power_budget_w",
+    "method",
+    "time_limit",
+    "max_iterations",
+    "seed",
+    "threads",
+    "solver",
+    "budget",
+    "max_delay_us",
+)
 
 
 def describe(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +32,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("source", metavar="NAME_OR_FILE", help="such as umbria, network.nc or stations.csv")
     add("-o", "--output", type=Path, action="append", default=[], help=f"{', '.join(OUTPUTS)}; may be repeated")
-    add("--model", type=str.capitalize, choices=list(PAPER_MODELS), help="the uncertainty; by default Multi")
+    add("--areas", type=Path, help="coverage and best-server polygons, as .geojson or .gpkg")
     add("--coverage", type=float, help="the share of people to cover; by default the instance's target, or 0.95")
     add("--power-budget-w", type=float, help="in place of --coverage: the most coverage within this power")
     add("--time-limit", type=float, help="seconds; by default 60")
@@ -32,20 +42,25 @@ def describe(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int)
     add("--threads", type=int)
     add("-q", "--quiet", action="store_true", help="no progress")
+    goal.describe(parser)
     network.describe(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """0 if the plan meets its goal, and 1 if not. After Ctrl-C the best plan so far is still written."""
-    instance = network.instance_of(arguments)
+    judge, objective = goal.judge_of(arguments), goal.objective_of(arguments)
+    instance = goal.held(network.instance_of(arguments), arguments)
     for path in arguments.output:
-        _check_output(path, instance, arguments)
+        _check_output(path, instance, arguments, OUTPUTS)
+    if arguments.areas:
+        _check_output(arguments.areas, instance, arguments, (".geojson", ".gpkg"))
     if not arguments.quiet:
         size = instance.summary()["Size"]
         print(f"Planning {instance.name}: {size}. The first run compiles for half a minute.", file=sys.stderr)
     result = solve(
         instance,
-        PAPER_MODELS[arguments.model or "Multi"],
+        judge,
+        objective=objective,
         start=instance.data.get("current_power_w"),
         progress=False if arguments.quiet else None,
         **network.given(arguments, SOLVE),
@@ -55,16 +70,22 @@ def run(arguments: argparse.Namespace) -> int:
     for path in arguments.output:
         _write(result, path)
         print(f"{'Wrote:':<14}{path}")
+    if arguments.areas:
+        from ..planning.areas import export_areas
+
+        export_areas(result, arguments.areas)
+        print(f"{'Wrote:':<14}{arguments.areas}")
     return 130 if result.statistics["interrupted"] else 0 if result.feasible else 1
 
 
-def _check_output(path: Path, instance: Instance, arguments: argparse.Namespace) -> None:
+def _check_output(path: Path, instance: Instance, arguments: argparse.Namespace, suffixes: tuple[str, ...]) -> None:
     """Before the search, so that no time is lost."""
     from ..planning.export import check_format
 
-    if path.suffix.lower() not in OUTPUTS:
-        raise InputError(f"--output must end in one of {', '.join(OUTPUTS)}, not {path.name!r}.")
-    inputs = [arguments.source, arguments.population, arguments.area, arguments.predictions, *(arguments.terrain or ())]
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"--output must end in one of {', '.join(suffixes)}, not {path.name!r}.")
+    inputs = [arguments.source, arguments.population, arguments.area, arguments.predictions, arguments.other_networks]
+    inputs += [*(arguments.terrain or ()), *(arguments.land_cover or ())]
     if path.exists() and any(name and Path(name).exists() and path.samefile(name) for name in inputs):
         raise InputError(f"--output {path} is one of the input files; choose another name.")
     if path.is_dir():
@@ -72,7 +93,7 @@ def _check_output(path: Path, instance: Instance, arguments: argparse.Namespace)
     if path.suffix.lower() == ".html" and "station_km" not in instance.data:
         raise InputError("The instance has no positions, so it cannot be written as a map.")
     if path.suffix.lower() not in (".nc", ".html"):
-        check_format(instance, path)
+        check_format(instance, path.with_suffix(".geojson") if path.suffix.lower() == ".gpkg" else path)
     path.parent.mkdir(parents=True, exist_ok=True)
 
 

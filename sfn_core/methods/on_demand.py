@@ -15,15 +15,18 @@ from ..problem import scenarios as drawing
 from ..problem.goal import Clock, Goal, Incumbent
 from ..problem.instance import Instance, check_instance
 from ..problem.montecarlo import Protection, protection
+from ..problem.reception import Reception
 from ..problem.scenarios import Errors
 from ..problem.uncertainty import Multiband, Nominal, UncertaintySet
 from ..search.evolve import Search
 from ..search.risk import RiskSearch
+from ..search.tracking import tracked
 from ..support import checks, jit
 from ..support.checks import Array
 from ..support.display import summary_html
+from ..support.errors import InputError
 
-STRATEGIES = ("bands", "scenarios", "risk")
+STRATEGIES = ("margin", "bands", "scenarios", "risk")
 ROUNDS = 6  # searches per strategy
 ATTEMPTS = 6  # plans that may be put to the confirmation, which share its risk
 HURRIED_DRAWS = 400_000_000
@@ -73,9 +76,11 @@ def solve_for_protection(
     time_limit: float = 60.0,
     seed: int = 0,
     start: Any = None,
+    reception: Reception | None = None,
 ) -> ProtectedPlan:
     """The least-power plan found that keeps `coverage` in a share `level` of the scenarios of `errors`.
 
+    "margin" tunes a flat margin on the threshold, and is the only strategy under a `reception`;
     "bands" tunes the width of a multiband set; "scenarios" searches on sampled scenarios and tunes their coverage
     target; "risk" anneals on each testpoint's estimated odds of being lost. `start` is a plan or `Result` to begin
     from. The confirmation comes on top of `time_limit`. An interrupt returns the best plan so far, with a briefer
@@ -86,19 +91,25 @@ def solve_for_protection(
     names = STRATEGIES if checks.choice("strategy", strategy, (*STRATEGIES, "all")) == "all" else (strategy,)
     target = check_instance(instance).coverage_target if coverage is None else checks.share("coverage", coverage)
     time_limit = checks.number("time_limit", time_limit, 0, above=True)
-    hunt = _Hunt(instance, level, drawing.checked(errors), target, checks.whole("seed", seed))
+    if reception is not None:
+        if not isinstance(reception, Reception) or strategy not in ("all", "margin"):
+            raise InputError("reception must be a Reception, and its only strategy is 'margin'.")
+        reception, names = reception.on(instance), ("margin",)
+    hunt = _Hunt(instance, level, drawing.checked(errors), target, checks.whole("seed", seed), reception)
     if start is not None:
         hunt.last = instance.levels_of(getattr(start, "power_w", start), "start")
         hunt.screen(hunt.last, "start", math.nan)
-    compile_kernels()
-    protection(instance, np.zeros(instance.n_stations), scenarios=1)  # these calls compile the other kernels
+    compile_kernels(tracked(instance, reception or Nominal()))
+    protection(
+        instance, instance.power_of(instance.level_range()[1]), reception, scenarios=1
+    )  # these calls compile the other kernels
     if "risk" in names:
         hunt.risk_search.at_risk(instance.level_range()[0], 1.0, 1.0)
         hunt.risk_search.anneal(0.0, Clock(1e-3))
     clock = Clock(time_limit)
     try:
         for name in names:
-            getattr(hunt, name)(clock.part(1 if name == names[-1] else 0.25))
+            getattr(hunt, name)(clock.part(1 if name == names[-1] else 0.2))
         return hunt.confirm(confidence)
     except KeyboardInterrupt:
         hunt.hurried = True
@@ -110,16 +121,31 @@ def solve_for_protection(
 class _Hunt:
     """Collects plans, and screens them all on one set of scenarios."""
 
-    def __init__(self, instance: Instance, level: float, errors: Errors, target: float, seed: int) -> None:
+    def __init__(
+        self, instance: Instance, level: float, errors: Errors, target: float, seed: int, reception: Reception | None
+    ) -> None:
         self.instance, self.level, self.errors, self.target, self.seed = instance, level, errors, target, seed
         self.aim = 1 - 0.6 * (1 - level)  # above the level, so that the lower limit can clear it
         self.trials: dict[bytes, dict[str, Any]] = {}
         self.last: Array | None = None
-        self.hurried = False
+        self.hurried, self.reception = False, reception
 
     @cached_property
     def risk_search(self) -> RiskSearch:
         return RiskSearch(self.instance, self.errors.table(), self.seed)
+
+    def margin(self, clock: Clock) -> None:
+        """Raise the threshold by a flat margin: more after a miss, and less after a hit, in shrinking steps."""
+        instance, spread_db = self.instance, float(np.std(10 * np.log10(np.maximum(self.errors.table(), 1e-3))))
+        margin_db, step, passed = 0.8 * spread_db, 0.4 * spread_db, False
+        for done in range(ROUNDS):
+            harder = instance.replace(sir_threshold=instance.sir_threshold * 10 ** (margin_db / 10))
+            surplus, feasible = self.search(
+                harder, self.reception or Nominal(), self.target, clock, done, "margin", margin_db
+            )
+            passed = passed or surplus >= 0 or not feasible
+            margin_db += step if surplus < 0 and feasible else -step
+            step *= 0.6 if passed else 1.5
 
     def bands(self, clock: Clock) -> None:
         """Widen the set after a miss, and narrow it after a hit, in shrinking steps."""
@@ -154,6 +180,11 @@ class _Hunt:
             sir_threshold=instance.sir_threshold,
             guard_interval_us=instance.guard_interval_us,
             must_stay_on=instance.must_stay_on,
+            **{
+                key: np.tile(instance.data[key], (copies, 1))
+                for key in ("interference_excess", "foreign_w")
+                if key in instance.data
+            },
         )
         for done in range(ROUNDS):
             surplus, _ = self.search(sampled, Nominal(), self.target + extra, clock, done, "scenarios", extra)
@@ -251,7 +282,13 @@ class _Hunt:
                 count, max(100, HURRIED_DRAWS // (self.instance.n_testpoints * (int(np.count_nonzero(power_w)) or 1)))
             )
         return protection(
-            self.instance, power_w, coverage=self.target, errors=self.errors, scenarios=count, seed=self.stream(stream)
+            self.instance,
+            power_w,
+            self.reception,
+            coverage=self.target,
+            errors=self.errors,
+            scenarios=count,
+            seed=self.stream(stream),
         )
 
     def stream(self, index: int) -> int:

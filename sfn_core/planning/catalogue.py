@@ -16,32 +16,47 @@ from ..support.atomic import PathLike
 from ..support.errors import InputError
 from .reference import load_reference
 
+TERRAIN = "-terrain"
+
 
 @functools.cache
 def _recipes() -> dict[str, dict[str, Any]]:
-    return tomllib.loads((resources.files("sfn_core") / "data" / "instances.toml").read_text("utf-8"))["instances"]
+    return _catalogue()["instances"]
 
 
-def instance_names() -> list[str]:
-    """The 15 regional instances, smallest first. `"toy"` is built in too."""
-    return [name for name in _recipes() if name != "toy"]
+def _catalogue() -> dict[str, Any]:
+    return tomllib.loads((resources.files("sfn_core") / "data" / "instances.toml").read_text("utf-8"))
+
+
+def _recipe(name: str) -> dict[str, Any] | None:
+    region = name.removesuffix(TERRAIN)
+    if name == region:
+        return _recipes().get(name)
+    base = _recipes().get(region) or _catalogue()["other-regions"].get(region)
+    return base and base | _catalogue()["terrain"]
+
+
+def instance_names(terrain: bool = False) -> list[str]:
+    """The 15 regional instances, smallest first; with `terrain`, their twins on real ground. `"toy"` is built in too."""
+    return [name + TERRAIN * terrain for name in _recipes() if name != "toy"]
 
 
 def load_instance(source: PathLike) -> Instance:
     """A built-in instance by name, a netCDF file (an instance or a result), or a reference case (`.npz`)."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"source must be a built-in name or a path, not {source!r}.")
-    if isinstance(source, str) and source.lower() in _recipes():
+    if isinstance(source, str) and (recipe := _recipe(source.lower())):
         from .generator import generate  # geography is slow to import, and a file needs none
 
         name = source.lower()
-        return generate(**{"region": name, **_recipes()[name]}, name=name)
+        return generate(**{"region": name.removesuffix(TERRAIN), **recipe}, name=name)
     path = Path(source)
     if not (path.suffix or path.exists()):
         close = difflib.get_close_matches(str(source).lower(), _recipes(), n=1)
-        hint = f" Did you mean {close[0]!r}?" if close else ""
+        hint = f" Did you mean {close[0]!r}?" if close and not _recipe(f"{source}{TERRAIN}") else ""
         raise InputError(
-            f"{str(source)!r} is neither a file nor a built-in instance.{hint} The names: {', '.join(_recipes())}."
+            f"{str(source)!r} is neither a file nor a built-in instance.{hint} The names: {', '.join(_recipes())}; "
+            f"add {TERRAIN!r} for real ground. For any other region or size, use generate, like generate('sicilia', 200)."
         )
     if path.suffix == ".npz":
         return load_reference(path)

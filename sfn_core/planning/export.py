@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pandas as pd
 
+from ..problem.costs import Energy, cost_table
 from ..problem.instance import Instance
 from ..problem.result import Result
 from ..support import checks
@@ -24,7 +25,7 @@ BANDS = ("covered", "margin_db", "server", "cause", "population")
 
 
 def plan_table(result: Result) -> pd.DataFrame:
-    """A row for each station."""
+    """A row for each station. With free delays, `delay_us` is the full static delay to set."""
     data, evaluation = result.instance.data, result.evaluation
     table = pd.DataFrame({"station": np.arange(len(result.power_w)), "name": data["station_name"].values})
     for column, key in (("lat", "station_lat"), ("lon", "station_lon"), ("today_w", "current_power_w")):
@@ -33,6 +34,13 @@ def plan_table(result: Result) -> pd.DataFrame:
     served = np.bincount(
         evaluation.server[evaluation.covered], result.instance.population[evaluation.covered], len(table)
     )
+    if result.delay_offset_us.any() or result.settings.get("max_delay_us") is not None:
+        table["delay_offset_us"], table["delay_us"] = result.delay_offset_us, result.tuned_instance.static_delay_us
+    if (costs := cost_table(result.instance, result.objective)) is not None:
+        name = "mains_w" if isinstance(result.objective, Energy) else "cost"
+        table[name] = costs[table["station"], result.instance.levels_of(result.power_w)]
+    if result.instance.fixed.any():
+        table["fixed"] = result.instance.fixed
     return table.assign(
         max_erp_w=result.instance.power_levels_w[:, -1],
         power_w=result.power_w,
@@ -128,8 +136,10 @@ def _geotiff(result: Result, path: PathLike) -> None:
     raster = geo.Raster.of(instance.data["testpoint_km"].values, instance.metadata.get("pixel_km"))
     layers = (evaluation.covered, np.maximum(evaluation.margin_db, -999), evaluation.server, evaluation.cause)
     images = [raster.image(layer) for layer in layers] + [raster.total(instance.population)]
+    if evaluation.served is not None:
+        images.append(raster.image(evaluation.served))
     west, _, _, north = np.multiply(raster.extent_km, 1000)
-    profile = {"driver": "GTiff", "count": len(BANDS), "dtype": "float32", "nodata": np.nan, "compress": "deflate"}
+    profile = {"driver": "GTiff", "count": len(images), "dtype": "float32", "nodata": np.nan, "compress": "deflate"}
     profile |= {
         "height": raster.owner.shape[0],
         "width": raster.owner.shape[1],
@@ -139,7 +149,7 @@ def _geotiff(result: Result, path: PathLike) -> None:
     with rasterio.MemoryFile() as memory:  # GDAL may only log a failed write
         with memory.open(transform=transform, **profile) as target:
             target.write(np.array(images, np.float32)[:, ::-1])
-            target.descriptions = BANDS
+            target.descriptions = (*BANDS, "probability")[: len(images)]
             target.update_tags(
                 format_version=FORMAT_VERSION,
                 cause="0 covered, 1 noise, 2 self-interference",

@@ -63,6 +63,8 @@ class Territory:
     towns: pd.DataFrame | None = None  # name, lat, lon, population; for map labels
     credit: str = ""
     ids: Array | None = None  # the user's names for the testpoints
+    area: Any = None  # the polygon that it was cut to
+    report: tuple[dict[str, str], ...] = ()  # see `reading_report`
 
     def __repr__(self) -> str:
         return f"<Territory: {self.population.sum():,.0f} people at {len(self.population):,} testpoints>"

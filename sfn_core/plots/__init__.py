@@ -2,12 +2,45 @@
 
 from .charts import adversary, convergence, coverage_histogram, tau_history, window
 from .interactive import interactive_map
-from .maps import cause_map, coverage_map, margin_map, plan_maps, population_map, server_map, value_map
+from .maps import (
+    cause_map,
+    coverage_map,
+    delay_map,
+    margin_map,
+    plan_maps,
+    population_map,
+    probability_map,
+    server_map,
+    value_map,
+)
 from .studies import demand_prices, equal_power, frontier, mismatch, prices, set_sweeps, tuning
 from .style import COLOURS, save, table, use_style
 
 __all__ = [
-    "COLOURS", "adversary", "cause_map", "convergence", "coverage_histogram", "coverage_map", "demand_prices",
-    "equal_power", "frontier", "interactive_map", "margin_map", "mismatch", "plan_maps", "population_map", "prices",
-    "save", "server_map", "set_sweeps", "table", "tau_history", "tuning", "use_style", "value_map", "window",
+    "COLOURS",
+    "adversary",
+    "cause_map",
+    "convergence",
+    "coverage_histogram",
+    "coverage_map",
+    "delay_map",
+    "demand_prices",
+    "equal_power",
+    "frontier",
+    "interactive_map",
+    "margin_map",
+    "mismatch",
+    "plan_maps",
+    "population_map",
+    "prices",
+    "probability_map",
+    "save",
+    "server_map",
+    "set_sweeps",
+    "table",
+    "tau_history",
+    "tuning",
+    "use_style",
+    "value_map",
+    "window",
 ]  # fmt: skip

@@ -38,7 +38,8 @@ def interactive_map(result: Result) -> InteractiveMap:
     instance, evaluation, raster = result.instance, result.evaluation, raster_of(result.instance)
     west, east, south, north = raster.extent_km
     data = {
-        "title": f"{instance.name}: {result.total_power_w:,.0f} W covers {result.coverage:.1%} in the worst case",
+        "title": f"{instance.name}: {result.total_power_w:,.0f} W covers {result.coverage:.1%} "
+        + ("in the worst case" if evaluation.served is None else "by location probability"),
         "credit": instance.metadata.get("credit", ""),
         "extent": [float(edge) for edge in raster.extent_km],
         "pixel": raster.spacing_km,
@@ -52,6 +53,8 @@ def interactive_map(result: Result) -> InteractiveMap:
         "stations": instance.data["station_km"].values.round(3).tolist(),
         "names": [str(name) for name in instance.data["station_name"].values],
         "power": result.power_w.tolist(),
+        "offset": result.delay_offset_us.tolist(),
+        "probability": None if evaluation.served is None else evaluation.served.round(3).tolist(),
         "shade": server_shades(result).tolist(),
         "towns": [[name, *km.tolist()] for name, km in towns(instance, max(east - west, north - south) / 2, 25)],
     }

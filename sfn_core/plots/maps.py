@@ -23,6 +23,10 @@ from .style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, YELLOW, ax
 SIZE = (6.5, 6)
 CAUSES = {"Covered": "#CFE6F5", "Lost to noise": "#555555", "Lost to self-interference": VERMILION}
 SERVER_COLOURS = [SKY, ORANGE, GREEN, YELLOW, PURPLE, BLUE, VERMILION]
+CREDITS = {
+    "ISTAT": "Population: ISTAT and GeoNames, CC BY. Ground: NOAA GLOBE",
+    "GeoNames": "Population: GeoNames, CC BY 4.0",
+}
 HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 
 
@@ -61,6 +65,10 @@ def cause_map(
     """Who is covered, and why the others are not. `scale_w` gives several maps one scale of symbols."""
     ax, evaluation = axes(ax, SIZE), evaluation or evaluate(instance, power_w)
     _paint(ax, instance, evaluation.cause, cmap=colors.ListedColormap(list(CAUSES.values())), vmin=0, vmax=2)
+    if scale_w is None and "current_power_w" in instance.data:  # so that today's map and the plan's compare
+        scale_w = np.r_[
+            instance.data["current_power_w"].values, instance.power_levels_w[:, 1], instance.power_levels_w[:, -1]
+        ]
     patches = [Patch(color=colour, label=name) for name, colour in CAUSES.items()]
     _legend(ax, patches + _stations(ax, instance, power_w, scale_w=scale_w))
     ax.set_title(f"{power_w.sum():,.0f} W from {np.count_nonzero(power_w)} stations covers {evaluation.coverage:.1%}")
@@ -68,8 +76,40 @@ def cause_map(
 
 
 def coverage_map(result: Result, ax: Any = None) -> Any:
-    """`cause_map` for a result, in the worst case of its own set."""
+    """`cause_map` for a result, in the worst case of its own set. Symbols have the scale of today's powers too."""
     return cause_map(result.instance, result.power_w, result.evaluation, ax)
+
+
+def probability_map(result: Result, ax: Any = None) -> Any:
+    """The share of each testpoint's locations that is served, under a `Reception`."""
+    steps = colors.BoundaryNorm([0, 50, 70, 90, 95, 99, 100], 256)
+    ax = value_map(
+        result.instance, 100 * result.evaluation.probability, "Locations served (%)", ax, norm=steps, cmap="YlGnBu"
+    )
+    _legend(ax, _stations(ax, result.instance, result.power_w))
+    ax.set_title("Location probability")
+    return ax
+
+
+def delay_map(result: Result, ax: Any = None) -> Any:
+    """The offset that the plan adds at each station on air."""
+    ax, on, most_us = axes(ax, SIZE), result.power_w > 0, max(float(np.abs(result.delay_offset_us).max()), 1.0)
+    _paint(
+        ax,
+        result.instance,
+        result.evaluation.covered,
+        cmap=colors.ListedColormap(["#BBBBBB", "#EEEEEE"]),
+        vmin=0,
+        vmax=1,
+    )
+    km = result.instance.data["station_km"].values[on]
+    dots = ax.scatter(
+        *km.T, c=result.delay_offset_us[on], s=70, cmap="PuOr_r", vmin=-most_us, vmax=most_us, ec="black", zorder=3
+    )
+    ax.figure.colorbar(dots, ax=ax, label="Added delay (µs)", shrink=0.7)
+    _legend(ax, [Patch(color="#EEEEEE", label="Covered"), Patch(color="#BBBBBB", label="Uncovered")])
+    ax.set_title(f"Delays change at {np.count_nonzero(result.delay_offset_us)} of {on.sum()} stations on air")
+    return ax
 
 
 def plan_maps(results: Mapping[str, Result]) -> Any:
@@ -134,6 +174,8 @@ def server_shades(result: Result) -> Array:
 def _paint(ax: Any, instance: Instance, values: Array, **style: Any) -> Any:
     raster = raster_of(instance)
     image = ax.imshow(raster.image(values), extent=raster.extent_km, origin="lower", interpolation="nearest", **style)
+    if "relief_m" in instance.data:
+        _shade(ax, instance.data["relief_m"].values, instance.data["relief_extent_km"].values)
     west, east, south, north = raster.extent_km
     span = max(east - west, north - south)
     ax.set(xlim=(west - 0.05 * span, east + 0.05 * span), ylim=(south - 0.12 * span, north + 0.03 * span))
@@ -154,11 +196,12 @@ def _paint(ax: Any, instance: Instance, values: Array, **style: Any) -> Any:
             path_effects=HALO,
             zorder=6,
         )
-    if "GeoNames" in instance.metadata.get("credit", ""):
+    credit = instance.metadata.get("credit", "")
+    if source := next((text for key, text in CREDITS.items() if key in credit), None):
         ax.text(
             1,
             0,
-            "Population: GeoNames, CC BY 4.0",
+            source,
             transform=ax.transAxes,
             ha="right",
             va="bottom",
@@ -166,6 +209,16 @@ def _paint(ax: Any, instance: Instance, values: Array, **style: Any) -> Any:
             color=GREY,
         )
     return image
+
+
+def _shade(ax: Any, relief_m: Array, extent_km: Array) -> None:
+    """Darken the slopes that face away from a light in the north-west; flat ground keeps its colour."""
+    if min(relief_m.shape) > 1:
+        north, east = np.gradient(np.nan_to_num(relief_m), 1000 * (extent_km[1] - extent_km[0]) / relief_m.shape[1])
+        slope = north - east
+        shadow = np.zeros((*relief_m.shape, 4))
+        shadow[..., 3] = 0.3 * np.clip(slope / max(np.quantile(np.abs(slope), 0.98), 0.02), 0, 1)
+        ax.imshow(shadow, extent=tuple(extent_km), origin="lower", interpolation="bilinear", zorder=1)
 
 
 def towns(instance: Instance, span_km: float, most: int = 8) -> list[tuple[str, Array]]:

@@ -17,6 +17,7 @@ ORANGE, SKY, GREEN, YELLOW, BLUE, VERMILION, PURPLE, GREY = (
 COLOURS = {"Det": GREY, "Multi": BLUE, "Full": VERMILION, "Γ": ORANGE, "On demand": GREEN}
 _HEADINGS = {
     "status": ("Status", "{}"),
+    "objective_value": ("Objective", "{:,.0f}"),
     "total_power_w": ("Power (W)", "{:,.0f}"),
     "on_air": ("On air", "{:,.0f}"),
     "switched_off": ("Switched off", "{:,.0f}"),
@@ -27,6 +28,8 @@ _HEADINGS = {
     "protection": ("Protection", "{:.1%}"),
     "interval": ("95% interval", "{}"),
     "strict_protection": ("Strict protection", "{:.1%}"),
+    "mains_w": ("Mains power (W)", "{:,.0f}"),
+    "saving": ("Saving", "{:.0%}"),
     "energy_mwh": ("Energy (MWh a year)", "{:,.1f}"),
 }
 

@@ -17,8 +17,24 @@ from ..support.lanes import WIDTH, bits_at_most, if_at_most, least, load, most, 
 from .field import Field, Single
 from .links import Links, Losses
 from .picture import (
-    AGAINST, ALONE, COVERED, DOUBT, EARLY, LATE, LOUDEST, NEED, OPENS, RATE, ROWS, SCALE, TOP, USEFUL,
-    Slots, draw, make_slots, root_weight,
+    AGAINST,
+    ALONE,
+    COVERED,
+    DOUBT,
+    EARLY,
+    LATE,
+    LOUDEST,
+    NEED,
+    OPENS,
+    RATE,
+    ROWS,
+    SCALE,
+    TOP,
+    USEFUL,
+    Slots,
+    draw,
+    make_slots,
+    root_weight,
 )  # fmt: skip
 from .state import PEOPLE, POWER_W, RECOMPUTED, State, total_cost
 

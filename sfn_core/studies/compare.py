@@ -10,17 +10,19 @@ import numpy as np
 import pandas as pd
 
 from ..methods.on_demand import ProtectedPlan
+from ..problem.costs import Energy
 from ..problem.evaluation import evaluate
 from ..problem.goal import Goal
+from ..problem.holding import todays_power
 from ..problem.instance import Instance
 from ..problem.montecarlo import protection
 from ..problem.result import Result
 from ..problem.scenarios import Errors
+from ..problem.sense import doubt_today
 from ..problem.uncertainty import PAPER_MODELS, UncertaintySet
 from ..solve import solve
 from ..support import checks
 from ..support.checks import Array
-from ..support.errors import InputError
 
 HOURS_A_YEAR = 8766
 Run = TypeVar("Run", Result, ProtectedPlan)
@@ -49,21 +51,25 @@ def solve_nested(
     start = options.pop("start", None)
     for name in reversed(list(sets)):
         start = results[name] = whole(solve(instance, sets[name], start=start, **options))
-    plans = [result.power_w for result in results.values()]
-    return {name: best_of(results[name], plans) for name in sets}
+    return {name: best_of(results[name], results.values()) for name in sets}
 
 
-def best_of(result: Result, plans: Iterable[Array]) -> Result:
+def best_of(result: Result, plans: Iterable[Array | Result]) -> Result:
     """`result`, with the best of `plans` in place of its own if the evaluator prefers it."""
-    goal = Goal.of(result.instance, result.settings["coverage"], result.settings["power_budget_w"])
-    for power_w in plans:
-        figures = float(power_w.sum()), evaluate(result.instance, power_w, result.uncertainty).people_covered
+    settings = result.settings
+    goal = Goal.of(
+        result.instance, settings["coverage"], settings["power_budget_w"], result.objective, settings.get("budget")
+    )
+    for plan in plans:
+        own = (plan.power_w, plan.delay_offset_us) if isinstance(plan, Result) else (plan, np.zeros(len(plan)))
+        rival = dataclasses.replace(result, power_w=own[0], delay_offset_us=own[1])
+        figures = rival.objective_value, rival.evaluation.people_covered
         if result.status != "optimal" and goal.rank(*figures) < goal.rank(
-            result.total_power_w, result.evaluation.people_covered
+            result.objective_value, result.evaluation.people_covered
         ):
             status = "feasible" if goal.met(*figures) else result.status
             result = dataclasses.replace(
-                result, power_w=power_w, status=status, statistics=result.statistics | {"plan_from_another_run": True}
+                rival, status=status, statistics=result.statistics | {"plan_from_another_run": True}
             )
     return result
 
@@ -74,8 +80,9 @@ def figures(result: Result, base_w: float, errors: Errors | None = None, scenari
     return {
         "status": result.status,
         "total_power_w": result.total_power_w,
+        **({} if result.objective is None else {"objective_value": result.objective_value}),
         "on_air": int(np.count_nonzero(result.power_w)),
-        "price": result.total_power_w / base_w - 1 if result.feasible and base_w > 0 else np.nan,
+        "price": result.objective_value / base_w - 1 if result.feasible and base_w > 0 else np.nan,
         "gap": result.gap,
         "nominal_coverage": result.nominal_coverage,
         "worst_coverage": result.coverage,
@@ -89,39 +96,41 @@ def figures(result: Result, base_w: float, errors: Errors | None = None, scenari
 def compare(results: Mapping[str, Result], errors: Errors | None = None, scenarios: int = 1000) -> pd.DataFrame:
     """A row for each plan. The price of robustness is over the first."""
     first = next(iter(results.values()))
-    base_w = first.total_power_w if first.feasible else 0.0
+    base_w = first.objective_value if first.feasible else 0.0
     return pd.DataFrame.from_dict(
         {name: figures(result, base_w, errors, scenarios) for name, result in results.items()}, orient="index"
     )
 
 
 def versus_today(
-    result: Result, today_w: Any = None, *, antenna_gain_dbd: float = 10.0, efficiency: float = 0.35,
-    errors: Errors | None = None, scenarios: int = 1000,
+    result: Result, today_w: Any = None, *, antenna_gain_dbd: Any = None, efficiency: Any = None,
+    errors: Errors | None = None, scenarios: int = 1000, idle_w: Any = None,
 ) -> pd.DataFrame:  # fmt: skip
-    """Today's powers beside the plan.
+    """Today's powers and delays beside the plan's.
 
-    Mains power is ERP over the antenna's gain (net of feeders) and the transmitter's efficiency.
+    Mains power is by the plan's own `Energy`, or else `Energy(idle_w=0)`, with any of its three arguments replaced.
+    `saving` is the share of today's mains power that is saved, among the stations that are not fixed.
     """
-    instance = result.instance
-    if today_w is None and "current_power_w" not in instance.data:
-        raise InputError("The instance does not hold today's powers; pass them as today_w.")
-    today = checks.array(
-        "today_w", instance.data["current_power_w"] if today_w is None else today_w, result.power_w.shape, "(station,)"
-    )
-    efficiency = checks.number("efficiency", checks.share("efficiency", efficiency), 0, above=True)
-    mains_per_erp = 10 ** (-checks.number("antenna_gain_dbd", antenna_gain_dbd, -30, 40) / 10) / efficiency
+    instance, fixed = result.instance, result.instance.fixed
+    today = np.where(fixed, result.power_w, todays_power(instance.data, today_w))
+    doubt_today(instance, today)
+    stated = {"idle_w": idle_w, "efficiency": efficiency, "antenna_gain_dbd": antenna_gain_dbd}
+    energy = result.objective if isinstance(result.objective, Energy) else Energy(0)
+    energy = dataclasses.replace(energy, **{name: value for name, value in stated.items() if value is not None})
     target = result.coverage if result.settings["coverage"] is None else result.settings["coverage"]
-    rows = {
-        name: {
+    rows, before_w = {}, energy.mains_w(instance, today)[~fixed].sum()
+    for name, network, power_w in (("Today", instance, today), ("Plan", result.tuned_instance, result.power_w)):
+        mains_w = energy.mains_w(instance, power_w)
+        held = protection(network, power_w, result.uncertainty, coverage=target, errors=errors, scenarios=scenarios)
+        rows[name] = {
             "total_power_w": power_w.sum(),
             "on_air": np.count_nonzero(power_w),
             "switched_off": np.count_nonzero((today > 0) & (power_w == 0)),
-            "nominal_coverage": evaluate(instance, power_w).coverage,
-            "worst_coverage": evaluate(instance, power_w, result.uncertainty).coverage,
-            "protection": protection(instance, power_w, coverage=target, errors=errors, scenarios=scenarios).share,
-            "energy_mwh": power_w.sum() * mains_per_erp * HOURS_A_YEAR / 1e6,
+            "nominal_coverage": evaluate(network, power_w).coverage,
+            "worst_coverage": evaluate(network, power_w, result.uncertainty).coverage,
+            "protection": held.share,
+            "energy_mwh": mains_w.sum() * HOURS_A_YEAR / 1e6,
+            "mains_w": mains_w.sum(),
+            "saving": 1 - mains_w[~fixed].sum() / before_w if before_w else 0.0,
         }
-        for name, power_w in (("Today", today), ("Plan", result.power_w))
-    }
     return pd.DataFrame.from_dict(rows, orient="index")

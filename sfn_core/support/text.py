@@ -55,10 +55,21 @@ def decode(source: str, content: bytes, encoding: str | None = None) -> str:
             raise FileFormatError(
                 f"{source} is not valid {known} at byte {error.start}; pass its own as encoding=."
             ) from None
-        text = "".join(bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256))
-        text = content.decode("latin-1").translate(dict(enumerate(text)))
+        windows = [bytes([b]).decode("cp1252", "ignore") or chr(b) for b in range(256)]
+        text = content.decode("utf-8", "surrogateescape")
+        stray = sum(map(text.count, map(chr, range(0xDC80, 0xDD00))))
+        # Windows-1252 is valid UTF-8 only by rare accident, so a file with much of both is a mixture.
+        mixed = (
+            content.startswith(codecs.BOM_UTF8)
+            or 4 * (len(text) - len(text.encode("ascii", "ignore")) - stray) >= stray
+        )
+        if mixed:
+            text = text.translate({0xDC00 + b: windows[b] for b in range(128, 256)})
+        else:
+            text = content.decode("latin-1").translate(dict(enumerate(windows)))
         warnings.warn(
-            f"{source} is not UTF-8, and was read as Windows-1252; if names look wrong, pass encoding=.",
+            f"{source} is not {'all ' * mixed}UTF-8, and {'the rest ' * mixed}was read as Windows-1252; if names look "
+            "wrong, pass encoding=.",
             DataWarning,
             stacklevel=4,
         )

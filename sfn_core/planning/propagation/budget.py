@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 
+from ...problem import pilots
+from ...problem.reception import LOCATION_SPREAD_DB as SPREAD_DB
 from ...support import checks
 from ...support.checks import Array
 from ...support.errors import InputError
@@ -23,12 +25,12 @@ RICEAN_CN_DB = {  # from secondary sources that cite ITU-R BT.2033
 }
 FFT_SIZES = ("1K", "2K", "4K", "8K", "16K", "32K")
 GUARD_FRACTIONS = ("1/128", "1/32", "1/16", "19/256", "1/8", "19/128", "1/4")
-LOCATION_SPREAD_DB = 5.5
+LOCATION_SPREAD_DB = SPREAD_DB
 
 
 @dataclass(frozen=True)
 class Mode:
-    """What the receiver needs. Build one directly for any system, such as DAB, or with `Mode.dvb_t2`."""
+    """What the receiver needs. Build one directly for any system, or with `Mode.dvb_t2` or `Mode.dab`."""
 
     name: str
     sir_threshold_db: float
@@ -42,15 +44,32 @@ class Mode:
 
     @classmethod
     def dvb_t2(cls, name: str = "256-QAM 2/3 32K 1/16") -> Mode:
-        """An 8 MHz mode named by modulation, code rate, FFT size and guard fraction."""
+        """An 8 MHz mode named by modulation, code rate, FFT size, guard fraction and, if you wish, pilot pattern."""
         parts = str(name).upper().split()
-        if len(parts) != 4:
-            raise InputError(f"mode must have four parts, like '256-QAM 2/3 32K 1/16', not {name!r}.")
+        if len(parts) not in (4, 5):
+            raise InputError(
+                f"mode must have four parts, like '256-QAM 2/3 32K 1/16', and may add 'PP4'; not {name!r}."
+            )
         threshold_db = RICEAN_CN_DB[checks.choice("The modulation of mode", parts[0], RICEAN_CN_DB)]
         rate = CODE_RATES.index(checks.choice("The code rate of mode", parts[1], CODE_RATES))
         symbol_us = 1024 * int(checks.choice("The FFT size of mode", parts[2], FFT_SIZES)[:-1]) * 7 / 64
         fraction = Fraction(checks.choice("The guard fraction of mode", parts[3], GUARD_FRACTIONS))
+        for pilot in parts[4:]:
+            pilots.equaliser_us(pilot, symbol_us, symbol_us * float(fraction))
         return cls("DVB-T2 " + " ".join(parts), threshold_db[rate], symbol_us * float(fraction))
+
+    @classmethod
+    def dab(cls, sir_threshold_db: float = 15.0) -> Mode:
+        """DAB in transmission mode I. The threshold depends on the protection level and the kind of reception."""
+        return cls("DAB", sir_threshold_db, 246.0, 1.536)
+
+    @classmethod
+    def named(cls, name: str = "256-QAM 2/3 32K 1/16", **changes: float | None) -> Mode:
+        """ "DAB" or a DVB-T2 mode, with other values for those of its fields that are given."""
+        mode = cls.dab() if str(name).strip().upper() == "DAB" else cls.dvb_t2(name)
+        given: dict[str, Any] = {key: value for key, value in changes.items() if value is not None}
+        kept = mode.name == "DAB" or not given.keys() - {"sir_threshold_db"}  # else it is no longer that system
+        return replace(mode, name=mode.name if kept else "as given", **given)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Which column plays which role, and the positions of a table's rows."""
+"""Which column plays which role."""
 
 from __future__ import annotations
 
@@ -6,23 +6,22 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-import pyproj
-
 from ...support import checks
-from ...support.checks import Array
 from ...support.errors import FileFormatError, InputError
-from .numbers import Numbers, angle, is_blank
+from .headers import Vocabulary, understand
+from .places import crs_of, positions
 from .tables import Table, listed, words
+
+__all__ = ["POSITION", "Roles", "assign", "chosen_columns", "positions", "scorer"]
 
 # For each role, patterns for a header's `words`, surest first.
 Roles = Mapping[str, Sequence[str]]
-_ANGLE_UNIT = r"( (deg|degrees|decimal|dec|dd|dms|wgs ?84|n|e|north|east|nord|est|gradi|degres|decimale?s?|decimali))*"
+_ANGLE_UNIT = r"( (deg|degrees|decimal|dec|dd|dms|d{2,3} ?mm ?(ss|mm+)?|wgs ?84|[nesw]|north|east|south|west|nord|est|sud|ovest|ouest|gradi|degres|decimale?s?|decimali))*"
 POSITION: Roles = {
     "lat": [rf"(site |station |tx )?(lat|latitude|latitudine){_ANGLE_UNIT}( \d)?"],
     "lon": [rf"(site |station |tx )?(lon|lng|long|longitude|longitudine){_ANGLE_UNIT}( \d)?"],
-    "x": [r"(coord(inat[ae])? |utm )?(x|easting|eastings|est|east)( m)?( \d)?"],
-    "y": [r"(coord(inat[ae])? |utm )?(y|northing|northings|nord|north)( m)?( \d)?"],
+    "x": [r"(coord(inat[ae])? |utm )?(x|easting|eastings|est|east)( k?m)?( \d)?"],
+    "y": [r"(coord(inat[ae])? |utm )?(y|northing|northings|nord|north)( k?m)?( \d)?"],
 }
 _SYNONYMS = {"easting": "x", "northing": "y", "latitude": "lat", "longitude": "lon", "max_erp_w": "max_erp"}
 _SYNONYMS |= {
@@ -55,20 +54,31 @@ def scorer(roles: Roles, chosen: Mapping[str, Any]) -> Callable[[list[str]], int
 
 
 def assign(
-    table: Table, roles: Roles, chosen: Mapping[str, Any], crs: Any, required: Sequence[str], placed: bool = True
-) -> dict[str, str]:
-    """Each role's header. Everything that is missing or ambiguous is raised at once."""
+    table: Table, roles: Roles, chosen: Mapping[str, Any], crs: Any, required: Sequence[str], placed: bool = True,
+    *, vocabulary: Mapping[str, Vocabulary] | None = None, taken: Sequence[str] = (), optional: Sequence[str] = (),
+) -> dict[str, str]:  # fmt: skip
+    """Each role's header. Everything that is missing or ambiguous is raised at once.
+
+    A header whose `vocabulary` shows another quantity is passed over. An `optional` role stays empty if in doubt.
+    """
     found = {role: table.find(header, "columns") for role, header in chosen.items() if header is not None}
-    rivals = {}
+    rivals, passed_over = {}, {}
     for role, patterns in roles.items():
-        free = [header for header in table.headers if header not in found.values()]
+        free = [header for header in table.headers if header not in (*found.values(), *taken)]
         for pattern in () if role in chosen else patterns:
-            if matches := [header for header in free if re.fullmatch(pattern, words(header))]:
+            matches = [header for header in free if re.fullmatch(pattern, words(header))]
+            if vocabulary and role in vocabulary:
+                passed_over |= {role: header for header in matches if role not in passed_over}
+                matches = [header for header in matches if not understand(header, vocabulary[role]).other]
+            if len(matches) == 1 or (matches and role not in optional):
                 found[role], rivals[role] = matches[0], matches
                 break
+    found |= {role: passed_over[role] for role in required if role not in found and role in passed_over}  # to say why
     problems = []
-    if placed:
-        grid = crs is not None and _crs(crs).is_projected
+    if table.shapes is not None:
+        found = {role: header for role, header in found.items() if role not in POSITION}
+    elif placed:
+        grid = crs is not None and crs_of(crs).is_projected
         if grid and "lat" in chosen and "lon" in chosen:
             found |= {"x": found["lon"], "y": found["lat"]}
         projected = "x" in chosen or ("x" in found and (grid or "lat" not in found)) or (grid and "lat" not in found)
@@ -96,67 +106,3 @@ def assign(
             f"{table.source}: " + ".\nAlso, ".join(problems) + f".\nIts columns: {listed(table.headers)}."
         )
     return found
-
-
-def _crs(crs: Any) -> pyproj.CRS:
-    try:
-        return pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError:
-        raise InputError(
-            f"crs={crs!r} is not a coordinate system that PROJ knows; write it like 'EPSG:27700'."
-        ) from None
-
-
-def positions(table: Table, found: Mapping[str, str], numbers: Numbers, crs: Any) -> tuple[Array, Array]:
-    """WGS 84 latitudes and longitudes."""
-    headers = [found["x"], found["y"]] if "x" in found else [found["lon"], found["lat"]]
-    for header in headers:
-        for i, cell in enumerate(table.cells(header)):
-            if is_blank(cell):
-                raise table.error(
-                    i, header, f"the position is missing. Fill it in, or use skip_rows=[{table.rows[i][0]}]."
-                )
-    if "x" in found and _crs(crs).is_projected:
-        lon, lat = (numbers.column(header) for header in headers)
-        if max(np.abs(lon).max(), np.abs(lat).max()) <= 360:
-            raise table.error(
-                0, headers[0], f"the positions look like degrees, but crs={crs!r} is projected; use crs='EPSG:4326'."
-            )
-    else:
-        lon, lat = _angles(table, headers)
-    if crs is not None and ("x" in found or _crs(crs).is_geographic):
-        lon, lat = pyproj.Transformer.from_crs(_crs(crs), 4326, always_xy=True).transform(lon, lat)
-    for header, values, most in zip(headers, (lon, lat), (180, 90), strict=True):
-        if (bad := ~(np.abs(values) <= most)).any():
-            i = int(bad.argmax())
-            raise table.error(
-                i,
-                header,
-                f"{table.cells(header)[i]!r} is not on the globe; for projected positions pass the right crs=.",
-            )
-    return np.asarray(lat), np.asarray(lon)
-
-
-def _angles(table: Table, headers: list[str]) -> tuple[Array, Array]:
-    values, swapped = np.empty((len(table.rows), 2)), []
-    for i, cells in enumerate(zip(*map(table.cells, headers), strict=True)):
-        axes = []
-        for j, cell in enumerate(cells):
-            try:
-                values[i, j], axis = angle(cell)
-            except ValueError:
-                raise table.error(
-                    i, headers[j], f"{cell!r} is not an angle; write it like 43.3878 or 43°23'16\"N."
-                ) from None
-            axes.append(axis)
-        if axes == ["lat", "lon"]:
-            values[i] = values[i, ::-1].copy()
-            swapped.append(i)
-        elif axes[0] == "lat" or axes[1] == "lon":
-            raise table.error(
-                i,
-                headers[axes[0] != "lat"],
-                f"the hemispheres of {cells[0]!r} and {cells[1]!r} do not make a position.",
-            )
-    table.warn(swapped, "latitude and longitude are in each other's columns; their hemisphere letters were followed.")
-    return values[:, 0], values[:, 1]

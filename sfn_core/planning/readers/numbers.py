@@ -66,8 +66,8 @@ class Numbers:
         distinct = set(cells)
         return [mark for mark in ".," if all(parse(cell, mark) is not None for cell in distinct)]
 
-    def column(self, header: str, cells: list[Any] | None = None) -> Array:
-        """The column as floats; `cells` replaces its own, once units are taken off."""
+    def column(self, header: str, cells: list[Any] | None = None, *, whole: bool = False) -> Array:
+        """The column as floats; `cells` replaces its own, once units are taken off. Counts are `whole`, if they can be."""
         table, cells = self.table, self.table.cells(header) if cells is None else cells
         marks = self._possible(cells)
         if self.decimal:
@@ -92,6 +92,17 @@ class Numbers:
                     f"and others that allow only {marks[0]!r} as the decimal mark.",
                 )
             return readings[0]
+        counts = [i for i in (0, 1) if whole and not np.any(np.nan_to_num(readings[i]) % 1)]
+        if len(counts) == 1:
+            if ((self.usual or ".") != marks[counts[0]] and table.separator != ";") or self.usual == marks[
+                1 - counts[0]
+            ]:
+                i = int(np.nanargmax(np.abs(readings[0] - readings[1])))
+                table.warn(
+                    [i],
+                    f"{cells[i]!r} was read as {readings[counts[0]][i]:,.0f} people; if it is a fraction, pass decimal=.",
+                )
+            return readings[counts[0]]
         if not doubled and self.usual:
             return readings[marks.index(self.usual)]
         if not doubled and table.separator == "," and not any("," in str(cell) for cell in cells):

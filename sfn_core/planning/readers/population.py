@@ -1,94 +1,173 @@
-"""Where people live: from a table of points, a GeoTIFF or GeoNames, optionally cut to a GeoJSON area."""
+"""Where people live: from a table of points, a GIS file, a raster or GeoNames, optionally cut to an area."""
 
 from __future__ import annotations
 
-import json
+import dataclasses
+import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyproj
 import shapely
-import shapely.geometry
 
 from ...support import checks
 from ...support.atomic import PathLike
 from ...support.checks import Array
 from ...support.errors import DataWarning, FileFormatError, InputError
-from ...support.text import read_text
 from .. import geo
-from . import geonames, rasters
-from .columns import POSITION, Roles, assign, chosen_columns, positions, scorer
+from . import geonames, headers, tiles
+from .columns import POSITION, Roles, assign, chosen_columns
 from .numbers import Numbers
-from .tables import listed, read_table, text_of
+from .places import drop_unplaced, positions
+from .quantities import Quantities
+from .sources import open_table
+from .tables import listed, text_of, words
+from .vectors import as_area, read_area, within
 
+__all__ = ["ROLES", "geonames_population", "read_area", "read_population"]
+
+_PEOPLE = "(population|pop|people|persons|inhabitants|residents|popolazione|abitanti|residenti|habitants)"
 ROLES: Roles = {
     **POSITION,
     "population": [
-        r"(total )?(population|pop|people|inhabitants|residents|popolazione|abitanti|residenti|habitants)( \w+)?"
+        rf"(?!.*(dens|km))(total |tot )?{_PEOPLE}( \w+|\d+)?",
+        rf"(?!.*(dens|km)).*\b{_PEOPLE}\b.*",
+        rf".*\b({_PEOPLE}|density|densita|densite)\b.*",
     ],
     "id": [r"(testpoint|point|pixel|cell)( id)?|id"],
     "name": [r"name|town|place|nome|comune|localita|nom|commune|ville"],
 }
+MAX_SPREAD = 20_000_000  # pixels that polygons are spread over
 
 
 def read_population(
-    path: PathLike, *, pixel_km: float | None = None, area: PathLike | None = None,
-    columns: Mapping[str, Any] | None = None, crs: Any = None, decimal: str | None = None, **table_options: Any,
+    path: PathLike | Sequence[PathLike], *, pixel_km: float | None = None, area: Any = None,
+    columns: Mapping[str, Any] | None = None, crs: Any = None, decimal: str | None = None,
+    units: Mapping[str, str] | None = None, nodata: float | None = None, density: bool | None = None,
+    cell_km: float | None = None, no_position: str = "error", **table_options: Any,
 ) -> geo.Territory:  # fmt: skip
-    """Testpoints from a table of points, or from a GeoTIFF of people per cell.
+    """Testpoints from a table or GIS file, or from GeoTIFFs of people per cell: one, a list or a folder.
 
-    With `pixel_km`, people are added up on square pixels. Without, a table's points are the testpoints, and a
-    GeoTIFF keeps about its own resolution. `encoding`, `sheet` and `skip_rows` are as in `read_stations`.
+    With `pixel_km`, people are added up on square pixels, and a polygon's are spread evenly over it. Without, a
+    table's points are the testpoints, and a GeoTIFF keeps about its own resolution.
+
+    area: a GIS file's name, or a polygon such as `read_area` gives.
+    nodata: the value that stands for no data, where the file does not declare it.
+    density: whether the values are people per km². A table of those needs `cell_km`, the spacing of its points.
+
+    The other options are as in `read_stations`.
     """
     pixel_km = None if pixel_km is None else checks.number("pixel_km", pixel_km, 0.01, 500)
-    shape, ids, towns = None if area is None else read_area(area), None, None
-    if Path(path).suffix.lower() in (".tif", ".tiff"):
-        lat, lon, people, cell_km = rasters.read_people(path, None if shape is None else shape.bounds)
-        pixel_km = pixel_km or round(cell_km, 3)
+    shape, ids, towns, report = as_area(area), None, None, ()
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() in (".tif", ".tiff") or Path(path).is_dir():
+        lat, lon, people, own_km = tiles.read_people(path, None if shape is None else shape.bounds, nodata, density)
+        pixel_km = pixel_km or round(own_km, 3)
     else:
         chosen = chosen_columns(columns, ROLES)
-        table = read_table(path, scorer(ROLES, chosen), **table_options)
-        found = assign(table, ROLES, chosen, crs, ["population"])
+        table = open_table(path, ROLES, chosen, crs, **table_options)
+        found = assign(table, ROLES, chosen, crs, ["population"], vocabulary={"population": headers.PEOPLE})
+        drop_unplaced(table, found, no_position)
         numbers = Numbers(table, [header for role, header in found.items() if role not in ("id", "name")], decimal)
-        (lat, lon), people = positions(table, found, numbers, crs), numbers.column(found["population"])
-        if (bad := ~(people >= 0)).any():
-            raise table.error(int(bad.argmax()), found["population"], "the population is missing or negative.")
+        read = Quantities(table, found, chosen, units, numbers, ("population", *POSITION))
+        (lat, lon), people = positions(table, found, numbers, crs, read.units), _people(read, nodata, density, cell_km)
         labels = {
             role: np.array([text_of(c) for c in table.cells(found[role])], object)
             for role in ("id", "name")
             if role in found
         }
-        ids = labels.get("id", labels.get("name"))
+        ids, report = labels.get("id", labels.get("name")), tuple(read.report())
         if "name" in labels:
             towns = pd.DataFrame({"name": labels["name"], "lat": lat, "lon": lon, "population": people})
-            towns = towns[_within(shape, lat, lon) & (towns["name"] != "")]
-    kept = _within(shape, lat, lon)
+            towns = towns[within(shape, lat, lon) & (towns["name"] != "")]
+        if pixel_km and table.shapes is not None:
+            lat, lon, people = _spread_evenly(table.row_shapes(), lat, lon, people, pixel_km / 2)
+    kept = within(shape, lat, lon)
     if not people[kept].any():
-        raise FileFormatError(f"{path} has no people{' inside ' + str(area) if area else ''}.")
+        raise FileFormatError(f"{path} has no people{' inside the area' if area is not None else ''}.")
     plane = geo.Plane.around(lat[kept], lon[kept])
-    km = plane.km(lat[kept], lon[kept])
+    km, people = plane.km(lat[kept], lon[kept]), people[kept]
     if pixel_km is None:
-        return geo.Territory(plane, km, people[kept], None, towns, ids=None if ids is None else ids[kept])
+        return geo.Territory(plane, km, people, None, towns, "", None if ids is None else ids[kept], shape, report)
     cells, owner = np.unique(np.floor(km / pixel_km), axis=0, return_inverse=True)
-    return geo.Territory(plane, (cells + 0.5) * pixel_km, np.bincount(owner.ravel(), people[kept]), pixel_km, towns)
+    people = np.bincount(owner.ravel(), people)
+    return geo.Territory(plane, (cells + 0.5) * pixel_km, people, pixel_km, towns, area=shape, report=report)
 
 
-def geonames_population(country: str, pixel_km: float = 5.0, *, area: PathLike | None = None) -> geo.Territory:
-    """A country's places, spread over the pixels on land around them. Needs the `geonames` extra."""
-    pixel_km, shape = checks.number("pixel_km", pixel_km, 0.5, 500), None if area is None else read_area(area)
-    places = geonames.country_places(country)
-    places = places[_within(shape, places["lat"].to_numpy(), places["lon"].to_numpy())]
+def _people(read: Quantities, nodata: float | None, density: bool | None, cell_km: float | None) -> Array:
+    table, header = read.table, read.found["population"]
+    density = "density" in read.meaning("population", headers.PEOPLE).qualifiers if density is None else density
+    people = read.linear("population", headers.PEOPLE, whole=not density)
+    if nodata is not None:
+        people[(people == checks.number("nodata", nodata)) | np.isnan(people)] = 0
+    if (bad := ~(people >= 0)).any():
+        raise table.error(
+            int(bad.argmax()), header, "the population is missing or negative; if that marks no data, pass nodata=."
+        )
+    if nodata is None and (fill := tiles.fill_value(people)) is not None:
+        raise table.error(
+            int(people.argmax()),
+            header,
+            f"{fill:g} looks like a mark for no data; pass nodata={fill:g}, or nodata=-1 if it is none.",
+        )
+    if density:
+        if cell_km is None:
+            raise table.error(0, header, "this is a density, not a count; pass cell_km=, the spacing of the points.")
+        people *= checks.number("cell_km", cell_km, 0, above=True) ** 2
+        read.note("population", f"per km², on cells of {cell_km:g} km")
+    if "name" in read.found:
+        totals = [
+            i for i, name in enumerate(table.cells(read.found["name"])) if words(name) in ("total", "totale", "sum")
+        ]
+        table.warn(totals, "this looks like a total, but was counted as a place; leave it out with skip_rows=.")
+    return people
+
+
+def _spread_evenly(
+    shapes: list[Any], lat: Array, lon: Array, people: Array, step_km: float
+) -> tuple[Array, Array, Array]:
+    """Points on a lattice within each polygon. One that holds none keeps its own point."""
+    step = step_km / 111 * np.array([1 / np.cos(np.radians(np.median(lat))), 1])
+    spans = np.diff(shapely.bounds(shapes).reshape(-1, 2, 2), axis=1)[:, 0] / step
+    checks.at_most(
+        "The number of points to spread polygons on, at this pixel_km,", int(spans.prod(axis=1).sum()), MAX_SPREAD
+    )
+    parts, large = [], spans.min(axis=1) > 1
+    for i in np.flatnonzero(large):
+        west, south, east, north = shapes[i].bounds
+        x, y = np.meshgrid(np.arange(west + step[0] / 2, east, step[0]), np.arange(south + step[1] / 2, north, step[1]))
+        inside = shapely.intersects_xy(shapes[i], x, y)
+        large[i] = inside.any()
+        parts.append([y[inside], x[inside], np.full(inside.sum(), people[i] / max(inside.sum(), 1))])
+    lat, lon, people = np.hstack([[lat[~large], lon[~large], people[~large]], *parts])
+    return lat, lon, people
+
+
+def geonames_population(
+    country: str, pixel_km: float = 5.0, *, area: Any = None, total: float | None = None
+) -> geo.Territory:
+    """A country's places, spread over the pixels on land around them. Needs the `geonames` extra.
+
+    Districts that GeoNames lists beside their city are taken out of it. The whole is scaled to the country's
+    population, or so that the territory has `total` people.
+    """
+    pixel_km, shape = checks.number("pixel_km", pixel_km, 0.5, 500), as_area(area)
+    places = geonames.without_double_counts(geonames.country_places(country))
+    scale = geonames.country_total(country) / places["population"].sum()
+    places = places[within(shape, places["lat"].to_numpy(), places["lon"].to_numpy())]
     if places.empty:
-        raise InputError(f"area {area} holds no GeoNames place of {country}; GeoJSON puts longitude first.")
+        raise InputError(f"area holds no GeoNames place of {country}; GeoJSON puts longitude first.")
     if shape is None:
         places = _without_outliers(places)
-    return geo.spread(
-        places, pixel_km, lambda lat, lon: geonames.on_land(lat, lon) & _within(shape, lat, lon), geonames.CREDIT
+    if total is not None:
+        scale = checks.number("total", total, 1) / places["population"].sum()
+    places = places.assign(population=places["population"] * (scale or 1))
+    territory = geo.spread(
+        places, pixel_km, lambda lat, lon: geonames.on_land(lat, lon) & within(shape, lat, lon), geonames.CREDIT
     )
+    return dataclasses.replace(territory, area=shape)
 
 
 def _without_outliers(places: pd.DataFrame) -> pd.DataFrame:
@@ -98,38 +177,9 @@ def _without_outliers(places: pd.DataFrame) -> pd.DataFrame:
     far = away_km > 2 * np.quantile(away_km, 0.97) + 300
     if far.any():
         warnings.warn(
-            f"{listed(list(places['name'][far]), 5)} ({places['population'][far].sum():,} people) lie far from the "
+            f"{listed(list(places['name'][far]), 5)} ({places['population'][far].sum():,.0f} people) lie far from the "
             "rest of the country, and were left out; pass area= to choose for yourself.",
             DataWarning,
             stacklevel=3,
         )
     return places[~far]
-
-
-def _within(shape: Any, lat: Array, lon: Array) -> Array:
-    return np.ones(len(lat), bool) if shape is None else shapely.intersects_xy(shape, lon, lat)
-
-
-def read_area(path: PathLike) -> Any:
-    """The union of a GeoJSON file's polygons, in longitude and latitude."""
-    text = read_text(path, 5e8)
-    try:
-        document = json.loads(text)
-        geometries = [item.get("geometry", item) for item in document.get("features", [document])]
-        parts = shapely.get_parts(shapely.make_valid([shapely.geometry.shape(g) for g in geometries if g]))
-        shape = shapely.union_all(parts[shapely.area(parts) > 0])
-        if document.get("crs"):  # QGIS still writes this member for projected layers
-            to_degrees = pyproj.Transformer.from_crs(document["crs"]["properties"]["name"], 4326, always_xy=True)
-            shape = shapely.transform(shape, lambda xy: np.column_stack(to_degrees.transform(*xy.T)))
-    except (
-        ValueError,
-        KeyError,
-        TypeError,
-        AttributeError,
-        shapely.errors.ShapelyError,
-        pyproj.exceptions.CRSError,
-    ) as error:
-        raise FileFormatError(f"{path} is not valid GeoJSON; export it again. ({error})") from error
-    if shape.is_empty or np.abs(shape.bounds).max() > 180:
-        raise FileFormatError(f"{path} holds no polygon in longitude and latitude; export one in EPSG:4326.")
-    return shape

@@ -1,145 +1,204 @@
-"""Elevation and population from GeoTIFF or SRTM `.hgt` files, in any CRS. Needs the `terrain` extra."""
+"""The ground under a network, from rasters of elevation and land cover. Needs the `terrain` extra."""
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
+import os
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyproj
 from scipy import ndimage
 
+from ...support import checks
 from ...support.atomic import PathLike
 from ...support.checks import Array
-from ...support.errors import FileFormatError, TooLargeError
-from ...support.optional import require
+from ...support.errors import DataWarning, FileFormatError, InputError, TooLargeError
 from ..geo import Plane
+from ..propagation import clutter
 from ..propagation.profile import COAST, INLAND, SEA
-from ..propagation.terrain import OFF_RASTER, OVER_SEA, OVER_VOID, Ground
+from ..propagation.terrain import BELOW_SEA, MOST_POINTS, OFF_RASTER, OVER_SEA, OVER_VOID, Ground
+from .lattice import Lattice, pieces, sample
+from .tiles import MAX_NODES, opened, read_people, resolution_km, tiles_of
 
-MAX_NODES = 40_000_000
-DEFAULT_NODES = 1500  # along the longer side, unless the raster is coarser
+__all__ = ["DEFAULT_NODES", "MAX_NODES", "Terrain", "ground_of", "opened", "read_ground", "read_people"]
+
+DEFAULT_NODES = MOST_POINTS
+FINEST_KM, COAST_KM = 0.09, 50
+_UNITS = {"m": 1.0, "met": 1.0, "dm": 0.1, "decimet": 0.1, "cm": 0.01, "centimet": 0.01, "mm": 0.001, "km": 1e3}
 
 
-@contextmanager
-def opened(path: PathLike) -> Iterator[Any]:
-    """A local raster that says where it is."""
-    rasterio = require("rasterio", "terrain")
-    if not Path(path).expanduser().is_file():
-        raise FileFormatError(f"{path}: no such file.")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            source = rasterio.open(Path(path).expanduser())
-        with source:
-            if source.crs is None:
-                raise FileFormatError(f"{path} has no CRS; assign one, such as with gdal_edit -a_srs EPSG:4326.")
-            yield source
-    except rasterio.errors.RasterioError as error:
-        raise FileFormatError(
-            f"{path} is not a whole GeoTIFF, or an SRTM tile named like N43E012.hgt. ({error})"
-        ) from error
+@dataclass(frozen=True)
+class Terrain:
+    """An elevation model, in one file, several tiles or a folder, and how P.1812 is to use it."""
+
+    path: PathLike | Sequence[PathLike]
+    time_percent: float = 50.0
+    polarisation: str = "horizontal"
+    clutter_m: float = 0.0  # on all land that `land_cover` does not describe; 0 is open ground
+    step_km: float | None = None  # by default half the finest tile's, and at least 90 m
+    sea_level_m: float | None = 0.0  # ground at or below it is sea; None if land lies that low
+    voids_are_sea: bool = False  # otherwise voids, and ground off the raster, take the nearest height
+    delta_n: float = 45.0
+    n0: float = 325.0
+    nodata: float | None = None  # where the files do not declare it
+    height_unit: str | None = None  # "m" or "ft", where they do not declare that
+    land_cover: PathLike | Sequence[PathLike] | None = None
+    land_cover_classes: str | Mapping[int, str] | None = None  # see `clutter.CLASSES`; the first two are recognised
 
 
 def read_ground(
-    paths: Sequence[PathLike],
-    plane: Plane,
-    points_km: Array,
-    step_km: float | None,
-    sea_level_m: float | None,
+    paths: Sequence[PathLike], plane: Plane, points_km: Array, step_km: float | None, sea_level_m: float | None,
     voids_are_sea: bool,
-) -> Ground:
-    """Resample one or more tiles onto a grid that holds all of `points_km`."""
-    step_km = step_km or max(_resolution_km(paths[0]), np.ptp(points_km, axis=0).max() / DEFAULT_NODES)
-    origin = points_km.min(axis=0) - 2 * step_km
-    width, height = (np.ptp(points_km, axis=0) / step_km).astype(int) + 6
-    if width * height > MAX_NODES:
-        raise TooLargeError(
-            f"step_km={step_km:g} gives a terrain grid of {width * height:,} nodes, past {MAX_NODES:,}; "
-            "use a larger one."
-        )
-    elevation, on_raster = np.full((height, width), np.nan), np.zeros((height, width), bool)
-    for path in paths:
-        tile, inside = _warp(path, plane, origin, step_km, elevation.shape)
-        elevation, on_raster = np.where(np.isnan(elevation), tile, elevation), on_raster | inside
-    missing = np.isnan(elevation)
-    if missing.all():
-        raise FileFormatError(
-            f"{', '.join(map(str, paths))}: no height lies under the network, near {plane.lat}, {plane.lon}."
-        )
-    void = missing & on_raster
-    sea = (elevation <= sea_level_m if sea_level_m is not None else np.zeros_like(void)) | (missing & voids_are_sea)
-    nearest = tuple(ndimage.distance_transform_edt(missing & ~sea, return_distances=False, return_indices=True))
-    sea, elevation = sea[nearest], np.where(sea, sea_level_m or 0.0, elevation)[nearest]
-    coast = (ndimage.distance_transform_edt(~sea) * step_km <= 50) & (elevation < 100) if sea.any() else sea
-    zone = np.where(sea, SEA, np.where(coast, COAST, INLAND)).astype(np.int8)
-    flags = (OVER_SEA * sea + OVER_VOID * (void & (not voids_are_sea)) + OFF_RASTER * (missing & ~on_raster)).astype(
-        np.uint8
+) -> Ground:  # fmt: skip
+    """`ground_of`, with no clutter."""
+    return ground_of(
+        Terrain(paths, step_km=step_km, sea_level_m=sea_level_m, voids_are_sea=voids_are_sea), plane, points_km
     )
-    return Ground(elevation.astype(np.float32), zone, flags, (float(origin[0]), float(origin[1])), float(step_km))
 
 
-def _warp(path: PathLike, plane: Plane, origin: Array, step_km: float, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """One tile's heights at the nodes, and which nodes it spans."""
-    rasterio, warp = require("rasterio", "terrain"), require("rasterio.warp", "terrain")
-    step_m, corner_m = 1000 * step_km, 1000 * (origin - step_km / 2)
-    transform = rasterio.Affine(step_m, 0, corner_m[0], 0, -step_m, corner_m[1] + shape[0] * step_m)
-    tile, inside = np.full(shape, np.nan), np.zeros(shape, np.uint8)
-    target = {"dst_transform": transform, "dst_crs": plane.crs}
-    with opened(path) as source:
-        nodata = -32768 if source.nodata is None and source.dtypes[0] == "int16" else source.nodata
-        nodata = np.nan if nodata is None and source.dtypes[0].startswith("float") else nodata
-        warp.reproject(
-            rasterio.band(source, 1),
-            tile,
-            src_nodata=nodata,
-            dst_nodata=np.nan,
-            resampling=warp.Resampling.bilinear,
-            **target,
+def ground_of(terrain: Terrain, plane: Plane, points_km: Array) -> Ground:
+    """Heights, zones and clutter on a lattice that holds all of `points_km`."""
+    sizes = {}
+    for tile in tiles_of(terrain.path):
+        with opened(tile) as source:
+            sizes[tile] = resolution_km(source)
+    step_km = max(FINEST_KM, round(min(sizes.values()) / 2, 2)) if terrain.step_km is None else terrain.step_km
+    lattice = Lattice.around(plane, points_km, checks.number("step_km", step_km, 0.01, 500))
+    if (nodes := math.prod(lattice.shape)) > MAX_NODES:
+        problem = f"step_km={step_km:g} gives a terrain grid of {nodes:,} nodes, past {MAX_NODES:,}"
+        if terrain.step_km is not None:
+            raise TooLargeError(f"{problem}; use a larger one.")
+        lattice = Lattice.around(plane, points_km, step_km * math.ceil(1.05 * math.sqrt(nodes / MAX_NODES)))
+        warnings.warn(
+            f"{problem}, so {lattice.step_km:g} was used; state step_km to fix it.", DataWarning, stacklevel=4
         )
-        footprint = source.transform * rasterio.Affine.scale(source.width / 16, source.height / 16)
-        warp.reproject(np.ones((16, 16), np.uint8), inside, src_transform=footprint, src_crs=source.crs, **target)
-        unit = 0.3048 if str(source.units[0]).lower() in ("ft", "foot", "feet") else 1.0
-        tile = (tile * source.scales[0] + source.offsets[0]) * unit
-    if (odd := (tile < -11_000) | (tile > 9000) | np.isclose(tile, -9999)).any():
+    elevation, on_raster = _heights(terrain, sizes, lattice)
+    if (missing := np.isnan(elevation)).all():
         raise FileFormatError(
-            f"{path} has a height of {tile[odd][0]:g} m; declare its nodata value, and keep heights in metres."
+            f"{', '.join(t.name for t in sizes)}: no height lies under the network, near {plane.lat}, {plane.lon}."
         )
-    return tile[::-1], inside[::-1] > 0
+    sea, below = (
+        _sea(terrain, elevation),
+        elevation < (-np.inf if terrain.sea_level_m is None else terrain.sea_level_m - 0.5),
+    )
+    elevation[sea] = terrain.sea_level_m or 0.0
+    if (missing & ~sea).any():
+        nearest = tuple(ndimage.distance_transform_edt(missing & ~sea, return_distances=False, return_indices=True))
+        sea, elevation = sea[nearest], elevation[nearest]
+    flags = np.zeros(sea.shape, np.uint8)
+    for flag, where in (
+        (OVER_SEA, sea),
+        (BELOW_SEA, below),
+        (OFF_RASTER, missing & ~on_raster),
+        (OVER_VOID, missing & on_raster & ~sea if terrain.voids_are_sea else missing & on_raster),
+    ):
+        flags[where] |= flag
+    zone = np.where(_near_sea(terrain, sizes, lattice, points_km) & (elevation < 100), np.int8(COAST), np.int8(INLAND))
+    zone[sea] = SEA
+    clutter_m = _clutter_m(terrain, lattice)
+    clutter_m[sea] = 0
+    x, y = lattice.first * lattice.step_km
+    return Ground(elevation, zone, flags, (float(x), float(y)), float(lattice.step_km), clutter_m)
 
 
-def _resolution_km(path: PathLike) -> float:
-    with opened(path) as source:
-        lat, lon = _latlon(source, np.array([0, 1]) + source.height // 2, np.full(2, source.width // 2))
-    return max(0.03, pyproj.Geod(ellps="WGS84").inv(lon[0], lat[0], lon[1], lat[1])[2] / 1000)
+def _sea(terrain: Terrain, elevation: Array) -> Array:
+    level = -np.inf if terrain.sea_level_m is None else terrain.sea_level_m + 1e-3
+    return (elevation <= level) | (np.isnan(elevation) & terrain.voids_are_sea)
 
 
-def _latlon(source: Any, row: Array, column: Array) -> tuple[Array, Array]:
-    x, y = source.transform * (column + 0.5, row + 0.5)
-    lon, lat = pyproj.Transformer.from_crs(source.crs.to_wkt(), 4326, always_xy=True).transform(x, y)
-    return np.asarray(lat), np.asarray(lon)
+def _near_sea(terrain: Terrain, sizes: Mapping[Any, float], lattice: Lattice, points_km: Array) -> Array:
+    """From a coarser and wider lattice, since the sea may lie beyond the network."""
+    wide = Lattice.around(lattice.plane, points_km, 2.0, COAST_KM + 20 * lattice.step_km)
+    sea = _sea(terrain, _heights(terrain, sizes, wide)[0])
+    near = ndimage.distance_transform_edt(~sea) * wide.step_km <= COAST_KM if sea.any() else sea
+    row, column = (
+        np.rint((np.arange(n) + lattice.first[axis]) * lattice.step_km / wide.step_km).astype(int) - wide.first[axis]
+        for n, axis in zip(lattice.shape, (1, 0), strict=True)
+    )
+    return near[np.ix_(row, column)]
 
 
-def read_people(path: PathLike, bounds: Sequence[float] | None) -> tuple[Array, Array, Array, float]:
-    """Latitude, longitude and people of the inhabited cells within `bounds` (W, S, E, N), and a cell's size."""
-    windows, warp = require("rasterio.windows", "terrain"), require("rasterio.warp", "terrain")
-    with opened(path) as source:
-        first, last = np.zeros(2, int), np.array([source.width, source.height])
-        if bounds is not None:
-            west, south, east, north = warp.transform_bounds(4326, source.crs, *bounds)
-            corners = np.array(~source.transform * (np.array([west, west, east, east]), np.array([south, north] * 2)))
-            first, last = (
-                np.clip(edge, first, last).astype(int) for edge in (corners.min(axis=1) - 1, corners.max(axis=1) + 2)
-            )
-        if math.prod(last - first) > 4 * MAX_NODES:
-            raise TooLargeError(f"{path} has {math.prod(last - first):,} cells to read; cut it down with area=.")
-        cells = source.read(1, window=windows.Window(*first, *(last - first)), masked=True)
-        people = np.nan_to_num((cells.astype(float) * source.scales[0] + source.offsets[0]).filled(0))
-        if (people < 0).any():
-            raise FileFormatError(f"{path} has a population of {people.min():g}; declare that as its nodata value.")
-        row, column = np.nonzero(people)
-        return *_latlon(source, row + first[1], column + first[0]), people[row, column], _resolution_km(path)
+def _heights(terrain: Terrain, sizes: Mapping[Any, float], lattice: Lattice) -> tuple[Array, Array]:
+    """Finer tiles come first. Those of one resolution share the interpolation, so neither seams nor order show."""
+    elevation, on_raster = np.full(lattice.shape, np.nan, np.float32), np.zeros(lattice.shape, bool)
+    for _, tiles in itertools.groupby(
+        sorted(sizes, key=sizes.__getitem__), lambda tile: round(4 * math.log2(sizes[tile]))
+    ):
+        total, weight = np.zeros((2, *lattice.shape), np.float32)
+        for tile in tiles:
+            with opened(tile) as source:
+                for block, cells, places in pieces(
+                    source, lattice, functools.partial(_metres, terrain, source, _unit_m(terrain, source))
+                ):
+                    total[block] += sample(np.nan_to_num(cells), places)
+                    weight[block] += sample(np.isfinite(cells).astype(np.float32), places)
+                    on_raster[block] |= sample(np.ones(cells.shape, np.uint8), places, 0) > 0
+        known = np.isnan(elevation) & (weight >= 0.25)
+        elevation[known] = total[known] / weight[known]
+    return elevation, on_raster
+
+
+def _metres(terrain: Terrain, source: Any, unit_m: float, cells: Any) -> Array:
+    values = cells.astype(np.float32).filled(np.nan)
+    for void in (-32768, terrain.nodata):
+        values[values == (np.nan if void is None else np.float32(void))] = np.nan
+    heights = (values * source.scales[0] + source.offsets[0]) * unit_m
+    if (
+        odd := (heights < -11_000)
+        | (heights > 9000)
+        | np.isin(values, (-9999, -999, -500)) & (heights == np.nanmin(heights, initial=0))
+    ).any():
+        raise FileFormatError(
+            f"{source.name} has a height of {values[odd][0]:g}; if that marks no data, pass Terrain(nodata=...), and "
+            "for heights that are not in metres, height_unit=."
+        )
+    return heights
+
+
+def _unit_m(terrain: Terrain, source: Any) -> float:
+    if source.count >= 3 and source.dtypes[0] == "uint8":
+        raise FileFormatError(f"{source.name} is a picture in colours, not a raster of heights.")
+    axes = pyproj.CRS.from_wkt(source.crs.to_wkt()).axis_info
+    if unit := str(terrain.height_unit or source.units[0] or "").strip().lower():
+        if "ft" in unit or "foot" in unit or "feet" in unit:
+            return 0.3048
+        if size := next(
+            (size for name, size in _UNITS.items() if unit == name or (len(name) > 2 and unit.startswith(name))), None
+        ):
+            return size
+        raise FileFormatError(f"{source.name}: heights in {unit!r} are not understood; pass height_unit='m' or 'ft'.")
+    if len(axes) > 2:
+        return float(axes[2].unit_conversion_factor) * (-1 if axes[2].direction == "down" else 1)
+    if "foot" in axes[0].unit_name:
+        warnings.warn(
+            f"{source.name} has positions in feet, and its heights were read as metres; pass height_unit=.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return 1.0
+
+
+def _clutter_m(terrain: Terrain, lattice: Lattice) -> Array:
+    heights = np.full(lattice.shape, checks.number("clutter_m", terrain.clutter_m, 0, 100), np.float32)
+    if terrain.land_cover is None:
+        return heights
+    codes = np.zeros(lattice.shape, np.int32)
+    for tile in tiles_of(terrain.land_cover):
+        with opened(tile) as source:
+            for block, cells, places in pieces(
+                source, lattice, lambda cells: np.nan_to_num(cells.filled(0)).astype(np.int32)
+            ):
+                codes[block] = np.where(codes[block] == 0, sample(cells, places, 0), codes[block])
+    present = [code for code in np.unique(codes).tolist() if code]
+    if not present:
+        name = terrain.land_cover if isinstance(terrain.land_cover, str | os.PathLike) else "land_cover"
+        raise InputError(f"{name} has no class under the network.")
+    for code, kind in clutter.kinds_of(present, terrain.land_cover_classes).items():
+        heights[codes == code] = clutter.COVER_M[kind]
+    return heights

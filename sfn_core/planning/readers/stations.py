@@ -2,23 +2,35 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...support import checks
 from ...support.atomic import PathLike
 from ...support.checks import Array
-from ...support.errors import FileFormatError, InputError
-from .columns import POSITION, Roles, assign, chosen_columns, positions, scorer
-from .numbers import Numbers, is_blank, tidy
-from .tables import Table, listed, read_table, text_of, words
+from ...support.errors import InputError
+from . import headers, patterns
+from .columns import POSITION, Roles, assign, chosen_columns
+from .headers import understand
+from .numbers import Numbers, is_blank
+from .places import drop_unplaced, positions
+from .quantities import Quantities
+from .sources import open_table
+from .tables import Table, text_of, words
 
-_POWER, _NOW = r"\b(erp|par|power|potenza|puissance)\b", r"\b(current|today|present|actual|attuale|actuelle?)\b"
-_HEIGHT, _AERIAL = r"\b(height|ht|hgt|altezza|hauteur|h)\b", r"\b(antenn[ae]|aerial|ae|ant|mast|agl)\b"
+_POWER = r"\b(erp|eirp|pire|par|power|pwr|potenza|puissance|tpo)\b"
+_NOW = r"\b(current|today|present|actual|attuale|actuelle?)\b"
+_HEIGHT, _AERIAL = r"\b(height|ht|hgt|altezza|hauteur|h)\b", r"\b(antenn[ae]|aerial|ae|ant)\b"
+_MAST, _ALTITUDE = (
+    r"\b(mast|tower|traliccio|pylone|agl|rcagl|rcamsl)\b",
+    r"\b(altitude|altitudine|alt|elevation|elev|quota)\b",
+)
 _STATION = r"(site|station|transmitter|tx|sito|stazione|impianto|postazione|trasmettitore|emetteur)"
+_LENGTH = r"( (m|ft|feet|metres|meters))?"
 ROLES: Roles = {
     **POSITION,
     "name": [
@@ -27,169 +39,287 @@ ROLES: Roles = {
         r"call ?sign|localita|comune|commune|commune d implantation.*|town|location",
     ],
     "current_erp": [rf"(?=.*{_NOW}).*{_POWER}.*"],
-    "max_erp": [r".*\b(erp|par)\b.*|.*(radiated power|potenza .*irradiata|puissance apparente).*", rf".*{_POWER}.*"],
-    "site_height": [
-        rf"(?!.*{_AERIAL})(.*\b(altitude|altitudine|elevation|quota)\b.*|(?=.*\b(site|ground|sito|sol)\b).*{_HEIGHT}.*)"
+    "max_erp": [
+        r".*\b(erp|par)\b.*|.*(radiated power|potenza .*irradiata|puissance apparente).*",
+        r".*\b(eirp|e i r p|pire|p i r e)\b.*",
+        rf".*{_POWER}.*",
     ],
-    "antenna_height": [rf"(?=.*{_AERIAL}).*{_HEIGHT}.*", rf"{_HEIGHT}( (m|ft|feet|metres|meters))?"],
-    "delay": [r"((static|sfn|time) )?(delay|ritardo|retard)( (statico|statique|sfn))?( [umn]?s)?"],
+    "site_height": [
+        rf"(?!.*({_AERIAL}|{_MAST}|above ground|(dal|sul) suolo|(hors|du|au) sol))"
+        rf"(.*{_ALTITUDE}.*|(?=.*\b(site|ground|terrain|sito|sol|amsl|asl|slm|s l m|sea)\b).*{_HEIGHT}.*|ground level.*)"
+    ],
+    "antenna_height": [
+        rf"(?!.*\b({headers.SEA})\b)(?=.*{_AERIAL}).*({_HEIGHT}|\bagl\b).*",
+        rf"(?=.*({_AERIAL}|radiation cent|centro elettrico)).*({_HEIGHT}|{_ALTITUDE}|\b({headers.SEA})\b).*",
+        rf"(?=.*({_MAST}|\b({headers.GROUND})\b)).*({_HEIGHT}|{_ALTITUDE}).*|(agl|rcagl|rcamsl){_LENGTH}",
+        rf"(ant|mast){_LENGTH}|(antenn[ae]|aerial|tower) (m|ft)",
+        rf"({_STATION} )?{_HEIGHT}{_LENGTH}",
+    ],
+    "delay": [r".*\b(delay|ritardo|retard)\b.*|(time|timing|sfn|static) offset.*|offset [umn]s"],
     "must_stay_on": [
         r"must stay on( air)?|always on|keep on( air)?|mandatory"
         r"|sempre acces[oa]|obbligatori[oa]|obligatoire|toujours (allume|actif)"
     ],
+    "fixed": [r"fixed( power)?|fiss[oa]|fixe"],
+    "other_network": [r"other network|foreign|altra rete|autre reseau"],
+    "polarisation": [r"pol|polari[sz]ation|polarizzazione"],
+    "antenna_gain": [r".*\b(gain|guadagno)\b(?! \d).*"],
+    "feeder_loss": [r"(?=.*\b(feeder|cable|cavo|line|system)\b).*\b(loss|losses|perdit[ae]|pertes?)\b.*"],
+    "bearing": [r"((antenn[ae]|aerial|ant) )?(azimuth?|bearing|orientation|orientamento|puntamento)( \D*)?"],
+    "pattern_file": [r"(antenna |aerial )?(pattern|diagramm[ae])( file)?|antenna file|msi( file)?"],
 }
+VOCABULARY = {
+    "max_erp": headers.POWER, "current_erp": headers.POWER, "antenna_height": headers.ANTENNA_HEIGHT,
+    "site_height": headers.SITE_HEIGHT, "delay": headers.DELAY, "antenna_gain": headers.GAIN,
+    "feeder_loss": headers.FEEDER, "bearing": headers.BEARING,
+}  # fmt: skip
 POWER_UNITS = {"w": "W", "watt": "W", "watts": "W", "kw": "kW", "dbw": "dBW", "dbm": "dBm", "dbk": "dBk"}
+TALLEST_M = 640  # no mast is taller
+_FLAGS = ("must_stay_on", "fixed", "other_network")
 _YES, _NO = (
     {"1", "y", "yes", "true", "x", "si", "vero", "oui", "vrai"},
     {"", "0", "n", "no", "false", "falso", "non", "faux"},
 )
-_AZIMUTH = re.compile(
-    r"(?:(?:angle|angolo|az|azimuth|azimut|att|attenuation|pattern|hrp) ?)?(\d{1,3})(?: ?deg)?(?: db)?"
-)
+_IF_ABSENT = {  # an unused column with these words gets a warning, unless the role is filled
+    "delay": "delay|ritardo|retard|delai|latency|verzogerung|retardo|[un]s",
+    "antenna_height": "height|ht|hgt|altezza|hauteur|haat|heff|hohe|altura",
+    "pattern": "azimuth?|bearing|orientation|orientamento|puntamento|beamwidth",
+}
+_ALWAYS = "(erp|power) (reduction|offset)|attenuation|attenuazione|back ?off"
+_TELLING = "tilt|pattern|status|stato|statut|erp|par|power|gain|loss|height|freq|frequency|frequence|frequenza|channel"
 
 
 def read_stations(
     path: PathLike, *, columns: Mapping[str, Any] | None = None, power_unit: str | None = None, crs: Any = None,
     where: Mapping[str, Any] | None = None, decimal: str | None = None, encoding: str | None = None,
-    sheet: str | None = None, skip_rows: Sequence[int] = (),
+    sheet: str | None = None, skip_rows: Sequence[int] = (), units: Mapping[str, str] | None = None,
+    ignore: Sequence[str] = (), layer: str | None = None, no_position: str = "error",
+    antenna_height_m: float | None = None, pattern_block: int | None = None,
 ) -> pd.DataFrame:  # fmt: skip
-    """Read a CSV, TSV or xlsx list. Options are needed only where a message asks for them.
+    """Read a CSV, TSV, xlsx or GIS list. Options are needed only where a message asks for them.
 
-    The result has `name`, `lat`, `lon`, `max_erp_w`, `antenna_height_m` and `row` (in the file); then
-    `site_height_m`, `delay_us`, `current_erp_w`, `must_stay_on` and `pattern_db` if the file gives them; then
-    its other columns as text. A blank power or height is NaN, with a warning.
+    The result has `name`, `lat`, `lon`, `max_erp_w`, `antenna_height_m` and `row` (in the file); then the other
+    roles that the file fills, and `pattern_db`; then its other columns as text. A blank power or height is NaN,
+    with a warning. `reading_report` shows how each column was read.
 
     columns: headers by role, like `{"lat": "Lat", "max_erp": "PAR"}`. The roles are the keys of `ROLES`.
     power_unit: "W", "kW", "dBW" or "dBm", where neither the header nor the cells say.
+    units: what a column holds, in place of its header's words, like `{"antenna_height": "ft above sea"}`.
     where: keep one network's rows, like `{"Multiplex": "A"}`; a list allows several values.
+    no_position: "drop" leaves out the rows that have none.
+    antenna_height_m: stands in where the list has none.
     """
     chosen = chosen_columns(columns, ROLES)
     if power_unit is not None and str(power_unit).lower() not in POWER_UNITS:
         raise InputError(f"power_unit must be 'W', 'kW', 'dBW' or 'dBm', not {power_unit!r}.")
-    table = read_table(path, scorer(ROLES, chosen), encoding=encoding, sheet=sheet, skip_rows=skip_rows)
-    _select(table, where)
-    found, azimuths = assign(table, ROLES, chosen, crs, ["max_erp"]), _pattern_headers(table)
-    numbers = Numbers(table, [header for role, header in found.items() if role != "name"] + azimuths, decimal)
+    table = open_table(
+        path,
+        ROLES,
+        chosen,
+        crs,
+        where=where,
+        encoding=encoding,
+        sheet=sheet,
+        layer=layer,
+        skip_rows=skip_rows,
+        ignore=ignore,
+    )
+    blocks = patterns.blocks_of(table)
+    azimuths = [header for block in blocks for header in block.headers]
+    found = assign(table, ROLES, chosen, crs, ["max_erp"], vocabulary=VOCABULARY, taken=azimuths, optional=_SPARE)
+    _drop_idle_roles(table, found, chosen, units or {}, bool(blocks))
+    drop_unplaced(table, found, no_position)
+    numbers = Numbers(
+        table, [header for role, header in found.items() if role in (*POSITION, *VOCABULARY)] + azimuths, decimal
+    )
+    read = Quantities(table, found, chosen, units, numbers, (*VOCABULARY, *POSITION, "pattern"))
     row = [number for number, _ in table.rows]
     names = table.cells(found["name"]) if "name" in found else [""] * len(row)
     stations: dict[str, Any] = {"name": [text_of(name) or f"Row {n}" for name, n in zip(names, row, strict=True)]}
-    stations["lat"], stations["lon"] = positions(table, found, numbers, crs)
-    stations |= {"max_erp_w": _power_w(numbers, found["max_erp"], power_unit), "antenna_height_m": np.nan, "row": row}
-    for role in ("antenna_height", "site_height"):
-        if role in found:
-            stations[f"{role}_m"] = _with_unit(numbers, found[role], {"m": 1, "ft": 0.3048, "feet": 0.3048})
+    stations["lat"], stations["lon"] = positions(table, found, numbers, crs, read.units)
+    stations |= {
+        "max_erp_w": _erp_w(read, "max_erp", power_unit),
+        "antenna_height_m": np.full(len(row), np.nan),
+        "row": row,
+    }
+    stations |= _heights_m(read, antenna_height_m)
     if "delay" in found:
-        stations["delay_us"] = np.nan_to_num(
-            _with_unit(numbers, found["delay"], {"us": 1, "ms": 1e3, "ns": 1e-3, "s": 1e6})
+        stations["delay_us"] = np.nan_to_num(read.linear("delay", headers.DELAY))
+        table.warn(
+            np.flatnonzero(np.abs(stations["delay_us"]) > 5000).tolist(),
+            "the delay is over 5 ms; check units={'delay': ...}.",
         )
     if "current_erp" in found:
-        stations["current_erp_w"] = _power_w(numbers, found["current_erp"], power_unit)
-    if "must_stay_on" in found:
-        stations["must_stay_on"] = _flags(table, found["must_stay_on"])
-    if azimuths:
-        stations["pattern_db"] = _patterns(numbers, azimuths)
-    for role, key in (
-        ("max_erp", "max_erp_w"),
-        ("current_erp", "current_erp_w"),
-        ("antenna_height", "antenna_height_m"),
-    ):
-        if role in found:
-            table.warn(np.flatnonzero(np.isnan(stations[key])).tolist(), f"{found[role]!r} is blank, so {key} is NaN.")
-            if (negative := stations[key] < 0).any():
-                hint = " If it is in dB, say so in its header or with power_unit=." if "erp" in role else ""
-                raise table.error(int(negative.argmax()), found[role], f"it may not be negative.{hint}")
+        today_w = stations["current_erp_w"] = _erp_w(read, "current_erp", power_unit)
+        table.warn(
+            np.flatnonzero(today_w > 1.05 * stations["max_erp_w"]).tolist(),
+            "today's power is above the maximum; check both units.",
+        )
+    stations |= {role: _flags(table, found[role]) for role in _FLAGS if role in found}
+    stations |= _aerials(read, blocks, pattern_block, stations["max_erp_w"], Path(path).expanduser().parent)
     for header in table.headers:
-        if header not in (*found.values(), *azimuths) and any(cells := [text_of(cell) for cell in table.cells(header)]):
+        kept = header not in azimuths and (header not in found.values() or header == found.get("polarisation"))
+        if kept and any(cells := [text_of(cell) for cell in table.cells(header)]):
             stations[f"{header} (file)" if header in stations else header] = cells
-    return pd.DataFrame(stations)
+    result, filled = (
+        pd.DataFrame(stations),
+        {*found, *chosen} | ({"pattern"} if "pattern_db" in stations or "bearing" in chosen else set()),
+    )
+    matters = "|".join([_ALWAYS, *(pattern for role, pattern in _IF_ABSENT.items() if role not in filled)])
+    result.attrs["report"] = read.report(azimuths, matters, _TELLING)
+    return result
 
 
-def _select(table: Table, where: Mapping[str, Any] | None) -> None:
-    if not isinstance(where, Mapping | None):
-        raise InputError(f"where must map headers to values, like {{'Multiplex': 'A'}}, not {where!r}.")
-    for column, wanted in (where or {}).items():
-        header = table.find(column, "where")
-        values = [text_of(cell) for cell in table.cells(header)]
-        allowed = {
-            text_of(value).strip().casefold()
-            for value in (wanted if isinstance(wanted, list | tuple | set) else [wanted])
-        }
-        if absent := allowed - {value.casefold() for value in values}:
-            raise FileFormatError(
-                f"{table.source}: no row has {header!r} = {min(absent)!r}, as where= asks. "
-                f"It has {listed(sorted(set(values)))}."
-            )
-        table.rows = [row for row, value in zip(table.rows, values, strict=True) if value.casefold() in allowed]
+_SPARE = ("polarisation", "antenna_gain", "feeder_loss", "bearing", "pattern_file", "fixed")
 
 
-def _split_units(table: Table, header: str, units: Mapping[str, Any]) -> tuple[list[Any], list[str]]:
-    """Each cell without its unit, and that unit or else the header's; "" if neither has one."""
-    default = next((word for word in reversed(words(header).split()) if word in units), "")
-    cells, found = table.cells(header), []
-    for i, cell in enumerate(cells):
-        match = re.fullmatch(r"(.*\d)\s*([^\W\d]+)", tidy(cell))
-        unit = match[2].lower().replace("μ", "u") if match else ""
-        cells[i] = match[1] if match and unit in units else cell
-        found.append(unit if unit in units else default)
-    return cells, found
+def _drop_idle_roles(
+    table: Table, found: dict[str, str], chosen: Mapping[str, Any], units: Mapping[str, str], inline: bool
+) -> None:
+    """Roles that were guessed, and that nothing in this list needs."""
+
+    def drop(*roles: str) -> None:
+        for role in roles:
+            if role not in chosen:
+                found.pop(role, None)
+
+    said = [
+        understand(str(units.get(r, found[r])), headers.POWER).qualifiers
+        for r in ("max_erp", "current_erp")
+        if r in found
+    ]
+    if all(qualifiers & {"radiated", "isotropic"} for qualifiers in said):
+        drop("antenna_gain", "feeder_loss")
+    if "pattern_file" in found and not any(
+        str(c).lower().endswith(patterns.SUFFIXES) for c in table.cells(found["pattern_file"])
+    ):
+        drop("pattern_file")
+    if not (inline or "pattern_file" in found):
+        drop("bearing")
 
 
-def _with_unit(numbers: Numbers, header: str, factors: Mapping[str, float]) -> Array:
-    cells, units = _split_units(numbers.table, header, factors)
-    return numbers.column(header, cells) * [factors.get(unit, 1) for unit in units]
-
-
-def _power_w(numbers: Numbers, header: str, power_unit: str | None) -> Array:
-    table, given = numbers.table, POWER_UNITS.get(str(power_unit).lower())
-    cells, stated = _split_units(table, header, POWER_UNITS)
-    for i, unit in enumerate(stated):
-        if not (unit or given or is_blank(cells[i])):
-            raise table.error(i, header, f"{cells[i]!r} has no unit; pass power_unit='W', 'kW', 'dBW' or 'dBm'.")
-    if given and all(stated) and given not in (spelt := {POWER_UNITS[unit] for unit in stated}):
+def _erp_w(read: Quantities, role: str, power_unit: str | None) -> Array:
+    table, header, meaning = read.table, read.found[role], read.meaning(role, headers.POWER)
+    given = None if power_unit is None else understand(POWER_UNITS[str(power_unit).lower()], headers.POWER)
+    if given and meaning.unit not in ("", given.unit):
         raise table.error(
             0,
             header,
-            f"the file says {min(spelt)}, but power_unit={power_unit!r}; drop the option or correct the file.",
+            f"the file says {meaning.unit}, but power_unit={power_unit!r}; drop the option or correct the file.",
         )
-    units, values = np.array([POWER_UNITS.get(unit, given or "W") for unit in stated]), numbers.column(header, cells)
-    decibels = np.char.startswith(units, "dB")
-    values[decibels] = 10 ** (np.minimum(values[decibels], 300) / 10)
-    watts = values * [{"kW": 1e3, "dBk": 1e3, "dBm": 1e-3}.get(unit, 1) for unit in units]
+    watts, said = read.linear(role, headers.POWER, given), meaning.qualifiers
+    remedy = f"units={{{role!r}: '{meaning.unit or 'W'} ERP'}}, or '{meaning.unit or 'W'} output' with a column of antenna gains"
+    if "isotropic" in said:
+        watts /= 10**0.215
+        read.note(role, "EIRP, less 2.15 dB")
+    elif "radiated" not in said and said & {"output", "transmitter"} and "antenna_gain" in read.found:
+        watts *= read.linear("antenna_gain", headers.GAIN)
+        if "feeder_loss" in read.found:
+            loss = np.nan_to_num(read.linear("feeder_loss", headers.FEEDER), nan=1)
+            watts /= np.maximum(loss, 1 / loss)
+        read.note(role, "the transmitter's output, times the antenna's gain, less any feeder loss")
+    elif "radiated" not in said and (said & {"output", "transmitter"} or "antenna_gain" in read.found):
+        read.assume(role, "this may be the transmitter's output, but was read as ERP", remedy)
+    table.warn(np.flatnonzero(np.isnan(watts)).tolist(), f"{header!r} is blank, so {role}_w is NaN.")
+    if (watts < 0).any():
+        raise table.error(
+            int((watts < 0).argmax()),
+            header,
+            "it may not be negative. If it is in dB, say so in its header or with power_unit=.",
+        )
     table.warn(np.flatnonzero(watts > 5e6).tolist(), f"{header!r} is above 5 MW; check power_unit= and decimal=.")
     return watts
 
 
+def _heights_m(read: Quantities, default_m: float | None) -> dict[str, Array]:
+    table, found = read.table, read.found
+    heights = {"antenna_height_m": np.full(len(table.rows), np.nan)}
+    if "site_height" in found:
+        site_m = heights["site_height_m"] = read.linear("site_height", headers.SITE_HEIGHT)
+        table.warn(
+            np.flatnonzero((site_m < -450) | (site_m > 6000)).tolist(),
+            "no site lies at such a height; check units={'site_height': ...}.",
+        )
+    if "antenna_height" in found:
+        header, said = found["antenna_height"], read.meaning("antenna_height", headers.ANTENNA_HEIGHT).qualifiers
+        values = read.linear("antenna_height", headers.ANTENNA_HEIGHT)
+        if default_m is None:
+            table.warn(np.flatnonzero(np.isnan(values)).tolist(), f"{header!r} is blank, so antenna_height_m is NaN.")
+        remedy = "units={'antenna_height': 'm above ground'} or 'm above sea'"
+        if "sea" in said or ("altitude" in said and "ground" not in said):
+            heights["antenna_altitude_m"], values = values, values - heights.get("site_height_m", np.nan)
+            read.note("antenna_height", "above sea level")
+            if "sea" not in said:
+                read.assume("antenna_height", "an altitude was taken to be above sea level", remedy)
+            elif "site_height" not in found and "antenna_height" not in read.units:
+                read.assume(
+                    "antenna_height",
+                    "with no site heights, antenna_height_m is NaN until build_network has terrain",
+                    remedy,
+                )
+        if (values < 0).any():
+            raise table.error(int((values < 0).argmax()), header, "the height above ground may not be negative.")
+        above_site = (
+            np.isfinite(values).sum() > 3
+            and "site_height" in found
+            and (values > site_m).all()
+            and np.nanmedian(site_m) > 150
+        )
+        if "ground" not in said and (
+            np.nanmax(values, initial=0) > TALLEST_M or np.median(np.nan_to_num(values)) > 400 or above_site
+        ):
+            read.assume("antenna_height", "the heights were read as above ground, but look like altitudes", remedy)
+        heights["antenna_height_m"] = values
+    if default_m is not None:
+        known = np.isfinite(heights["antenna_height_m"]) | np.isfinite(heights.get("antenna_altitude_m", np.nan))
+        heights["antenna_height_m"][~known] = checks.number("antenna_height_m", default_m, 0, TALLEST_M)
+        read.note("antenna_height", f"{default_m:g} m stands in at {(~known).sum()} stations")
+    return heights
+
+
+def _aerials(
+    read: Quantities, blocks: list[patterns.Block], which: int | None, max_erp_w: Array, folder: Path
+) -> dict[str, Any]:
+    """The polarisation and the pattern."""
+    table, found, aerials = read.table, read.found, {}
+    own = "".join(sorted(read.meaning("max_erp", headers.POWER).qualifiers & {"H", "V"}))
+    sides = np.full(len(table.rows), own if len(own) == 1 else "")
+    if "polarisation" in found and not own:
+        spelt = {
+            "h": "H",
+            "horizontal": "H",
+            "horizontale": "H",
+            "o": "H",
+            "orizzontale": "H",
+            "v": "V",
+            "vertical": "V",
+            "verticale": "V",
+        }
+        sides = np.array([spelt.get(words(cell), "") for cell in table.cells(found["polarisation"])])
+    if any(sides):
+        aerials["polarisation"] = sides.tolist()
+    bearing_deg = read.linear("bearing", headers.BEARING) if "bearing" in found else np.full(len(sides), np.nan)
+    shapes: list[Array | None] = [None] * len(sides)
+    if blocks:
+        shapes = patterns.from_columns(read, blocks, which, max_erp_w, sides)
+        for i in np.flatnonzero(np.nan_to_num(bearing_deg)) if "bearing" in read.chosen else ():
+            if (shape := shapes[i]) is not None:
+                shapes[i] = np.interp(
+                    np.arange(360) - bearing_deg[i], np.arange(len(shape)) * 360 / len(shape), shape, period=360
+                )
+        if "bearing" not in read.chosen and "pattern_file" not in found and np.nan_to_num(bearing_deg).any():
+            remedy = f"columns={{'bearing': {found['bearing']!r}}} to turn it, or {{'bearing': None}}"
+            read.assume("bearing", "the pattern was taken to start from north, not from this bearing", remedy)
+    if "pattern_file" in found:
+        shapes = [
+            a if b is None else b for a, b in zip(shapes, patterns.from_files(read, folder, bearing_deg), strict=True)
+        ]
+    return aerials | ({"pattern_db": shapes} if blocks or "pattern_file" in found else {})
+
+
 def _flags(table: Table, header: str) -> list[bool]:
-    values = [words(text_of(cell)) for cell in table.cells(header)]
+    values = ["" if is_blank(cell) else words(text_of(cell)) for cell in table.cells(header)]
     for i, value in enumerate(values):
         if value not in _YES | _NO:
             raise table.error(i, header, f"{table.cells(header)[i]!r} is neither yes nor no.")
     return [value in _YES for value in values]
-
-
-def _pattern_headers(table: Table) -> list[str]:
-    """Headers that are azimuths, such as 0, 10, ... 350, in order."""
-    angles = {int(match[1]): header for header in table.headers if (match := _AZIMUTH.fullmatch(words(header)))}
-    if 0 in angles:
-        angles.pop(360, None)
-    if len(angles) < 4:
-        return []
-    if sorted(angles) != np.linspace(0, 360, len(angles), endpoint=False).tolist():
-        raise FileFormatError(
-            f"{table.source}: the pattern's azimuths {listed(sorted(angles))} must go evenly round from 0."
-        )
-    return [angles[azimuth] for azimuth in sorted(angles)]
-
-
-def _patterns(numbers: Numbers, headers: list[str]) -> list[Array | None]:
-    """Attenuation in dB, clockwise from north; None for a station with no pattern."""
-    table, values = numbers.table, np.column_stack([numbers.column(header) for header in headers])
-    blank = np.isnan(values)
-    if (partial := blank & ~blank.all(axis=1, keepdims=True)).any():
-        i, j = np.argwhere(partial)[0]
-        raise table.error(i, headers[j], "the pattern has a gap; fill it, or clear the whole pattern.")
-    table.warn(
-        np.flatnonzero((values < 0).any(axis=1)).tolist(),
-        "the pattern has negative values, which were read as attenuation too.",
-    )
-    return [None if empty else np.abs(row) for row, empty in zip(values, blank.all(axis=1), strict=True)]

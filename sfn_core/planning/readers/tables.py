@@ -9,12 +9,12 @@ import unicodedata
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from ...support.atomic import PathLike
-from ...support.errors import DataWarning, FileFormatError
+from ...support.errors import DataWarning, FileFormatError, InputError
 from ...support.text import decode, existing
 
 SEPARATORS = ",;\t|"
@@ -31,6 +31,16 @@ class Table:
     headers: list[str]
     rows: list[Row]
     separator: str
+    repeats: dict[str, tuple[str, int]] = field(default_factory=dict)  # `X.1`: `X` and 1
+    shapes: dict[int, Any] | None = None  # a GIS file's geometries, by row number
+
+    def plain_header(self, header: str) -> str:
+        """A header as the file has it."""
+        return self.repeats.get(header, (header, 0))[0]
+
+    def row_shapes(self) -> list[Any]:
+        """The geometry of each row."""
+        return [(self.shapes or {}).get(number) for number, _ in self.rows]
 
     def cells(self, header: str) -> list[Any]:
         """One column."""
@@ -82,6 +92,25 @@ def text_of(cell: Any) -> str:
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
+def select(table: Table, where: Mapping[str, Any] | None) -> None:
+    """Keep the rows that have these values, in any case."""
+    if not isinstance(where, Mapping | None):
+        raise InputError(f"where must map headers to values, like {{'Multiplex': 'A'}}, not {where!r}.")
+    for column, wanted in (where or {}).items():
+        header = table.find(column, "where")
+        values = [text_of(cell) for cell in table.cells(header)]
+        allowed = {
+            text_of(value).strip().casefold()
+            for value in (wanted if isinstance(wanted, list | tuple | set) else [wanted])
+        }
+        if absent := allowed - {value.casefold() for value in values}:
+            raise FileFormatError(
+                f"{table.source}: no row has {header!r} = {min(absent)!r}, as where= asks. "
+                f"It has {listed(sorted(set(values)))}."
+            )
+        table.rows = [row for row, value in zip(table.rows, values, strict=True) if value.casefold() in allowed]
+
+
 def read_table(
     path: PathLike, score: Callable[[list[str]], int], *,
     encoding: str | None = None, sheet: str | None = None, skip_rows: Sequence[int] = (),
@@ -97,6 +126,8 @@ def read_table(
         name, rows = _pick_sheet(source, _sheets(source, content), score, sheet)
         return _under_header(f"{source}, sheet {name!r}", rows, "", score, skip_rows)
     text = decode(source, content, encoding)
+    if re.match(r"\s*(\{\s*\"|<\?xml|<kml|<html|<!doctype)", text, re.IGNORECASE):
+        raise FileFormatError(f"{source} holds JSON or markup, not CSV or xlsx; if it is GeoJSON or KML, name it so.")
     declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)
     options = {mark: _split(source, text, mark, HEADER_WITHIN) for mark in (declared[1] if declared else SEPARATORS)}
     separator = max(options, key=lambda mark: _header_at(options[mark], score)[0])
@@ -178,10 +209,11 @@ def _under_header(
     at = _header_at(rows, score)[1]
     if len(rows) <= at + 1:
         raise FileFormatError(f"{source} has no rows below a header.")
-    header, seen, headers = rows[at][1], Counter[str](), []
+    header, seen, headers, repeats = rows[at][1], Counter[str](), [], {}
     for i, cell in enumerate(header):
         name = " ".join(text_of(cell).split()) or f"Unnamed: {i}"
         headers.append(f"{name}.{seen[name]}" if seen[name] else name)
+        repeats[headers[-1]] = name, seen[name]
         seen[name] += 1
     body, notes = [], []
     for number, cells in rows[at + 1 :]:
@@ -202,4 +234,4 @@ def _under_header(
         warn_rows(source, notes, "only one cell is filled, so this was taken for a note and left out.")
     if not body:
         raise FileFormatError(f"{source} has no rows below its header.")
-    return Table(source, headers, body, separator)
+    return Table(source, headers, body, separator, repeats)

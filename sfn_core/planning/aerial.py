@@ -1,0 +1,84 @@
+"""What a planner's picture adds to the median field: the rooftop aerial, and interference at its worst hours."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..support import checks
+from ..support.checks import Array
+from ..support.errors import InputError
+from .propagation import p1812
+from .propagation.budget import LinkBudget
+
+
+@dataclass(frozen=True)
+class Aerial:
+    """A directional rooftop aerial, after ITU-R BT.419. It points at the station that is strongest today.
+
+    It has no discrimination up to `beam_deg` off its axis, and `back_db` from `back_deg` on: by default 16 dB in UHF
+    and 12 dB below 300 MHz. A signal of the other polarisation loses `cross_db` in all.
+    """
+
+    back_db: float | None = None
+    beam_deg: float = 20.0
+    back_deg: float = 60.0
+    cross_db: float = 16.0
+
+    def __post_init__(self) -> None:
+        checks.number("back_db", self.back_db or 0, 0, 60)
+        checks.number("cross_db", self.cross_db, 0, 60)
+        checks.number("back_deg", self.back_deg, checks.number("beam_deg", self.beam_deg, 0, 180), 180, above=True)
+
+    def loss_db(
+        self, testpoint_km: Array, station_km: Array, aim: Array, polarisation: Array, frequency_mhz: float
+    ) -> Array:
+        """(testpoint, station), with each testpoint's aerial on station `aim`. A blank polarisation matches any."""
+        bearing = np.degrees(np.arctan2(station_km[:, 0] - testpoint_km[:, :1], station_km[:, 1] - testpoint_km[:, 1:]))
+        off_axis = np.abs((bearing - np.take_along_axis(bearing, aim[:, None], axis=1) + 180) % 360 - 180)
+        back_db = (16.0 if frequency_mhz >= 300 else 12.0) if self.back_db is None else self.back_db
+        side = (polarisation == "H") * 1 - (polarisation == "V")
+        crossed = side[aim, None] * side < 0
+        return np.where(crossed, self.cross_db, np.interp(off_axis, [self.beam_deg, self.back_deg], [0, back_db]))
+
+
+def enhancement_db(distance_km: Array, height_m: Array, budget: LinkBudget, time_percent: float) -> Array:
+    """How far the field for `time_percent` of the time exceeds the median, by P.1812 over smooth, inland ground."""
+    lengths, heights = np.geomspace(1, 1000, 31), np.geomspace(10, 1200, 8)
+
+    def loss_db(length: float, height: float, percent: float) -> float:
+        d, radio = np.linspace(0, length, 101), p1812.radio(budget.frequency_mhz, percent, "horizontal", 45, 325)
+        return p1812.path_loss_db(d, 0 * d, 0 * d, np.full(101, 4, np.int8), radio, height, 10.0, 45.0, -1.0, -1.0)
+
+    table = np.array([[loss_db(d, h, 50) - loss_db(d, h, time_percent) for h in heights] for d in lengths])
+    log_km, result = np.log(np.maximum(distance_km, 1)), np.empty(distance_km.shape)
+    for s, height in enumerate(np.log(np.clip(np.nan_to_num(height_m, nan=75), 10, 1200))):
+        result[:, s] = np.interp(
+            log_km[:, s], np.log(lengths), [np.interp(height, np.log(heights), row) for row in table]
+        )
+    return result
+
+
+def link_arrays(
+    field: Array, rare_field: Array | None, ours: Array, today_w: Array, budget: LinkBudget, aerial: Aerial | None,
+    testpoint_km: Array, station_km: Array, polarisation: Array,
+) -> tuple[dict[str, Any], dict[str, Any]]:  # fmt: skip
+    """The link arguments of `Instance.from_arrays`, and further variables. `rare_field` is for interference."""
+    loss_db, more = np.zeros((1, len(ours))), {}
+    if aerial is not None:
+        if not isinstance(aerial, Aerial):
+            raise InputError(f"aerial must be an Aerial(), or None for one with no direction, not {aerial!r}.")
+        aim = np.where(ours, field + 10 * np.log10(np.maximum(today_w, 1e-30)), -np.inf).argmax(axis=1)
+        loss_db = aerial.loss_db(testpoint_km, station_km, aim, polarisation, budget.frequency_mhz)
+        more["aerial_loss_db"] = (("testpoint", "station"), loss_db[:, ours].astype(np.float32))
+    arrays = {"gain": budget.gain((field - loss_db)[:, ours])}
+    if rare_field is not None:
+        arrays["interference_excess"] = 10 ** (np.clip(rare_field - field, 0, 100)[:, ours] / 10)
+    if not ours.all():
+        arrays["foreign_w"] = (
+            budget.gain(((field if rare_field is None else np.maximum(field, rare_field)) - loss_db)[:, ~ours])
+            * today_w[~ours]
+        )
+    return arrays, more

@@ -1,0 +1,71 @@
+"""A plan's coverage and best-server areas as polygons."""
+
+from __future__ import annotations
+
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+import shapely.geometry
+
+from ..problem.result import Result
+from ..support import checks
+from ..support.atomic import PathLike, write_bytes, write_text
+from ..support.errors import InputError
+from . import geo
+from .export import FORMAT_VERSION
+
+CAUSES = ("covered", "lost to noise", "lost to interference")
+
+
+def plan_areas(result: Result) -> list[tuple[Any, dict[str, Any]]]:
+    """Polygons in longitude and latitude: one for each cause (`kind` "coverage"), and for each server ("server")."""
+    instance, evaluation = result.instance, result.evaluation
+    if "plane" not in instance.metadata:
+        raise InputError("The instance has no latitudes and longitudes, so it has no areas.")
+    raster = geo.Raster.of(instance.data["testpoint_km"].values, instance.metadata.get("pixel_km"))
+    plane, corner = geo.Plane(*instance.metadata["plane"]), np.array(raster.extent_km[::2])
+    groups = [("coverage", name, -1, evaluation.cause == cause) for cause, name in enumerate(CAUSES)]
+    for s, name in enumerate(instance.data["station_name"].values):
+        groups.append(("server", str(name), s, evaluation.covered & (evaluation.server == s)))
+    areas = []
+    for kind, name, station, testpoints in groups:
+        if testpoints.any():
+            row, column = np.nonzero(raster.image(testpoints) == 1)
+            shape = shapely.union_all(shapely.box(column, row, column + 1, row + 1))
+            shape = shapely.transform(
+                shape, lambda xy: np.column_stack(plane.latlon(corner + xy * raster.pixel_km)[::-1]).round(6)
+            )
+            parts = [shapely.geometry.polygon.orient(part) for part in shapely.get_parts(shape)]
+            people = float(instance.population[testpoints].sum())
+            areas.append(
+                (shapely.MultiPolygon(parts), {"kind": kind, "name": name, "station": station, "people": people})
+            )
+    return areas
+
+
+def export_areas(result: Result, path: PathLike) -> None:
+    """Write `plan_areas` as `.geojson` or as a GeoPackage (`.gpkg`), atomically."""
+    suffix, areas = (
+        checks.choice("The suffix of path", Path(path).suffix.lower(), (".geojson", ".gpkg")),
+        plan_areas(result),
+    )
+    if suffix == ".geojson":
+        features = [
+            {"type": "Feature", "geometry": shapely.geometry.mapping(shape), "properties": row} for shape, row in areas
+        ]
+        collection = {"type": "FeatureCollection", "format_version": FORMAT_VERSION, "features": features}
+        write_text(path, json.dumps(collection, ensure_ascii=False) + "\n")
+        return
+    import pyogrio.raw
+
+    content, fields = io.BytesIO(), list(areas[0][1])
+    columns = [np.array([row[key] for _, row in areas], object if key in ("kind", "name") else None) for key in fields]
+    pyogrio.raw.write(
+        content, shapely.to_wkb([shape for shape, _ in areas]), columns, fields, layer="areas", driver="GPKG",
+        geometry_type="MultiPolygon", crs="EPSG:4326", layer_metadata={"format_version": str(FORMAT_VERSION)},
+    )  # fmt: skip
+    write_bytes(path, content.getvalue())

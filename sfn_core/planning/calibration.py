@@ -1,0 +1,147 @@
+"""A network's predictions against measured fields."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import cKDTree
+
+from ..problem.holding import todays_power
+from ..problem.instance import Instance, check_instance
+from ..problem.scenarios import HistogramErrors
+from ..problem.uncertainty import Multiband
+from ..support.atomic import PathLike
+from ..support.checks import Array
+from ..support.display import summary_html
+from ..support.errors import InputError
+from . import geo
+from .propagation.budget import LinkBudget
+from .readers import predictions
+from .readers.columns import POSITION, assign, chosen_columns
+from .readers.numbers import Numbers
+from .readers.places import drop_unplaced, positions
+from .readers.quantities import Quantities
+from .readers.sources import open_table
+from .readers.tables import Table
+
+ROLES = {role: predictions.ROLES[role] for role in (*POSITION, "station", "field")}
+FEWEST = 10  # measurements
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration:
+    """Errors are measured minus predicted, in dB."""
+
+    bias_db: float
+    spread_db: float  # about that bias
+    residual_db: float  # the spread that is left in the corrected network
+    by_station: pd.DataFrame  # count, bias_db, spread_db, and the correction_db applied
+    network: Instance  # corrected
+    errors: HistogramErrors  # what is left, for `protection`
+    bands: Multiband  # likewise, for `solve`
+    points: pd.DataFrame  # station, testpoint, predicted_dbuv_m, measured_dbuv_m
+
+    def __repr__(self) -> str:
+        return (
+            f"<Calibration on {len(self.points):,} points: bias {self.bias_db:+.1f} dB, spread {self.spread_db:.1f} dB>"
+        )
+
+    def _repr_html_(self) -> str:
+        rows = {
+            "Measurements": f"{len(self.points):,}, of {(self.by_station['count'] > 0).sum()} stations",
+            "Measured minus predicted": f"{self.bias_db:+.1f} dB, with a spread of {self.spread_db:.1f} dB",
+            "Spread after correction": f"{self.residual_db:.1f} dB",
+        }
+        return summary_html("Calibration", rows)
+
+
+def calibrate(
+    network: Instance, measurements: PathLike | pd.DataFrame, *, today_w: Any = None,
+    columns: Mapping[str, Any] | None = None, units: Mapping[str, str] | None = None, crs: Any = None,
+    decimal: str | None = None, no_position: str = "error", **table_options: Any,
+) -> Calibration:  # fmt: skip
+    """Compare measured fields with the predictions at the nearest testpoints, and correct the network.
+
+    A row has a position, a field at the link budget's receiver height, and the station that it is from; with no
+    such column, it is the whole network's field. Stations are at `today_w`, by default the list's. A station's
+    correction is its own bias, drawn towards the common one where it has few measurements.
+    """
+    if "plane" not in check_instance(network).metadata or not {"budget", "recipe"} & set(network.metadata):
+        raise InputError("network must come from build_network or generate, which know its place and its link budget.")
+    today = todays_power(network.data, today_w)
+    chosen = chosen_columns(columns, ROLES)
+    if isinstance(measurements, pd.DataFrame):
+        rows = measurements.astype(object).where(measurements.notna(), "").to_numpy().tolist()
+        table = Table("measurements", [str(key) for key in measurements], list(enumerate(rows, 1)), ",")
+    else:
+        table = open_table(measurements, ROLES, chosen, crs, **table_options)
+    found = assign(table, ROLES, chosen, crs, ["field"], vocabulary=predictions.VOCABULARY)
+    drop_unplaced(table, found, no_position)
+    numbers = Numbers(table, [header for role, header in found.items() if role != "station"], decimal)
+    read = Quantities(table, found, chosen, units, numbers, ("field", *POSITION))
+    measured = predictions.fields_dbuv_m(read)
+    t, near = _nearest(network, *positions(table, found, numbers, crs, read.units))
+    names = list(network.data["station_name"].values)
+    s = predictions.lookup(table, found["station"], names, "station") if "station" in found else np.full(len(t), -1)
+    predicted = _predicted(network, today, t, s if "station" in found else None)
+    table.warn(np.flatnonzero(~near).tolist(), "this is not near a testpoint, and was left out.")
+    table.warn(
+        np.flatnonzero(near & ~np.isfinite(predicted + measured)).tolist(),
+        "the field is blank, or the station is unknown or off, so this was left out.",
+    )
+    if (used := near & np.isfinite(predicted + measured)).sum() < FEWEST:
+        raise InputError(f"{table.source} has {used.sum()} usable measurements; at least {FEWEST} are needed.")
+    s, error = s[used], (measured - predicted)[used]
+    by_station = _by_station(s, error, len(names)).set_axis(pd.Index(names, name="station"))
+    correction = by_station["correction_db"].to_numpy()
+    left = error - correction[s]
+    points = {
+        "station": s,
+        "testpoint": t[used],
+        "predicted_dbuv_m": predicted[used],
+        "measured_dbuv_m": measured[used],
+    }
+    return Calibration(
+        float(error.mean()), float(error.std(ddof=1)), float(left.std(ddof=1)), by_station,
+        network.replace(gain=network.gain * 10 ** (correction / 10)), HistogramErrors(tuple(left.round(2).tolist())),
+        Multiband.from_errors_db(left.round(2)), pd.DataFrame(points),
+    )  # fmt: skip
+
+
+def _nearest(network: Instance, lat: Array, lon: Array) -> tuple[Array, Array]:
+    testpoint_km = network.data["testpoint_km"].values
+    away_km, t = cKDTree(testpoint_km).query(geo.Plane(*network.metadata["plane"]).km(lat, lon))
+    return t, away_km <= 0.75 * geo.Raster.of(testpoint_km, network.metadata.get("pixel_km")).spacing_km
+
+
+def _predicted(network: Instance, today_w: Array, t: Array, s: Array | None) -> Array:
+    """Fields in the open, before any rooftop aerial's pattern."""
+    budget = LinkBudget(**{key: value for key, value in network.metadata.get("budget", {}).items() if key != "mode"})
+    received = network.gain * today_w
+    if "aerial_loss_db" in network.data:
+        received = received * 10 ** (network.data["aerial_loss_db"].values / 10)
+    with np.errstate(divide="ignore"):
+        return (
+            10 * np.log10(received.sum(axis=1)[t] if s is None else received[t, s] * (s >= 0))
+            - budget.field_to_power_db
+        )
+
+
+def _by_station(s: Array, error: Array, count: int) -> pd.DataFrame:
+    """A one-way random-effects model, by the method of moments."""
+    groups = pd.Series(error).groupby(s).agg(["size", "mean", "std"]).reindex(range(count))
+    n, means = groups["size"].fillna(0).to_numpy(), groups["mean"].fillna(0).to_numpy()
+    correction, seen = np.full(count, error.mean()), np.count_nonzero(n)
+    if 1 < seen < len(error):
+        within = max(((error - means[s]) ** 2).sum() / (len(error) - seen), 1e-12)
+        between = max(n @ (means - error.mean()) ** 2 - (seen - 1) * within, 0) / (n.sum() - n @ n / n.sum())
+        weight = n / (n * between + within)
+        common = weight @ means / weight.sum()
+        correction = common + between * weight * (means - common)
+    return pd.DataFrame(
+        {"count": n.astype(int), "bias_db": groups["mean"], "spread_db": groups["std"], "correction_db": correction}
+    )

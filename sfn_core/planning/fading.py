@@ -1,0 +1,143 @@
+"""The field of each of a planner's stations at each testpoint, for 1 kW ERP."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyproj
+
+from ..support.checks import Array
+from ..support.errors import DataWarning
+from . import geo
+from .propagation import p1812
+from .propagation import terrain as paths
+from .propagation.budget import LinkBudget
+from .readers import rasters
+from .readers.tables import listed
+
+RELIEF_NODES = 300  # along the longer side of the relief that maps shade
+
+
+def column(stations: pd.DataFrame, key: str, default: Any) -> Array:
+    """A column of numbers, with `default` where it is blank or absent."""
+    values = stations[key].to_numpy(float) if key in stations else np.full(len(stations), np.nan)
+    return np.where(np.isnan(values), default, values)
+
+
+def pattern_loss_db(stations: pd.DataFrame, territory: geo.Territory) -> Array:
+    """Each pattern at the true bearing of each testpoint."""
+    lat, lon = territory.plane.latlon(territory.testpoint_km)
+    loss, ones = np.zeros((len(lat), len(stations))), np.ones(len(lat))
+    for s, pattern in enumerate(stations.get("pattern_db", ())):
+        if np.ndim(pattern):
+            bearing = pyproj.Geod(ellps="WGS84").inv(
+                stations["lon"].iloc[s] * ones, stations["lat"].iloc[s] * ones, lon, lat
+            )[0]
+            loss[:, s] = np.interp(bearing, np.arange(len(pattern)) * 360 / len(pattern), pattern, period=360)
+    return loss
+
+
+class OverTerrain:
+    """P.1812 for all links, at any percentage of the time."""
+
+    def __init__(
+        self,
+        terrain: rasters.Terrain,
+        stations: pd.DataFrame,
+        station_km: Array,
+        territory: geo.Territory,
+        budget: LinkBudget,
+    ) -> None:
+        self.terrain, self.budget, self.territory = terrain, budget, territory
+        self._radio(terrain.time_percent)
+        testpoint_km, ones = np.ascontiguousarray(territory.testpoint_km), np.ones(len(territory.population))
+        self.ground = rasters.ground_of(terrain, territory.plane, np.vstack([station_km, testpoint_km]))
+        site_m = column(stations, "site_height_m", np.nan)
+        above_m = column(stations, "antenna_altitude_m", np.nan) - np.fmax(
+            site_m, self.ground.at(self.ground.height_m, station_km)
+        )
+        self.antenna_m = column(stations, "antenna_height_m", above_m)
+        self._warn(stations, self.antenna_m < 0, "have antennas below the raster's ground, and were given 1 m.")
+        sunk = self.ground.at(self.ground.height_m, station_km) - site_m
+        self._warn(
+            stations,
+            sunk > 300,
+            "have site heights over 300 m below the raster's; check their positions, and both units.",
+        )
+        self.senders = paths.Sites(station_km, column(stations, "lat", 0), np.maximum(self.antenna_m, 1), site_m)
+        self.receivers = paths.Sites(
+            testpoint_km, territory.plane.latlon(testpoint_km)[0], budget.rx_height_m * ones, np.nan * ones
+        )
+        flags = self.ground.at(self.ground.flags, testpoint_km)
+        at_sea, below = (
+            territory.population @ (flags & flag > 0) / territory.population.sum()
+            for flag in (paths.OVER_SEA, paths.BELOW_SEA)
+        )
+        if at_sea > 0.2 or below > 0.02:
+            warnings.warn(
+                f"{at_sea:.0%} of the people live on ground at or below sea_level_m, which counts as sea; if that is "
+                "land, pass Terrain(sea_level_m=None), or a lower level.",
+                DataWarning,
+                stacklevel=4,
+            )
+
+    @staticmethod
+    def _warn(stations: pd.DataFrame, which: Array, problem: str) -> None:
+        if which.any():
+            warnings.warn(
+                f"The stations {listed(list(stations['name'][which]), 8)} {problem}", DataWarning, stacklevel=5
+            )
+
+    def _radio(self, time_percent: float) -> p1812.Radio:
+        terrain = self.terrain
+        return p1812.radio(self.budget.frequency_mhz, time_percent, terrain.polarisation, terrain.delta_n, terrain.n0)
+
+    def field(self, time_percent: float) -> tuple[Array, dict[str, Any]]:
+        """The fields, and how many paths met sea, voids or the raster's edge."""
+        loss_db, report = paths.losses_db(self.ground, self.senders, self.receivers, self._radio(time_percent), 0.0)
+        return self.budget.field_from_loss(loss_db), {
+            **report,
+            "step_km": self.ground.step_km,
+            "time_percent": time_percent,
+        }
+
+    def median(self) -> tuple[Array, dict[str, Any]]:
+        """`field` at the terrain's own percentage, with a warning of missing ground."""
+        field, report = self.field(self.terrain.time_percent)
+        if report["over_voids"] or report["off_raster"]:
+            warnings.warn(
+                f"Of {report['paths']:,} paths, "
+                f"{report['over_voids']:,} cross voids and {report['off_raster']:,} leave the "
+                f"elevation model; they meet {'sea' if self.terrain.voids_are_sea else 'the nearest known height'} there.",
+                DataWarning,
+                stacklevel=3,
+            )
+        return field, report
+
+
+def relief(ground: paths.Ground, testpoint_km: Array) -> dict[str, Any]:
+    """A coarse copy of the ground around the people, for maps. The sea is NaN."""
+    low, high = testpoint_km.min(axis=0), testpoint_km.max(axis=0)
+    span_km = max(float((high - low).max()), 10 * ground.step_km)
+    step_km, first = max(span_km / RELIEF_NODES, ground.step_km), np.array(ground.origin_km)
+    last = first + (np.array(ground.height_m.shape[::-1]) - 1) * ground.step_km
+    x, y = (
+        np.arange(max(a - 0.05 * span_km, c), min(b + 0.05 * span_km, d), step_km)
+        for a, b, c, d in zip(low, high, first, last, strict=True)
+    )
+    km = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+    heights = np.where(
+        ground.at(ground.flags, km) & (paths.OVER_SEA | paths.OFF_RASTER),
+        np.nan,
+        ground.at(ground.height_m, km).round(),
+    )
+    return {
+        "relief_m": (("relief_row", "relief_column"), heights.reshape(len(y), len(x)).astype(np.float32)),
+        "relief_extent_km": (
+            "relief_edge",
+            np.array([x[0], x[-1], y[0], y[-1]]) + np.array([-1, 1, -1, 1]) * step_km / 2,
+        ),
+    }

@@ -1,0 +1,174 @@
+"""Shapefile, GeoPackage, KML and GeoJSON, through pyogrio: areas, and tables whose rows have a geometry."""
+
+from __future__ import annotations
+
+import json
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyproj
+import shapely
+import shapely.geometry
+
+from ...support import checks
+from ...support.atomic import PathLike
+from ...support.errors import FileFormatError, InputError
+from ...support.text import existing, read_text
+from .places import crs_of
+from .tables import Table, listed, select, words
+
+MAX_BYTES, MAX_FEATURES = 5e8, 2_000_000
+# GDAL goes by a file's content, and would follow a mislabelled one to wherever it points.
+_STARTS = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3", ".zip": b"PK", ".kmz": b"PK", ".kml": b"<"}
+SUFFIXES = (*_STARTS, ".geojson", ".json")
+_KML_OWN = {
+    "timestamp",
+    "begin",
+    "end",
+    "altitudeMode",
+    "tessellate",
+    "extrude",
+    "visibility",
+    "drawOrder",
+    "icon",
+    "id",
+}
+Feature = tuple[Any, dict[str, Any]]  # a geometry in longitude and latitude, or None; and its attributes
+
+
+def is_vector(path: PathLike) -> bool:
+    """Whether the name is that of a GIS file."""
+    return Path(path).suffix.lower() in SUFFIXES
+
+
+def read_features(path: PathLike, layer: str | None = None, crs: Any = None) -> Table:
+    """A row for each feature, numbered from 1, with `Table.shapes`. `crs` replaces the file's own."""
+    suffix = Path(path).suffix.lower()
+    try:
+        features = _through_gdal(existing(path, MAX_BYTES), layer, crs) if suffix in _STARTS else _geojson(path, crs)
+    except InputError:
+        raise
+    except (
+        ValueError,
+        KeyError,
+        TypeError,
+        AttributeError,
+        IndexError,
+        RuntimeError,
+        RuntimeWarning,
+        shapely.errors.ShapelyError,
+    ) as error:
+        raise FileFormatError(
+            f"{path} is not a whole shapefile, GeoPackage, KML or GeoJSON file; export it again. ({error})"
+        ) from error
+    if not features:
+        raise FileFormatError(f"{path} has no features.")
+    headers = list(dict.fromkeys(key for _, attributes in features for key in attributes))
+    rows = [(n, [_cell(attributes.get(key)) for key in headers]) for n, (_, attributes) in enumerate(features, 1)]
+    return Table(Path(path).name, headers, rows, ",", shapes={n: shape for n, (shape, _) in enumerate(features, 1)})
+
+
+def _cell(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if value is None or value != value:
+        return ""
+    return value if isinstance(value, int | float) and not isinstance(value, bool) else str(value).strip()
+
+
+def _geojson(path: PathLike, crs: Any) -> list[Feature]:
+    document = json.loads(read_text(path, MAX_BYTES))
+    items = document.get("features", [document])
+    checks.at_most(f"The number of features in {path}", len(items), MAX_FEATURES)
+    geometries = [item.get("geometry") if "geometry" in item or "properties" in item else item for item in items]
+    if crs is None and document.get("crs"):  # QGIS still writes this member for projected layers
+        crs = document["crs"]["properties"]["name"]
+    shapes = _in_degrees([shapely.geometry.shape(g) if g else None for g in geometries], crs or 4326)
+    return [(shape, item.get("properties") or {}) for shape, item in zip(shapes, items, strict=True)]
+
+
+def _through_gdal(file: Path, layer: str | None, crs: Any) -> list[Feature]:
+    import pyogrio.raw
+
+    suffix, features = file.suffix.lower(), []
+    with file.open("rb") as stream:
+        head = stream.read(4000)
+    if not head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(_STARTS[suffix]) or (
+        suffix == ".kml" and (b"<kml" not in head or b"OGRVRT" in head)
+    ):
+        raise ValueError(f"it does not begin as a {suffix} file does")
+    if suffix == ".shp":
+        if 2 * int.from_bytes(head[24:28], "big") > file.stat().st_size:
+            raise ValueError("it is shorter than its header says")
+        for part in file.parent.iterdir():
+            if part.stem == file.stem and part.suffix.lower() == ".dbf":
+                existing(part, MAX_BYTES)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", RuntimeWarning)  # how GDAL reports a damaged record
+        names = [str(name) for name, kind in pyogrio.list_layers(file) if kind is not None]
+        chosen = [name for name in names if layer is None or words(name) == words(layer)]
+        if len(chosen) != 1 and not (chosen and suffix in (".kml", ".kmz")):  # KML's folders are one table
+            raise FileFormatError(f"{file.name} has the layers {listed(names)}; say which with layer=.")
+        for name in chosen:
+            count = pyogrio.read_info(file, layer=name)["features"]
+            checks.at_most(f"The number of features in {file.name}", len(features) + count, MAX_FEATURES)
+            meta, _, geometry, columns = pyogrio.raw.read(file, layer=name, force_2d=True, datetime_as_string=True)
+            if len(geometry) < count:
+                raise ValueError(f"only {len(geometry)} of {count} features can be read")
+            if not (crs or meta["crs"]):
+                raise FileFormatError(f"{file.name} does not say its coordinate system; pass it, like crs='EPSG:4326'.")
+            own = _KML_OWN if suffix in (".kml", ".kmz") else ()
+            fields = [(str(key), values) for key, values in zip(meta["fields"], columns, strict=True) if key not in own]
+            shapes = _in_degrees(shapely.from_wkb(geometry), crs or meta["crs"])
+            features += [(shape, {key: values[i] for key, values in fields}) for i, shape in enumerate(shapes)]
+    return features
+
+
+def _in_degrees(shapes: Any, crs: Any) -> Any:
+    to_degrees = pyproj.Transformer.from_crs(crs_of(crs), 4326, always_xy=True)
+    return shapely.transform(np.array(shapes, object), lambda xy: np.column_stack(to_degrees.transform(*xy.T.tolist())))
+
+
+def read_area(
+    path: PathLike, *, where: Mapping[str, Any] | None = None, layer: str | None = None, crs: Any = None
+) -> Any:
+    """The union of a GIS file's polygons, in longitude and latitude. `where={"NAME": "Umbria"}` picks a region."""
+    table = read_features(path, layer, crs)
+    select(table, where)
+    return _polygons(table.row_shapes(), str(path))
+
+
+def as_area(area: Any) -> Any:
+    """A shapely geometry from a file's name, a geometry, or a GeoJSON mapping; None stays None."""
+    if area is None or isinstance(area, str | os.PathLike):
+        return area and read_area(area)
+    try:
+        described = getattr(area, "__geo_interface__", area)
+        items = described.get("features", [described])
+        return _polygons([shapely.geometry.shape(item.get("geometry", item)) for item in items], "area")
+    except (KeyError, TypeError, AttributeError, shapely.errors.ShapelyError):
+        raise InputError(
+            f"area must be a GIS file's name, or a polygon such as read_area gives, not {type(area).__name__}."
+        ) from None
+
+
+def _polygons(shapes: Any, source: str) -> Any:
+    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid([shape for shape in shapes if shape is not None])))
+    shape = shapely.union_all(parts[shapely.area(parts) > 0])
+    if shape.is_empty or not (np.abs(shape.bounds) <= (360, 90, 360, 90)).all():
+        raise FileFormatError(
+            f"{source} holds no polygon in longitude and latitude; export one in EPSG:4326, or pass crs=."
+        )
+    shapely.prepare(shape)
+    return shape
+
+
+def within(shape: Any, lat: Any, lon: Any) -> Any:
+    """Which points lie in an area, which may run past the 180th meridian; all of them if there is none."""
+    if shape is None:
+        return np.ones(len(lat), bool)
+    turns = [0] + [360] * (shape.bounds[2] > 180) + [-360] * (shape.bounds[0] < -180)
+    return np.any([shapely.intersects_xy(shape, np.add(lon, turn), lat) for turn in turns], axis=0)
