@@ -33,7 +33,7 @@ def municipalities(folder: Path) -> pd.DataFrame:
         for name in ("geo_municipalities", "municipalities", "pop")
     )
     table = names.merge(shapes, on="municipality_code")
-    # Three municipalities that merged in 2023 have no count under their new codes.
+    # Three municipalities whose codes changed (Montecopiolo, Sassofeltrio, Misiliscemi) have no count.
     table["people"] = table["municipality_code"].map(ages.groupby("municipality_code")["tot"].sum()).fillna(0)
     table["region"] = table["region"].str.split("/").str[0].str.lower().str.replace("[ ']", "-", regex=True)
     return table.assign(geometry=shapely.from_wkb(table["geometry"]))

@@ -117,3 +117,35 @@ def tiny_case(seed):
     rng = np.random.default_rng(seed)
     instance = random_instance(rng, rng.integers(2, 5), rng.integers(3, 7), rng.integers(2, 4))
     return instance, random_set(rng, instance.n_stations), rng.choice([0.3, 0.6, 0.8, 0.9, 1.0])
+
+
+def plain_probability(instance, power, reception, draws, seed=0, offsets=0.0):
+    """The share of locations served, straight from the definition."""
+    rng, on, full = np.random.default_rng(seed), np.flatnonzero(power), reception.on(instance)
+    guard, noise = instance.guard_interval_us, instance.noise / 10 ** (full.noise_margin_db / 10)
+    excess = np.ones(instance.gain.shape) if instance.interference_excess is None else instance.interference_excess
+    shares = []
+    for t, delay in enumerate((instance.delay_us + offsets)[:, on]):
+        lag = delay[:, None] - delay
+        outside = np.maximum(np.maximum(-lag, lag - guard), 0)
+        edge = min(max(full.equaliser_us - guard, 0) / 2, full.symbol_us)
+        w = np.where(outside <= edge, (1 - outside / full.symbol_us) ** 2, 0)
+        medians = np.r_[instance.gain[t, on] * np.asarray(power)[on], instance.foreign_w[t]]
+        own, foreign = np.split(
+            medians * 10 ** (full.sigma_db * rng.normal(size=(draws, len(medians))) / 10), [len(on)], 1
+        )
+        against = noise + foreign.sum(axis=1, keepdims=True) + (own * excess[t, on]) @ (1 - w)
+        shares.append((own @ w >= instance.sir_threshold * against).any(axis=1).mean())
+    return np.array(shares)
+
+
+def all_levels(instance):
+    return np.array(list(itertools.product(*(range(a, b + 1) for a, b in zip(*instance.level_range(), strict=True)))))
+
+
+def with_neighbours(instance, rng):
+    """Interference above its median, and two stations of another network."""
+    return instance.replace(
+        interference_excess=10 ** rng.uniform(0, 0.6, instance.gain.shape),
+        foreign_w=10 ** rng.normal(-1, 0.6, (instance.n_testpoints, 2)),
+    )

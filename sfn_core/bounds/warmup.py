@@ -37,7 +37,7 @@ def compile_kernels(tracked: bool = False) -> float:
 
 
 @functools.cache
-def _warm_up(tracked: bool) -> None:
+def _warm_up(tracked: bool = False) -> None:
     instance = _sample()
     with _bound_compiled_meanwhile():
         for uncertainty in (Multiband(), Reception(0.95, 5.5, 100, 20, 0))[: 1 + tracked]:

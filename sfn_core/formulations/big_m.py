@@ -11,6 +11,7 @@ from ..problem.adversary import Adversary, worst_assignment
 from ..problem.evaluation import signed_gains
 from ..problem.goal import Goal
 from ..problem.instance import Instance, check_instance
+from ..problem.reception import settled
 from ..problem.uncertainty import Box, Budget, Multiband, UncertaintySet, checked
 from ..support.checks import Array
 from ..support.errors import TooLargeError
@@ -30,7 +31,7 @@ def big_m(
         Goal.of(check_instance(instance), coverage, power_budget_w, objective, budget),
     )
     n_testpoints, n_stations = instance.gain.shape
-    adversary = uncertainty.adversary(n_stations)
+    adversary, uncertainty = uncertainty.adversary(n_stations), settled(uncertainty, instance)
     _refuse_if_large(instance, uncertainty, adversary)
     testpoint, server = np.divmod(np.arange(n_testpoints * n_stations), n_stations)
     model = Model("big_m", instance, uncertainty, goal, testpoint, server, *instance.level_range())
@@ -45,7 +46,7 @@ def big_m(
         loss = uncertainty.deviation * np.abs(a) @ model.load
     elif isinstance(uncertainty, Budget):
         loss = budget_loss(model, np.abs(a) @ cp.diag(model.load), uncertainty)
-    elif isinstance(uncertainty, Multiband):
+    elif adversary.deviations.any():
         loss = multiband_loss(model, a @ cp.diag(model.load), adversary)
 
     big = smallest_m(

@@ -19,7 +19,7 @@ class Model(Program):
     """`y[s, l]` puts station s on level l; `x[i]` serves `testpoint[i]` through the window of `server[i]`."""
 
     def add(self, *constraints: Any) -> Model:
-        """Add CVXPY constraints on `y`, `x`, `power_w`, `cost` or `people`. Statuses and bounds then refer to them too."""
+        """Add CVXPY constraints on `y`, `x`, `power_w`, `cost` or `people`. Statuses and bounds then refer to them."""
         for constraint in constraints:
             if not isinstance(constraint, cp.constraints.constraint.Constraint) or not constraint.is_dcp():
                 raise InputError(

@@ -10,6 +10,7 @@ import numpy as np
 from ..bounds.relaxation import Relaxation
 from ..problem.goal import Clock, Goal
 from ..problem.instance import Instance, check_instance
+from ..problem.reception import settled
 from ..problem.uncertainty import UncertaintySet, checked
 from ..search.links import make_links, make_losses
 from ..support import checks
@@ -40,7 +41,9 @@ def tight(
     checked(uncertainty).adversary(instance.n_stations)
     cap = math.inf if cap_w is None else checks.number("cap_w", cap_w, 0)
     near = None if near_w is None else checks.array("near_w", near_w, (instance.n_stations,), "(station,)")
-    return build(instance, checked(uncertainty), goal, instance.level_range(), cap, near, restrict, Clock())
+    return build(
+        instance, settled(checked(uncertainty), instance), goal, instance.level_range(), cap, near, restrict, Clock()
+    )
 
 
 def check_size(instance: Instance) -> None:

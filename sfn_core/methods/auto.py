@@ -13,6 +13,7 @@ from . import Options
 BOUND_SHARE = 0.15  # of one core's time
 FEW_NODES_PAY = 100_000  # links; on a larger instance a handful of nodes takes long and proves nothing more
 HEAD_START_S = 1e-5  # for each link: the search's, before the bound begins. Its plan then caps the levels
+SOON_PROVED = 5000  # links; branching on so few often ends at once
 ENUMERABLE = 100_000  # plans
 SEARCH_ENOUGH_S = 90.0  # in a longer run the bound keeps its core for the rest
 

@@ -13,9 +13,10 @@ from ..search.evolve import Search
 from ..search.state import PEOPLE, make_state
 from ..support.checks import Array
 from . import Options
-from .auto import bound_time_s, proof_size
+from .auto import SOON_PROVED, bound_time_s, proof_size
 
 FIXED_SHARE = 0.12  # of the time goes to the faster search with no offsets, so that they can do no harm
+FIXED_NODES = 2000
 TIDY_SHARE = 0.04
 DOUBT = 0.001  # an offset is put to the judge if the search thinks that its loss is within this share of the people
 
@@ -45,6 +46,11 @@ def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[s
         if options.start is not None:
             search.suggest(options.start)
         search.run(clock.part(FIXED_SHARE), max(moves * FIXED_SHARE, 1))
+        if incumbent.instance.gain.size <= SOON_PROVED:
+            fixed = Incumbent(incumbent.instance, incumbent.uncertainty, incumbent.goal, clock)
+            fixed.offer(incumbent.levels, "given")
+            prover_of(fixed).challenge(clock.part(FIXED_SHARE), FIXED_NODES)
+            incumbent.offer(fixed.levels, "bound")
         search.free_delays(limit_us)
         search.suggest(incumbent.levels, incumbent.offsets_us)
         search.run(stop, moves, prove if math.isinf(moves) else None, 0.3 * stop.left_s)

@@ -165,7 +165,7 @@ class _Hunt:
 
     def scenarios(self, clock: Clock) -> None:
         """Cover the mean of a sample of scenarios; ask for as much more as the worst of the screened ones lacked."""
-        instance, extra = self.instance, 0.02 * (1 - self.target)
+        instance, extra, excess = self.instance, 0.02 * (1 - self.target), self.instance.interference_excess
         copies, stations = min(max(SAMPLED_LINKS // instance.gain.size, 2), 12), np.arange(instance.n_stations)
         gains = [
             instance.gain * self.errors.factors(self.stream(1), k, instance.n_testpoints, stations)
@@ -180,11 +180,8 @@ class _Hunt:
             sir_threshold=instance.sir_threshold,
             guard_interval_us=instance.guard_interval_us,
             must_stay_on=instance.must_stay_on,
-            **{
-                key: np.tile(instance.data[key], (copies, 1))
-                for key in ("interference_excess", "foreign_w")
-                if key in instance.data
-            },
+            interference_excess=None if excess is None else np.tile(excess, (copies, 1)),
+            foreign_w=np.tile(instance.foreign_w, (copies, 1)) if instance.foreign_w.size else None,
         )
         for done in range(ROUNDS):
             surplus, _ = self.search(sampled, Nominal(), self.target + extra, clock, done, "scenarios", extra)

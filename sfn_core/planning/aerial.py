@@ -13,6 +13,9 @@ from ..support.errors import InputError
 from .propagation import p1812
 from .propagation.budget import LinkBudget
 
+ROLLING_M = 50.0  # from valley to crest, every 5 km
+MOST_RISE_DB = 20.0  # about the most that ITU-R P.1546 shows over land at 600 MHz, for 1% of the time
+
 
 @dataclass(frozen=True)
 class Aerial:
@@ -45,12 +48,16 @@ class Aerial:
 
 
 def enhancement_db(distance_km: Array, height_m: Array, budget: LinkBudget, time_percent: float) -> Array:
-    """How far the field for `time_percent` of the time exceeds the median, by P.1812 over smooth, inland ground."""
+    """How far the field for `time_percent` of the time exceeds the median, by P.1812 over rolling, inland ground.
+
+    Past 100 km that regular ground carries ducts far better than real land does, so the rise is capped.
+    """
     lengths, heights = np.geomspace(1, 1000, 31), np.geomspace(10, 1200, 8)
 
     def loss_db(length: float, height: float, percent: float) -> float:
-        d, radio = np.linspace(0, length, 101), p1812.radio(budget.frequency_mhz, percent, "horizontal", 45, 325)
-        return p1812.path_loss_db(d, 0 * d, 0 * d, np.full(101, 4, np.int8), radio, height, 10.0, 45.0, -1.0, -1.0)
+        d, radio = np.linspace(0, length, 501), p1812.radio(budget.frequency_mhz, percent, "horizontal", 45, 325)
+        hills_m = ROLLING_M * np.sin(np.pi * d / 5) ** 2
+        return p1812.path_loss_db(d, hills_m, 0 * d, np.full(501, 4, np.int8), radio, height, 10.0, 45.0, -1.0, -1.0)
 
     table = np.array([[loss_db(d, h, 50) - loss_db(d, h, time_percent) for h in heights] for d in lengths])
     log_km, result = np.log(np.maximum(distance_km, 1)), np.empty(distance_km.shape)
@@ -58,7 +65,7 @@ def enhancement_db(distance_km: Array, height_m: Array, budget: LinkBudget, time
         result[:, s] = np.interp(
             log_km[:, s], np.log(lengths), [np.interp(height, np.log(heights), row) for row in table]
         )
-    return result
+    return np.minimum(result, MOST_RISE_DB)
 
 
 def link_arrays(

@@ -37,7 +37,7 @@ def _recipe(name: str) -> dict[str, Any] | None:
 
 
 def instance_names(terrain: bool = False) -> list[str]:
-    """The 15 regional instances, smallest first; with `terrain`, their twins on real ground. `"toy"` is built in too."""
+    """The 15 regional instances, smallest first, or their twins on real `terrain`. `"toy"` is built in too."""
     return [name + TERRAIN * terrain for name in _recipes() if name != "toy"]
 
 
@@ -56,7 +56,8 @@ def load_instance(source: PathLike) -> Instance:
         hint = f" Did you mean {close[0]!r}?" if close and not _recipe(f"{source}{TERRAIN}") else ""
         raise InputError(
             f"{str(source)!r} is neither a file nor a built-in instance.{hint} The names: {', '.join(_recipes())}; "
-            f"add {TERRAIN!r} for real ground. For any other region or size, use generate, like generate('sicilia', 200)."
+            f"add {TERRAIN!r} for real ground. For any other region or size, use generate, like generate('sicilia', "
+            "200)."
         )
     if path.suffix == ".npz":
         return load_reference(path)

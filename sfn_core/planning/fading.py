@@ -111,7 +111,8 @@ class OverTerrain:
             warnings.warn(
                 f"Of {report['paths']:,} paths, "
                 f"{report['over_voids']:,} cross voids and {report['off_raster']:,} leave the "
-                f"elevation model; they meet {'sea' if self.terrain.voids_are_sea else 'the nearest known height'} there.",
+                f"elevation model; they meet {'sea' if self.terrain.voids_are_sea else 'the nearest known height'} "
+                "there.",
                 DataWarning,
                 stacklevel=3,
             )

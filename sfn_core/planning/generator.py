@@ -106,7 +106,7 @@ def generate(
         if land
         else hata.field_dbuv_m(distance_km, height_m, budget.frequency_mhz)
     )
-    rise_db = None
+    rise_db = np.zeros((len(field), 0))
     if percent is not None:
         rise_db = (
             land.field(station_km, height_m, budget, percent) - field
@@ -130,10 +130,13 @@ def generate(
     away_km, high_m = geo.distances_km(territory.testpoint_km, other_km), np.full(others, OTHER_HEIGHT_M)
     field = np.hstack([field, hata.field_dbuv_m(away_km, high_m, budget.frequency_mhz) - terrain_loss_db])
     field = field.round(1 if land else 2)  # so that the last bits of a logarithm do not matter
+    rare = None
+    if percent is not None:
+        rare = field + np.hstack([rise_db, enhancement_db(away_km, high_m, budget, percent)]).round(1)
+    most_w = np.array([kind.max_erp_w for kind in kinds] + [OTHER_ERP_W] * others, float)
     links, more = link_arrays(
-        field, None if percent is None else field + np.hstack([rise_db, enhancement_db(away_km, high_m, budget, percent)]).round(1),
-        np.arange(n_stations + others) < n_stations, np.array([kind.max_erp_w for kind in kinds] + [OTHER_ERP_W] * others, float),
-        budget, aerial, territory.testpoint_km, np.vstack([station_km, other_km]), np.full(n_stations + others, "H"),
+        field, rare, np.arange(len(most_w)) < n_stations, most_w, budget, aerial, territory.testpoint_km,
+        np.vstack([station_km, other_km]), np.full(len(most_w), "H"),
     )  # fmt: skip
     instance = Instance.from_arrays(
         delay_us=distance_km / LIGHT_KM_PER_US,

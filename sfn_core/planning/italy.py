@@ -67,7 +67,7 @@ class Land:
         self.ground = _ground(plane, km)
 
     def sites(self, kinds: Sequence[Any], rng: np.random.RandomState) -> tuple[Array, Array]:
-        """Positions and mast heights. Each takes the hilltop, near a town far from the others, that sees most people."""
+        """Positions and mast heights. Each takes the hilltop that sees most people, near a town of its own."""
         sites, towns = np.empty((2, len(kinds), 2))
         masts_m, population = np.empty(len(kinds)), self.territory.population
         for s, kind in enumerate(kinds):

@@ -175,7 +175,8 @@ def _complete(stations: pd.DataFrame, needed: list[str], incomplete: str, has_te
         )
         if incomplete == "error" or not kept.any():
             raise InputError(
-                f"{problem}. Fill that in, give read_stations its columns= or antenna_height_m=, or pass incomplete='drop'."
+                f"{problem}. Fill that in, give read_stations its columns= or antenna_height_m=, or pass "
+                "incomplete='drop'."
             )
         warnings.warn(f"{problem}, and were left out.", DataWarning, stacklevel=3)
     return kept

@@ -5,14 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..support.checks import Array
-from ..support.jit import kernel
+from ..support.jit import ZERO, kernel
 from . import draws
 from .counting import LANES, Row, count, make_row, prepare, set_link
 from .locations import Air, Arrivals, decided, in_blocks
 from .reception import Receiver
 from .scenarios import MIX_1, MIX_2, STRIDE, Errors
 
-STAGES = 5  # LANES locations, then twice as many, and so on
+STAGES, LARGE_STAGES = 5, 8  # LANES locations, then twice as many, and so on
+LARGE = 0.002  # the share of the people from which a testpoint gets the further stages
 STEP = 32  # testpoints in a block; fixed, so that sums are added in the same order on any machine
 DRAWS_AT_ONCE = 200_000  # links times scenarios in a block, so that an interrupt is soon seen
 
@@ -34,14 +35,15 @@ def simulate(air: Air, probability: Array, errors: Errors, seed: int, scenarios:
     unsettled = np.where(promised, extreme < receiver.locations + 0.005, extreme > receiver.locations - 0.005)
     people += instance.population[promised & ~unsettled].sum()
     keys, factors = errors.keys(seed, instance.n_testpoints, on), air.factors(draws.JUDGE)
+    stages = np.where(instance.population > LARGE * instance.population.sum(), LARGE_STAGES, STAGES)
     step = max(16, DRAWS_AT_ONCE // air.width)
     for first in range(0, scenarios, step):
 
         def judge(block: Array, first: int = first) -> Array:
             links, covered = air.arrivals(block), np.zeros((len(block), min(step, scenarios - first)), bool)
             key = keys[block[:, None], np.searchsorted(on, links.station)] + np.array([first], np.uint64) * STRIDE
-            row, plain = make_row(air.width), np.zeros(STAGES)
-            _simulate(links, key, table, receiver, factors, row, probability[block], plain, covered)
+            row, plain = make_row(air.width), np.zeros(LARGE_STAGES)
+            _simulate(links, key, table, receiver, factors, row, probability[block], stages[block], plain, covered)
             return np.array([instance.population[block] @ covered, (~covered[promised[block]]).any(axis=0)])
 
         for won, broken in in_blocks(judge, everyone[unsettled], STEP):
@@ -53,7 +55,7 @@ def simulate(air: Air, probability: Array, errors: Errors, seed: int, scenarios:
 @kernel(entry=True, allocates=False)
 def _simulate(
     links: Arrivals, key: Array, table: Array, receiver: Receiver, factors: Array, row: Row, probability: Array,
-    plain: Array, covered: Array,
+    stages: Array, plain: Array, covered: Array,
 ) -> None:  # fmt: skip
     own, guard = links.delay.shape[1], receiver.guard_us / receiver.symbol_us
     for t in range(len(probability)):
@@ -67,8 +69,8 @@ def _simulate(
                     z = (z ^ (z >> np.uint64(27))) * MIX_2
                     factor = table[z >> np.uint64(48)]
                 set_link(row, i, factor * links.signal[t, i], factor * links.harm[t, i])
-            served, drawn, share = 0, np.int64(0), 0.0
-            for stage in range(STAGES):
+            served, drawn, share = 0, ZERO, 0.0
+            for stage in range(stages[t]):
                 served += count(row, own, guard, factors, drawn, LANES << stage)[0]
                 drawn = LANES << stage
                 plain[stage] = served / drawn if scenario < 0 else plain[stage]

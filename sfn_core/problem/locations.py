@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from ..support.checks import Array
-from ..support.jit import cores, kernel
+from ..support.jit import ZERO, cores, kernel
 from . import draws
 from .counting import Row, count, make_row, prepare, set_link
 from .instance import Instance
@@ -108,7 +108,7 @@ def _survey(links: Arrivals, receiver: Receiver, factors: Array, row: Row, least
             total += links.signal[t, i]
         served, audible, drawn = np.int64(ratio >= 1), np.int64(total >= 1), 1
         if receiver.sigma > 0:
-            served = audible = drawn = np.int64(0)
+            served = audible = drawn = ZERO
         while receiver.sigma > 0 and drawn < most:
             more = count(row, own, guard, factors, drawn, max(2 * drawn, FIRST))
             served, audible, drawn = served + more[0], audible + more[1], max(2 * drawn, FIRST)

@@ -14,7 +14,7 @@ from ..support.errors import InputError
 from . import pilots
 from .adversary import Adversary
 from .instance import Instance
-from .uncertainty import UncertaintySet
+from .uncertainty import UncertaintySet, checked
 
 LOCATION_SPREAD_DB = 5.5
 
@@ -115,5 +115,7 @@ def settled(uncertainty: UncertaintySet, instance: Instance) -> UncertaintySet:
     """The set as it applies to this instance, or an error if it cannot."""
     if isinstance(uncertainty, Reception):
         return uncertainty.on(instance)
+    if type(uncertainty).adversary is UncertaintySet.adversary:  # a user's own, which a saved file could not name
+        return settled(checked(uncertainty.bands(instance.n_stations)), instance)
     uncertainty.adversary(instance.n_stations)
     return uncertainty

@@ -69,7 +69,8 @@ class Result:
             instance, incumbent.uncertainty, instance.power_of(incumbent.levels), names[not incumbent.proved],
             floor_w, min(1.0, incumbent.upper_bound_people / float(instance.population.sum())),
             settings, history, {**statistics, "elapsed_s": incumbent.clock.elapsed_s},
-            objective=incumbent.goal.objective, cost_bound=incumbent.lower_bound_w, delay_offset_us=incumbent.offsets_us,
+            objective=incumbent.goal.objective, cost_bound=incumbent.lower_bound_w,
+            delay_offset_us=incumbent.offsets_us,
         )  # fmt: skip
 
     @cached_property
@@ -164,7 +165,7 @@ class Result:
     def summary(self) -> dict[str, str]:
         """The main facts, as text."""
         noun, unit = objective_words(self.objective)
-        target, budget = self.settings["coverage"], self.settings.get("budget", self.settings.get("power_budget_w"))
+        target, budget = self.settings["coverage"], self.settings.get("budget") or self.settings["power_budget_w"] or 0
         by_location = isinstance(self.uncertainty, Reception)
         rows = {
             "Goal": (

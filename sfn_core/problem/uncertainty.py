@@ -18,11 +18,22 @@ from .adversary import Adversary, worst_assignment
 
 @dataclass(frozen=True)
 class UncertaintySet:
-    """What all sets share. Deviations are relative: -0.2 is a fall of 20%."""
+    """What all sets share. Deviations are relative: -0.2 is a fall of 20%.
+
+    For a set of your own, subclass this and define `bands`. Every method then takes it.
+    """
+
+    def bands(self, n_stations: int) -> UncertaintySet:
+        """Your set, for rows of `n_stations` terms, as a `Multiband`, `Budget` or `Box`."""
+        raise InputError(
+            f"{type(self).__name__} must define bands(self, n_stations), and return a Multiband, Budget or Box. Only "
+            "sets that count how many links of a row deviate by how much are supported; write any other into a "
+            "CVXPY model of your own, as notebook 03 shows."
+        )
 
     def adversary(self, n_stations: int) -> Adversary:
         """The set as arrays, for rows of `n_stations` terms."""
-        raise NotImplementedError
+        return checked(self.bands(n_stations)).adversary(n_stations)
 
     def worst_deviations(self, terms: Any) -> Array:
         """The deviation of each term that hurts most. Terms are `+a·p` if useful, `-δ·a·p` if not."""
@@ -171,7 +182,8 @@ def checked(uncertainty: UncertaintySet | None) -> UncertaintySet:
         return Nominal()
     if not isinstance(uncertainty, UncertaintySet):
         raise InputError(
-            f"uncertainty must be Nominal(), Box(...), Budget(...), Multiband(...) or Reception(...), not {uncertainty!r}."
+            "uncertainty must be Nominal(), Box(...), Budget(...), Multiband(...) or Reception(...), not "
+            f"{uncertainty!r}."
         )
     return uncertainty
 

@@ -16,7 +16,10 @@ __all__ = ["POSITION", "Roles", "assign", "chosen_columns", "positions", "scorer
 
 # For each role, patterns for a header's `words`, surest first.
 Roles = Mapping[str, Sequence[str]]
-_ANGLE_UNIT = r"( (deg|degrees|decimal|dec|dd|dms|d{2,3} ?mm ?(ss|mm+)?|wgs ?84|[nesw]|north|east|south|west|nord|est|sud|ovest|ouest|gradi|degres|decimale?s?|decimali))*"
+_ANGLE_UNIT = (
+    r"( (deg|degrees|decimal|dec|dd|dms|d{2,3} ?mm ?(ss|mm+)?|wgs ?84|[nesw]|north|east|south|west|nord|est|sud|"
+    r"ovest|ouest|gradi|degres|decimale?s?|decimali))*"
+)
 POSITION: Roles = {
     "lat": [rf"(site |station |tx )?(lat|latitude|latitudine){_ANGLE_UNIT}( \d)?"],
     "lon": [rf"(site |station |tx )?(lon|lng|long|longitude|longitudine){_ANGLE_UNIT}( \d)?"],
@@ -62,18 +65,21 @@ def assign(
     A header whose `vocabulary` shows another quantity is passed over. An `optional` role stays empty if in doubt.
     """
     found = {role: table.find(header, "columns") for role, header in chosen.items() if header is not None}
-    rivals, passed_over = {}, {}
+    rivals = {}
+    passed_over: dict[str, list[str]] = {}
     for role, patterns in roles.items():
         free = [header for header in table.headers if header not in (*found.values(), *taken)]
         for pattern in () if role in chosen else patterns:
             matches = [header for header in free if re.fullmatch(pattern, words(header))]
             if vocabulary and role in vocabulary:
-                passed_over |= {role: header for header in matches if role not in passed_over}
+                passed_over.setdefault(role, []).extend(matches)
                 matches = [header for header in matches if not understand(header, vocabulary[role]).other]
             if len(matches) == 1 or (matches and role not in optional):
                 found[role], rivals[role] = matches[0], matches
                 break
-    found |= {role: passed_over[role] for role in required if role not in found and role in passed_over}  # to say why
+    found |= {
+        role: passed_over[role][0] for role in required if role not in found and passed_over.get(role)
+    }  # to say why
     problems = []
     if table.shapes is not None:
         found = {role: header for role, header in found.items() if role not in POSITION}

@@ -15,7 +15,8 @@ from .tables import words
 # Words that say nothing of a value, whatever the role.
 _PLAIN = (
     "the|of|in|at|for|to|de|du|des|la|le|l|d|del|dell|della|dello|di|da|en|a|au|al|site|sito|station|stazione|impianto"
-    "|postazione|tx|transmitter|transmit|transmitting|trasmettitore|emetteur|emission|value|valore|valeur|total|totale|tot"
+    "|postazione|tx|transmitter|transmit|transmitting|trasmettitore|emetteur|emission|value|valore|valeur|total|"
+    "totale|tot"
     "|use|used|dvb|dvbt|dab|dtt|dtv|tv|tnt|fm|sfn|uhf|vhf|mux|multiplex|digital|main|new|proposed|planned|[a-z]+\\d+"
 )
 SEA = (
@@ -57,8 +58,10 @@ class Meaning:
 
 
 POWER = Vocabulary(
-    "power|pwr|potenza|puissance|effective|equivalent|apparente?|rayonnee|radiated|irradiata|efficace|max|maximum|massima"
-    "|maximale?|licen[sc]ed|authori[sz]ed|autorizzata|autorisee|nominale?|current|today|present|actual|attuale|actuelle?"
+    "power|pwr|potenza|puissance|effective|equivalent|apparente?|rayonnee|radiated|irradiata|efficace|max|maximum|"
+    "massima"
+    "|maximale?|licen[sc]ed|authori[sz]ed|autorizzata|autorisee|nominale?|current|today|present|actual|attuale|"
+    "actuelle?"
     "|rated|antenn[ae]|rms|pol|polari[sz]ation",
     {
         "db ?(re |rel )?(1 ?)?kw|dbk": ("dBk", 1e3), "db ?(re |rel )?(1 ?)?(mw|milliwatt)|dbm": ("dBm", 1e-3),
@@ -73,7 +76,8 @@ POWER = Vocabulary(
         "H": "h|horizontale?|horiz|hor|hpol|orizzontale", "V": "v|verticale?|vert|ver|vpol",
     },
     other="dir|direction|direzione|azimuth?|az|bearing|reduction|riduzione|attenuation|consumption|consumo|assorbita"
-    "|consommation|consommee|mains|electrical|idle|standby|supply|received|rx|reflected|min|minimum|minima|minimale|limit",
+    "|consommation|consommee|mains|electrical|idle|standby|supply|received|rx|reflected|min|minimum|minima|minimale|"
+    "limit",
 )  # fmt: skip
 ANTENNA_HEIGHT = Vocabulary(
     f"{_HEIGHT}|{_AERIAL}", _LENGTHS, "m",
@@ -82,11 +86,12 @@ ANTENNA_HEIGHT = Vocabulary(
     "|ricevente|ricevitore|ricezione|recepteur|reception|deg|degrees|angle|tilt|aperture|length",
 )  # fmt: skip
 SITE_HEIGHT = Vocabulary(
-    f"{SEA}|{_HEIGHT}|ground|level|terrain|terreno|suolo|sol|base", _LENGTHS, "m",
+    f"{_HEIGHT}|ground|level|terrain|terreno|suolo|sol|base", _LENGTHS, "m", {"sea": SEA},
     other="agl|above ground|rx|receiver|deg|degrees|angle|haat|effective",
 )  # fmt: skip
 DELAY = Vocabulary(
-    "delay|ritardo|retard|delai|static|statico|statique|time|timing|offset|artificial|additional|launch|relative|temporel",
+    "delay|ritardo|retard|delai|static|statico|statique|time|timing|offset|artificial|additional|launch|relative|"
+    "temporel",
     {
         "us|usec|micro ?s(ec|econds?|econdi|econdes?)?": ("µs", 1.0), "ms|msec|milli ?second(s|i|es?)?": ("ms", 1e3),
         "ns|nsec|nano ?second(s|i|es?)?": ("ns", 1e-3), "s|sec|second(s|i|es)": ("s", 1e6),
@@ -94,7 +99,8 @@ DELAY = Vocabulary(
     "µs", other="spread|network|distribution|propagation|max|maximum|advance|anticipo|avance",
 )  # fmt: skip
 GAIN = Vocabulary(
-    "gain|guadagno|antenn[ae]|aerial|ant|ae|max|maximum|peak", {"dbd|db d": ("dBd", 1.0), "dbi|db i": ("dBi", 10**-0.215)},
+    "gain|guadagno|antenn[ae]|aerial|ant|ae|max|maximum|peak",
+    {"dbd|db d": ("dBd", 1.0), "dbi|db i": ("dBi", 10**-0.215)},
     other="rx|receiver|receive|ricevente|recepteur|reception|amplifier",
 )  # fmt: skip
 FEEDER = Vocabulary(
@@ -102,13 +108,15 @@ FEEDER = Vocabulary(
     other="rx|receiver|per|length",
 )  # fmt: skip
 BEARING = Vocabulary(
-    "azimuth?|az|bearing|orientation|orientamento|direction|direzione|puntamento|antenn[ae]|aerial|ant|true|north|nord|n"
+    "azimuth?|az|bearing|orientation|orientamento|direction|direzione|puntamento|antenn[ae]|aerial|ant|true|north|"
+    "nord|n"
     "|clockwise|from|etn|boresight|beam",
     {"deg|degrees?|gradi|degres?": ("°", 1.0), "rad|radians?": ("rad", 180 / math.pi), "gon|grades": ("gon", 0.9)},
     "°", other="anticlockwise|counterclockwise|ccw|antiorario|magnetic|magnetico|magnetique|south|sud|rx|receiver",
 )  # fmt: skip
 FIELD = Vocabulary(
-    "field|strength|campo|champ|elettrico|electrique|electric|intensita|intensite|e|fs|median|mediano|predicted|previsto"
+    "field|strength|campo|champ|elettrico|electrique|electric|intensita|intensite|e|fs|median|mediano|predicted|"
+    "previsto"
     "|prevu|measured|misurato|mesure|signal|level|livello|niveau|1 ?kw|erp|50|time|locations?",
     {
         "db ?uv( ?(per )?m)?|dbu": ("dB(µV/m)", 1.0), "db ?mv( ?(per )?m)?": ("dB(mV/m)", 1e6),
@@ -116,13 +124,14 @@ FIELD = Vocabulary(
         "uv ?(per )?m": ("µV/m", 1.0), "mv ?(per )?m": ("mV/m", 1e3), "v (per )?m": ("V/m", 1e6),
     },
     "dB(µV/m)",
-    other="dbm|dbw|rssi|rsrp|free space|minimum|min|required|threshold|margin|usable|nuisance|interfering|std|sigma|magnetic",
+    other="dbm|dbw|rssi|free space|minimum|min|required|threshold|margin|usable|nuisance|interfering|std|sigma",
 )  # fmt: skip
 LOSS = Vocabulary(
-    "loss|path|pathloss|basic|transmission|propagation|attenuazione|perdita|affaiblissement|perte|tratta|percorso|trajet"
+    "loss|path|pathloss|basic|transmission|propagation|attenuazione|perdita|affaiblissement|perte|tratta|percorso|"
+    "trajet"
     "|base|median|predicted|lb|50|time|locations?",
     {"db": ("dB", 1.0)}, "dB",
-    other="free space|spazio libero|espace libre|clutter|diffraction|excess|additional|feeder|cable|building|penetration",
+    other="free space|spazio libero|espace libre|clutter|diffraction|excess|additional|feeder|cable|building",
 )  # fmt: skip
 PEOPLE = Vocabulary(
     "population|pop|people|persons|inhabitants|residents?|residente|popolazione|abitanti|residenti|habitants|count|sum"
@@ -131,7 +140,8 @@ PEOPLE = Vocabulary(
         "(in )?thousands?|migliaia|milliers|x ?1 ?000|1 ?000s?|000s?|k": ("thousands", 1e3),
         "millions?|milioni|mln": ("millions", 1e6), "people": ("people", 1.0),
     },
-    "people", {"density": "(per |par |al |ab |hab )?(sq ?km|km ?2|kmq|square kilomet(re|er))|density|densita|densite|dens"},
+    "people",
+    {"density": "(per |par |al |ab |hab )?(sq ?km|km ?2|kmq|square kilomet(re|er))|density|densita|densite|dens"},
     "percent|pct|share|growth|change|rank|male|female|maschi|femmine|hommes|femmes|households?|famiglie|menages"
     "|ha|hectare|acre|mile|mi",
 )  # fmt: skip
@@ -139,19 +149,18 @@ PEOPLE = Vocabulary(
 
 def understand(header: str, vocabulary: Vocabulary) -> Meaning:
     """Take out the unit, the qualifiers and the words that change nothing, and see what is left."""
-    text = _spelt(header)
-    unit, size, scaled = "", 1.0, None
+    text, unit, size, scaled = _spelt(header), "", 1.0, None
+    qualifiers = frozenset(name for name, said in vocabulary.qualifiers.items() if re.search(rf"\b({said})\b", text))
+    if vocabulary.qualifiers:  # first, since the m of s.l.m. is no unit
+        text = re.sub(rf"\b({'|'.join(vocabulary.qualifiers.values())})\b", "", text)
     for pattern, (name, factor) in vocabulary.units.items():
         if found := re.search(rf"\b(?:(?:x ?)?(10+|0 0*1) ?)?(?:{pattern})\b", text):
             unit, size, text = name, factor, f"{text[: found.start()]} {text[found.end() :]}"
             scaled = found[1] if name[:2] != "dB" else None
             break
     size *= float(scaled.replace(" ", ".")) if scaled else 1  # such as steps of 100 ns
-    qualifiers = frozenset(
-        name for name, pattern in vocabulary.qualifiers.items() if re.search(rf"\b({pattern})\b", text)
-    )
     other = re.search(rf"\b({vocabulary.other})\b", text)
-    known = "|".join([*vocabulary.qualifiers.values(), vocabulary.neutral, _PLAIN, "m" if unit == "m" else "(?!)"])
+    known = "|".join([vocabulary.neutral, _PLAIN, "m" if unit == "m" else "(?!)"])
     unknown = tuple(
         word for word in re.sub(rf"\b({known})\b", " ", text).split() if not re.fullmatch(r"\d|[b-g]", word)
     )

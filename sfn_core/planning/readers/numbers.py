@@ -67,7 +67,7 @@ class Numbers:
         return [mark for mark in ".," if all(parse(cell, mark) is not None for cell in distinct)]
 
     def column(self, header: str, cells: list[Any] | None = None, *, whole: bool = False) -> Array:
-        """The column as floats; `cells` replaces its own, once units are taken off. Counts are `whole`, if they can be."""
+        """The column as floats; `cells` replaces its own, less their units. Counts are `whole` if they can be."""
         table, cells = self.table, self.table.cells(header) if cells is None else cells
         marks = self._possible(cells)
         if self.decimal:
@@ -100,7 +100,8 @@ class Numbers:
                 i = int(np.nanargmax(np.abs(readings[0] - readings[1])))
                 table.warn(
                     [i],
-                    f"{cells[i]!r} was read as {readings[counts[0]][i]:,.0f} people; if it is a fraction, pass decimal=.",
+                    f"{cells[i]!r} was read as {readings[counts[0]][i]:,.0f} people; if it is a fraction, pass "
+                    "decimal=.",
                 )
             return readings[counts[0]]
         if not doubled and self.usual:

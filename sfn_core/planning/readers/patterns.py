@@ -108,7 +108,8 @@ def blocks_of(table: Table) -> list[Block]:
             blocks.append(Block(label.removeprefix("compass").strip(), [run[azimuth] for azimuth in sorted(run)]))
         elif len(run) >= 4 and max(run) > 45 and not _unknown(label):
             raise FileFormatError(
-                f"{table.source}: the pattern's azimuths {listed([f'{a:g}' for a in sorted(run)])} must go evenly round from 0."
+                f"{table.source}: the pattern's azimuths {listed([f'{a:g}' for a in sorted(run)])} must go evenly "
+                "round from 0."
             )
     return blocks
 

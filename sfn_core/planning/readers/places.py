@@ -20,7 +20,10 @@ from .tables import Table, text_of, words
 _O_IS_EAST = (
     r"\b(breite|lange|laenge|ost|ostl\w*|standort|sender|hohe|leistung|lengte\w*|breedte\w*|oost\w*|langd|lengde\w*)\b"
 )
-_O_IS_WEST = r"\b(longitudine|longitud|ovest|ouest|oeste|nom|nome|par|puissance|potenza|hauteur|altezza|commune|comune|habitants|abitanti)\b"
+_O_IS_WEST = (
+    r"\b(longitudine|longitud|ovest|ouest|oeste|nom|nome|par|puissance|potenza|hauteur|altezza|commune|comune|"
+    r"habitants|abitanti)\b"
+)
 _DATUM = r"\b(ed ?50|roma ?40|monte mario|paris|ntf|nad ?27|osgb ?(36)?|agd ?\d*|tokyo|bessel|rad|radians|gon|grades)\b"
 
 
@@ -81,7 +84,8 @@ def positions(
             raise table.error(
                 i,
                 header,
-                f"{cell!r} is not on the globe. For projected positions pass the right crs=; for packed ones, units={{'lat': 'DDMMSS'}}.",
+                f"{cell!r} is not on the globe. For projected positions pass the right crs=; for packed ones, "
+                f"units={{'lat': 'DDMMSS'}}.",
             )
     table.warn(
         np.flatnonzero((lat == 0) & (lon == 0)).tolist(),
@@ -204,7 +208,8 @@ def _unpacked(table: Table, columns: list[list[Any]], said: str) -> list[list[An
         if form and np.any(values % 1):
             table.warn(
                 [0],
-                "the header says DMS, but the positions were read as decimal degrees; if they are DD.MMSS, pass units={'lat': 'DD.MMSS'}.",
+                "the header says DMS, but the positions were read as decimal degrees; if they are DD.MMSS, pass "
+                "units={'lat': 'DD.MMSS'}.",
             )
         return columns
     packed = np.abs(values).round(8) * scale if scale != 100 else np.abs(values) // 100 * 1e4
@@ -215,6 +220,7 @@ def _unpacked(table: Table, columns: list[list[Any]], said: str) -> list[list[An
     if not form:
         table.warn(
             [0],
-            f"positions like {tidy(text_of(columns[1][0]))} were read as DDMMSS; confirm it with units={{'lat': 'DDMMSS'}}.",
+            f"positions like {tidy(text_of(columns[1][0]))} were read as DDMMSS; confirm it with "
+            f"units={{'lat': 'DDMMSS'}}.",
         )
     return (np.sign(values) * (degrees + minutes / 60 + seconds / 3600)).tolist()

@@ -61,7 +61,8 @@ def read_population(
     The other options are as in `read_stations`.
     """
     pixel_km = None if pixel_km is None else checks.number("pixel_km", pixel_km, 0.01, 500)
-    shape, ids, towns, report = as_area(area), None, None, ()
+    shape, ids, towns = as_area(area), None, None
+    report: tuple[dict[str, str], ...] = ()
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() in (".tif", ".tiff") or Path(path).is_dir():
         lat, lon, people, own_km = tiles.read_people(path, None if shape is None else shape.bounds, nodata, density)
         pixel_km = pixel_km or round(own_km, 3)

@@ -43,7 +43,8 @@ class Quantities:
         header, meaning = self.found[role], self.meaning(role, vocabulary)
         self._check(role, meaning, vocabulary, fallback is not None)
         usual = meaning if meaning.unit else fallback or understand(vocabulary.default, vocabulary)
-        cells, stated = self.table.cells(header), {}
+        cells = self.table.cells(header)
+        stated: dict[str, Meaning] = {}
         units = np.full(len(cells), usual, object)
         for i, cell in enumerate(cells):
             suffixed = (
@@ -94,7 +95,8 @@ class Quantities:
         elif (meaning.unknown and role not in self.chosen) or meaning.other:
             self.assume(
                 role,
-                f"{listed([meaning.other] if meaning.other else meaning.unknown)} is not understood, and the column was read as plain {role}",
+                f"{listed([meaning.other] if meaning.other else meaning.unknown)} is not understood, and the column "
+                f"was read as plain {role}",
                 remedy,
             )
 
@@ -127,7 +129,8 @@ class Quantities:
                 )
                 if loud:
                     warnings.warn(
-                        f"{self.table.source}: the column {header!r} looks as if it matters, but was not used. Give it a "
+                        f"{self.table.source}: the column {header!r} looks as if it matters, but was not used. Give "
+                        "it a "
                         "role with columns=, or pass ignore=[...] with its name.",
                         DataWarning,
                         stacklevel=4,

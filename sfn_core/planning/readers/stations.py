@@ -46,7 +46,8 @@ ROLES: Roles = {
     ],
     "site_height": [
         rf"(?!.*({_AERIAL}|{_MAST}|above ground|(dal|sul) suolo|(hors|du|au) sol))"
-        rf"(.*{_ALTITUDE}.*|(?=.*\b(site|ground|terrain|sito|sol|amsl|asl|slm|s l m|sea)\b).*{_HEIGHT}.*|ground level.*)"
+        rf"(.*{_ALTITUDE}.*|(?=.*\b(site|ground|terrain|sito|sol|amsl|asl|slm|s l m|sea)\b).*{_HEIGHT}.*|ground "
+        r"level.*)"
     ],
     "antenna_height": [
         rf"(?!.*\b({headers.SEA})\b)(?=.*{_AERIAL}).*({_HEIGHT}|\bagl\b).*",
@@ -81,7 +82,7 @@ _YES, _NO = (
     {"", "0", "n", "no", "false", "falso", "non", "faux"},
 )
 _IF_ABSENT = {  # an unused column with these words gets a warning, unless the role is filled
-    "delay": "delay|ritardo|retard|delai|latency|verzogerung|retardo|[un]s",
+    "delay": "delay|ritardo|retard|delai|latency|verzogerung|retardo|us",
     "antenna_height": "height|ht|hgt|altezza|hauteur|haat|heff|hohe|altura",
     "pattern": "azimuth?|bearing|orientation|orientamento|puntamento|beamwidth",
 }
@@ -208,7 +209,10 @@ def _erp_w(read: Quantities, role: str, power_unit: str | None) -> Array:
             f"the file says {meaning.unit}, but power_unit={power_unit!r}; drop the option or correct the file.",
         )
     watts, said = read.linear(role, headers.POWER, given), meaning.qualifiers
-    remedy = f"units={{{role!r}: '{meaning.unit or 'W'} ERP'}}, or '{meaning.unit or 'W'} output' with a column of antenna gains"
+    remedy = (
+        f"units={{{role!r}: '{meaning.unit or 'W'} ERP'}}, or '{meaning.unit or 'W'} output' with a column of "
+        "antenna gains"
+    )
     if "isotropic" in said:
         watts /= 10**0.215
         read.note(role, "EIRP, less 2.15 dB")

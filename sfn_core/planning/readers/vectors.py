@@ -93,7 +93,8 @@ def _geojson(path: PathLike, crs: Any) -> list[Feature]:
 def _through_gdal(file: Path, layer: str | None, crs: Any) -> list[Feature]:
     import pyogrio.raw
 
-    suffix, features = file.suffix.lower(), []
+    suffix = file.suffix.lower()
+    features: list[Feature] = []
     with file.open("rb") as stream:
         head = stream.read(4000)
     if not head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(_STARTS[suffix]) or (
