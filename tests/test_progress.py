@@ -25,8 +25,8 @@ def test_a_script_that_imports_ipykernel_is_no_notebook():
     assert done.stdout == b""
 
 
-def test_a_notebook_is_left_with_a_cleared_line_and_its_record():
+def test_a_notebook_is_left_with_no_blank_output():
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(SOLVE)])
     NotebookClient(notebook, kernel_name="python3").execute()
     shown = [output.data["text/plain"] for output in notebook.cells[0].outputs if output.output_type == "display_data"]
-    assert shown == ["", "Recorded: a"]
+    assert shown == ["Recorded: a"]

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import contextvars
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from ..problem.costs import amount, objective_words
 from ..problem.goal import Incumbent
-from ..support.display import in_notebook
+from ..support.display import in_notebook, watched
 
 
 def interactive() -> bool:
     """Whether someone is watching: a notebook or a terminal."""
-    return in_notebook() or (sys.stdout is not None and sys.stdout.isatty())
+    return watched() or (sys.stdout is not None and sys.stdout.isatty())
 
 
 def line(incumbent: Incumbent) -> str:
@@ -35,23 +37,23 @@ def showing(incumbent: Incumbent, enabled: bool) -> Iterator[None]:
     if not enabled:
         yield
         return
-    done, handle = threading.Event(), None
-    if in_notebook():
-        from IPython.display import display
-
-        handle = display({"text/plain": ""}, raw=True, display_id=True)
+    done, notebook = threading.Event(), in_notebook()
+    handle: Any = None
 
     def show(text: str) -> None:
-        if handle:
-            handle.update({"text/plain": text}, raw=True)
-        else:
+        nonlocal handle
+        if not notebook:
             print(f"\r{text:<100}\r", end="", flush=True)
+        elif handle:
+            handle.update({"text/plain": text} if text else {}, raw=True)  # an empty bundle takes no room
+        elif text:
+            handle = sys.modules["IPython"].display.display({"text/plain": text}, raw=True, display_id=True)
 
     def tick() -> None:
         while not done.wait(1.0):
             show(line(incumbent))
 
-    thread = threading.Thread(target=tick, daemon=True)
+    thread = threading.Thread(target=contextvars.copy_context().run, args=[tick], daemon=True)  # stays with its cell
     thread.start()
     try:
         yield

@@ -37,7 +37,7 @@ def _recipe(name: str) -> dict[str, Any] | None:
 
 
 def instance_names(terrain: bool = False) -> list[str]:
-    """The 15 regional instances, smallest first, or their twins on real `terrain`. `"toy"` is built in too."""
+    """The 15 regions, smallest first, or their twins on real `terrain`. `"toy"` and `"tiny"` are built in too."""
     return [name + TERRAIN * terrain for name in _recipes() if name != "toy"]
 
 
@@ -45,6 +45,8 @@ def load_instance(source: PathLike) -> Instance:
     """A built-in instance by name, a netCDF file (an instance or a result), or a reference case (`.npz`)."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"source must be a built-in name or a path, not {source!r}.")
+    if isinstance(source, str) and (arrays := _catalogue()["by-hand"].get(source.lower())):
+        return Instance.from_arrays(**arrays, name=source.lower())
     if isinstance(source, str) and (recipe := _recipe(source.lower())):
         from .generator import generate  # geography is slow to import, and a file needs none
 

@@ -15,6 +15,7 @@ from .maps import (
 )
 from .studies import demand_prices, equal_power, frontier, mismatch, prices, set_sweeps, tuning
 from .style import COLOURS, save, table, use_style
+from .teaching import explore, sketch
 
 __all__ = [
     "COLOURS",
@@ -26,6 +27,7 @@ __all__ = [
     "delay_map",
     "demand_prices",
     "equal_power",
+    "explore",
     "frontier",
     "interactive_map",
     "margin_map",
@@ -37,6 +39,7 @@ __all__ = [
     "save",
     "server_map",
     "set_sweeps",
+    "sketch",
     "table",
     "tau_history",
     "tuning",

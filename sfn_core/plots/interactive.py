@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import io
 import json
+from base64 import b64encode
 from dataclasses import dataclass
 from html import escape
 from importlib import resources
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from ..problem.result import Result
 from ..support.atomic import PathLike, write_text
-from .maps import CAUSES, SERVER_COLOURS, raster_of, server_shades, towns
+from .maps import CAUSES, SERVER_COLOURS, SIZE, coverage_map, raster_of, server_shades, towns
 
 
 @dataclass(frozen=True, repr=False)
@@ -19,6 +22,7 @@ class InteractiveMap:
     """Shows itself in Jupyter, in a sandboxed frame."""
 
     html: str
+    still_png: bytes = b""  # what shows where scripts do not run, as on GitHub
 
     def save(self, path: PathLike) -> None:
         """Write the page."""
@@ -28,9 +32,14 @@ class InteractiveMap:
         return "<Interactive map; rerun this cell, or trust the notebook, to see it>"
 
     def _repr_html_(self) -> str:
-        style = "width:100%;height:600px;border:1px solid #ccc"
+        # An untrusted notebook loses the frame, which uncovers the picture behind it.
+        style = "position:absolute;top:0;left:0;width:100%;height:100%;border:1px solid #ccc;background:white"
+        still = (
+            f'<img alt="Map of the plan" height="560" src="data:image/png;base64,{b64encode(self.still_png).decode()}">'
+        )
         attributes = f'title="Map of the plan" sandbox="allow-scripts" style="{style}"'
-        return f'<div><iframe {attributes} srcdoc="{escape(self.html)}"></iframe></div>'
+        frame = f'<iframe {attributes} srcdoc="{escape(self.html)}"></iframe>'
+        return f'<div style="position:relative;height:600px">{still}{frame}</div>'
 
 
 def interactive_map(result: Result) -> InteractiveMap:
@@ -59,5 +68,9 @@ def interactive_map(result: Result) -> InteractiveMap:
         "towns": [[name, *km.tolist()] for name, km in towns(instance, max(east - west, north - south) / 2, 25)],
     }
     page = (resources.files("sfn_core.plots") / "map.html").read_text("utf-8")
+    still = io.BytesIO()
+    coverage_map(result, Figure(SIZE, layout="constrained").subplots()).figure.savefig(still, format="png", dpi=90)
     # With "<" escaped, no name can end the script element.
-    return InteractiveMap(page.replace("__DATA__", json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")))
+    return InteractiveMap(
+        page.replace("__DATA__", json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")), still.getvalue()
+    )

@@ -197,8 +197,12 @@ class Search:
             price = min(max(0.7 * self.pool[0].price, 0.3 * scale), 5 * scale)  # better too low than too high
         if self._given:
             return self._given.pop(), price
-        if self.tracking and self.shares[DELAY] and not self.incumbent.feasible and draw > 0.6:  # offsets act only on stations on air
-            return Start("flat", links.highest, np.rint(self.tracking.field.limit_us * rng.uniform(-1, 1, len(links.highest)))), 1e-3 * price
+        if (
+            self.tracking and self.shares[DELAY] and not self.incumbent.feasible and draw > 0.6
+        ):  # offsets act only on stations on air
+            return Start(
+                "flat", links.highest, np.rint(self.tracking.field.limit_us * rng.uniform(-1, 1, len(links.highest)))
+            ), 1e-3 * price
         if not self.pool or progress < self.explore or draw < FRESH:
             kind = next(self._fresh_kinds)
             levels = starts.fresh(links, rng) if kind == "scattered" else starts.flat(links, rng, self._size_w())

@@ -17,3 +17,8 @@ def summary_html(title: str, rows: dict[str, str]) -> str:
     left = "style='text-align:left'"
     body = "".join(f"<tr><th {left}>{escape(k)}</th><td {left}>{escape(v)}</td></tr>" for k, v in rows.items())
     return f"<table class='tex2jax_ignore'><caption {left}><b>{escape(title)}</b></caption>{body}</table>"
+
+
+def watched() -> bool:
+    """Whether a person is at this notebook. papermill and nbclient say that they can answer no prompt."""
+    return in_notebook() and bool(getattr(sys.modules["IPython"].get_ipython().kernel, "_allow_stdin", True))

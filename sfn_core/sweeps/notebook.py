@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ast
 import json
 import re
 import types
@@ -23,14 +24,40 @@ def convert(namespace: dict[str, Any], **kinds: Any) -> None:
     """Make each parameter of a notebook the stated type, or refuse it; and refuse injected ones that are unknown.
 
     `papermill -p` passes `false`, `null` and `[1, 2]` as strings. Types are `str`, `bool`, `int`, `float`,
-    `dict`, `list[...]`, and any of them `| None`.
+    `dict`, `list[...]`, and any of them `| None`. With no `kinds`, they are the annotations of the parameters cell.
+    papermill cannot read `| None` there, so a parameter may be None if its default is, or its name ends in `_file`.
     """
+    kinds = kinds or _annotated(namespace)
     for source in namespace.get("In", ()):
         if source.startswith("# Parameters\n"):
             for name in re.findall(r"^(\S+) = ", source, re.MULTILINE):
                 checks.choice("A parameter of this notebook", name, kinds)
     for name, kind in kinds.items():
         namespace[name] = _as(name, namespace[name], kind)
+
+
+def _annotated(namespace: dict[str, Any]) -> dict[str, Any]:
+    """From the last cell run that holds nothing but annotated assignments, or else from a script's own."""
+    for source in reversed(namespace.get("In", ())):
+        try:
+            lines: list[Any] = ast.parse(source).body
+        except SyntaxError:
+            continue
+        if lines and all(isinstance(line, ast.AnnAssign) and isinstance(line.target, ast.Name) for line in lines):
+            stated = {line.target.id: (_kind(line.annotation), getattr(line.value, "value", 0)) for line in lines}
+            break
+    else:
+        stated = {name: (kind, namespace.get(name)) for name, kind in namespace.get("__annotations__", {}).items()}
+    return {
+        name: kind | None if default is None or name.endswith("_file") else kind
+        for name, (kind, default) in stated.items()
+    }
+
+
+def _kind(annotation: ast.expr) -> Any:
+    plain_kinds = {kind.__name__: kind for kind in (str, bool, int, float, dict)}
+    kinds = plain_kinds | {f"list[{name}]": types.GenericAlias(list, kind) for name, kind in plain_kinds.items()}
+    return kinds[checks.choice("The type of a parameter", ast.unparse(annotation).removesuffix(" | None"), kinds)]
 
 
 def _as(name: str, value: Any, kind: Any) -> Any:
