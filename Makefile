@@ -6,11 +6,11 @@ BIN := $(VENV)/bin
 PINS := $(shell $(PYTHON) -c 'import sys; print("--prefer-binary" if sys.platform == "darwin" or sys.version_info < (3, 11, 5) else "-c constraints.txt")')
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
 
-.PHONY: run test lint lab notebooks figures studies bench bench-quick
+.PHONY: run test lint lab notebooks figures docs studies bench bench-quick
 
 run: $(VENV)/.core  ## plan a paper-sized network
 	@mkdir -p output
-	$(BIN)/papermill notebooks/00_quickstart.ipynb output/quickstart.ipynb --cwd notebooks -p figures_dir ../output/figures $(ARGS)
+	$(BIN)/papermill notebooks/00_quickstart.ipynb output/quickstart.ipynb --cwd notebooks $(ARGS)
 	@echo "Done. The notebook is output/quickstart.ipynb (open it with 'make lab'); its maps and plans are in output/."
 
 test: $(VENV)/.dev
@@ -25,10 +25,17 @@ lint: $(VENV)/.dev
 lab: $(VENV)/.lab
 	$(BIN)/jupyter lab $(ARGS)
 
-notebooks: $(VENV)/.lab  ## run every notebook in place, which also rewrites figures/
-	set -e; for notebook in notebooks/*.ipynb; do $(BIN)/jupyter execute --inplace $$notebook; done
+notebooks: $(patsubst notebooks/%.ipynb,output/ran/%,$(wildcard notebooks/*.ipynb))  ## run them in place; it resumes
 
-figures: notebooks  ## the studies' figures are drawn from the stored results
+output/ran/%: notebooks/%.ipynb $(wildcard data/studies/*.nc sfn_core/*.py sfn_core/*/*.py sfn_core/*/*/*.py) | $(VENV)/.lab
+	$(BIN)/python scripts/run_notebook.py $<
+	@mkdir -p output/ran && touch $@
+
+figures: notebooks  ## keep the notebooks' figures; the studies' are drawn from the stored results
+	$(BIN)/python scripts/run_notebook.py --figures
+
+docs: $(VENV)/.docs  ## the site, in output/site
+	$(BIN)/python scripts/build_site.py
 
 studies: $(VENV)/.core  ## recompute data/studies; it resumes
 	$(BIN)/python scripts/studies.py $(ARGS)
@@ -48,6 +55,7 @@ $(VENV)/.core: pyproject.toml constraints.txt
 $(VENV)/.lab: EXTRAS = lab,terrain,geonames
 $(VENV)/.dev: EXTRAS = dev,terrain,geonames
 $(VENV)/.bench: EXTRAS = bench,terrain
-$(VENV)/.lab $(VENV)/.dev $(VENV)/.bench: $(VENV)/.core
+$(VENV)/.docs: EXTRAS = docs
+$(VENV)/.lab $(VENV)/.dev $(VENV)/.bench $(VENV)/.docs: $(VENV)/.core
 	$(INSTALL) -e '.[$(EXTRAS)]'
 	@touch $@

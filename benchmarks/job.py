@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import planner
 import records
 from cases import load_case
 
@@ -34,6 +35,8 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
         import speed
 
         return getattr(speed, job["case"])()
+    if job["method"] in planner.METHODS:
+        return planner.measure(job)
     instance, uncertainty = load_case(job["case"]), sfn.PAPER_MODELS[job["model"]]
     if job["method"] in ("auto", "hybrid", "exact"):
         result = sfn.solve(

@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+import planner
 import tables
 from records import read
 from targets import targets
@@ -36,15 +37,17 @@ COLUMNS = [
 
 
 def load(folder: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The solves, and the speed measurements by name."""
-    records = read(folder)
+    """The solves, and the other measurements by name."""
+    everything = read(folder)
+    records = [r for r in everything if r["method"] not in planner.METHODS]
     runs = pd.DataFrame([r for r in records if r["method"] != "speed"], columns=COLUMNS).astype({"power_w": float})
-    return runs, {r["case"]: r for r in records if r["method"] == "speed"}
+    return runs, {r["case"]: r for r in records if r["method"] == "speed"} | {"planner": everything}
 
 
 def blocks(runs: pd.DataFrame, speed: dict[str, Any]) -> dict[str, str]:
     makers = (tables.quality, tables.rivals, tables.proofs, tables.moves)
-    return {"targets": targets(runs, speed)} | {make.__name__: make(runs) for make in makers}
+    found = {"targets": targets(runs, speed)} | {make.__name__: make(runs) for make in makers}
+    return found | {make.__name__: make(speed["planner"]) for make in (planner.reception, planner.levers)}
 
 
 def fill(text: str, found: dict[str, str]) -> str:

@@ -19,7 +19,16 @@ OTHER_CASES = ("umbria", "marche", "lazio", "puglia@120@3@101", "trentino-alto-a
 PEER_CASES = ("medium-a", "large-a")
 SCIP_CASES = (*PEER_CASES, "medium-b")
 PEERS = ("scip", "highs", "cpsat")
-SPEED = ("compile", "cores", "protection", "scale", "terrain")
+SPEED = ("compile", "cores", "protection", "scale", "reception_scale", "terrain")
+RECEPTION = [
+    ("umbria", "266@0.95"),
+    ("molise", "266@0.95"),
+    ("molise", "133@0.9"),
+    ("marche", "266@0.9"),
+    ("medium-b", "266@0.95"),
+]
+RECEPTION += [("puglia@120@3@101", "266@0.9"), ("sardegna@100@4@104@32", "133@0.85")]
+DELAY_CASES = ("molise", "marche", "lazio", "medium-b", "umbria", *OTHER_CASES[3::2])
 Job = dict[str, Any]
 
 
@@ -46,6 +55,12 @@ def full() -> dict[str, list[Job]]:
         "scip": grid(["scip"], SCIP_CASES, ["Det"], 600, 1) + grid(["auto"], SCIP_CASES, ["Det"], 10, 1, SEEDS),
         "highs": grid(["highs"], PEER_CASES, ["Det"], 600, 2),
         "cpsat": grid(["cpsat"], PEER_CASES, ["Det"], 600, 1),
+        "reception": [job for case, model in RECEPTION for job in grid(["reception", "flat"], [case], [model], 30, 2)]
+        + grid(["reception"], ["large-a"], ["266@0.95"], 60, 2, SEEDS)
+        + grid(["reception"], ["large-b"], ["266@0.85"], 60, 2, SEEDS),
+        "levers": grid(["energy"], ["umbria", "toscana"], ["Multi"], 30, 2)
+        + grid(["delays"], DELAY_CASES, ["Multi"], 30, 2)
+        + grid(["fixed"], DELAY_CASES, ["Multi"], 10, 2),
         "speed": grid(["speed"], SPEED, ["Multi"], 0, 2),
     }
 

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import records
 from cases import load_case
 
 import sfn_core as sfn
@@ -86,25 +87,25 @@ def protection() -> dict[str, Any]:
     }
 
 
-def scale() -> dict[str, Any]:
+def scale(method: str = "auto", model: str = "Multi") -> dict[str, Any]:
     """A regional instance, and three regions at the same density, each solved in a process of its own."""
     found = {}
     for label, case, seconds in (("one", "piemonte@300@2.5@103", 10), ("ten", TEN_TIMES, 40)):
         with tempfile.TemporaryDirectory() as folder:
-            job = {"method": "auto", "case": case, "model": "Multi", "seconds": seconds, "cores": 2, "seed": 0}
-            subprocess.check_call(
-                [sys.executable, Path(__file__).with_name("job.py"), json.dumps(job), Path(folder) / "run.json"]
-            )
-            run = json.loads((Path(folder) / "run.json").read_text())
-        found[label] = {
-            "links": run["links"],
-            "peak_mb": run["peak_mb"],
-            "first_plan_s": run["plans"][0][0] if run["plans"] else None,
-            "us_per_move": 1e6
-            * run["statistics"]["search_s"]
-            / sum(move["tried"] for move in run["statistics"]["moves"].values()),
+            job = {"method": method, "case": case, "model": model, "seconds": seconds, "cores": 2, "seed": 0}
+            subprocess.check_call([sys.executable, Path(__file__).with_name("job.py"), json.dumps(job), folder])
+            (run,) = records.read(Path(folder))
+        tried = sum(move["tried"] for move in run["statistics"]["moves"].values())
+        found[label] = {key: run.get(key) for key in ("links", "peak_mb", "judge_s")} | {
+            "first_plan_s": run["plans"][0][0] if run.get("plans") else run.get("first_s"),
+            "us_per_move": 1e6 * run["statistics"]["search_s"] / tried,
         }
     return found
+
+
+def reception_scale() -> dict[str, Any]:
+    """`scale`, under `Reception`."""
+    return scale("reception", "266@0.9")
 
 
 def terrain() -> dict[str, Any]:

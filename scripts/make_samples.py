@@ -105,6 +105,13 @@ def main():
     links = field.round(1).stack().rename("field (dBuV/m)")
     write_text(SAMPLES / "predictions.csv", links.to_csv(lineterminator="\n"))
 
+    t, s = rng.randint(
+        0, field.shape, (300, 2)
+    ).T  # a made-up drive test: 3 dB below the prediction, with a spread of 4
+    heard = field.to_numpy()[t, s] + 10 * np.log10(sites["Current ERP (kW)"].to_numpy()[s]) + rng.normal(-3, 4, 300)
+    drive = points.loc[t, ["lat", "lon"]].assign(station=field.columns[s], **{"field (dBuV/m)": heard.round(1)})
+    write_text(SAMPLES / "measurements.csv", drive.to_csv(index=False, lineterminator="\n"))
+
 
 if __name__ == "__main__":
     main()

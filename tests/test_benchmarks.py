@@ -47,4 +47,4 @@ def test_a_seed_without_a_plan_misses_its_targets(module, tmp_path):
 
 def test_a_report_of_no_runs_says_so(module, tmp_path):
     module("report").write(tmp_path, into_docs=False)
-    assert (tmp_path / "report.md").read_text("utf-8").count("Not measured.") == 5
+    assert (tmp_path / "report.md").read_text("utf-8").count("Not measured.") == 7

@@ -61,3 +61,16 @@ def test_notebooks_never_overwrite_a_change_unasked(tmp_path, capsys):
     assert first.read_text() == "mine" and stations.exists() and "00_quickstart" in capsys.readouterr().err
     main(["notebooks", str(tmp_path), "--force"])
     assert first.read_bytes() == (ROOT / "notebooks" / first.name).read_bytes()
+
+
+@pytest.mark.filterwarnings("ignore::sfn_core.DataWarning")
+def test_reception_energy_delays_and_held_stations(tmp_path):
+    words = (
+        "--reception --pilot PP2 --idle-w 50 --max-delay-us 30 --aerial --interference-time-percent 1 --coverage 0.6"
+    )
+    files = ["--output", str(tmp_path / "plan.nc"), "--areas", str(tmp_path / "areas.gpkg")]
+    assert main(["solve", *ISLAND, *words.split(), "--fix", "Colle 1", *files]) == 0
+    result = sfn.load_result(tmp_path / "plan.nc")
+    assert (result.uncertainty.equaliser_us, result.objective, result.power_w[0]) == (532, sfn.Energy(50), 50)
+    assert sfn.plan_table(result)["delay_us"][0] == 10 + result.delay_offset_us[0]
+    assert sfn.read_area(tmp_path / "areas.gpkg").area > 0

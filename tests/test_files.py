@@ -53,6 +53,14 @@ def test_files_of_format_1_still_open(toy):
     assert sfn.load_sweep(FIXTURES / "sweep.nc")["status"].sel(model="Full").item() == "optimal"
 
 
+def test_files_of_format_2_still_open():
+    result = sfn.load_result(FIXTURES.parent / "v2" / "result.nc")
+    assert (result.uncertainty.equaliser_us, result.objective, result.feasible) == (133, sfn.Energy(100), True)
+    assert result.coverage >= 0.6 and result.delay_offset_us.any() and result.objective_bound <= result.objective_value
+    instance = sfn.load_instance(FIXTURES.parent / "v2" / "instance.nc")
+    assert instance.foreign_w.shape == (32, 2) and instance.interference_excess.max() > 1
+
+
 @pytest.mark.parametrize("keep", [0, 0.01, 0.5, 0.99])
 def test_a_truncated_file(keep, tmp_path):
     content = (FIXTURES / "result.nc").read_bytes()

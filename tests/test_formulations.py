@@ -120,3 +120,20 @@ def test_exact_proves_small_a(model, power_w):
         sfn.load_instance(REFERENCE / "small-a.npz"), sfn.PAPER_MODELS[model], method="exact", time_limit=600
     )
     assert result.status == "optimal" and result.total_power_w <= power_w
+
+
+def test_a_set_of_ones_own(tmp_path):
+    class Fade(sfn.UncertaintySet):
+        def bands(self, n_stations):
+            return sfn.Box(0.2)
+
+    tiny = sfn.load_instance("tiny")
+    for result in (
+        sfn.solve(tiny, Fade()),
+        sfn.formulations.big_m(tiny, Fade()).solve(),
+        sfn.formulations.tight(tiny, Fade()).solve(),
+    ):
+        result.save(tmp_path / "plan.nc")
+        assert sfn.load_result(tmp_path / "plan.nc").power_w.tolist() == [50, 0, 50]
+    with pytest.raises(sfn.InputError, match="must define bands"):
+        sfn.solve(tiny, type("Empty", (sfn.UncertaintySet,), {})())

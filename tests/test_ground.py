@@ -1,5 +1,6 @@
 """Terrain, clutter, population rasters, the rest of a planner's picture, measurements, and Italy's real ground."""
 
+import importlib
 import warnings
 
 import numpy as np
@@ -7,11 +8,10 @@ import pandas as pd
 import pytest
 import shapely
 from scipy import ndimage
-from scipy.interpolate import RegularGridInterpolator
 from test_network import SAMPLES, loss_db, one_station, points, write_raster
 
 import sfn_core as sfn
-from sfn_core.planning import aerial, geo, italy
+from sfn_core.planning import aerial, italy
 from sfn_core.planning.propagation import clutter
 
 pytestmark = pytest.mark.filterwarnings("ignore:Today's powers")
@@ -196,30 +196,6 @@ def test_a_terrain_instance_stands_on_hills_and_has_a_plan():
         sfn.load_instance("sicilia")
 
 
-def excess_over_p1546_db(shared, region):
-    """For the links of 1 to 40 km, at each antenna's height over the ground 3 to 15 km towards the receiver."""
-    curves = pd.read_csv(shared / "p1546_curves.csv").query("freq_mhz == 600 and path == 'land' and time_pct == 50")
-    heights = [10, 20, 37.5, 75, 150, 300, 600, 1200]
-    p1546 = RegularGridInterpolator((np.log(curves["distance_km"]), np.log(heights)), curves.iloc[:, 5:13].to_numpy())
-    instance = sfn.load_instance(f"{region}-terrain")
-    ground, (people_km, station_km) = (
-        italy.Land([region], 3).ground,
-        (instance.data[f"{k}_km"].values for k in ("testpoint", "station")),
-    )
-    distance = geo.distances_km(people_km, station_km)
-    t, s = np.nonzero((distance > 1) & (distance < 40))
-    shares = np.linspace(0.2, 1, 7)[:, None] * np.minimum(15 / distance[t, s], 1)
-    around = np.mean(
-        [
-            ground.at(ground.height_m, station_km[s] + share[:, None] * (people_km[t] - station_km[s]))
-            for share in shares
-        ],
-        axis=0,
-    )
-    effective = ground.at(ground.height_m, station_km[s]) + instance.data["antenna_height_m"].values[s] - around
-    ours = 10 * np.log10(instance.gain[t, s] / sfn.LinkBudget().gain(0))
-    return ours - p1546((np.log(distance[t, s]), np.log(effective.clip(10, 1200))))
-
-
-def test_real_ground_is_near_p1546_in_hills(shared):
-    assert abs(np.median(excess_over_p1546_db(shared, "marche"))) < 12
+def test_real_ground_is_near_p1546_in_hills(shared, monkeypatch):
+    monkeypatch.syspath_prepend(SAMPLES.parents[1] / "scripts")
+    assert abs(np.median(importlib.import_module("check_ground").excess_over_p1546_db(shared, "marche"))) < 12

@@ -9,6 +9,7 @@ from conftest import ROOT
 from sfn_core.sweeps.gather import recorded
 
 NOTEBOOKS = {path.name[:2]: path for path in sorted((ROOT / "notebooks").glob("*.ipynb"))}
+CONTENTS = (ROOT / "notebooks" / "README.md").read_text("utf-8")
 # As strings, the way `papermill -p` passes them.
 SMALL = [
     ("00", {"instance": "valle-d-aosta", "time_limit": "0.5", "coverage": "null"}),
@@ -30,7 +31,24 @@ SMALL = [
             "prediction_options": "{reference_erp_w: 1000}",
         },
     ),
+    (
+        "09",
+        {
+            "time_limit": "1",
+            "model": "Reception",
+            "idle_w": "50",
+            "max_delay_us": "20",
+            "aerial": "true",
+            "hold": "{fixed: [Colle 1]}",
+            "measurements_file": "../data/samples/measurements.csv",
+            "example_instance": "",
+        },
+    ),
     ("10", {"instance": "toy", "max_iterations": "10"}),
+    ("10", {"instance": "toy", "max_iterations": "10", "model": "Reception", "idle_w": "50", "max_delay_us": "20"}),
+    ("11", {"instance": "valle-d-aosta", "max_iterations": "200"}),
+    ("12", {"instances": "[valle-d-aosta]", "max_iterations": "300"}),
+    ("13", {"instance": "valle-d-aosta", "moves": "500", "time_limit": "0.5"}),
 ]
 
 
@@ -53,7 +71,18 @@ def test_it_is_committed_executed_and_clean(number):
     assert sum("parameters" in cell["metadata"].get("tags", ()) for cell in code) == 1
     assert all(cell["execution_count"] for cell in code)
     assert not [o for cell in code for o in cell["outputs"] if o["output_type"] == "error" or o.get("name") == "stderr"]
-    assert all(f"{name}=" in "".join(code[1]["source"]) for name in papermill.inspect_notebook(NOTEBOOKS[number]))
+    assert not [o for cell in code for o in cell["outputs"] if "data" in o and not any(o["data"].values())]
+    known = papermill.inspect_notebook(NOTEBOOKS[number])
+    assert len(known) == len(code[0]["source"]) and all(p["inferred_type_name"] != "None" for p in known.values())
+    assert "convert(globals())" in "".join(code[1]["source"]) and NOTEBOOKS[number].name in CONTENTS
+
+
+@pytest.mark.parametrize("number", ["00", "01", "02", "03", "04", "11", "12", "13"])
+def test_a_lesson_has_words_and_folded_solutions(number):
+    cells = json.loads(NOTEBOOKS[number].read_text("utf-8"))["cells"]
+    solutions = [cell for cell in cells if "solution" in cell["metadata"].get("tags", ())]
+    assert sum(len("".join(cell["source"]).split()) for cell in cells if cell["cell_type"] == "markdown") >= 600
+    assert len(solutions) >= 2 and all(cell["metadata"]["jupyter"]["source_hidden"] for cell in solutions)
 
 
 def test_plain_papermill_stops_at_a_misspelt_parameter(tmp_path):

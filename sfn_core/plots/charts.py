@@ -19,7 +19,7 @@ from .style import BLUE, COLOURS, GREY, SKY, VERMILION, axes, plain
 
 def window(instance: Instance, power_w: Array, testpoint: int, ax: Any = None) -> Any:
     """The signals at a testpoint in order of arrival, and its best detection window."""
-    ax, evaluation, on = axes(ax), evaluate(instance, power_w), power_w > 0
+    ax, evaluation, on = axes(ax), evaluate(instance, power_w), np.greater(power_w, 0)
     server, delay_us = evaluation.server[testpoint], instance.delay_us[testpoint]
     useful = useful_stations(instance, testpoint, server)
     over_noise_db = 10 * np.log10(np.maximum(instance.gain[testpoint] * power_w / instance.noise, 1e-30))

@@ -62,9 +62,11 @@ def explore(draw: Callable[..., Any], **sliders: Any) -> None:
 
     if not watched():
         show(**{name: slider.value for name, slider in sliders.items()})
-        named = " and ".join(f"{slider.description} = {slider.value:g}" for slider in sliders.values())
+        named = "; ".join(f"{slider.description}: {slider.value:g}" for slider in sliders.values())
         display(
-            Markdown(f"*A still, at {named}. Run this cell to get {'sliders' if len(sliders) > 1 else 'a slider'}.*")
+            Markdown(
+                f"*A still picture. {named}. Run this cell to get {'sliders' if len(sliders) > 1 else 'a slider'}.*"
+            )
         )
         return
     for slider in sliders.values():

@@ -162,7 +162,7 @@ def _shift(tracker: Tracker, change: Any, t: int, now: Any) -> Any:
             wins = if_at_most(new, load(picture[ALONE], t), 0.0, if_at_most(1.0, v, 0.0, SURE))
             useful, doubt = useful + wins, doubt + 2.0 * wins
         gained = _worth(field, new * v * scale)
-        doubt += (v * v - still * still) * (gained + least(threat * new * new, 0.5 * against))
+        doubt += (v * v - still * still) * (gained + threat * new * new)  # at worst it stays where it is
         step, against = step + gained, against + threat * new * new * (1.0 - v * v)
     return useful + step, against, doubt + ERROR * most(step, 0.0 - step)
 
