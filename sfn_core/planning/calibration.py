@@ -86,6 +86,11 @@ def calibrate(
     measured = predictions.fields_dbuv_m(read)
     t, near = _nearest(network, *positions(table, found, numbers, crs, read.units))
     names = list(network.data["station_name"].values)
+    for header in () if "station" in {*found, *chosen} else table.headers:
+        if set(table.cells(header)) & set(names):
+            raise InputError(
+                f"{table.source}: {header!r} holds stations' names; pass columns={{'station': {header!r}}}."
+            )
     s = predictions.lookup(table, found["station"], names, "station") if "station" in found else np.full(len(t), -1)
     predicted = _predicted(network, today, t, s if "station" in found else None)
     table.warn(np.flatnonzero(~near).tolist(), "this is not near a testpoint, and was left out.")

@@ -175,7 +175,7 @@ def _walk(
             walk.counts[move, TRIED] += 1
             if tracker is not None:
                 n_changes = retime(
-                    state, move, n_changes, tracker.field.limit_us, tracker.offset, tracker.new_offset, walk.seed
+                    links, state, move, n_changes, tracker.field, tracker.offset, tracker.new_offset, walk.seed
                 )
             if n_changes == 0:
                 continue

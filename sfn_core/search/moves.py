@@ -6,6 +6,7 @@ import numpy as np
 
 from ..support.checks import Array
 from ..support.jit import kernel
+from .field import Field
 from .links import Links
 from .state import POWER_W, State
 
@@ -14,6 +15,7 @@ STEP, DROP, ADD, SWAP, SHIFT, TRADE, MERGE, ABSORB, SPLIT, JUMP, DELAY = range(l
 SHARES = np.array([0.16, 0.05, 0.19, 0.25, 0.2, 0.07, 0.08, 0, 0, 0, 0])
 COST_SHARES = np.array([0.16, 0.03, 0.08, 0.3, 0.1, 0.1, 0.08, 0.06, 0.06, 0.03, 0])  # where being on air costs
 DELAY_SHARE = 0.2
+SNAP = 0.25  # the odds that a delay puts a signal on the very edge of a neighbour's window, at some testpoint
 
 
 @kernel(allocates=False)
@@ -117,17 +119,25 @@ def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: A
 
 @kernel(allocates=False, inline=True)
 def retime(
-    state: State, move: int, n_changes: int, limit_us: Array, offset: Array, new_offset: Array, seed: Array
+    links: Links, state: State, move: int, n_changes: int, field: Field, offset: Array, new_offset: Array, seed: Array
 ) -> int:
     """Give the stations of the move on trial their offsets, and return how many change."""
     for i in range(n_changes):
-        s, limit = state.changed[i], limit_us[state.changed[i]]
+        s, limit = state.changed[i], field.limit_us[state.changed[i]]
         new_offset[i] = offset[s]
         if limit > 0 and (move == DELAY or state.level[s] == 0):
             # A newcomer begins near the station that it relieves, or near its own last offset.
             centre, u = offset[state.changed[0]] if uniform(seed) < 0.8 else offset[s], uniform(seed)
-            step = (2 * limit * u * u * u + (move == DELAY)) * (1 if uniform(seed) < 0.5 else -1)
-            new_offset[i] = min(max(np.rint(centre + step), -limit), limit)
+            wanted = np.rint(centre + (2 * limit * u * u * u + (move == DELAY)) * (1 if uniform(seed) < 0.5 else -1))
+            if move == DELAY and uniform(seed) < SNAP:
+                other, t = (
+                    _neighbour_on_air(links, state.level, s, s, seed),
+                    int(uniform(seed) ** 2 * len(links.people)),
+                )
+                lead = field.arrival[other, t] + offset[other] - field.arrival[s, t]
+                edge = np.floor(lead + field.guard_us) if wanted > centre else np.ceil(lead - field.guard_us)
+                wanted = edge if abs(edge) <= limit else wanted
+            new_offset[i] = min(max(wanted, -limit), limit)
     return 0 if move == DELAY and new_offset[0] == offset[state.changed[0]] else n_changes
 
 

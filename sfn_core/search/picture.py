@@ -71,6 +71,13 @@ def draw(
         signals, roots, harms = signals + r * r, most(roots, r), harms + h
     heard, loudest = total(signals), top(roots)
     opens = _best_opening(links, field, slots, heard, loudest)
+    margin = 0.0
+    if not field.by_location:
+        margin = _worst_margin(links, losses, field, slots, work, opens)
+        # The best window on the medians is nearly always the best in the worst case. Among few, try them all.
+        for k in range(n if margin < 0 and len(links.lowest) <= WIDTH else 0):
+            other = _worst_margin(links, losses, field, slots, work, at[k]) if amplitude[k] > 0 else margin
+            opens, margin = at[k] if other > margin else opens, max(margin, other)
     strong, firsts, lasts = 0.5 * max(heard, 1.0), spread(-NEVER), spread(-NEVER)
     suffered = squares = spread(0.0)
     for k in range(0, n, WIDTH):
@@ -80,7 +87,6 @@ def draw(
         firsts = most(firsts, if_at_most(1.0, anchor, 0.0 - x, -NEVER))
         lasts, h = most(lasts, if_at_most(1.0, anchor, x, -NEVER)), h * (1.0 - u * u)
         store(amplitude, k, load(amplitude, k) * u)
-        store(harm, k, h)
         suffered, squares = suffered + h, squares + h * h
     out[OPENS], out[EARLY], out[LATE] = opens, min(top(lasts) - guard_us, opens), max(-top(firsts), opens) + guard_us
     out[DOUBT], out[LOUDEST], harshest = 0, loudest, field.mean if field.by_location else losses.interfering_range[1]
@@ -90,7 +96,7 @@ def draw(
         _by_location(field, amplitude[:n], against, total(squares) + field.foreign[1, t], bias, out)
         out[RATE] = links.delta * harshest / against
     else:
-        out[USEFUL], out[AGAINST] = _worst_margin(links, losses, work, amplitude[:n], harm) + against, against
+        out[USEFUL], out[AGAINST] = margin + against, against
         out[NEED], out[SCALE], out[RATE] = 1 - 1e-6, 1, links.delta * harshest
     out[COVERED] = out[USEFUL] >= out[NEED] * out[AGAINST]
 
@@ -144,14 +150,15 @@ def _by_location(field: Field, amplitude: Array, against: float, squares: float,
 
 
 @kernel(allocates=False, inline=True)
-def _worst_margin(links: Links, losses: Losses, work: Scratch, amplitude: Array, harm: Array) -> float:
-    """The paper's margin, in units of δ·N."""
+def _worst_margin(links: Links, losses: Losses, field: Field, slots: Slots, work: Scratch, opens: float) -> float:
+    """The paper's margin in one window, in units of δ·N."""
+    amplitude, at, harm, closes = slots.work[0], slots.work[1], slots.work[2], Single(opens) + field.guard_us
     useful = n = ZERO
-    for k in range(len(amplitude)):
+    for k in range(np.uint64(slots.width[0])):
         work.signal[np.uint64(useful)] = amplitude[k] * amplitude[k] * links.need
-        useful += amplitude[k] > 0
+        useful += (amplitude[k] > 0) & (opens <= at[k]) & (at[k] <= closes)
     n, unit = useful, links.need / links.delta
-    for k in range(len(amplitude)):
+    for k in range(np.uint64(slots.width[0])):
         work.signal[np.uint64(n)] = harm[k] * unit
-        n += harm[k] > 0
+        n += (harm[k] > 0) & ((at[k] < opens) | (closes < at[k]))
     return window_margin(links, losses, work, n, ZERO, useful, len(links.lowest) - n >= losses.forced) / links.need

@@ -119,7 +119,7 @@ FIELD = Vocabulary(
     "previsto"
     "|prevu|measured|misurato|mesure|signal|level|livello|niveau|1 ?kw|erp|50|time|locations?",
     {
-        "db ?uv( ?(per )?m)?|dbu": ("dB(µV/m)", 1.0), "db ?mv( ?(per )?m)?": ("dB(mV/m)", 1e6),
+        "d ?b ?u ?v( ?(per )?m)?|dbu": ("dB(µV/m)", 1.0), "db ?mv( ?(per )?m)?": ("dB(mV/m)", 1e6),
         "db ?v ?(per )?m": ("dB(V/m)", 1e12), "db ?w (per )?m ?2": ("dB(W/m²)", 10**14.576),
         "uv ?(per )?m": ("µV/m", 1.0), "mv ?(per )?m": ("mV/m", 1e3), "v (per )?m": ("V/m", 1e6),
     },

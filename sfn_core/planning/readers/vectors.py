@@ -157,6 +157,8 @@ def as_area(area: Any) -> Any:
 
 
 def _polygons(shapes: Any, source: str) -> Any:
+    if not np.isfinite(shapely.get_coordinates(shapes)).all():
+        raise FileFormatError(f"{source} has a position that is not on the globe; check it, or pass crs=.")
     parts = shapely.get_parts(shapely.get_parts(shapely.make_valid([shape for shape in shapes if shape is not None])))
     shape = shapely.union_all(parts[shapely.area(parts) > 0])
     if shape.is_empty or not (np.abs(shape.bounds) <= (360, 90, 360, 90)).all():
