@@ -27,7 +27,7 @@ RECEPTION = [
     ("marche", "266@0.9"),
     ("medium-b", "266@0.95"),
 ]
-RECEPTION += [("puglia@120@3@101", "266@0.9"), ("sardegna@100@4@104@32", "133@0.85")]
+RECEPTION += [("puglia@120@3@101", "266@0.9"), ("sardegna@100@4@104@32", "133@0.75")]
 DELAY_CASES = ("molise", "marche", "lazio", "medium-b", "umbria", *OTHER_CASES[3::2])
 Job = dict[str, Any]
 

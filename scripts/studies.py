@@ -55,6 +55,21 @@ def frontier(effort):
     store.save(STORED / "frontier.nc", "study", studies.frontier(instance, 2.5 * seconds(instance, effort)))
 
 
+def rivals(effort):
+    """On the regions of up to 120 stations, and three on real ground. A built-in one starts from the stored Det plan."""
+    known = sfn.load_study(STORED / "price.nc")["power_w"].sel(model="Det")
+
+    def compute(instance):
+        if instance.name in known["instance"].values:
+            det_w = known.sel(instance=instance.name).dropna("station").values
+        else:
+            det_w = studies.solve_nested(instance, {"Det": sfn.Nominal()}, max_iterations=30_000)["Det"].power_w
+        return studies.rivals_study(instance, det_w, 1.7 * seconds(instance, effort))
+
+    names = sfn.instance_names()[:8] + sfn.instance_names(terrain=True)[1:4]
+    by_instance("rivals", names, compute, f"{effort}-{hashlib.sha256(known.values.tobytes()).hexdigest()[:8]}")
+
+
 def tuning(effort):
     data = sfn.sweep(ROOT / "data" / "sweeps" / "tuning.yml", progress=True)
     if (data["error"] != "").any():
@@ -63,7 +78,7 @@ def tuning(effort):
 
 
 if __name__ == "__main__":
-    everything = {study.__name__: study for study in (price, sets, demand, frontier, tuning)}
+    everything = {study.__name__: study for study in (price, sets, demand, frontier, rivals, tuning)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"by default all of: {', '.join(everything)}")
     parser.add_argument("--effort", type=float, default=1.0, help="a factor on every search's effort")

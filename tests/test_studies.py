@@ -69,3 +69,10 @@ def test_main_effects():
     values = xr.DataArray([[1.0, 3], [5, 9]], {"blend": [0.1, 0.9], "seed": [0, 1]})
     first = studies.main_effects(values).iloc[0]
     assert (first["mean"], first["high"]) == (2, pytest.approx(2 + 12.706, abs=1e-3))
+
+
+def test_every_family_is_tuned_and_confirmed(toy, toy_result):
+    study = studies.rivals_study(toy, toy_result.power_w, 0.3, 0.9, {"uniform": sfn.UniformErrors()})
+    assert study["confirmed"].all() and studies.rivals_table(study).shape == (1, 4)
+    for power_w in study["power_w"].values[0, 0]:
+        assert sfn.protection(toy, power_w, seed=3).share > 0.87

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,7 +18,7 @@ from ..problem.instance import Instance, check_instance
 from ..problem.montecarlo import Protection, protection
 from ..problem.reception import Reception
 from ..problem.scenarios import Errors
-from ..problem.uncertainty import Multiband, Nominal, UncertaintySet
+from ..problem.uncertainty import Budget, Multiband, Nominal, UncertaintySet
 from ..search.evolve import Search
 from ..search.risk import RiskSearch
 from ..search.tracking import tracked
@@ -27,10 +28,12 @@ from ..support.display import summary_html
 from ..support.errors import InputError
 
 STRATEGIES = ("margin", "bands", "scenarios", "risk")
-ROUNDS = 6  # searches per strategy
+FAMILIES = ("margin", "target", "gamma", "bands")  # each has one setting; "all" leaves the middle two out
+ROUNDS = 8  # searches per strategy
 ATTEMPTS = 6  # plans that may be put to the confirmation, which share its risk
 HURRIED_DRAWS = 400_000_000
 SAMPLED_LINKS = 4_000_000
+Problem = tuple[Instance, UncertaintySet, float]  # and a coverage target
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,21 +83,26 @@ def solve_for_protection(
 ) -> ProtectedPlan:
     """The least-power plan found that keeps `coverage` in a share `level` of the scenarios of `errors`.
 
-    "margin" tunes a flat margin on the threshold, and is the only strategy under a `reception`;
+    "margin" tunes a flat margin on the threshold, and is the one used under a `reception`;
     "bands" tunes the width of a multiband set; "scenarios" searches on sampled scenarios and tunes their coverage
-    target; "risk" anneals on each testpoint's estimated odds of being lost. `start` is a plan or `Result` to begin
+    target; "risk" anneals on each testpoint's estimated odds of being lost. "all" tries those four. "target" tunes a raised
+    coverage target, and "gamma" Bertsimas and Sim's Γ. `start` is a plan or `Result` to begin
     from. The confirmation comes on top of `time_limit`. An interrupt returns the best plan so far, with a briefer
     confirmation.
     """
     level = checks.number("level", checks.share("level", level), 0.01, 0.9999)
     confidence = checks.number("confidence", checks.share("confidence", confidence), 0.5, 0.9999)
-    names = STRATEGIES if checks.choice("strategy", strategy, (*STRATEGIES, "all")) == "all" else (strategy,)
+    names = (
+        STRATEGIES
+        if checks.choice("strategy", strategy, (*STRATEGIES, "target", "gamma", "all")) == "all"
+        else (strategy,)
+    )
     target = check_instance(instance).coverage_target if coverage is None else checks.share("coverage", coverage)
     time_limit = checks.number("time_limit", time_limit, 0, above=True)
     if reception is not None:
-        if not isinstance(reception, Reception) or strategy not in ("all", "margin"):
-            raise InputError("reception must be a Reception, and its only strategy is 'margin'.")
-        reception, names = reception.on(instance), ("margin",)
+        if not isinstance(reception, Reception) or strategy not in ("all", "margin", "target"):
+            raise InputError("reception must be a Reception, and its strategies are 'margin' and 'target'.")
+        reception, names = reception.on(instance), names[:1]
     hunt = _Hunt(instance, level, drawing.checked(errors), target, checks.whole("seed", seed), reception)
     if start is not None:
         hunt.last = instance.levels_of(getattr(start, "power_w", start), "start")
@@ -109,7 +117,7 @@ def solve_for_protection(
     clock = Clock(time_limit)
     try:
         for name in names:
-            getattr(hunt, name)(clock.part(1 if name == names[-1] else 0.2))
+            getattr(hunt, "raised_target" if name == "target" else name)(clock.part(1 if name == names[-1] else 0.2))
         return hunt.confirm(confidence)
     except KeyboardInterrupt:
         hunt.hurried = True
@@ -135,33 +143,55 @@ class _Hunt:
         return RiskSearch(self.instance, self.errors.table(), self.seed)
 
     def margin(self, clock: Clock) -> None:
-        """Raise the threshold by a flat margin: more after a miss, and less after a hit, in shrinking steps."""
+        """A flat margin on the threshold, in dB."""
         instance, spread_db = self.instance, float(np.std(10 * np.log10(np.maximum(self.errors.table(), 1e-3))))
-        margin_db, step, passed = 0.8 * spread_db, 0.4 * spread_db, False
-        for done in range(ROUNDS):
-            harder = instance.replace(sir_threshold=instance.sir_threshold * 10 ** (margin_db / 10))
-            surplus, feasible = self.search(
-                harder, self.reception or Nominal(), self.target, clock, done, "margin", margin_db
-            )
-            passed = passed or surplus >= 0 or not feasible
-            margin_db += step if surplus < 0 and feasible else -step
-            step *= 0.6 if passed else 1.5
+
+        def harder(margin_db: float) -> Problem:
+            raised = instance.replace(sir_threshold=instance.sir_threshold * 10 ** (margin_db / 10))
+            return raised, self.reception or Nominal(), self.target
+
+        self.tune("margin", harder, max(spread_db, 1e-3), clock)
+
+    def raised_target(self, clock: Clock) -> None:
+        """A higher coverage target: the setting is the logarithm of the factor by which fewer are left out."""
+        judge, left_out = self.reception or Nominal(), 1 - self.target
+        self.tune("target", lambda more: (self.instance, judge, 1 - left_out * math.exp(-more)), 0.3, clock)
+
+    def gamma(self, clock: Clock) -> None:
+        """Γ, for a deviation as large as the errors' deep falls; past a few links, the deviation grows instead."""
+        fall = 1 - self.extremes()[0]
+
+        def counted(gamma: float) -> Problem:
+            return self.instance, Budget(1 - (1 - fall) ** max(gamma / 3, 1), gamma), self.target
+
+        self.tune("gamma", counted, 1.0, clock)
 
     def bands(self, clock: Clock) -> None:
-        """Widen the set after a miss, and narrow it after a hit, in shrinking steps."""
-        table = self.errors.table()
-        fall, rise = min(table[len(table) // 50], 1.0), max(table[-len(table) // 50], 1.0)
-        width, step, passed = 0.5, 0.25, False
-        for done in range(ROUNDS):
+        """The width of a multiband set, as a share in dB of the errors' range."""
+        fall, rise = self.extremes()
+
+        def banded(width: float) -> Problem:
             deviations = [fall**width - 1, fall ** (width / 2) - 1, rise ** (width / 2) - 1, rise**width - 1]
             counts = {f: count for f, count in zip(deviations, (1, 2, 2, 1), strict=True) if f} | {0.0: None}
-            bands = Multiband(list(counts), list(counts.values()))
-            surplus, feasible = self.search(self.instance, bands, self.target, clock, done, "bands", width)
-            passed = passed or surplus >= 0 or not feasible
-            width, step = (
-                max(width + (step if surplus < 0 and feasible else -step), 0.0),
-                step * (0.6 if passed else 1.5),
-            )
+            return self.instance, Multiband(list(counts), list(counts.values())), self.target
+
+        self.tune("bands", banded, 0.6, clock)
+
+    def extremes(self) -> tuple[float, float]:
+        """The factors that 2% of the errors pass, at either end."""
+        table = self.errors.table()
+        return min(table[len(table) // 50], 1.0), max(table[-len(table) // 50], 1.0)
+
+    def tune(self, name: str, problem: Callable[[float], Problem], setting: float, clock: Clock) -> None:
+        """Raise a family's one setting after a miss, and lower it after a hit, in steps that shrink once it turns."""
+        step, first, turned = setting / 3, None, False
+        for done in range(ROUNDS):
+            surplus, feasible = self.search(*problem(setting), clock, done, name, setting)
+            missed = surplus < 0 and feasible
+            first = missed if first is None else first
+            turned = turned or missed != first
+            step *= 0.6 if turned else 1.3
+            setting = max(setting + (step if missed else -step), setting / 2)
 
     def scenarios(self, clock: Clock) -> None:
         """Cover the mean of a sample of scenarios; ask for as much more as the worst of the screened ones lacked."""
@@ -189,7 +219,7 @@ class _Hunt:
 
     def risk(self, clock: Clock) -> None:
         """Raise the allowance of people at risk after a hit, and lower it after a miss."""
-        everyone, rounds = float(self.instance.population.sum()), 2 * ROUNDS
+        everyone, rounds = float(self.instance.population.sum()), 12
         if self.last is None:
             self.search(self.instance, Nominal(), self.target, clock, 0, "risk", math.nan)
         levels: Any = self.passing()[0]["levels"] if self.passing() else self.last

@@ -132,7 +132,7 @@ def build_network(
         **budget.instance_arguments(),  # type: ignore[arg-type]
     )
     sites = {"station_lat": column(stations, "lat", 0), "station_lon": column(stations, "lon", 0)}
-    sites |= {"antenna_height_m": antenna_m, "current_power_w": today_w, "static_delay_us": static_us}
+    sites |= {"antenna_height_m": antenna_m, "current_power_w": today_w}
     extras |= more | {key: ("station", values[ours]) for key, values in sites.items()} | _listed(stations[ours])
     instance = Instance(instance.data.assign(extras), instance.metadata)
     doubt_today(instance, today_w[ours])

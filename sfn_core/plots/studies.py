@@ -12,7 +12,7 @@ import xarray as xr
 from matplotlib.ticker import PercentFormatter
 
 from ..studies.paper import PAPER_TABLE
-from .style import BLUE, COLOURS, GREEN, ORANGE, PURPLE, axes, plain
+from .style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, axes, plain
 
 MARKERS = {"Det": "s", "Multi": "o", "Full": "^", "Γ": "v", "On demand": "D"}
 
@@ -74,8 +74,14 @@ def demand_prices(study: xr.Dataset, ax: Any = None) -> Any:
     """What each strategy pays for the protection asked, beside the default Multi set."""
     ax, rows = _by_instance(study, ax, "Price (power over Det's)")
     confirmed = study["price"].where(study["confirmed"])
-    for name, colour, marker in (("bands", ORANGE, "v"), ("scenarios", PURPLE, "P"), ("risk", GREEN, "D")):
-        ax.plot(confirmed.sel(strategy=name), rows, marker, color=colour, label=f"On demand, by {name}")
+    for name, colour, marker in (
+        ("bands", ORANGE, "v"),
+        ("scenarios", PURPLE, "P"),
+        ("risk", GREEN, "D"),
+        ("margin", GREY, "s"),
+    ):
+        if name in study["strategy"].values:
+            ax.plot(confirmed.sel(strategy=name), rows, marker, color=colour, label=f"On demand, by {name}")
     ax.plot(study["multi_price"], rows, "o", color=BLUE, label="Multi")
     _legend_above(ax, 2)
     return ax

@@ -1,4 +1,4 @@
-"""Kernels that count the served locations of one testpoint. Every link is drawn, and every window is open to each.
+"""Kernels that count the served locations of one testpoint. Every link is drawn at every location.
 
 Signals are in units of δ·N0, in order of arrival. `harm` is what a link costs if it interferes in full. Links of
 other networks come last, with no signal.
@@ -25,6 +25,7 @@ class Row(NamedTuple):
 
     phase: Array  # each arrival after the first, in symbol times
     spans: Array  # (window, 4): where its early echoes, its guard interval and its late echoes begin, and the end
+    credit: Array  # of each window, on the medians
     weight: Array  # under the likeliest window
     start: Array  # of each link's stream of draws
     links: Array  # (2, link): signal and harm
@@ -38,7 +39,8 @@ class Row(NamedTuple):
 def make_row(n: int) -> Row:
     """Room for `n` links."""
     return Row(
-        np.zeros(n), np.zeros((n, 4), np.int64), np.zeros(n), np.zeros(n + 4, np.int64), np.zeros((2, n)),
+        np.zeros(n), np.zeros((n, 4), np.int64), np.zeros(n), np.zeros(n),
+        np.zeros(n + 4, np.int64), np.zeros((2, n)),
         np.zeros((2, n + 4), np.float32), np.zeros((2, LANES), np.float32), np.zeros(LANES + RETRIES, np.uint64),
         np.zeros((3, n + 1, RETRIES)), np.zeros((3, RETRIES)),
     )  # fmt: skip
@@ -68,6 +70,7 @@ def prepare(row: Row, signal: Array, harm: Array, delay: Array, receiver: Receiv
     for j in range(own):
         row.totals[1, 0] = 0
         _credit(row, j, guard_us / receiver.symbol_us, ZERO + 1)
+        row.credit[j] = row.totals[1, 0]
         if row.totals[1, 0] > most:
             best, most = j, row.totals[1, 0]
     wanted = unwanted = 0.0
@@ -84,6 +87,14 @@ def prepare(row: Row, signal: Array, harm: Array, delay: Array, receiver: Receiv
     return best, wanted / (1 + unwanted)
 
 
+@kernel(allocates=False)
+def windows_worth_trying(row: Row, own: int, best: int, sigma: float) -> int:
+    """How many of the first. Those after hold so little that they would win at under one location in 10,000."""
+    while own > best + 1 and row.credit[own - 1] < row.credit[best] * math.exp(-5.5 * sigma - 0.5):
+        own -= 1
+    return own
+
+
 @kernel(allocates=False, inline=True)
 def set_link(row: Row, i: int, signal: float, harm: float) -> None:
     """Give link `i` its medians, for `count`."""
@@ -93,7 +104,7 @@ def set_link(row: Row, i: int, signal: float, harm: float) -> None:
 
 
 @kernel(allocates=False, fast=True)
-def count(row: Row, own: int, guard: float, factors: Array, first: int, last: int) -> tuple[int, int]:
+def count(row: Row, windows: int, guard: float, factors: Array, first: int, last: int) -> tuple[int, int]:
     """Of these locations, how many are served, and how many would be if every signal were useful."""
     served = audible = waiting = 0
     margin, total, terms, start = row.lanes[0], row.lanes[1], row.terms, row.start
@@ -116,12 +127,12 @@ def count(row: Row, own: int, guard: float, factors: Array, first: int, last: in
         while waiting >= (RETRIES if block + LANES < last else 1):
             some = min(waiting, RETRIES)
             waiting -= some
-            served += _retry(row, own, guard, factors, row.failed[waiting : waiting + some])
+            served += _retry(row, windows, guard, factors, row.failed[waiting : waiting + some])
     return served, audible
 
 
 @kernel(allocates=False, fast=True)
-def _retry(row: Row, own: int, guard: float, factors: Array, locations: Array) -> int:
+def _retry(row: Row, windows: int, guard: float, factors: Array, locations: Array) -> int:
     """How many of these locations some other window serves."""
     lanes, against, sums = len(locations), row.totals[0], row.sums
     for lane in range(lanes):
@@ -133,11 +144,11 @@ def _retry(row: Row, own: int, guard: float, factors: Array, locations: Array) -
             drawn[lane] = stream[locations[lane]]
         for lane in range(lanes):
             against[lane] += harm * drawn[lane]
-        for k in range(2, -1, -1):
+        for k in range(3 if i < row.spans[windows - 1, 3] else 0):
             before, after, scale = sums[k, i], sums[k, i + 1], both * (1.0, phase, phase * phase)[k]
             for lane in range(lanes):
                 after[lane] = before[lane] + scale * drawn[lane]
-    for j in range(own):
+    for j in range(windows):
         _credit(row, j, guard, lanes)
     served = 0
     for lane in range(lanes):

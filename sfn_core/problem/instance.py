@@ -130,7 +130,9 @@ class Instance:
         arrays: dict[str, Any] = {key: self._values(key) for key in (*_CORE, *_OPTIONAL) if key in self.data} | changes
         core = Instance.from_arrays(**arrays).data
         changed = {key: core[key].variable for key in changes if key in core}
-        kept = self.data.drop_vars(list(changes), errors="ignore").assign(changed)
+        kept = self.data.drop_vars([*changes, *["static_delay_us"] * ("delay_us" in changes)], errors="ignore").assign(
+            changed
+        )
         return Instance(kept, {**self.metadata, "changed": sorted({*self.metadata.get("changed", ()), *changes})})
 
     def hold(self, *, fixed: Any = (), on_air: Any = (), within_db: Any = None, today_w: Any = None) -> Instance:
@@ -199,13 +201,14 @@ class Instance:
 
     @property
     def static_delay_us(self) -> Array:
-        """What each station is set to today: the part of `delay_us` that is not travel time."""
+        """What each station is set to today: what positions show of `delay_us` not to be travel time, or 0."""
         if "static_delay_us" in self.data:
             return self._values("static_delay_us")
-        if "station_km" not in self.data or "plane" not in self.metadata:
+        if not {"station_km", "testpoint_km"} <= set(self.data):
             return np.zeros(self.n_stations)
-        travel_km = np.linalg.norm(self._values("station_km") - self._values("testpoint_km")[0], axis=1)
-        return (self.delay_us[0] - travel_km / LIGHT_KM_PER_US).round(3) + 0.0
+        travel_km = np.linalg.norm(self._values("station_km") - self._values("testpoint_km")[[0, -1], None], axis=2)
+        first, last = self.delay_us[[0, -1]] - travel_km / LIGHT_KM_PER_US
+        return first.round(3) + 0.0 if np.allclose(first, last, rtol=0, atol=1e-3) else np.zeros(self.n_stations)
 
     def gains(self, testpoints: Any = slice(None), stations: Any = slice(None)) -> tuple[Array, Array]:
         """Links' gains in the paper's model, when useful and when interfering. Other networks count as more noise."""

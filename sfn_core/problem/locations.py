@@ -13,7 +13,7 @@ import numpy as np
 from ..support.checks import Array
 from ..support.jit import ZERO, cores, kernel
 from . import draws
-from .counting import Row, count, make_row, prepare, set_link
+from .counting import Row, count, make_row, prepare, set_link, windows_worth_trying
 from .instance import Instance
 from .reception import Receiver
 
@@ -102,7 +102,7 @@ def _survey(links: Arrivals, receiver: Receiver, factors: Array, row: Row, least
     own, guard = links.delay.shape[1], receiver.guard_us / receiver.symbol_us
     for t in range(len(links.signal)):
         best, ratio = prepare(row, links.signal[t], links.harm[t], links.delay[t], receiver)
-        total = 0.0
+        total, windows = 0.0, windows_worth_trying(row, own, best, receiver.sigma)
         for i in range(links.signal.shape[1]):
             set_link(row, i, links.signal[t, i], links.harm[t, i])
             total += links.signal[t, i]
@@ -110,7 +110,7 @@ def _survey(links: Arrivals, receiver: Receiver, factors: Array, row: Row, least
         if receiver.sigma > 0:
             served = audible = drawn = ZERO
         while receiver.sigma > 0 and drawn < most:
-            more = count(row, own, guard, factors, drawn, max(2 * drawn, FIRST))
+            more = count(row, windows, guard, factors, drawn, max(2 * drawn, FIRST))
             served, audible, drawn = served + more[0], audible + more[1], max(2 * drawn, FIRST)
             share = served / drawn
             if decided(share, drawn, receiver.locations) and drawn >= 8 * least * min(share * (1 - share), 0.125):

@@ -31,6 +31,7 @@ STRESS_STEP = 0.15  # how fast a testpoint's stress follows its coverage
 STRESS_ENDS = 0.9  # the share of an anneal after which none is added
 STRESS_PRICE = 0.25  # stress makes people dearer, so the price rises by this share of it
 REFRESH = 8  # certificates are renewed after this many recomputations per testpoint
+QUICK_SURVEY = 400_000  # links on air; with more, a tracker's best plan is not always surveyed afresh
 HOPE = 1.5  # the screen sees only one window of a testpoint, so its wins count for more
 UNSCREENED = 0.08  # the odds that a move is tested whatever the screen says, so that none is ruled out
 TRIED, ACCEPTED, IMPROVED = range(3)
@@ -215,8 +216,11 @@ def _walk(
             walk.counts[move, ACCEPTED] += 1
             stirred += min(1.0, moved_w * (n_on + 1) / (total_power(state) + least_w))  # a relay's whisper is no change
             n_on, over = list_on_air(state, walk.on), tally(links, state, walk.usage)
-            if tracker is not None and totals[PEOPLE] >= target and _is_better(totals, walk.best, target, budget_w):
-                survey(links, losses, state, tracker)  # its count may have drifted
+            affordable = n_on * len(links.people) <= QUICK_SURVEY or totals[RECOMPUTED] > len(links.people)
+            record = affordable and totals[PEOPLE] >= target and _is_better(totals, walk.best, target, budget_w)
+            if tracker is not None:  # noqa: SIM102 (numba drops this branch only if it stands alone)
+                if record:
+                    survey(links, losses, state, tracker)  # its count may have drifted
             if over == 0 and _is_better(totals, walk.best, target, budget_w):
                 walk.counts[move, IMPROVED] += 1
                 walk.best[POWER_W], walk.best[PEOPLE] = totals[POWER_W], totals[PEOPLE]

@@ -81,7 +81,9 @@ def survey(links: Links, losses: Losses, state: State, tracker: Tracker) -> None
         slots.slot_of[s], state.power[s] = -1, links.ladder[s, state.level[s]]
         if state.level[s]:
             _seat(slots, s, state.power[s], tracker.offset[s])
-            _fill(tracker, s, ZERO, len(state.covered))
+    for first in range(0, len(state.covered), 64):  # in blocks that stay in the cache
+        for k in range(n_on):
+            _fill(tracker, slots.owner[k], first, min(first + 64, len(state.covered)))
     for word in range(len(tracker.doubts)):
         tracker.doubts[word] = (1 << min(WIDTH, len(state.covered) - WIDTH * word)) - 1
         for row in range(3):

@@ -122,6 +122,7 @@ FIELD = Vocabulary(
         "d ?b ?u ?v( ?(per )?m)?|dbu": ("dB(µV/m)", 1.0), "db ?mv( ?(per )?m)?": ("dB(mV/m)", 1e6),
         "db ?v ?(per )?m": ("dB(V/m)", 1e12), "db ?w (per )?m ?2": ("dB(W/m²)", 10**14.576),
         "uv ?(per )?m": ("µV/m", 1.0), "mv ?(per )?m": ("mV/m", 1e3), "v (per )?m": ("V/m", 1e6),
+        "db": ("dB(µV/m)", 1.0),
     },
     "dB(µV/m)",
     other="dbm|dbw|rssi|free space|minimum|min|required|threshold|margin|usable|nuisance|interfering|std|sigma",

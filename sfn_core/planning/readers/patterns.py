@@ -192,7 +192,7 @@ def _attenuation(quantities: Quantities, block: Block, values: Array, rows: Arra
         quantities.assume("pattern", "the values were read as attenuation in dB, but do not look like it", remedy)
     if kind in ("", "dB", "attenuation"):
         quantities.table.warn(
-            rows[(values < 0).any(axis=1)].tolist(),
+            rows[(values < 0).any(axis=1) & (top != 0)].tolist(),
             "the pattern has negative values, which were read as attenuation too.",
         )
         return np.abs(values)

@@ -159,15 +159,10 @@ def _angles(table: Table, headers: list[str], said: list[str]) -> tuple[Array, A
             ):
                 values[:, j] *= -1
             for header in table.headers:  # the hemisphere may have a column of its own
-                letters = (
-                    [words(cell) for cell in table.cells(header)]
-                    if re.search(r"hem|emisf|\b(lat|lon|[ns] ?[ns]|[ew] ?[ew])", words(header))
-                    else []
-                )
-                if letters and all(re.fullmatch(f"{back}|{forth}", letter) for letter in letters):
-                    values[:, j] = np.abs(values[:, j]) * [
-                        -1 if re.fullmatch(back, letter) else 1 for letter in letters
-                    ]
+                named = re.search(r"hem|emisf|\b(lat|lon|[ns] ?[ns]|[ew] ?[ew])", words(header))
+                if named and all(re.fullmatch(f"{back}|{forth}", words(cell)) for cell in table.cells(header)):
+                    signs = [-1 if re.fullmatch(back, words(cell)) else 1 for cell in table.cells(header)]
+                    values[:, j] = np.abs(values[:, j]) * signs
     return values[:, 0], values[:, 1]
 
 

@@ -90,9 +90,11 @@ class Quantities:
                 f"{source}: {header!r} says {meaning.other!r}, so it is not the {role} that is needed. Name the right "
                 f"column with columns={{{role!r}: ...}}; if this is it, say what it holds, like {remedy}."
             )
-        elif meaning.unknown_unit and not unit_given:
+        elif meaning.unknown_unit and unit_given and meaning.unknown == ("db",):
+            return
+        elif meaning.unknown_unit and not unit_given and not (role in self.chosen and vocabulary.default):
             raise FileFormatError(f"{source}: the unit of {header!r} is not understood; state it, like {remedy}.")
-        elif (meaning.unknown and role not in self.chosen) or meaning.other:
+        elif (meaning.unknown and role not in self.chosen) or meaning.other or meaning.unknown_unit:
             self.assume(
                 role,
                 f"{listed([meaning.other] if meaning.other else meaning.unknown)} is not understood, and the column "

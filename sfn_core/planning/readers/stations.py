@@ -46,7 +46,8 @@ ROLES: Roles = {
     ],
     "site_height": [
         rf"(?!.*({_AERIAL}|{_MAST}|above ground|(dal|sul) suolo|(hors|du|au) sol))"
-        rf"(.*{_ALTITUDE}.*|(?=.*\b(site|ground|terrain|sito|sol|amsl|asl|slm|s l m|sea)\b).*{_HEIGHT}.*|ground "
+        rf"(.*{_ALTITUDE}.*|(?=.*\b(site|ground|terrain|sito|sol|amsl|asl|slm|s l m|sea|mare|mer)\b).*{_HEIGHT}.*|"
+        r"ground "
         r"level.*)"
     ],
     "antenna_height": [

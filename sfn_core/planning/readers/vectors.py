@@ -145,7 +145,7 @@ def read_area(
 def as_area(area: Any) -> Any:
     """A shapely geometry from a file's name, a geometry, or a GeoJSON mapping; None stays None."""
     if area is None or isinstance(area, str | os.PathLike):
-        return area and read_area(area)
+        return read_area(area) if area else None
     try:
         described = getattr(area, "__geo_interface__", area)
         items = described.get("features", [described])
