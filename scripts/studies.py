@@ -56,7 +56,7 @@ def frontier(effort):
 
 
 def rivals(effort):
-    """On the regions of up to 120 stations, and three on real ground. A built-in one starts from the stored Det plan."""
+    """On the regions of up to 120 stations, from their stored Det plans, and on three with real ground."""
     known = sfn.load_study(STORED / "price.nc")["power_w"].sel(model="Det")
 
     def compute(instance):

@@ -83,12 +83,13 @@ def solve_for_protection(
 ) -> ProtectedPlan:
     """The least-power plan found that keeps `coverage` in a share `level` of the scenarios of `errors`.
 
-    "margin" tunes a flat margin on the threshold, and is the one used under a `reception`;
-    "bands" tunes the width of a multiband set; "scenarios" searches on sampled scenarios and tunes their coverage
-    target; "risk" anneals on each testpoint's estimated odds of being lost. "all" tries those four. "target" tunes a raised
-    coverage target, and "gamma" Bertsimas and Sim's Γ. `start` is a plan or `Result` to begin
-    from. The confirmation comes on top of `time_limit`. An interrupt returns the best plan so far, with a briefer
-    confirmation.
+    "margin" tunes a flat margin on the threshold; "bands" the width of a multiband set; "scenarios" searches on
+    sampled scenarios and tunes their coverage target; "risk" anneals on each testpoint's estimated odds of being
+    lost. "all" tries those four, or under a `reception` the first. For comparison, "target" tunes a raised coverage
+    target, and "gamma" Bertsimas and Sim's Γ.
+
+    `start` is a plan or `Result` to begin from. The confirmation comes on top of `time_limit`. An interrupt returns
+    the best plan so far, with a briefer confirmation.
     """
     level = checks.number("level", checks.share("level", level), 0.01, 0.9999)
     confidence = checks.number("confidence", checks.share("confidence", confidence), 0.5, 0.9999)
