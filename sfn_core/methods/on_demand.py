@@ -3,69 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from ..bounds.warmup import compile_kernels
 from ..problem import scenarios as drawing
-from ..problem.goal import Clock, Goal, Incumbent
+from ..problem.goal import Clock
 from ..problem.instance import Instance, check_instance
-from ..problem.montecarlo import Protection, protection
+from ..problem.montecarlo import protection
 from ..problem.reception import Reception
 from ..problem.scenarios import Errors
-from ..problem.uncertainty import Budget, Multiband, Nominal, UncertaintySet
-from ..search.evolve import Search
-from ..search.risk import RiskSearch
+from ..problem.uncertainty import Nominal
 from ..search.tracking import tracked
-from ..support import checks, jit
-from ..support.checks import Array
-from ..support.display import summary_html
+from ..support import checks
 from ..support.errors import InputError
+from .hunt import ATTEMPTS, ROUNDS, SAMPLED_LINKS, Hunt, ProtectedPlan
+
+__all__ = ["ATTEMPTS", "FAMILIES", "ROUNDS", "SAMPLED_LINKS", "STRATEGIES", "ProtectedPlan", "solve_for_protection"]
 
 STRATEGIES = ("margin", "bands", "scenarios", "risk")
 FAMILIES = ("margin", "target", "gamma", "bands")  # each has one setting; "all" leaves the middle two out
-ROUNDS = 8  # searches per strategy
-ATTEMPTS = 6  # plans that may be put to the confirmation, which share its risk
-HURRIED_DRAWS = 400_000_000
-SAMPLED_LINKS = 4_000_000
-Problem = tuple[Instance, UncertaintySet, float]  # and a coverage target
-
-
-@dataclass(frozen=True, eq=False)
-class ProtectedPlan:
-    """If no plan could be `confirmed`, this is the best protected one found."""
-
-    power_w: Array
-    level: float
-    confirmed: bool
-    lower_limit: float  # on the true protection, from scenarios that no search saw
-    protection: Protection
-    strategy: str
-    trials: pd.DataFrame  # each plan tried: strategy, setting, total_power_w, protection
-    interrupted: bool = False
-
-    @property
-    def total_power_w(self) -> float:
-        return float(self.power_w.sum())
-
-    def __repr__(self) -> str:
-        return f"<ProtectedPlan {self.total_power_w:,.0f} W, protection at least {self.lower_limit:.2%}>"
-
-    def _repr_html_(self) -> str:
-        rows = {
-            "Asked": f"{self.level:.1%} under {self.protection.errors!r}"[:200],
-            "Total power": (
-                f"{self.total_power_w:,.0f} W from {np.count_nonzero(self.power_w)} stations, found by {self.strategy}"
-            ),
-            "Protection": f"{self.protection.share:.2%} of {len(self.protection.held):,} fresh scenarios",
-            "Lower confidence limit": f"{self.lower_limit:.2%} ({'confirmed' if self.confirmed else 'NOT confirmed'})",
-        }
-        return summary_html("Plan with protection on demand", rows)
 
 
 def solve_for_protection(
@@ -104,7 +60,7 @@ def solve_for_protection(
         if not isinstance(reception, Reception) or strategy not in ("all", "margin", "target"):
             raise InputError("reception must be a Reception, and its strategies are 'margin' and 'target'.")
         reception, names = reception.on(instance), names[:1]
-    hunt = _Hunt(instance, level, drawing.checked(errors), target, checks.whole("seed", seed), reception)
+    hunt = Hunt(instance, level, drawing.checked(errors), target, checks.whole("seed", seed), reception)
     if start is not None:
         hunt.last = instance.levels_of(getattr(start, "power_w", start), "start")
         hunt.screen(hunt.last, "start", math.nan)
@@ -125,200 +81,3 @@ def solve_for_protection(
         if not hunt.trials:
             hunt.screen(instance.level_range()[0] if hunt.last is None else hunt.last, "start", math.nan)
         return hunt.confirm(confidence)
-
-
-class _Hunt:
-    """Collects plans, and screens them all on one set of scenarios."""
-
-    def __init__(
-        self, instance: Instance, level: float, errors: Errors, target: float, seed: int, reception: Reception | None
-    ) -> None:
-        self.instance, self.level, self.errors, self.target, self.seed = instance, level, errors, target, seed
-        self.aim = 1 - 0.6 * (1 - level)  # above the level, so that the lower limit can clear it
-        self.trials: dict[bytes, dict[str, Any]] = {}
-        self.last: Array | None = None
-        self.hurried, self.reception = False, reception
-
-    @cached_property
-    def risk_search(self) -> RiskSearch:
-        return RiskSearch(self.instance, self.errors.table(), self.seed)
-
-    def margin(self, clock: Clock) -> None:
-        """A flat margin on the threshold, in dB."""
-        instance, spread_db = self.instance, float(np.std(10 * np.log10(np.maximum(self.errors.table(), 1e-3))))
-
-        def harder(margin_db: float) -> Problem:
-            raised = instance.replace(sir_threshold=instance.sir_threshold * 10 ** (margin_db / 10))
-            return raised, self.reception or Nominal(), self.target
-
-        self.tune("margin", harder, max(spread_db, 1e-3), clock)
-
-    def raised_target(self, clock: Clock) -> None:
-        """A higher coverage target: the setting is the logarithm of the factor by which fewer are left out."""
-        judge, left_out = self.reception or Nominal(), 1 - self.target
-        self.tune("target", lambda more: (self.instance, judge, 1 - left_out * math.exp(-more)), 0.3, clock)
-
-    def gamma(self, clock: Clock) -> None:
-        """Γ, for a deviation as large as the errors' deep falls; past a few links, the deviation grows instead."""
-        fall = 1 - self.extremes()[0]
-
-        def counted(gamma: float) -> Problem:
-            return self.instance, Budget(1 - (1 - fall) ** max(gamma / 3, 1), gamma), self.target
-
-        self.tune("gamma", counted, 1.0, clock)
-
-    def bands(self, clock: Clock) -> None:
-        """The width of a multiband set, as a share in dB of the errors' range."""
-        fall, rise = self.extremes()
-
-        def banded(width: float) -> Problem:
-            deviations = [fall**width - 1, fall ** (width / 2) - 1, rise ** (width / 2) - 1, rise**width - 1]
-            counts = {f: count for f, count in zip(deviations, (1, 2, 2, 1), strict=True) if f} | {0.0: None}
-            return self.instance, Multiband(list(counts), list(counts.values())), self.target
-
-        self.tune("bands", banded, 0.6, clock)
-
-    def extremes(self) -> tuple[float, float]:
-        """The factors that 2% of the errors pass, at either end."""
-        table = self.errors.table()
-        return min(table[len(table) // 50], 1.0), max(table[-len(table) // 50], 1.0)
-
-    def tune(self, name: str, problem: Callable[[float], Problem], setting: float, clock: Clock) -> None:
-        """Raise a family's one setting after a miss, and lower it after a hit, in steps that shrink once it turns."""
-        step, first, turned = setting / 3, None, False
-        for done in range(ROUNDS):
-            surplus, feasible = self.search(*problem(setting), clock, done, name, setting)
-            missed = surplus < 0 and feasible
-            first = missed if first is None else first
-            turned = turned or missed != first
-            step *= 0.6 if turned else 1.3
-            setting = max(setting + (step if missed else -step), setting / 2)
-
-    def scenarios(self, clock: Clock) -> None:
-        """Cover the mean of a sample of scenarios; ask for as much more as the worst of the screened ones lacked."""
-        instance, extra, excess = self.instance, 0.02 * (1 - self.target), self.instance.interference_excess
-        copies, stations = min(max(SAMPLED_LINKS // instance.gain.size, 2), 12), np.arange(instance.n_stations)
-        gains = [
-            instance.gain * self.errors.factors(self.stream(1), k, instance.n_testpoints, stations)
-            for k in range(copies)
-        ]
-        sampled = Instance.from_arrays(
-            gain=np.vstack(gains),
-            delay_us=np.tile(instance.delay_us, (copies, 1)),
-            population=np.tile(instance.population, copies),
-            power_levels_w=instance.power_levels_w,
-            noise=instance.noise,
-            sir_threshold=instance.sir_threshold,
-            guard_interval_us=instance.guard_interval_us,
-            must_stay_on=instance.must_stay_on,
-            interference_excess=None if excess is None else np.tile(excess, (copies, 1)),
-            foreign_w=np.tile(instance.foreign_w, (copies, 1)) if instance.foreign_w.size else None,
-        )
-        for done in range(ROUNDS):
-            surplus, _ = self.search(sampled, Nominal(), self.target + extra, clock, done, "scenarios", extra)
-            extra = min(max(extra - surplus * (1.2 if surplus < 0 else 0.7), -self.target), 1 - self.target)
-
-    def risk(self, clock: Clock) -> None:
-        """Raise the allowance of people at risk after a hit, and lower it after a miss."""
-        everyone, rounds = float(self.instance.population.sum()), 12
-        if self.last is None:
-            self.search(self.instance, Nominal(), self.target, clock, 0, "risk", math.nan)
-        levels: Any = self.passing()[0]["levels"] if self.passing() else self.last
-        spread = 0.025 * everyone * max(1 - self.target, 0.002)
-        allowance, step = everyone * (1 - self.target), 1.5 * spread
-        for done in range(rounds):
-            if clock.over:
-                return
-            self.risk_search.at_risk(levels, spread, 1 / (1 - self.aim))
-            levels = self.risk_search.anneal(max(allowance, 0.0), clock.part(0.85 / (rounds - done)))
-            surplus = everyone * self.screen(levels, "risk", allowance / everyone)
-            allowance += min(max(surplus, -step), step)
-            step *= 0.85 if self.passing() else 1.3
-
-    def search(
-        self,
-        instance: Instance,
-        uncertainty: UncertaintySet,
-        coverage: float,
-        clock: Clock,
-        done: int,
-        name: str,
-        setting: float,
-    ) -> tuple[float, bool]:
-        """One short search. Returns its plan's spare coverage at the aimed-at quantile, and whether it met its goal."""
-        if clock.over and self.trials:
-            return 0.0, False
-        incumbent = Incumbent(instance, uncertainty, Goal.of(instance, min(coverage, 1.0)), clock)
-        search = Search(incumbent, self.seed + done, jit.cores(), explore=0.3 if self.last is None else 0.0)
-        if self.last is not None:
-            search.suggest(self.last)
-        try:
-            search.run(clock.part(0.8 / (ROUNDS - done)))
-        finally:
-            self.last = incumbent.levels
-        for rival in search.pool[:3]:
-            if rival.power_w < min((t["total_power_w"] for t in self.passing()), default=math.inf):
-                self.screen(rival.levels, name, setting)
-        return self.screen(self.last, name, setting), incumbent.feasible
-
-    def screen(self, levels: Array, name: str, setting: float) -> float:
-        if levels.tobytes() not in self.trials:
-            power_w = self.instance.power_of(levels)
-            found = self.judge(power_w, 20, 0)
-            surplus = float(np.quantile(found.coverage, 1 - self.aim, method="lower")) - self.target
-            self.trials[levels.tobytes()] = {
-                "strategy": name,
-                "setting": setting,
-                "total_power_w": power_w.sum(),
-                "protection": found.share,
-                "surplus": surplus,
-                "power_w": power_w,
-                "levels": levels,
-            }
-        return float(self.trials[levels.tobytes()]["surplus"])
-
-    def passing(self) -> list[dict[str, Any]]:
-        return sorted(
-            (t for t in self.trials.values() if t["protection"] >= self.aim), key=lambda t: t["total_power_w"]
-        )
-
-    def confirm(self, confidence: float) -> ProtectedPlan:
-        """Test the cheapest plans in turn, and last the safest. Each test takes an equal part of the risk."""
-        safest = max(self.trials.values(), key=lambda t: (t["protection"], t["surplus"]))
-        for attempt, trial in enumerate([*self.passing()[: ATTEMPTS - 1], safest]):
-            found = self.judge(trial["power_w"], 100, 2 + attempt)
-            lower_limit = found.lower_limit(1 - (1 - confidence) / ATTEMPTS)
-            if lower_limit >= self.level:
-                break
-        trials = pd.DataFrame(self.trials.values()).drop(columns=["power_w", "surplus", "levels"])
-        return ProtectedPlan(
-            trial["power_w"],
-            self.level,
-            lower_limit >= self.level,
-            lower_limit,
-            found,
-            trial["strategy"],
-            trials,
-            self.hurried,
-        )
-
-    def judge(self, power_w: Array, failures: int, stream: int) -> Protection:
-        """On enough scenarios to expect this many failures from a plan that is just at the level."""
-        count = max(round(failures / (1 - self.level)), 20 * failures)
-        if self.hurried:
-            count = min(
-                count, max(100, HURRIED_DRAWS // (self.instance.n_testpoints * (int(np.count_nonzero(power_w)) or 1)))
-            )
-        return protection(
-            self.instance,
-            power_w,
-            self.reception,
-            coverage=self.target,
-            errors=self.errors,
-            scenarios=count,
-            seed=self.stream(stream),
-        )
-
-    def stream(self, index: int) -> int:
-        """Separate seeds for screening, sampling and each confirmation, apart from a user's small ones."""
-        return 2**40 + 16 * self.seed + index

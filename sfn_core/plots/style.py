@@ -69,9 +69,15 @@ def table(frame: pd.DataFrame) -> pd.DataFrame:
             for low, high in zip(frame["protection_low"], frame["protection_high"], strict=True)
         ]
         frame = frame.assign(interval=interval)
+    headings = dict(_HEADINGS)
+    if frame.attrs.get("by_location"):  # a Reception has no worst case
+        headings |= {
+            "nominal_coverage": ("Coverage, paper's model", "{:.2%}"),
+            "worst_coverage": ("Coverage, own judge", "{:.2%}"),
+        }
     shown = {
         heading: frame[key].map(form.format, na_action="ignore")
-        for key, (heading, form) in _HEADINGS.items()
+        for key, (heading, form) in headings.items()
         if key in frame
     }
     return pd.DataFrame(shown).fillna("")

@@ -16,6 +16,7 @@ from ..problem.goal import Goal
 from ..problem.holding import todays_power
 from ..problem.instance import Instance
 from ..problem.montecarlo import protection
+from ..problem.reception import Reception
 from ..problem.result import Result
 from ..problem.scenarios import Errors
 from ..problem.sense import doubt_today
@@ -97,9 +98,14 @@ def compare(results: Mapping[str, Result], errors: Errors | None = None, scenari
     """A row for each plan. The price of robustness is over the first."""
     first = next(iter(results.values()))
     base_w = first.objective_value if first.feasible else 0.0
-    return pd.DataFrame.from_dict(
-        {name: figures(result, base_w, errors, scenarios) for name, result in results.items()}, orient="index"
-    )
+    rows = {name: figures(result, base_w, errors, scenarios) for name, result in results.items()}
+    return _table(rows, results.values())
+
+
+def _table(rows: dict[str, dict[str, Any]], results: Iterable[Result]) -> pd.DataFrame:
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    table.attrs["by_location"] = any(isinstance(result.uncertainty, Reception) for result in results)
+    return table
 
 
 def versus_today(
@@ -133,4 +139,4 @@ def versus_today(
             "mains_w": mains_w.sum(),
             "saving": 1 - mains_w[~fixed].sum() / before_w if before_w else 0.0,
         }
-    return pd.DataFrame.from_dict(rows, orient="index")
+    return _table(rows, [result])
