@@ -10,6 +10,7 @@ myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # notebooks are committed with their outputs, and the tests run them
 nb_render_markdown_format = "myst"
+suppress_warnings = ["mystnb.unknown_mime_type"]  # the figures that a notebook records for sweeps are not for reading
 nb_code_prompt_show, nb_code_prompt_hide = "Show the solution", "Hide the solution"
 default_role = "code"
 autodoc_typehints = "none"

@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from oracles import least_power, tiny_case
+from oracles import least_power, tiny_case, whole_watts_case
 from test_costs import check_costs
 from test_delays import check_delays
 
@@ -18,9 +18,9 @@ from sfn_core.problem.goal import Clock, Goal, Incumbent
 
 def check_bound(seed):
     """With no search to help it, so that no plan caps the bound."""
-    instance, uncertainty, coverage = tiny_case(seed)
+    instance, uncertainty, coverage = (tiny_case, whole_watts_case)[seed % 2](seed)
     incumbent = Incumbent(instance, uncertainty, Goal.of(instance, coverage), Clock())
-    prover_of(incumbent).prove(incumbent.clock, rounds=6, nodes=(0, 5, math.inf)[seed % 3])
+    prover_of(incumbent).prove(incumbent.clock, rounds=6, nodes=(0, 5, math.inf)[seed % 3], threads=1 + seed % 5 // 4)
     assert incumbent.lower_bound_w <= least_power(instance, uncertainty, coverage) * (1 + 1e-9)
 
 

@@ -149,3 +149,13 @@ def with_neighbours(instance, rng):
         interference_excess=10 ** rng.uniform(0, 0.6, instance.gain.shape),
         foreign_w=10 ** rng.normal(-1, 0.6, (instance.n_testpoints, 2)),
     )
+
+
+def whole_watts_case(seed):
+    """Ladders that nearly double, in whole watts, so that only some totals can be made."""
+    rng = np.random.default_rng([7, seed])
+    instance = random_instance(rng, 5, 14)
+    unit = 30 / instance.power_levels_w.max() * rng.choice([0.3, 1, 8])
+    ladder = np.rint(instance.power_levels_w * unit) + np.arange(instance.power_levels_w.shape[1])
+    instance = instance.replace(power_levels_w=ladder * (step := rng.choice([1, 4])), gain=instance.gain / unit / step)
+    return instance, random_set(rng, 5), rng.choice([0.3, 0.5, 0.8])

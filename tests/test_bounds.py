@@ -1,12 +1,16 @@
+import itertools
 import math
 
 import numpy as np
 import pytest
 from conftest import ROOT
-from oracles import enumerate_plans, random_instance, random_set
+from oracles import enumerate_plans, least_power, random_instance, random_set, whole_watts_case
 
 import sfn_core as sfn
+from sfn_core.bounds.floors import prover_of
 from sfn_core.bounds.relaxation import Relaxation
+from sfn_core.bounds.rows import Items
+from sfn_core.bounds.totals import least_waste
 from sfn_core.bounds.tree import Prover
 from sfn_core.methods.measures import Probe
 from sfn_core.problem.goal import Clock, Goal, Incumbent
@@ -62,3 +66,29 @@ def test_the_ascent_comes_close_to_the_lp_from_below():
     exact_w = probe.values_w(links.lowest, links.highest, Clock(), rounds=8)
     assert (probe.relaxation.forced_bounds_w() <= exact_w * (1 + 1e-6)).all()
     assert probe.bound_w > 0.93 * exact_w.min(axis=1).max()
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_least_waste_equals_enumeration(seed):
+    rng = np.random.default_rng(seed)
+    counts, unit, top = rng.integers(0, 4, 4), float(rng.choice([1, 16])), int(rng.integers(1, 25))
+    start = np.r_[0, counts.cumsum()]
+    items = Items(start, np.arange(4, dtype=np.uint32).repeat(counts), unit * rng.integers(0, 12, start[-1]))
+    reduced, low = 5 * unit * rng.random(start[-1]), unit * rng.random(4)
+    steps, extras = np.r_[items.watts, np.zeros(4)], np.r_[reduced, low]
+    expected = np.full(len(steps), math.inf)
+    for plan in map(list, itertools.product(*([*range(start[s], start[s + 1]), start[-1] + s] for s in range(4)))):
+        if (left := top * unit - steps[plan].sum()) >= 0:
+            expected[plan] = np.minimum(expected[plan], left + extras[plan].sum())
+    found = np.concatenate(least_waste(items, reduced, low, unit, top))
+    assert (found <= expected).all() and np.where(found > 1e20, math.inf, found) == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_threads_and_pauses_prove_the_optimum_of_whole_watts(seed):
+    instance, uncertainty, coverage = whole_watts_case(seed)
+    incumbent = Incumbent(instance, uncertainty, Goal.of(instance, coverage), Clock())
+    prover, best_w = prover_of(incumbent), least_power(instance, uncertainty, coverage)
+    while not incumbent.proved:
+        prover.prove(Clock(), nodes=3, threads=1 + seed % 3)
+    assert max(row[3] for row in incumbent.history) == best_w

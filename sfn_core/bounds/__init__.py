@@ -2,5 +2,6 @@
 
 `residuals` finds what each testpoint still lacks when the stations are confined to ranges of levels, `rows`
 turns that into clipped and cover inequalities, `ascent` finds multipliers for them, `relaxation` ties the
-three together, and `tree` branches on power alone. `docs/methods.md` has the argument.
+three together, and `totals` adds what whole watts must waste. `branching` splits a node on power alone, and `tree`
+refutes claims by it. `docs/methods.md` has the argument.
 """

@@ -15,6 +15,16 @@ from ..support.jit import kernel
 from .residuals import Residuals
 from .rows import BASE_SHARES, Items, separate, write_row
 
+MAX_COLUMNS = 8_000_000  # coefficients
+ZERO, ONE = np.float32(0), np.float32(1)
+
+
+class Columns(NamedTuple):
+    """Copies of the few columns that the knapsack picks, since reading them across the rows is slow."""
+
+    values: Array  # (place, slot, open testpoint); place 0 is for any column that has no room
+    place: Array  # of each item, and last the number of places taken
+
 
 class Pool(NamedTuple):
     """The rows of the open testpoints, with their multipliers."""
@@ -75,42 +85,44 @@ def ascend(items: Items, pool: Pool, spare: float, enough_w: float, iterations: 
     `spare` people of the open testpoints may stay uncovered. It stops once the floor passes `enough_w`.
     """
     slots, n, m = pool.rows.shape
-    trial, credit, slope = np.zeros((slots, n)), np.zeros((slots, n)), np.zeros((slots, n))
-    rough, value, y = np.empty(m, np.float32), np.empty(m), np.empty(m)
+    work = np.zeros((6, slots, n), np.float32)
+    share, trial, slope, credit, in_use, people = work[0], work[1], work[2], work[3], work[4], work[5]
+    unit = 1e-300
+    for i in range(n):
+        unit = max(unit, pool.people[i])
+    for slot in range(slots):
+        for i in range(n):
+            share[slot, i], people[slot, i] = pool.share[slot, i], pool.people[i] / unit
+            in_use[slot, i] = slot < pool.filled[i]
+    columns = Columns(np.empty((min(m, MAX_COLUMNS // max(slots * n, 1)) + 1, slots, n), np.float32), np.full(m + 1, 0))
+    rough, value, y, sums = np.empty(m, np.float32), np.empty(m), np.empty(m), np.empty((2, n), np.float32)
     picks = np.empty((3, len(items.start) - 1), np.int64)
     best, price, misses = -1.0, 0.0, 0
     for iteration in range(iterations):
-        norm = 1e-12
-        for slot in range(slots):
-            for i in range(n):
-                moving = (pool.share[slot, i] > 0 or slope[slot, i] > 0) and (
-                    pool.share[slot, i] < 1 or slope[slot, i] < 0
-                )
-                norm += pool.people[i] * slope[slot, i] ** 2 if moving else 0.0
-        step = min(pace * 0.1 * best / (price * norm), 1.0) if price > 0 else 0.3
-        _move(pool, slope, step, trial)
-        bound, trial_price = _knapsack(items, value, _weigh(pool, trial, rough, value) - spare, picks, y)
-        _credit(pool, y, 0.0, credit)
-        blend, agreement = max(1 / (iteration + 1), min(0.05, 3 / iterations)), 0.0
-        for slot in range(slots):
-            for i in range(n):
-                now = 1 - credit[slot, i] if slot < pool.filled[i] else 0.0
-                agreement += pool.people[i] * now * (trial[slot, i] - pool.share[slot, i])
-                slope[slot, i] += blend * (now - slope[slot, i])
+        step = min(pace * 0.1 * best / (price * (1e-12 + _norm(share, slope, people))), 1.0) if price > 0 else 0.3
+        _move(share, slope, np.float32(step), in_use, trial, sums)
+        required = _weigh(pool, trial, people, rough, value) - spare / unit
+        bound, trial_price = _knapsack(items, value, required, picks, y)
+        _credit_by_column(pool, y, columns, credit)
+        blend = max(1 / (iteration + 1), min(0.05, 3 / iterations))
+        agreement = _follow(share, trial, slope, credit, in_use, people, np.float32(blend))
         for k in range(m):
             pool.y[k] += blend * (y[k] - pool.y[k])
         if bound > best or best == 0:
-            best, price, misses = bound, trial_price, 0
+            best, price, misses, share, trial = bound, trial_price, 0, trial, share
             pace = min(pace * 1.15, 2.0) if agreement > 0 else pace
-            for slot in range(slots):
-                for i in range(n):
-                    pool.share[slot, i] = trial[slot, i]
             if best > enough_w * 1.0001 or best == np.inf:
                 break
         else:
             misses += 1
             if misses % (5 + iterations // 7) == 0:
                 pace *= 0.66
+    for i in range(n):  # in double precision the shares must add up to at most 1
+        total = 0.0
+        for slot in range(slots):
+            total += share[slot, i]
+        for slot in range(slots):
+            pool.share[slot, i] = share[slot, i] / max(total, 1.0)
     return _certify(items, pool, spare, value, picks, y)
 
 
@@ -138,39 +150,91 @@ def _certify(items: Items, pool: Pool, spare: float, value: Array, picks: Array,
     return bound * (1 - 1e-9)
 
 
-@kernel(allocates=False)
-def _move(pool: Pool, slope: Array, step: float, trial: Array) -> None:
-    """Step along `slope`, then project each testpoint's shares back to a sum of at most 1."""
-    for i in range(len(pool.people)):
-        for slot in range(pool.filled[i]):
-            trial[slot, i] = max(pool.share[slot, i] + step * slope[slot, i], 0.0)
-        for _ in range(pool.filled[i]):
-            total, positive = 0.0, 0
-            for slot in range(pool.filled[i]):
-                total += trial[slot, i]
-                positive += trial[slot, i] > 0
-            if total <= 1:
-                break
-            for slot in range(pool.filled[i]):
-                trial[slot, i] = max(trial[slot, i] - (total - 1) / positive, 0.0)
+@kernel(allocates=False, fast=True)
+def _norm(share: Array, slope: Array, people: Array) -> float:
+    """The squared length of the slope, without the shares that it presses against a limit."""
+    norm = ZERO
+    for slot in range(len(share)):
+        for i in range(share.shape[1]):
+            at, up = share[slot, i], slope[slot, i]
+            norm += people[slot, i] * up * up if ((at > 0) | (up > 0)) & ((at < 1) | (up < 0)) else ZERO
+    return float(norm)
 
 
 @kernel(allocates=False, fast=True)
-def _weigh(pool: Pool, share: Array, rough: Array, value: Array) -> float:
+def _move(share: Array, slope: Array, step: np.float32, in_use: Array, trial: Array, sums: Array) -> None:
+    """Step along `slope`, then project each testpoint's shares back to a sum of at most 1."""
+    excess, positive = sums[0], sums[1]
+    for slot in range(len(share)):
+        for i in range(len(excess)):
+            trial[slot, i] = max(share[slot, i] + step * slope[slot, i], ZERO) * in_use[slot, i]
+    for _ in range(len(share)):
+        for i in range(len(excess)):
+            excess[i], positive[i] = -ONE, ZERO
+        for slot in range(len(share)):
+            for i in range(len(excess)):
+                excess[i] += trial[slot, i]
+                positive[i] += ONE if trial[slot, i] > 0 else ZERO
+        for i in range(len(excess)):
+            excess[i] = max(excess[i], ZERO) / max(positive[i], ONE)
+        for slot in range(len(share)):
+            for i in range(len(excess)):
+                trial[slot, i] = max(trial[slot, i] - excess[i], ZERO)
+
+
+@kernel(allocates=False, fast=True)
+def _follow(
+    share: Array, trial: Array, slope: Array, credit: Array, in_use: Array, people: Array, blend: np.float32
+) -> float:
+    """Blend the rows' shortfalls into `slope`, and return how well they agree with the last step."""
+    agreement = ZERO
+    for slot in range(len(share)):
+        for i in range(share.shape[1]):
+            now = (ONE - credit[slot, i]) * in_use[slot, i]
+            agreement += people[slot, i] * now * (trial[slot, i] - share[slot, i])
+            slope[slot, i] += blend * (now - slope[slot, i])
+    return float(agreement)
+
+
+@kernel(allocates=False, fast=True)
+def _weigh(pool: Pool, share: Array, people: Array, rough: Array, value: Array) -> float:
     """Add up the rows under the multipliers, and return the sum of the multipliers."""
     total = 0.0
     for k in range(len(rough)):
         rough[k] = 0
     for slot in range(len(share)):
-        for i in range(len(pool.people)):
+        for i in range(share.shape[1]):
             if share[slot, i] > 0:
-                weight, row = np.float32(share[slot, i] * pool.people[i]), pool.rows[slot, i]
+                weight, row = share[slot, i] * people[slot, i], pool.rows[slot, i]
                 total += float(weight)
                 for k in range(len(rough)):
                     rough[k] += weight * row[k]
     for k in range(len(rough)):
         value[k] = rough[k]
     return total
+
+
+@kernel(allocates=False, fast=True)
+def _credit_by_column(pool: Pool, y: Array, columns: Columns, credit: Array) -> None:
+    """Each row's value at a sparse `y`."""
+    slots, n = credit.shape
+    for slot in range(slots):
+        for i in range(n):
+            credit[slot, i] = 0
+    for k in range(len(y)):
+        if y[k] <= 0:
+            continue
+        if columns.place[k] == 0:
+            if columns.place[-1] + 1 < len(columns.values):
+                columns.place[-1] += 1
+                columns.place[k] = columns.place[-1]
+            for slot in range(slots):
+                for i in range(n):
+                    columns.values[columns.place[k], slot, i] = pool.rows[slot, i, k] if slot < pool.filled[i] else 0
+        weight, column = np.float32(y[k]), columns.values[columns.place[k]]
+        for slot in range(slots):
+            for i in range(n):
+                credit[slot, i] += weight * column[slot, i]
 
 
 @kernel(fast=True)

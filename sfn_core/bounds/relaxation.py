@@ -13,6 +13,7 @@ from ..support.checks import Array
 from .ascent import Pool, add_cuts, ascend, start_pool
 from .residuals import Residuals, find_open
 from .rows import Items
+from .totals import MAX_STEPS, common_unit, least_waste
 
 MAX_COEFFICIENTS = 45_000_000  # 180 MB; beyond it, rows are kept for the most populous testpoints only
 
@@ -42,6 +43,7 @@ class Relaxation:
             np.empty((n, 4), np.int64),
             np.empty(n),
         )
+        self._unit = common_unit(links.cost)
         falls = np.zeros(4)
         falls[: min(3, len(losses.falls))] = losses.falls[:3]
         self._keeps = (losses.useful_range[1] - falls).astype(np.float32)
@@ -104,6 +106,17 @@ class Relaxation:
         enough_w = self.cap_w - self.fixed_w
         self.bound_w = self.fixed_w + ascend(self.priced, self.pool, self.spare, enough_w, iterations, pace)
         return self.bound_w
+
+    def wasteful_bounds_w(self) -> Array:
+        """`forced_bounds_w`, plus what whole steps must leave of the cap. They prove only what is above the cap."""
+        left_w, pool = self.cap_w * (1 + 1e-13) - self.fixed_w, self.pool
+        if not self._unit or left_w / self._unit * (len(pool.y) + len(self.low)) > MAX_STEPS:
+            return self.forced_bounds_w()
+        top, extra = int(left_w / self._unit), np.full(self.free.shape, math.inf)
+        extra[self.free], extra[self._stations, self.low] = least_waste(
+            self.priced, pool.reduced_w, pool.reduced_low_w, float(self._unit), top
+        )
+        return self.bound_w + extra + (left_w - top * self._unit - 1e-9 * self.cap_w)
 
     def fractional_plan(self) -> Array:
         """The weight of each (station, level)."""

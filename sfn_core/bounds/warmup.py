@@ -55,8 +55,9 @@ def _warm_up(tracked: bool = False) -> None:
 def _compile_bound() -> None:
     instance = _sample()
     relaxation = Relaxation(make_links(instance), make_losses(Multiband(), instance.n_stations))
-    relaxation.confine(*instance.level_range(), people=3, cap_w=math.inf)
+    relaxation.confine(*instance.level_range(), people=3, cap_w=12.0)
     relaxation.solve(iterations=2)
+    relaxation.wasteful_bounds_w()
     relaxation.cut()
 
 

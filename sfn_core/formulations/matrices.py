@@ -42,7 +42,7 @@ class Matrices(NamedTuple):
         """A plan as a vector, with zeros for any further variables."""
         values = np.zeros(len(self.cost))
         values[self.y[np.arange(len(levels)), levels]] = 1
-        values[self.load], values[self.x] = model.instance.power_of(levels) / model.top_w, x
+        values[self.load], values[self.x] = np.minimum(model.instance.power_of(levels), model.top_w) / model.top_w, x
         return values
 
     def further(self) -> Array:

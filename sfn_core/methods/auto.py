@@ -15,6 +15,8 @@ FEW_NODES_PAY = 100_000  # links; on a larger instance a handful of nodes takes 
 HEAD_START_S = 1e-5  # for each link: the search's, before the bound begins. Its plan then caps the levels
 SOON_PROVED = 5000  # links; branching on so few often ends at once
 ENUMERABLE = 100_000  # plans
+MOST_PROVERS = 4  # threads; more would wait for one another in Python
+NEAR = 0.15  # a gap that further branching may close
 SEARCH_ENOUGH_S = 90.0  # in a longer run the bound keeps its core for the rest
 
 
@@ -53,6 +55,14 @@ def _plans(incumbent: Incumbent) -> int:
     return math.prod((high - low + 1).tolist())
 
 
+def _near_a_proof(incumbent: Incumbent) -> bool:
+    """Whether the rest of the time is better spent on the bound than on the search."""
+    near = incumbent.feasible and incumbent.lower_bound_w >= (1 - NEAR) * incumbent.power_w
+    return (
+        near and incumbent.goal.least_power and not incumbent.proved and incumbent.instance.gain.size <= FEW_NODES_PAY
+    )
+
+
 def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[str, Any]) -> None:
     """Search and prove until the plan is optimal or the limit is reached."""
     search = open_search(incumbent, options, clock)
@@ -69,7 +79,14 @@ def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[s
             prover.prove(Clock(bound_s, parent=limit))
             if incumbent.proved:  # if the target is out of reach, look a little longer for the most coverage
                 stop.limit_s = min(stop.limit_s, stop.elapsed_s + 10 * opening_s(incumbent))
+            stop.stopped = stop.stopped or _near_a_proof(incumbent)
 
         search.run(stop, math.inf, prove, min(HEAD_START_S * incumbent.instance.gain.size, 0.3 * clock.left_s))
+        if _near_a_proof(incumbent) and not clock.over:
+            before_w = incumbent.power_w
+            search.run(clock.part(0.05))
+            if incumbent.power_w < before_w:
+                search.run(clock.part(0.5))
+            prover.prove(clock, threads=min(options.threads, MOST_PROVERS))
     finally:
         statistics.update(search.statistics(), nodes=prover.nodes)
