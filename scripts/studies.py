@@ -2,83 +2,128 @@
 
 import argparse
 import hashlib
+import subprocess
 from pathlib import Path
 
 import xarray as xr
 
 import sfn_core as sfn
 from sfn_core import studies
+from sfn_core.studies.baseline import instance_fingerprint, plans_fingerprint
+from sfn_core.support.provenance import library
 from sfn_core.sweeps import store
+from sfn_core.sweeps.spec import read_yaml
 
 ROOT = Path(__file__).parents[1]
-STORED, PARTS = ROOT / "data" / "studies", ROOT / "output" / "studies"
+STORED, PARTS, SWEEPS = ROOT / "data" / "studies", ROOT / "output" / "studies", ROOT / "data" / "sweeps"
+CODE = ["sfn_core", "scripts/studies.py", "data/sweeps"]
+FLAT = sfn.instance_names()  # by size
+TERRAIN = [f"{name}-terrain" for name in FLAT[:8]]
+
+
+def commit():
+    """The last commit that changed the code of the studies."""
+
+    def git(*words):
+        return subprocess.run(["git", *words, "--", *CODE], cwd=ROOT, capture_output=True, text=True).stdout.strip()
+
+    return (git("log", "-1", "--format=%H") or "unknown") + " with changes" * bool(git("status", "--porcelain"))
+
+
+def load(name):
+    """A file is named from the notebooks' folder, as the sweeps name it."""
+    return sfn.load_instance(ROOT / "notebooks" / name if name.endswith(".nc") else name)
+
+
+def baseline():
+    return sfn.load_study(STORED / "price.nc")
+
+
+def keep(name, kind, data, inputs, effort):
+    """Store a study with what it was made from."""
+    plans = plans_fingerprint(data if name == "price" else baseline())
+    origin = {"commit": commit(), "library": library(), "effort": effort, "baseline": plans, "inputs": inputs}
+    store.save(STORED / f"{name}.nc", kind, data.assign_attrs(origin=origin))
+
+
+def part(study, name, compute, effort):
+    """One instance's share of a study, from `compute(instance, baseline plans)` unless it is done already."""
+    known_w = None if study == "price" else studies.plans_of(baseline(), name)
+    plans = known_w and {model: power_w.tolist() for model, power_w in known_w.items()}
+    key = hashlib.sha256(repr((library(), Path(__file__).read_text("utf-8"), effort, plans)).encode()).hexdigest()
+    path = PARTS / f"{study}-{name}-{key[:12]}.nc"
+    if not path.exists():
+        print(study, name, flush=True)
+        instance = load(name)
+        store.save(path, "study", compute(instance, known_w).assign_attrs(input=instance_fingerprint(instance)))
+    return sfn.load_study(path)
+
+
+def by_instance(study, names, compute, effort):
+    parts = {name: part(study, name, compute, effort) for name in names}
+    inputs = {name: data.attrs.pop("input") for name, data in parts.items()}
+    keep(study, "study", xr.concat(list(parts.values()), "instance", join="outer", data_vars="all"), inputs, effort)
 
 
 def seconds(instance, effort):
     return effort * (1 + instance.n_stations / 50)
 
 
-def by_instance(study, names, compute, tag):
-    parts = []
-    for name in names:
-        path = PARTS / f"{study}-{name}-{tag}.nc"
-        if not path.exists():
-            print(study, name, flush=True)
-            store.save(path, "study", compute(sfn.load_instance(name)))
-        parts.append(sfn.load_study(path))
-    store.save(STORED / f"{study}.nc", "study", xr.concat(parts, "instance", join="outer", data_vars="all"))
-
-
 def price(effort):
-    by_instance("price", sfn.instance_names(), lambda i: studies.price_study(i, round(effort * 1_600_000)), effort)
+    by_instance("price", FLAT + TERRAIN, lambda i, _: studies.price_study(i, round(effort * 1_600_000)), effort)
 
 
 def sets(effort):
-    by_instance("sets", ["umbria", "molise"], lambda i: studies.sets_study(i, round(effort * 1_200_000)), effort)
-
-
-def demand(effort):
-    known = sfn.load_study(STORED / "price.nc")["power_w"]
-
-    def compute(instance):
-        plans = known.sel(instance=instance.name).dropna("station")
-        known_w = {name: plans.sel(model=name).values for name in ("Det", "Multi")}
-        return studies.demand_study(instance, known_w, 2 * seconds(instance, effort))
-
-    by_instance(
-        "demand", sfn.instance_names(), compute, f"{effort}-{hashlib.sha256(known.values.tobytes()).hexdigest()[:8]}"
-    )
-
-
-def frontier(effort):
-    instance = sfn.load_instance("umbria")
-    store.save(STORED / "frontier.nc", "study", studies.frontier(instance, 2.5 * seconds(instance, effort)))
+    moves = round(effort * 1_200_000)
+    by_instance("sets", ["umbria", "molise"], lambda i, known: studies.sets_study(i, moves, known_w=known), effort)
 
 
 def rivals(effort):
-    """On the regions of up to 120 stations, from their stored Det plans, and on three with real ground."""
-    known = sfn.load_study(STORED / "price.nc")["power_w"].sel(model="Det")
+    moves = round(effort * 120_000)
+    by_instance("rivals", FLAT[:11] + TERRAIN[:5], lambda i, known: studies.rivals_study(i, known, moves), effort)
 
-    def compute(instance):
-        if instance.name in known["instance"].values:
-            det_w = known.sel(instance=instance.name).dropna("station").values
-        else:
-            det_w = studies.solve_nested(instance, {"Det": sfn.Nominal()}, max_iterations=30_000)["Det"].power_w
-        return studies.rivals_study(instance, det_w, 1.7 * seconds(instance, effort))
 
-    names = sfn.instance_names()[:8] + sfn.instance_names(terrain=True)[1:4]
-    by_instance("rivals", names, compute, f"{effort}-{hashlib.sha256(known.values.tobytes()).hexdigest()[:8]}")
+def reception(effort):
+    moves = round(effort * 30_000)
+    by_instance("reception", FLAT[:7] + TERRAIN[:3], lambda i, known: studies.reception_study(i, known, moves), effort)
+
+
+def demand(effort):
+    by_instance("demand", FLAT, lambda i, known: studies.demand_study(i, known, seconds(i, effort)), effort)
+
+
+def frontier(effort):
+    data = part(
+        "frontier", "umbria", lambda i, known: studies.frontier(i, 1.5 * seconds(i, effort), known_w=known), effort
+    )
+    keep("frontier", "study", data, {"umbria": data.attrs.pop("input")}, effort)
+
+
+def sweep(name, spec, effort):
+    spec |= {"notebook": str(SWEEPS / spec["notebook"]), "output": str(ROOT / "output" / name)}
+    print(name, flush=True)
+    data = sfn.sweep(spec, progress=True)
+    if (data["error"] != "").any():
+        raise SystemExit(f"Some runs of the sweep failed; see output/{name}/failed.")
+    names = spec["grid"].get("instance") or [spec["parameters"]["instance"]]
+    keep(name, "sweep", data, {name: instance_fingerprint(load(name)) for name in names}, effort)
+
+
+def learning(effort):
+    spec = read_yaml(SWEEPS / "learning.yml")
+    spec["parameters"]["max_iterations"] = max(1, round(effort * spec["parameters"]["max_iterations"]))
+    sweep("learning", spec, effort)
 
 
 def tuning(effort):
-    data = sfn.sweep(ROOT / "data" / "sweeps" / "tuning.yml", progress=True)
-    if (data["error"] != "").any():
-        raise SystemExit("Some runs of the tuning sweep failed; see output/tuning/failed.")
-    store.save(STORED / "tuning.nc", "sweep", data)
+    for place, name in enumerate(read_yaml(SWEEPS / "learning.yml")["grid"]["instance"]):
+        spec = read_yaml(SWEEPS / "tuning.yml")
+        spec["parameters"] |= {"instance": name, "time_limit": effort * spec["parameters"]["time_limit"]}
+        sweep(f"tuning-{Path(name).stem}" if place else "tuning", spec, effort)
 
 
 if __name__ == "__main__":
-    everything = {study.__name__: study for study in (price, sets, demand, frontier, rivals, tuning)}
+    everything = {s.__name__: s for s in (price, sets, rivals, reception, learning, demand, frontier, tuning)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"by default all of: {', '.join(everything)}")
     parser.add_argument("--effort", type=float, default=1.0, help="a factor on every search's effort")

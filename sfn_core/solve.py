@@ -49,6 +49,7 @@ def solve(
     objective: Any = None,
     budget: float | None = None,
     max_delay_us: Any = None,
+    guide: str = "learned",
 ) -> Result:
     """The least power that covers a share `coverage`, or the most coverage within `power_budget_w`.
 
@@ -66,6 +67,7 @@ def solve(
     objective: what to minimise in place of radiated power: `Energy(...)`, or costs by (station, level).
     budget: `power_budget_w`, in the objective's unit.
     max_delay_us: lets "auto" add a static delay within ± this much to each station; one number, or one each.
+    guide: for comparison, Algorithm 1 with τ "fixed" at τ(0), or with "uniform" odds in place of (12).
 
     An interrupt returns the best plan so far.
     """
@@ -87,6 +89,7 @@ def solve(
         form=checks.choice("form", form, ("auto", "literal", "scalable")),
         max_delay_us=limit_us,
         start_offsets_us=_start_offsets(start, limit_us),
+        guide=checks.choice("guide", guide, ("learned", "fixed", "uniform")),
     )
     settings: dict[str, Any] = {"method": checks.choice("method", method, METHODS), **goal.settings()}
     settings |= {"time_limit": time_limit if time_limit < math.inf else None, "max_iterations": options.max_iterations}
@@ -145,5 +148,5 @@ def _milp_settings(instance: Instance, goal: Goal, method: str, options: Options
         raise InputError(
             "method='hybrid' is the paper's algorithm for least power; with power_budget_w use 'auto' or 'exact'."
         )
-    names = ("blend", "gamma", "construction_share", "form") if method == "hybrid" else ()
+    names = ("blend", "gamma", "construction_share", "form", "guide") if method == "hybrid" else ()
     return {"solver": check_solver(options.solver)} | {name: getattr(options, name) for name in names}

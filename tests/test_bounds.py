@@ -50,8 +50,9 @@ def test_every_row_holds_for_every_plan_that_covers_its_testpoint(seed):
     for _ in range(150):
         levels = np.maximum(low, rng.integers(0, links.highest + 1) * (rng.random(5) < 0.7))
         covered = sfn.evaluate(instance, instance.power_of(levels), uncertainty).covered[links.testpoint]
-        credit = relaxation.pool.rows @ (np.arange(4) == levels[:, None])[relaxation.free]
-        in_use = np.arange(len(credit))[:, None] < relaxation.pool.filled
+        in_use = np.arange(len(relaxation.pool.rows))[:, None] < relaxation.pool.filled
+        rows = np.where(in_use[:, :, None], relaxation.pool.rows, 0)
+        credit = rows @ (np.arange(4) == levels[:, None])[relaxation.free]
         assert (credit[in_use & covered[relaxation.open]] >= 1).all()
         assert (
             links.people[covered].sum()

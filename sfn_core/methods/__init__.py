@@ -22,3 +22,4 @@ class Options:
     form: str
     max_delay_us: Array | None = None  # for each station; None if no delay may change
     start_offsets_us: Array | None = None
+    guide: str = "learned"

@@ -73,10 +73,16 @@ class Hunt:
         self.trials: dict[bytes, dict[str, Any]] = {}
         self.last: Array | None = None
         self.hurried, self.reception = False, reception
+        self.starts: list[Array] = []  # further plans that every search begins from
+        self.moves = math.inf  # of each search; a limit makes the tuning of a family repeatable
 
     @cached_property
     def risk_search(self) -> RiskSearch:
         return RiskSearch(self.instance, self.errors.table(), self.seed)
+
+    def run(self, strategy: str, clock: Clock) -> None:
+        """Collect the plans of one strategy."""
+        getattr(self, "raised_target" if strategy == "target" else strategy)(clock)
 
     def margin(self, clock: Clock) -> None:
         """A flat margin on the threshold, in dB."""
@@ -185,10 +191,10 @@ class Hunt:
             return 0.0, False
         incumbent = Incumbent(instance, uncertainty, Goal.of(instance, min(coverage, 1.0)), clock)
         search = Search(incumbent, self.seed + done, jit.cores(), explore=0.3 if self.last is None else 0.0)
-        if self.last is not None:
-            search.suggest(self.last)
+        for levels in self.starts if self.last is None else [*self.starts, self.last]:
+            search.suggest(levels)
         try:
-            search.run(clock.part(0.8 / (ROUNDS - done)))
+            search.run(clock.part(0.8 / (ROUNDS - done)), self.moves)
         finally:
             self.last = incumbent.levels
         for rival in search.pool[:3]:

@@ -46,14 +46,17 @@ def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[s
         plans, gaps = [], []
         for _ in range(options.gamma):
             nominal.warm = root_warm
-            levels = construct(tau, root_w, nominal, options.blend, scale_w, rng, construction)  # line 5
+            if options.guide == "uniform":
+                levels = rng.integers(links.lowest, links.highest + 1)
+            else:
+                levels = construct(tau, root_w, nominal, options.blend, scale_w, rng, construction)  # line 5
             power_w, people = incumbent.offer(levels, "construction")  # lines 6 to 10
             statistics["plans"].append([clock.elapsed_s, cycle, power_w, people / float(instance.population.sum())])
             plans.append(levels)
             gaps.append(gap(power_w, people, incumbent))
             if construction.over:
                 break
-        tau, cycle = update(tau, first_tau, plans, gaps), cycle + 1  # line 12
+        tau, cycle = update(tau, first_tau, plans, gaps) if options.guide == "learned" else tau, cycle + 1  # line 12
         if incumbent.proved:
             break
     statistics["phase_end_s"]["construction"] = clock.elapsed_s

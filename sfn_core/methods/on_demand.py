@@ -74,7 +74,7 @@ def solve_for_protection(
     clock = Clock(time_limit)
     try:
         for name in names:
-            getattr(hunt, "raised_target" if name == "target" else name)(clock.part(1 if name == names[-1] else 0.2))
+            hunt.run(name, clock.part(1 if name == names[-1] else 0.2))
         return hunt.confirm(confidence)
     except KeyboardInterrupt:
         hunt.hurried = True

@@ -55,6 +55,20 @@ def solve_nested(
     return {name: best_of(results[name], results.values()) for name in sets}
 
 
+def solve_beside(
+    instance: Instance, sets: Mapping[str, UncertaintySet], known_w: Mapping[str, Array] | None, **options: Any
+) -> dict[str, Result]:
+    """`solve_nested`, where Det, Multi and Full keep their `known_w` plans, so that all studies price alike."""
+    results, known_w = solve_nested(instance, sets, **options), known_w or {}
+    kept = {PAPER_MODELS[name]: power_w for name, power_w in known_w.items()}
+    return {
+        name: dataclasses.replace(result, power_w=kept[sets[name]], status="feasible")
+        if sets[name] in kept
+        else best_of(result, known_w.values())
+        for name, result in results.items()
+    }
+
+
 def best_of(result: Result, plans: Iterable[Array | Result]) -> Result:
     """`result`, with the best of `plans` in place of its own if the evaluator prefers it."""
     settings = result.settings

@@ -14,10 +14,13 @@ from ..problem.instance import Instance
 from ..problem.montecarlo import protection
 from ..problem.scenarios import Errors
 from ..problem.uncertainty import PAPER_MODELS, Budget
+from ..solve import solve
 from ..support import jit
 from ..support.checks import Array
-from .compare import solve_nested, whole
+from .compare import solve_beside, whole
 from .price import as_dataset
+
+MARGINS_DB = (0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
 
 
 def demand_study(
@@ -42,6 +45,7 @@ def demand_study(
     data = as_dataset(pd.DataFrame.from_dict(rows, orient="index"), "strategy").assign(
         power_w=(("strategy", "station"), [plan.power_w for plan in plans.values()]),
         multi_price=known_w["Multi"].sum() / base_w - 1,
+        det_w=base_w,
         level=level,
         time_limit_s=time_limit,
         threads=jit.cores(),
@@ -57,18 +61,27 @@ def frontier(
     levels: Sequence[float] = (0.5, 0.9, 0.99),
     errors: Errors | None = None,
     scenarios: int = 10_000,
+    known_w: Mapping[str, Array] | None = None,
 ) -> xr.Dataset:
-    """Det, Γ, Multi and Full, and a plan on demand for each level, which takes four times `time_limit`."""
+    """Det, Γ, Multi, Full, flat margins, and a plan on demand for each level, which takes four times `time_limit`.
+
+    `known_w` holds plans for Det, Multi and Full to price against.
+    """
     sets = (
         {"Det": PAPER_MODELS["Det"]}
-        | {f"Γ = {gamma:g}": Budget(0.2, gamma) for gamma in (0.1, 0.25, 0.5, 1)}
+        | {f"Γ = {gamma:g}": Budget(0.2, gamma) for gamma in (0.25, 0.5, 1, 1.5, 2, 3)}
         | PAPER_MODELS
     )
     plans = {
         name: result.power_w
-        for name, result in solve_nested(instance, sets, time_limit=time_limit).items()
+        for name, result in solve_beside(instance, sets, known_w, time_limit=time_limit).items()
         if result.feasible
     }
+    start = plans.get("Full")
+    for margin_db in MARGINS_DB:
+        raised = instance.replace(sir_threshold=instance.sir_threshold * 10 ** (margin_db / 10))
+        if (result := whole(solve(raised, time_limit=time_limit, start=start))).feasible:
+            start = plans[f"{margin_db:g} dB"] = result.power_w
     start = plans.get("Det")
     for level in sorted(levels, reverse=True):
         plan = whole(solve_for_protection(instance, level, errors, time_limit=4 * time_limit, start=start))
@@ -77,7 +90,7 @@ def frontier(
     base_w = _cheapest_nominal_w(instance, list(plans.values()))
     rows = {
         name: {
-            "family": "On demand" if "asked" in name else name.split()[0],
+            "family": {"asked": "On demand", "dB": "Flat margin"}.get(name.split()[-1], name.split()[0]),
             "total_power_w": power_w.sum(),
             "price": power_w.sum() / base_w - 1,
             "protection": protection(instance, power_w, errors=errors, scenarios=scenarios).share,

@@ -37,7 +37,12 @@ def price_study(instance: Instance, moves: int, seeds: int = 3, scenarios: int =
     ]
     equal[1] = best_of(equal[1], [equal[2].power_w])
     by_seed = [[run[name].total_power_w if run[name].feasible else np.nan for run in runs] for name in PAPER_MODELS]
+    short = [np.maximum(instance.coverage_target - r.protection(None, scenarios).coverage, 0) for r in best.values()]
+    cause = det.evaluation.cause
     data = data.assign(
+        shortfall=("model", [lost[lost > 0].mean() if lost.any() else 0.0 for lost in short]),  # when it is missed
+        worst_shortfall=("model", [lost.max() for lost in short]),
+        jammed=instance.population[cause == 2].sum() / max(instance.population[cause > 0].sum(), 1e-300),
         power_w=(("model", "station"), [result.power_w for result in best.values()]),
         lower_bound_w=("model", [result.lower_bound_w for result in best.values()]),
         seed_power_w=(("model", "seed"), by_seed),

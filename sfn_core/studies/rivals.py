@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..methods.on_demand import FAMILIES, solve_for_protection
+from ..methods.hunt import Hunt, ProtectedPlan
+from ..methods.on_demand import FAMILIES
 from ..problem.evaluation import evaluate
+from ..problem.goal import Clock
 from ..problem.instance import Instance
+from ..problem.reception import Reception
 from ..problem.scenarios import Errors, HistogramErrors, LogNormalErrors, UniformErrors
+from ..solve import solve
+from ..support import checks
 from ..support.checks import Array
-from .compare import whole
+from .baseline import REGIMES, as_text, median_interval, regimes
+from .compare import iterations, whole
 
 ERRORS: dict[str, Errors] = {
     "±20% per link": UniformErrors(),
@@ -24,62 +31,87 @@ ERRORS: dict[str, Errors] = {
 NAMES = {"margin": "Flat margin", "target": "Raised target", "gamma": "Γ", "bands": "Multiband"}
 
 
-def rivals_study(
-    instance: Instance, det_w: Array, time_limit: float, level: float = 0.99, errors: Mapping[str, Errors] = ERRORS
-) -> xr.Dataset:
-    """Each family is tuned on training scenarios for `time_limit`, from the Det plan, and confirmed on fresh ones."""
-    plans = [
-        [
-            whole(solve_for_protection(instance, level, e, strategy=name, time_limit=time_limit, start=det_w))
-            for name in FAMILIES
-        ]
-        for e in errors.values()
-    ]
-    dims, lost = ("errors", "family"), evaluate(instance, det_w).cause
-    data = xr.Dataset(
-        {
-            key: (dims, [[getattr(plan, key) for plan in row] for row in plans])
-            for key in ("total_power_w", "confirmed", "lower_limit")
-        },
-        {
-            "errors": np.array(list(errors), object),
-            "family": np.array(FAMILIES, object),
-            "station": np.arange(instance.n_stations),
-        },
-    )
-    data = data.assign(
-        power_w=((*dims, "station"), [[plan.power_w for plan in row] for row in plans]),
-        det_w=det_w.sum(),
-        jammed=instance.population[lost == 2].sum() / max(instance.population[lost > 0].sum(), 1),
-        level=level,
-        time_limit_s=time_limit,
-    )
+def tuned(
+    instance: Instance, family: str, starts_w: list[Array], moves: int, level: float, errors: Errors,
+    reception: Reception | None = None,
+) -> ProtectedPlan:  # fmt: skip
+    """One family's cheapest plan on training scenarios that is confirmed on fresh ones. It repeats exactly."""
+    hunt = Hunt(instance, level, errors, instance.coverage_target, 0, reception)
+    hunt.last, *hunt.starts = (instance.levels_of(power_w) for power_w in starts_w)
+    hunt.moves = checks.whole("moves", moves, 1)
+    hunt.run(checks.choice("family", family, FAMILIES), Clock())
+    return hunt.confirm(0.95)
+
+
+def _figures(plan: ProtectedPlan) -> dict[str, Any]:
+    chosen = plan.trials[plan.trials["total_power_w"] == plan.total_power_w].sort_values("protection").iloc[-1]
+    return {
+        "total_power_w": plan.total_power_w,
+        "confirmed": plan.confirmed,
+        "protection": plan.protection.share,
+        "setting": chosen["setting"],
+        "power_w": ("station", plan.power_w),
+    }
+
+
+def _along(dim: str, parts: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    return xr.concat(list(parts.values()), dim).assign_coords({dim: np.array(list(parts), object)})
+
+
+def _of(instance: Instance, data: xr.Dataset) -> xr.Dataset:
+    data = data.assign_coords(station=np.arange(instance.n_stations))
     return data.expand_dims(instance=np.array([instance.name], object))
 
 
-def regimes(study: xr.Dataset) -> pd.Series:
-    """What limits each instance: interference, if that is why Det's plan loses most of those it loses."""
-    return pd.Series(np.where(study["jammed"] > 0.5, "interference", "noise"), study["instance"].values)
+def rivals_study(
+    instance: Instance, known_w: Mapping[str, Array], moves: int, level: float = 0.99,
+    errors: Mapping[str, Errors] = ERRORS,
+) -> xr.Dataset:  # fmt: skip
+    """Every family under every kind of error, with the same scenarios, `known_w` plans to start from, and moves."""
+    starts_w = list(known_w.values())
+    parts = {
+        name: _along(
+            "family", {f: xr.Dataset(_figures(tuned(instance, f, starts_w, moves, level, e))) for f in FAMILIES}
+        )
+        for name, e in errors.items()
+    }
+    return _of(instance, _along("errors", parts).assign(det_w=known_w["Det"].sum(), level=level, moves=moves))
 
 
-def rivals_table(study: xr.Dataset) -> pd.DataFrame:
-    """By regime and errors: each family's price over Det, as the median and the range over the instances.
+def reception_study(instance: Instance, known_w: Mapping[str, Array], moves: int, level: float = 0.99) -> xr.Dataset:
+    """The known plans before `Reception`; a plan made for it; and its flat margin against ±20% per link."""
+    judge = Reception().on(instance)
+    plan = whole(solve(instance, judge, max_iterations=iterations(instance, 8 * moves), start=known_w["Multi"]))
+    data = xr.Dataset(_figures(tuned(instance, "margin", [plan.power_w], moves, level, UniformErrors(), judge))).assign(
+        coverage=("model", [evaluate(instance, power_w, judge).coverage for power_w in known_w.values()]),
+        own_w=plan.total_power_w if plan.feasible else np.nan,
+        own_power_w=("station", plan.power_w),
+        own_protection=plan.protection().share,
+        det_w=known_w["Det"].sum(),
+        level=level,
+        moves=moves,
+    )
+    return _of(instance, data.assign_coords(model=np.array(list(known_w), object)))
 
-    A family that found no confirmed plan counts as dearer than any that did.
-    """
-    price = (study["total_power_w"] / study["det_w"] - 1).where(study["confirmed"], np.inf)
-    rows, regime = {}, regimes(study)
-    for name in sorted(set(regime), reverse=True):
-        for errors in study["errors"].values:
-            block = price.sel(errors=errors, instance=regime.index[regime == name].tolist()).to_pandas()
-            rows[f"{name} ({len(block)})", errors] = {
-                NAMES[family]: "{} ({} to {})".format(
-                    *(_percent(v) for v in (np.median(column), column.min(), column.max()))
-                )
-                for family, column in block.items()
+
+def rival_prices(study: xr.Dataset) -> xr.DataArray:
+    """Each family's power over Det's; infinite where it found no confirmed plan."""
+    return (study["total_power_w"] / study["det_w"] - 1).where(study["confirmed"], np.inf)
+
+
+def rivals_table(study: xr.Dataset, baseline: xr.Dataset) -> pd.DataFrame:
+    """By errors and regime: each family's median price, and multiband's power over the flat margin's, pair by pair."""
+    price, regime, rows = rival_prices(study), regimes(baseline)[study["instance"].values], {}
+    for errors in study["errors"].values:
+        for name in (name for name in REGIMES if (regime == name).any()):
+            block = price.sel(errors=errors).to_pandas()[regime == name]
+            both = block[np.isfinite(block["bands"]) & np.isfinite(block["margin"])]
+            medians = {NAMES[family]: median_interval(column)[0] for family, column in block.items()}
+            rows[errors, f"{name} ({len(block)})"] = {
+                **{key: f"{value:.0%}" if np.isfinite(value) else "none" for key, value in medians.items()},
+                "Multiband over flat": as_text((1 + both["bands"]) / (1 + both["margin"]) - 1, "{:+.1%}"),
+                "Cheaper: bands, tie, flat": ", ".join(
+                    str(np.sum(test(block["bands"], block["margin"]))) for test in (np.less, np.equal, np.greater)
+                ),
             }
-    return pd.DataFrame(rows).T.rename_axis(["Limited by", "Errors"])
-
-
-def _percent(value: float) -> str:
-    return f"{value:.0%}" if np.isfinite(value) else "none"
+    return pd.DataFrame(rows).T.rename_axis(["Errors", "Regime"])

@@ -11,7 +11,8 @@ import xarray as xr
 from ..problem.instance import Instance
 from ..problem.scenarios import Errors, LogNormalErrors, UniformErrors
 from ..problem.uncertainty import Box, Budget, Multiband, Nominal, UncertaintySet
-from .compare import figures, iterations, solve_nested
+from ..support.checks import Array
+from .compare import figures, iterations, solve_beside
 from .price import as_dataset
 
 Families = Mapping[str, Mapping[str, UncertaintySet]]
@@ -49,8 +50,14 @@ def set_families() -> Families:
     }
 
 
-def sets_study(instance: Instance, moves: int, families: Families | None = None, scenarios: int = 1000) -> xr.Dataset:
-    """Solve every set once, and judge each plan under every distribution of `REAL_ERRORS`."""
+def sets_study(
+    instance: Instance, moves: int, families: Families | None = None, scenarios: int = 1000,
+    known_w: Mapping[str, Array] | None = None,
+) -> xr.Dataset:  # fmt: skip
+    """Solve every set once, and judge each plan under every distribution of `REAL_ERRORS`.
+
+    `known_w` holds plans for Det, Multi and Full to price against.
+    """
     members = [
         ("Det", "none", Nominal()),
         *((family, label, u) for family, sets in (families or set_families()).items() for label, u in sets.items()),
@@ -59,7 +66,9 @@ def sets_study(instance: Instance, moves: int, families: Families | None = None,
     distinct = sorted(
         {u for _, _, u in members}, key=lambda u: (u.worst_case_loss(terms), -u.worst_case_loss(-terms), repr(u))
     )
-    results = solve_nested(instance, {repr(u): u for u in distinct}, max_iterations=iterations(instance, moves))
+    results = solve_beside(
+        instance, {repr(u): u for u in distinct}, known_w, max_iterations=iterations(instance, moves)
+    )
     base_w = results[repr(Nominal())].total_power_w
     rows = {
         f"{family}: {label}": {
@@ -70,11 +79,14 @@ def sets_study(instance: Instance, moves: int, families: Families | None = None,
         for family, label, u in members
     }
     held = {
-        key: [result.protection(errors, scenarios).share for errors in REAL_ERRORS.values()]
+        key: [result.protection(errors, scenarios) for errors in REAL_ERRORS.values()]
         for key, result in results.items()
     }
+    rows_held, target = [held[repr(u)] for _, _, u in members], instance.coverage_target
     data = as_dataset(pd.DataFrame.from_dict(rows, orient="index"), "set").assign(
-        protection_under=(("set", "errors"), [held[repr(u)] for _, _, u in members]),
+        protection_under=(("set", "errors"), [[h.share for h in row] for row in rows_held]),
+        spare_under=(("set", "errors"), [[h.coverage.mean() - target for h in row] for row in rows_held]),
+        spread_under=(("set", "errors"), [[h.coverage.std() for h in row] for row in rows_held]),
         power_w=(("set", "station"), [results[repr(u)].power_w for _, _, u in members]),
         moves=moves,
         scenarios=scenarios,

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
+import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy import stats
@@ -16,4 +19,28 @@ def main_effects(values: xr.DataArray, over: str = "seed") -> pd.DataFrame:
         half = stats.t.ppf(0.975, count - 1) * by_seed.std(over, ddof=1) / count**0.5
         for value, mean, width in zip(values[name].values, by_seed.mean(over).values, half.values, strict=True):
             rows.append({"parameter": name, "value": value, "mean": mean, "low": mean - width, "high": mean + width})
+    return pd.DataFrame(rows)
+
+
+def paired_effects(values: xr.DataArray, over: Sequence[str] = ("instance", "seed")) -> pd.DataFrame:
+    """For each parameter, the ratio less 1 of each value's result to its first value's, within blocks of `over`.
+
+    Only runs that both have a result are paired. The interval is Student's 95% one over the blocks, and
+    `detectable` is the least true effect that would put it off zero four times in five.
+    """
+    rows, logs = [], xr.apply_ufunc(np.log, values)
+    for name in (dim for dim in values.dims if dim not in over):
+        first, *others = values[name].values
+        for value in others:
+            change = logs.sel({name: value}, drop=True) - logs.sel({name: first}, drop=True)
+            blocks = change.mean([dim for dim in change.dims if dim not in over]).to_series().dropna()
+            mean, error, t = blocks.mean(), blocks.sem(), stats.t.ppf([0.975, 0.8], len(blocks) - 1)
+            sizes = {
+                "effect": mean,
+                "low": mean - t[0] * error,
+                "high": mean + t[0] * error,
+                "detectable": t.sum() * error,
+            }
+            about = {"parameter": name, "from": first, "to": value, "blocks": len(blocks)}
+            rows.append(about | {key: np.expm1(size) for key, size in sizes.items()})
     return pd.DataFrame(rows)
