@@ -2,7 +2,11 @@
 
 import argparse
 import hashlib
+import multiprocessing
+import os
 import subprocess
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
@@ -10,6 +14,7 @@ import xarray as xr
 import sfn_core as sfn
 from sfn_core import studies
 from sfn_core.studies.baseline import instance_fingerprint, plans_fingerprint
+from sfn_core.support.jit import cores
 from sfn_core.support.provenance import library
 from sfn_core.sweeps import store
 from sfn_core.sweeps.spec import read_yaml
@@ -47,7 +52,7 @@ def keep(name, kind, data, inputs, effort):
 
 
 def part(study, name, compute, effort):
-    """One instance's share of a study, from `compute(instance, baseline plans)` unless it is done already."""
+    """One instance's share of a study, from `compute(instance, known_w=baseline plans)` unless it is done already."""
     known_w = None if study == "price" else studies.plans_of(baseline(), name)
     plans = known_w and {model: power_w.tolist() for model, power_w in known_w.items()}
     key = hashlib.sha256(repr((library(), Path(__file__).read_text("utf-8"), effort, plans)).encode()).hexdigest()
@@ -55,12 +60,22 @@ def part(study, name, compute, effort):
     if not path.exists():
         print(study, name, flush=True)
         instance = load(name)
-        store.save(path, "study", compute(instance, known_w).assign_attrs(input=instance_fingerprint(instance)))
+        data = compute(instance, known_w=known_w) if known_w else compute(instance)
+        store.save(path, "study", data.assign_attrs(input=instance_fingerprint(instance)))
     return sfn.load_study(path)
 
 
-def by_instance(study, names, compute, effort):
-    parts = {name: part(study, name, compute, effort) for name in names}
+def one_thread():
+    os.environ["SFN_THREADS"] = "1"
+
+
+def by_instance(study, names, compute, effort, side_by_side=True):
+    """A study that counts moves gives each core an instance; one that counts seconds needs the machine to itself."""
+    task = partial(part, study, compute=compute, effort=effort)
+    if side_by_side:
+        with ProcessPoolExecutor(min(cores(), len(names)), multiprocessing.get_context("spawn"), one_thread) as pool:
+            list(pool.map(task, sorted(names, key=lambda name: -FLAT.index(name.removesuffix("-terrain")))))
+    parts = {name: task(name) for name in names}
     inputs = {name: data.attrs.pop("input") for name, data in parts.items()}
     keep(study, "study", xr.concat(list(parts.values()), "instance", join="outer", data_vars="all"), inputs, effort)
 
@@ -70,32 +85,28 @@ def seconds(instance, effort):
 
 
 def price(effort):
-    by_instance("price", FLAT + TERRAIN, lambda i, _: studies.price_study(i, round(effort * 1_600_000)), effort)
+    by_instance("price", FLAT + TERRAIN, partial(studies.price_study, moves=round(effort * 1_200_000)), effort)
 
 
 def sets(effort):
-    moves = round(effort * 1_200_000)
-    by_instance("sets", ["umbria", "molise"], lambda i, known: studies.sets_study(i, moves, known_w=known), effort)
+    by_instance("sets", ["umbria", "molise"], partial(studies.sets_study, moves=round(effort * 1_200_000)), effort)
 
 
 def rivals(effort):
-    moves = round(effort * 120_000)
-    by_instance("rivals", FLAT[:11] + TERRAIN[:5], lambda i, known: studies.rivals_study(i, known, moves), effort)
+    by_instance("rivals", FLAT[:11] + TERRAIN[:5], partial(studies.rivals_study, moves=round(effort * 120_000)), effort)
 
 
 def reception(effort):
-    moves = round(effort * 30_000)
-    by_instance("reception", FLAT[:7] + TERRAIN[:3], lambda i, known: studies.reception_study(i, known, moves), effort)
+    compute = partial(studies.reception_study, moves=round(effort * 30_000))
+    by_instance("reception", FLAT[:7] + TERRAIN[:3], compute, effort)
 
 
 def demand(effort):
-    by_instance("demand", FLAT, lambda i, known: studies.demand_study(i, known, seconds(i, effort)), effort)
+    by_instance("demand", FLAT, lambda i, known_w: studies.demand_study(i, known_w, seconds(i, effort)), effort, False)
 
 
 def frontier(effort):
-    data = part(
-        "frontier", "umbria", lambda i, known: studies.frontier(i, 1.5 * seconds(i, effort), known_w=known), effort
-    )
+    data = part("frontier", "umbria", lambda i, **known: studies.frontier(i, 1.5 * seconds(i, effort), **known), effort)
     keep("frontier", "study", data, {"umbria": data.attrs.pop("input")}, effort)
 
 

@@ -127,7 +127,7 @@ def test_stations_outside_are_fixed_and_nonsense_is_doubted():
     with pytest.warns(sfn.DataWarning, match="bottom of the ladders"):
         assert sfn.solve(network, max_iterations=50).power_w[1] == 5e4
     with warnings.catch_warnings(), pytest.raises(sfn.DataWarning, match="cover only 0%"):
-        warnings.simplefilter("error")
+        warnings.simplefilter("error", sfn.DataWarning)
         sfn.build_network(one_station(max_erp_w=1e-3), points(*RING))
 
 

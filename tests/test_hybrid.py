@@ -63,3 +63,12 @@ def test_a_run_repeats_and_records_its_phases(tmp_path):
     record = sfn.load_result(tmp_path / "run.nc").statistics
     assert (len(record["plans"]), np.shape(record["tau"])) == (12, (3, 60, 9))
     assert list(record["phase_end_s"]) == ["relaxation", "construction", "neighbourhood"]
+
+
+def test_only_the_learned_guide_changes_tau(toy):
+    runs = {
+        guide: sfn.solve(toy, method="hybrid", guide=guide, max_iterations=4, construction_share=1, form="scalable")
+        for guide in ("learned", "fixed", "uniform")
+    }
+    assert [run.statistics["tau"][0] != run.statistics["tau"][-1] for run in runs.values()] == [True, False, False]
+    assert runs["uniform"].statistics["relaxations"] < runs["fixed"].statistics["relaxations"]

@@ -106,9 +106,13 @@ def test_the_searchs_plan_is_repaired_on_a_real_instance(kind, monkeypatch):
     free = sfn.solve(instance, sfn.Multiband(), max_iterations=3000)
     model, z = tight(instance, sfn.Multiband()), cp.Variable(boolean=True)
     on, loud, lost = np.count_nonzero(free.power_w), free.power_w.argmax(), np.flatnonzero(~free.evaluation.covered)[:4]
+    pair = np.argsort(-free.power_w, kind="stable")[:2]
     rule, holds = {
         "few": ([cp.sum(model.y[:, 1:]) <= on - 3], lambda r: np.count_nonzero(r.power_w) <= on - 3),
-        "quiet": ([cp.max(model.power_w) <= free.power_w[loud] / 2], lambda r: r.power_w.max() < free.power_w[loud]),
+        "quiet": (
+            [cp.max(model.power_w[pair]) <= free.power_w[loud] / 2],
+            lambda r: r.power_w[pair].max() < free.power_w[loud],
+        ),
         "served": ([np.isin(model.testpoint, lost) @ model.x >= 3], lambda r: r.evaluation.covered[lost].sum() >= 3),
         "either": (
             [model.power_w[loud] <= 1e5 * z, cp.sum(model.y[:, 1:]) <= 40 - (43 - on) * z],

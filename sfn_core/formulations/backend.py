@@ -29,9 +29,12 @@ def check_solver(solver: str) -> str:
 
 def optimise(
     model: Program, incumbent: Incumbent, clock: Clock, solver: str = "SCIP", seed: int = 0,
-    start: Array | None = None, phase: str = "milp", nodes: int = -1,
+    start: Array | None = None, phase: str = "milp", nodes: int = -1, audit: bool = True,
 ) -> dict[str, Any]:  # fmt: skip
-    """Offer the solver's plans and its bound to `incumbent`, and return what happened."""
+    """Offer the solver's plans and its bound to `incumbent`, and return what happened.
+
+    Without the `audit`, our own branching adds nothing to what the solver did.
+    """
     solver, referee, interrupted = check_solver(solver), Referee(model, incumbent, phase), False
     try:
         if clock.over:
@@ -40,7 +43,7 @@ def optimise(
             status = scip.optimise(referee, clock, seed, start, nodes)
         else:
             status = cutting.optimise(referee, clock, solver, seed, start)
-        if not (model.restricted or incumbent.proved or clock.over):
+        if audit and not (model.restricted or incumbent.proved or clock.over):
             _audit(incumbent, clock)
         referee.settle()
     except KeyboardInterrupt:

@@ -13,7 +13,7 @@ from .maps import (
     server_map,
     value_map,
 )
-from .studies import demand_prices, equal_power, frontier, mismatch, prices, set_sweeps, tuning
+from .studies import demand_prices, equal_power, frontier, mismatch, paired, prices, rivals, set_sweeps, tuning
 from .style import COLOURS, save, table, use_style
 from .teaching import explore, sketch
 
@@ -32,10 +32,12 @@ __all__ = [
     "interactive_map",
     "margin_map",
     "mismatch",
+    "paired",
     "plan_maps",
     "population_map",
     "prices",
     "probability_map",
+    "rivals",
     "save",
     "server_map",
     "set_sweeps",

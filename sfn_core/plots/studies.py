@@ -11,13 +11,16 @@ import seaborn as sns
 import xarray as xr
 from matplotlib.ticker import PercentFormatter
 
+from ..studies.baseline import REGIMES
 from ..studies.paper import PAPER_TABLE
+from ..studies.rivals import NAMES, rival_prices
 from .style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, axes, plain
 
-MARKERS = {"Det": "s", "Multi": "o", "Full": "^", "Γ": "v", "On demand": "D"}
+MARKERS = {"Det": "s", "Multi": "o", "Full": "^", "Γ": "v", "On demand": "D", "Flat margin": "X"}
+OFF_SCALE = 0.3  # a larger difference is drawn at the edge
 
 
-def _by_instance(study: xr.Dataset, ax: Any, label: str) -> tuple[Any, Any]:
+def _by_instance(study: xr.Dataset | xr.DataArray, ax: Any, label: str) -> tuple[Any, Any]:
     names = [plain(name) for name in study["instance"].values]
     ax = axes(ax, (7.5, 1.8 + 0.25 * len(names)))
     ax.set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5), xlabel=label)
@@ -87,6 +90,41 @@ def demand_prices(study: xr.Dataset, ax: Any = None) -> Any:
     return ax
 
 
+def rivals(study: xr.Dataset, regimes: pd.Series) -> Any:
+    """Each family's power over the flat margin's, at equal protection: a panel for each kind of error."""
+    order = sorted(study["instance"].values, key=lambda name: REGIMES.index(regimes[name]))
+    power, errors = 1 + rival_prices(study).sel(instance=order), study["errors"].values
+    size = 2.9 * len(errors) + 1.6, 1.6 + 0.27 * len(order)
+    figure, row = plt.subplots(1, len(errors), figsize=size, sharey=True, squeeze=False, layout="constrained")
+    for ax, name in zip(row[0], errors, strict=True):
+        _, rows = _by_instance(power, ax, "Power over the flat margin's")
+        own = power.sel(errors=name).where(np.isfinite)
+        for family, colour, marker in (("target", GREY, "s"), ("gamma", ORANGE, "v"), ("bands", BLUE, "o")):
+            over = (own.sel(family=family) / own.sel(family="margin") - 1).clip(-OFF_SCALE, OFF_SCALE)
+            ax.plot(over, rows, marker, color=colour, label=NAMES[family], alpha=0.85, clip_on=False)
+        for y in rows[own.sel(family="margin").isnull()]:
+            found = [NAMES[f] for f in own["family"].values if own.sel(family=f)[y].notnull()]
+            ax.text(0, y, "only " + ", ".join(found) if found else "no plan", ha="center", va="center", fontsize=8)
+        for y in np.flatnonzero(regimes[order].to_numpy()[1:] != regimes[order].to_numpy()[:-1]):
+            ax.axhline(y + 0.5, color="black", lw=0.6)
+        ax.axvline(0, color=PURPLE, lw=1, alpha=0.6, zorder=0)
+        ax.set(title=name, xlim=(-OFF_SCALE, OFF_SCALE), xticks=(-0.2, 0, 0.2))
+    figure.legend(*row[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    return figure
+
+
+def paired(effects: pd.DataFrame, ax: Any = None) -> Any:
+    """The `paired_effects` of a sweep, with their intervals."""
+    ax = axes(ax, (7.5, 1.2 + 0.45 * len(effects)))
+    names = [plain(f"{row['parameter']}: {row['from']} to {row['to']}") for _, row in effects.iterrows()]
+    spans = [effects["effect"] - effects["low"], effects["high"] - effects["effect"]]
+    ax.errorbar(effects["effect"], names, xerr=spans, fmt="o", capsize=4)
+    ax.axvline(0, color=GREY, lw=1)
+    ax.set(xlabel="Change in total power", ylim=(len(names) - 0.5, -0.5))
+    ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    return ax
+
+
 def frontier(study: xr.Dataset, ax: Any = None) -> Any:
     """Price against protection."""
     ax, plans = axes(ax, (7.5, 4.4)), study.drop_vars("power_w").to_dataframe()
@@ -100,9 +138,11 @@ def frontier(study: xr.Dataset, ax: Any = None) -> Any:
             ms=7,
             clip_on=False,
         )
-    for name, plan in plans[plans["family"].isin(["Γ", "On demand"])].iterrows():
-        offset, side = ((7, -8), "left") if plan["family"] == "Γ" else ((-5, 6), "right")
-        ax.annotate(name, (plan["price"], plan["protection"]), offset, textcoords="offset points", ha=side, fontsize=8)
+    for name, plan in plans[plans["family"].isin(["Γ", "On demand", "Flat margin"])].iterrows():
+        offset, side = ((-6, 5), "right") if plan["family"] == "On demand" else ((7, -8), "left")
+        if plan["protection"] < 0.97 or plan["family"] == "On demand":  # the top is too crowded for names
+            style = {"textcoords": "offset points", "ha": side, "fontsize": 8, "color": COLOURS[plan["family"]]}
+            ax.annotate(name, (plan["price"], plan["protection"]), offset, **style)
     ax.set(
         xlabel="Price (power over Det's)", ylabel="Protection", ylim=(-0.08, 1.09), title=plain(study.attrs["instance"])
     )

@@ -14,7 +14,7 @@ from ..support.atomic import PathLike, replacing
 ORANGE, SKY, GREEN, YELLOW, BLUE, VERMILION, PURPLE, GREY = (
     "#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7", "#777777",
 )  # fmt: skip
-COLOURS = {"Det": GREY, "Multi": BLUE, "Full": VERMILION, "Γ": ORANGE, "On demand": GREEN}
+COLOURS = {"Det": GREY, "Multi": BLUE, "Full": VERMILION, "Γ": ORANGE, "On demand": GREEN, "Flat margin": PURPLE}
 _HEADINGS = {
     "status": ("Status", "{}"),
     "objective_value": ("Objective", "{:,.0f}"),

@@ -1,7 +1,7 @@
 """The studies behind the notebooks. Each returns labelled data, and `plots` draws it."""
 
-from .baseline import by_regime, median_interval, plans_of, price_table, regimes
-from .compare import compare, solve_nested, versus_today
+from .baseline import REGIMES, by_regime, median_interval, plans_of, price_table, regimes
+from .compare import compare, solve_beside, solve_nested, versus_today
 from .demand import demand_study, frontier
 from .paper import PAPER_TABLE
 from .price import price_study, table_one, write_table
@@ -10,8 +10,8 @@ from .sets import set_families, sets_study
 from .tuning import main_effects, paired_effects
 
 __all__ = [
-    "PAPER_TABLE", "by_regime", "compare", "demand_study", "frontier", "main_effects", "median_interval",
+    "PAPER_TABLE", "REGIMES", "by_regime", "compare", "demand_study", "frontier", "main_effects", "median_interval",
     "paired_effects", "plans_of", "price_study", "price_table", "reception_study", "regimes", "rival_prices",
-    "rivals_study", "rivals_table", "set_families", "sets_study", "solve_nested", "table_one", "versus_today",
-    "write_table",
+    "rivals_study", "rivals_table", "set_families", "sets_study", "solve_beside", "solve_nested", "table_one",
+    "versus_today", "write_table",
 ]  # fmt: skip

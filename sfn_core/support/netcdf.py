@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
+import h5netcdf
 import h5py
 import numpy as np
 import xarray as xr
@@ -57,14 +58,10 @@ def write(path: PathLike, kind: str, data: xr.Dataset, metadata: dict[str, Any])
     packed = {"zlib": True, "complevel": 1, "fletcher32": True}
     encoding = {name: packed for name, v in data.data_vars.items() if v.dtype.kind in "fiu" and v.size > 256}
     # In memory first: HDF5 does not survive a failed write, and takes Python down with it.
-    content: Any = _Lasting()
-    data.to_netcdf(content, engine="h5netcdf", encoding=encoding)
+    content = io.BytesIO()
+    with h5netcdf.File(content, "w") as file:  # an older `to_netcdf` gives any buffer to SciPy, whatever the engine
+        data.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w"), encoding=encoding)
     write_bytes(path, content.getbuffer())
-
-
-class _Lasting(io.BytesIO):
-    def close(self) -> None:
-        """Some versions of xarray close the buffer that they are given."""
 
 
 def _storable(name: object) -> bool:
