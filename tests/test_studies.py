@@ -71,8 +71,10 @@ def test_main_effects():
     assert (first["mean"], first["high"]) == (2, pytest.approx(2 + 12.706, abs=1e-3))
 
 
-def test_every_family_is_tuned_and_confirmed(toy, toy_result):
-    study = studies.rivals_study(toy, toy_result.power_w, 0.3, 0.9, {"uniform": sfn.UniformErrors()})
-    assert study["confirmed"].all() and studies.rivals_table(study).shape == (1, 4)
-    for power_w in study["power_w"].values[0, 0]:
+def test_every_family_is_tuned_and_confirmed_and_repeats(toy, toy_result):
+    first, again = (
+        studies.rivals_study(toy, {"Det": toy_result.power_w}, 500, 0.9, {"uniform": sfn.UniformErrors()}) for _ in "12"
+    )
+    assert first["confirmed"].all() and first.identical(again)
+    for power_w in first["power_w"].values[0, 0]:
         assert sfn.protection(toy, power_w, seed=3).share > 0.87
