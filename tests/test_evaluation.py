@@ -9,9 +9,11 @@ from sfn_core.planning.reference import best_known
 REFERENCE = ROOT / "data" / "reference"
 
 
+# The fixture's plans were counted by an independent evaluator; the benchmark refreshes the others with ours.
+@pytest.mark.parametrize("folder", [ROOT / "tests" / "fixtures" / "reference", REFERENCE], ids=["independent", "best"])
 @pytest.mark.parametrize("case", best_known(REFERENCE))
-def test_reference_populations(case):
-    instance, known = sfn.load_instance(REFERENCE / f"{case}.npz"), best_known(REFERENCE)[case]
+def test_reference_populations(case, folder):
+    instance, known = sfn.load_instance(REFERENCE / f"{case}.npz"), best_known(folder)[case]
     for plan in ("det", "multi", "full"):
         for name, uncertainty in sfn.PAPER_MODELS.items():
             people = sfn.evaluate(instance, known[plan]["power_w"], uncertainty).people_covered
