@@ -8,6 +8,9 @@ from conftest import ROOT
 from oracles import all_levels, plain_probability, random_instance, with_neighbours
 
 import sfn_core as sfn
+from sfn_core.search.links import make_links, make_losses
+from sfn_core.search.state import make_state
+from sfn_core.search.tracking import Tracking
 
 CASES = json.loads((ROOT / "data" / "reference" / "reception.json").read_text())
 BARE = sfn.Reception(symbol_us=3584, equaliser_us=266, noise_margin_db=0)
@@ -181,3 +184,31 @@ def test_protection_on_demand():
     instance = sfn.generate("molise", 12, 8, coverage=0.8)
     plan = sfn.solve_for_protection(instance, 0.9, reception=sfn.Reception(), time_limit=3)
     assert plan.confirmed and sfn.protection(instance, plan.power_w, sfn.Reception(), seed=9).share > 0.88
+
+
+@pytest.fixture(scope="module")
+def many_faint_signals():
+    """As in a national DAB network, no station serves a place alone."""
+    rng = np.random.default_rng(0)
+    gain = 0.01 * rng.lognormal(0, 1, (1500, 80))
+    return sfn.Instance.from_arrays(
+        gain=gain, delay_us=0 * gain, population=np.ones(len(gain)), power_levels_w=[0, 1, 2, 4], noise=1,
+        sir_threshold=1, guard_interval_us=224,
+    )  # fmt: skip
+
+
+def test_the_correction_settles_where_many_signals_add_up(many_faint_signals):
+    instance, judge = many_faint_signals, BARE
+    links, losses = make_links(instance), make_losses(judge, instance.n_stations)
+    tracking, state = Tracking(instance, judge, links, losses, np.zeros(80)), make_state(links, losses)
+    biases = []
+    for _ in range(3):
+        tracker = tracking.load(state, (np.arange(80) < 57).astype(int), None)
+        tracking.calibration.correct(tracker, state.power)
+        biases.append(tracker.bias.copy())
+    assert np.abs(biases[2] - biases[1]).mean() < 0.2 * np.abs(biases[0]).mean()
+
+
+def test_no_power_is_wasted_where_many_signals_add_up(many_faint_signals):
+    result = sfn.solve(many_faint_signals, BARE, coverage=0.9, max_iterations=20_000)
+    assert result.feasible and result.total_power_w <= 57  # each watt is worth some two points of coverage

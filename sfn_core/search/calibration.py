@@ -13,7 +13,7 @@ from ..problem.locations import Air
 from ..problem.reception import Reception
 from ..support.checks import Array
 from .links import Links
-from .picture import NEED, SLOPE, USEFUL
+from .picture import NEED, SIGMA, SLOPE, USEFUL
 from .tracker import Tracker
 
 NEAR = 0.4  # testpoints within this of the edge, in the logarithm of SIR, are sampled
@@ -37,6 +37,8 @@ class Calibration:
         picture, sigma = tracker.picture[:, : len(self._share)], self.receiver.sigma
         margin = np.log(picture[USEFUL] / picture[NEED]) / picture[SLOPE]
         chosen = np.flatnonzero(np.abs(margin) < near)
+        # A sum of many signals varies far less than one, and a step of one signal's spread would overshoot and swing.
+        step = np.minimum(0.75 * sigma, picture[SIGMA])
         air = Air(self.instance, power_w, self.receiver, tracker.offset)
         for some, count in (
             (chosen[self._share[chosen] >= 3e-4], 4 * samples),
@@ -44,7 +46,7 @@ class Calibration:
         ):
             for block in np.array_split(some, 1 + len(some) * air.width // 100_000) if len(some) and sigma else ():
                 served = air.survey(self.links.testpoint[block], draws.SEARCH, count, count, np.exp(-margin[block]))[0]
-                error = 0.75 * sigma * (ndtri(served.clip(0.5 / count, 1 - 0.5 / count)) - self._aim[block])
+                error = step[block] * (ndtri(served.clip(0.5 / count, 1 - 0.5 / count)) - self._aim[block])
                 tracker.bias[block] += error
 
     def holds_up(self, probability: Array, people: float) -> bool:

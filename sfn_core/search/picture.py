@@ -16,8 +16,8 @@ from .links import Links, Losses
 from .margin import Scratch, window_margin
 
 # The rows of a picture. A testpoint is covered if USEFUL >= NEED·AGAINST, or NEED·√AGAINST under a `Reception`.
-USEFUL, AGAINST, DOUBT, NEED, SCALE, RATE, OPENS, EARLY, LATE, ALONE, LOUDEST, SLOPE, COVERED = range(13)
-ROWS = 13
+USEFUL, AGAINST, DOUBT, NEED, SCALE, RATE, OPENS, EARLY, LATE, ALONE, LOUDEST, SLOPE, SIGMA, COVERED = range(14)
+ROWS = 14
 NEVER = Single(1e9)  # µs
 TOP = Single(1e6)  # on the root of a signal, so that squared harm stays finite
 
@@ -146,7 +146,7 @@ def _by_location(field: Field, amplitude: Array, against: float, squares: float,
     theirs = math.log(1 + field.mean**2 * (field.mean**2 - 1) * squares / against**2)
     surplus = bias + theirs / 2 - field.z * (math.sqrt(own + theirs) - math.sqrt(own))
     out[USEFUL], out[AGAINST], out[NEED] = useful, 1, math.exp(-surplus * slope / useful)
-    out[SCALE], out[SLOPE] = scale, slope / useful
+    out[SCALE], out[SLOPE], out[SIGMA] = scale, slope / useful, math.sqrt(own + theirs)
 
 
 @kernel(allocates=False, inline=True)

@@ -22,6 +22,7 @@ from .tracker import Tracker, make_tracker, survey
 
 POLISHES = 3  # brief, cool anneals after each correction
 POLISH_LENGTH, POLISH_HEAT = 0.12, 0.006
+MOST_EXTRA = 0.15  # a polish may aim above the target by this share of the people left uncovered
 
 
 def tracked(instance: Instance, uncertainty: UncertaintySet) -> bool:
@@ -60,6 +61,7 @@ class Tracking:
         if self.calibration is None:
             return found
         moves, counts = STAGE_MOVES * max(1, round(POLISH_LENGTH * run.moves / STAGE_MOVES)), found.counts
+        aim, most = goal, MOST_EXTRA * (links.people.sum() - goal.people)
         for done in range(POLISHES + 1):
             self.load(state, found.levels, found.offsets_us)
             self.calibration.correct(tracker, state.power, NEAR if done == 0 else NEAR / 2)
@@ -68,11 +70,14 @@ class Tracking:
             settled = done > 0 and goal.met(found.power_w, found.people)
             if done == POLISHES or settled or clock.over or (goal.least_power and found.power_w > 1.08 * run.cap_w):
                 break
+            if done and goal.least_power:
+                # A polish picks the testpoints that the estimate flatters, so the next would fall as short as the last.
+                aim = replace(goal, people=min(aim.people + 1.5 * (goal.people - found.people), goal.people + most))
             polish = replace(
                 run, levels=found.levels, offsets_us=found.offsets_us, ceiling=links.highest, moves=moves,
                 hot=POLISH_HEAT, price=found.price, temperature=found.temperature, seed=run.seed + done + 1, stress=0.0,
             )  # fmt: skip
-            found = anneal(links, self.losses, state, goal, polish, clock, tracker)
+            found = anneal(links, self.losses, state, aim, polish, clock, tracker)
             counts = counts + found.counts
         return replace(found, run=run, counts=counts, temperature=first.temperature, bias=tracker.bias.copy())
 
