@@ -2,14 +2,14 @@
 
 import json
 import math
-import os
 import sys
+import time
 
 import numpy as np
 from ortools.sat.python import cp_model
 
 UNIT = 2.0**28  # rows are scaled by this and loosened to integers
-WORKERS = 8  # fewer would switch off parts of its portfolio; they share the cores given
+WORKERS = 8  # fewer would switch off parts of its portfolio; they share the job's one core
 
 
 class Printer(cp_model.CpSolverSolutionCallback):
@@ -17,11 +17,11 @@ class Printer(cp_model.CpSolverSolutionCallback):
         print(json.dumps({"values": list(self.response_proto.solution)}), flush=True)
 
 
-def main(path: str, seconds: float, cores: int) -> None:
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+def main(path: str, deadline: float, seed: int) -> None:
     form, model = dict(np.load(path)), cp_model.CpModel()
-    variables = np.array([model.new_bool_var("") for _ in form["cost"]])
+    variables = np.array([model.new_int_var(0, int(min(top, 1)), "") for top in form["upper"]])
+    for variable, value in zip(variables, form["hint"], strict=False):
+        model.add_hint(variable, int(value))
     for i, limit in enumerate(form["limit"]):
         row, equal = slice(form["indptr"][i], form["indptr"][i + 1]), i < form["equalities"]
         weights = np.rint(form["data"][row]) if equal else np.floor(form["data"][row] * UNIT)
@@ -29,7 +29,8 @@ def main(path: str, seconds: float, cores: int) -> None:
         model.add(total == round(limit) if equal else total <= math.floor(limit * UNIT))
     model.minimize(cp_model.LinearExpr.weighted_sum(list(variables), np.rint(form["cost"]).astype(int).tolist()))
     solver = cp_model.CpSolver()
-    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, WORKERS
+    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = max(deadline - time.time(), 0.01), WORKERS
+    solver.parameters.random_seed = seed
     # In 9.15 this part of presolve cuts off feasible plans, and so proves false bounds (or-tools issue 5293).
     solver.parameters.presolve_inclusion_work_limit = 0
     status = solver.solve(model, Printer())

@@ -1,32 +1,22 @@
-"""One benchmark run in a process of its own, so that its peak memory is its own. `run.py` calls it."""
+"""One benchmark run in a process of its own, so that its peak memory is its own. `run.py` calls it.
+
+The arguments are the job, the file for its record, and perhaps the one core to use.
+"""
 
 from __future__ import annotations
 
 import json
+import os
 import resource
 import sys
 from pathlib import Path
 from typing import Any
 
 import planner
-import records
 from cases import load_case
 
 import sfn_core as sfn
-from sfn_core.bounds.tree import Prover
-from sfn_core.methods.auto import SEARCH_ENOUGH_S
-from sfn_core.problem.goal import Clock, Goal, Incumbent
-from sfn_core.search.links import make_links, make_losses
-
-
-def prove(instance: sfn.Instance, uncertainty: sfn.UncertaintySet, seconds: float) -> sfn.Result:
-    """The one core that `auto` gives to the bound in a long run, after a short search for a plan."""
-    search = sfn.solve(instance, uncertainty, time_limit=20, threads=1)
-    incumbent = Incumbent(instance, uncertainty, Goal.of(instance, None), Clock(seconds - SEARCH_ENOUGH_S))
-    incumbent.offer(instance.levels_of(search.power_w), "search")
-    prover = Prover(incumbent, make_links(instance), make_losses(uncertainty, instance.n_stations))
-    prover.prove(incumbent.clock)
-    return sfn.Result.of(incumbent, search.settings, {"nodes": prover.nodes})
+from sfn_core.support.netcdf import plain as as_json
 
 
 def measure(job: dict[str, Any]) -> dict[str, Any]:
@@ -35,6 +25,10 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
         import speed
 
         return getattr(speed, job["case"])()
+    if job["method"] == "slack":
+        import slack
+
+        return slack.measure(job)
     if job["method"] in planner.METHODS:
         return planner.measure(job)
     instance, uncertainty = load_case(job["case"]), sfn.PAPER_MODELS[job["model"]]
@@ -47,18 +41,21 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
             seed=job["seed"],
             threads=job["cores"],
         )
-    elif job["method"] == "bound":
-        result = prove(instance, uncertainty, job["seconds"])
+    elif job["method"] == "plain":
+        import plain
+
+        result = plain.solve(instance, uncertainty, job["seconds"], job["seed"])
     else:
         import peers
 
-        result = peers.solve(job["method"], instance, uncertainty, job["seconds"], job["cores"])
+        result = peers.solve(job["method"], instance, uncertainty, job["seconds"], job["seed"])
     history = result.history
     plans = history[history["coverage"] >= instance.coverage_target].drop_duplicates("total_power_w")
     return {
         "status": result.status,
         "links": instance.gain.size,
         "power_w": result.total_power_w if result.feasible else None,
+        "plan_w": result.power_w if result.feasible else None,
         "bound_w": min(result.lower_bound_w, 1e300),
         "plans": plans[["time_s", "total_power_w"]].round(3).to_numpy(),
         "bounds": history.drop_duplicates("lower_bound_w")[["time_s", "lower_bound_w"]]
@@ -74,7 +71,9 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
 
 if __name__ == "__main__":
     spec = json.loads(sys.argv[1])
+    if sys.argv[3:] and hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, {sorted(os.sched_getaffinity(0))[int(sys.argv[3])]})
     record = {"format_version": 1, **spec, **measure(spec)}
     peak = max(resource.getrusage(who).ru_maxrss for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
     record["peak_mb"] = round(peak / (2**20 if sys.platform == "darwin" else 2**10))
-    records.add(Path(sys.argv[2]), record)
+    Path(sys.argv[2]).write_text(json.dumps(record, default=as_json), "utf-8")

@@ -1,4 +1,4 @@
-"""SCIP, HiGHS and CP-SAT on the tight model, with no starting plan. Every plan they find is judged."""
+"""SCIP, HiGHS and CP-SAT on the tight model, cold or from a second of our search. Every plan they find is judged."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import json
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import highspy
@@ -14,42 +15,65 @@ import scipy.sparse as sparse
 
 import sfn_core as sfn
 from sfn_core.bounds.warmup import compile_kernels
-from sfn_core.formulations import Model, tight
+from sfn_core.formulations import tight
 from sfn_core.formulations.backend import optimise
+from sfn_core.formulations.matrices import Matrices
 from sfn_core.formulations.referee import Referee
-from sfn_core.formulations.scip import compile_model
 from sfn_core.problem.goal import Clock, Incumbent
+from sfn_core.support.checks import Array
+
+START_S = 1.0
+Round = tuple[Array | None, float]  # the solver's optimum, if it proved one, and its bound
 
 
-def solve(peer: str, instance: sfn.Instance, uncertainty: sfn.UncertaintySet, seconds: float, cores: int) -> sfn.Result:
-    """Building the model is not counted. Where the windows do not all fit, each testpoint keeps its best."""
+def solve(peer: str, instance: sfn.Instance, uncertainty: sfn.UncertaintySet, seconds: float, seed: int) -> sfn.Result:
+    """A `peer` such as "scip" or "scip-warm". The search's second counts; building the model does not."""
     compile_kernels()
-    model = tight(instance, uncertainty, restrict=True)
-    incumbent = Incumbent(instance, uncertainty, model.goal, Clock(seconds))
-    if peer == "scip":
-        statistics = optimise(model, incumbent, incumbent.clock)
+    name, warm, start = peer.removesuffix("-warm"), peer.endswith("-warm"), None
+    first = sfn.solve(instance, uncertainty, time_limit=START_S, threads=1, seed=seed) if warm else None
+    known = {"cap_w": first.total_power_w, "near_w": first.power_w} if first and first.feasible else {}
+    model = tight(instance, uncertainty, restrict=True, **known)
+    clock = Clock(seconds, time.perf_counter() - START_S * warm)
+    incumbent = Incumbent(instance, uncertainty, model.goal, clock)
+    if known:
+        incumbent.offer(start := instance.levels_of(first.power_w), "given")
+    if name == "scip":
+        rejected = optimise(model, incumbent, clock, seed=seed, start=start, audit=False)["rejected_plans"]
     else:
-        referee = Referee(model, incumbent, "milp")
-        statistics = {
-            "solver_status": {"highs": highs, "cpsat": cpsat}[peer](model, referee, seconds, cores),
-            "rejected_plans": referee.rejected,
-        }
-    return sfn.Result.of(
-        incumbent, {"method": peer, "seed": 0, **model.goal.settings()}, statistics | {"restricted": model.restricted}
-    )
+        rejected = cut_and_repeat({"highs": highs, "cpsat": cpsat}[name], Referee(model, incumbent, "milp"), seed)
+    statistics = {"rejected_plans": rejected, "restricted": model.restricted, "start_w": known.get("cap_w")}
+    return sfn.Result.of(incumbent, {"method": peer, "seed": seed, **model.goal.settings()}, statistics)
 
 
-def highs(model: Model, referee: Referee, seconds: float, cores: int) -> str:
-    form, solver = compile_model(model), highspy.Highs()
-    options = {"output_flag": False, "time_limit": float(seconds), "threads": cores, "parallel": "on"}
+def cut_and_repeat(solver, referee: Referee, seed: int) -> int:
+    """These solvers take no lazy rows: if the judge rejects their optimum, they start again with its cuts."""
+    form, incumbent = referee.form, referee.incumbent
+    while not incumbent.clock.over:
+        start = referee.point(incumbent.levels) if incumbent.feasible else None
+        values, bound = solver(form, referee, start, seed)
+        cuts = None if values is None else referee.judge(values[form.y], values[form.x])
+        referee.take_bound(max(bound, 0.0))
+        if cuts is None:
+            break
+        matrix, limit = form.cuts(cuts)
+        form = form._replace(matrix=sparse.vstack([form.matrix, matrix]).tocsr(), limit=np.r_[form.limit, limit])
+    return referee.rejected
+
+
+def highs(form: Matrices, referee: Referee, start: Array | None, seed: int) -> Round:
+    solver, columns, matrix = highspy.Highs(), np.arange(len(form.cost)), form.matrix
+    options = {"output_flag": False, "time_limit": referee.incumbent.clock.left_s, "threads": 1, "random_seed": seed}
     for option, value in options.items():
         solver.setOptionValue(option, value)
-    columns, matrix = np.arange(len(form.cost)), form.matrix
     solver.addVars(len(columns), form.lower, form.upper)
     solver.changeColsCost(len(columns), columns, form.cost)
     solver.changeColsIntegrality(len(columns), columns, (form.kind != "C").astype(np.uint8))
     lower = np.where(np.arange(len(form.limit)) < form.equalities, form.limit, -np.inf)
     solver.addRows(len(lower), lower, form.limit, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
+    if start is not None:
+        solution = highspy.HighsSolution()
+        solution.col_value = start
+        solver.setSolution(solution)
 
     def found(event: highspy.HighsCallbackEvent) -> None:
         values = np.array(event.data_out.mip_solution)
@@ -57,29 +81,29 @@ def highs(model: Model, referee: Referee, seconds: float, cores: int) -> str:
 
     solver.cbMipImprovingSolution += found
     solver.run()
-    referee.take_bound(max(solver.getInfo().mip_dual_bound, 0.0))
-    return solver.modelStatusToString(solver.getModelStatus())
+    optimal = solver.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return np.array(solver.getSolution().col_value) if optimal else None, solver.getInfo().mip_dual_bound
 
 
-def cpsat(model: Model, referee: Referee, seconds: float, cores: int) -> str:
+def cpsat(form: Matrices, referee: Referee, start: Array | None, seed: int) -> Round:
     """OR-Tools brings a HiGHS of its own that cannot share a process with highspy's, so it runs in a child."""
-    form = compile_model(model)
+    model = referee.model
     # CP-SAT has only integers, so each load is replaced by the levels that make it up.
-    share = model.instance.power_levels_w * model.allowed / model.top_w[:, None]
     expand = sparse.lil_array(sparse.eye_array(len(form.cost)))
     expand[form.load, form.load] = 0
-    expand[form.load[:, None], form.y] = share
-    matrix = sparse.csr_array(form.matrix @ expand.tocsr())
+    expand[form.load[:, None], form.y] = model.instance.power_levels_w * model.allowed / model.top_w[:, None]
+    matrix, values, message = sparse.csr_array(form.matrix @ expand.tocsr()), None, {}
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "model.npz"
+        path, hint = Path(folder) / "model.npz", np.zeros(0) if start is None else np.floor(start)
         rows = {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr, "limit": form.limit}
-        np.savez(path, **rows, equalities=form.equalities, cost=form.cost)
-        command = [sys.executable, Path(__file__).with_name("cpsat.py"), path, str(seconds), str(cores)]
+        np.savez(path, **rows, equalities=form.equalities, cost=form.cost, upper=form.upper, hint=hint)
+        deadline = time.time() + referee.incumbent.clock.left_s
+        command = [sys.executable, Path(__file__).with_name("cpsat.py"), path, str(deadline), str(seed)]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:
-            message = {"status": "failed"}
             for line in child.stdout:
                 if "values" in (message := json.loads(line)):
                     values = np.array(message["values"])
                     referee.accepts(values[form.y], values[form.x])
-    referee.take_bound(message.get("bound", 0.0))
-    return message.get("status", "failed")
+        if child.returncode:
+            raise RuntimeError("CP-SAT failed.")
+    return values if message["status"] == "optimal" else None, message["bound"]

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-import math
+import json
 import platform
 import re
 from pathlib import Path
 from typing import Any
 
-import matplotlib.pyplot as plt
-import numpy as np
+import contest
 import pandas as pd
 import planner
 import tables
+from cases import load_case
 from records import read
+from slack import slack
 from targets import targets
 
-from sfn_core import plots
-from sfn_core.plots.charts import power_over_time, steps
+import sfn_core as sfn
+from sfn_core.planning.reference import best_known
 from sfn_core.support.atomic import write_text
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -27,8 +28,10 @@ COLUMNS = [
     "model",
     "seconds",
     "cores",
+    "seed",
     "links",
     "power_w",
+    "plan_w",
     "bound_w",
     "plans",
     "statistics",
@@ -39,15 +42,15 @@ COLUMNS = [
 def load(folder: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The solves, and the other measurements by name."""
     everything = read(folder)
-    records = [r for r in everything if r["method"] not in planner.METHODS]
+    records = [r for r in everything if r["method"] not in (*planner.METHODS, "slack")]
     runs = pd.DataFrame([r for r in records if r["method"] != "speed"], columns=COLUMNS).astype({"power_w": float})
     return runs, {r["case"]: r for r in records if r["method"] == "speed"} | {"planner": everything}
 
 
 def blocks(runs: pd.DataFrame, speed: dict[str, Any]) -> dict[str, str]:
-    makers = (tables.quality, tables.rivals, tables.proofs, tables.moves)
-    found = {"targets": targets(runs, speed)} | {make.__name__: make(runs) for make in makers}
-    return found | {make.__name__: make(speed["planner"]) for make in (planner.reception, planner.levers)}
+    found = {"targets": targets(runs, speed), "contest": contest.table(runs)}
+    found |= {make.__name__: make(runs) for make in (tables.quality, tables.moves)}
+    return found | {make.__name__: make(speed["planner"]) for make in (planner.reception, planner.levers, slack)}
 
 
 def fill(text: str, found: dict[str, str]) -> str:
@@ -57,35 +60,30 @@ def fill(text: str, found: dict[str, str]) -> str:
     )
 
 
-def draw(runs: pd.DataFrame, folder: Path) -> None:
-    plots.use_style()
-    groups = runs[runs["method"].isin(tables.RIVALS)].groupby(["case", "model"])
-    if not len(groups):
-        return
-    columns = min(len(groups), 2)
-    rows = math.ceil(len(groups) / columns)
-    figure, axes = plt.subplots(rows, columns, figsize=(5 * columns, 3.6 * rows), squeeze=False)
-    for ax in axes.flat[len(groups) :]:
-        ax.remove()
-    for ax, ((case, model), group) in zip(axes.flat, groups, strict=False):
-        own = tables.ours(runs, case, model, group["cores"].max())
-        for index, run in enumerate(own.itertuples()):
-            label = None if index else f"auto, {len(own)} seeds" if len(own) > 1 else "auto"
-            steps(ax, *np.reshape(run.plans, (-1, 2)).T, run.seconds, label=label, color="C0", linewidth=1)
-        for run in group.itertuples():
-            label = tables.RIVALS[run.method] + ("" if run.plans else " (no plan)")
-            colour = f"C{1 + list(tables.RIVALS).index(run.method)}"
-            steps(ax, *np.reshape(run.plans, (-1, 2)).T, run.seconds, label=label, color=colour)
-        ax.set_title(f"{case}, {model}")
-        power_over_time(ax)
-    plots.save(figure, folder, "convergence")
+def refresh_best_known(runs: pd.DataFrame) -> None:
+    """Put into `best-known.json` any better plan of a run, as the judge finds it."""
+    known = best_known(tables.REFERENCE)
+    for run in runs[runs["case"].isin(known)].dropna(subset="plan_w").itertuples():
+        if run.power_w < known[run.case][run.model.lower()]["total_power_w"]:
+            instance, models = load_case(run.case), sfn.PAPER_MODELS.items()
+            people = {name.lower(): round(sfn.evaluate(instance, run.plan_w, u).people_covered) for name, u in models}
+            plan = {
+                "total_power_w": round(run.power_w),
+                "people_covered": people,
+                "power_w": list(map(round, run.plan_w)),
+            }
+            known[run.case][run.model.lower()] = plan
+    text = re.sub(r"\[[^]]*\]", lambda numbers: "".join(numbers[0].split()), json.dumps(known, indent=1))
+    write_text(tables.REFERENCE / "best-known.json", text + "\n")
 
 
 def write(folder: Path, into_docs: bool) -> None:
     """Fill the marked blocks of docs/performance.md, or write a report beside the results."""
     runs, speed = load(folder)
+    if into_docs:
+        refresh_best_known(runs)
     found = blocks(runs, speed)
-    draw(runs, DOCS if into_docs else folder)
+    contest.draw(runs, DOCS if into_docs else folder)
     if into_docs:
         path = DOCS / "performance.md"
         text = fill(path.read_text(encoding="utf-8"), found)

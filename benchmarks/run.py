@@ -6,19 +6,23 @@ import argparse
 import itertools
 import json
 import os
+import queue
 import subprocess
 import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any
 
 import records
+from contest import ENTRANTS
+
+from sfn_core.support.jit import cores as usable_cores
 
 HERE = Path(__file__).parent
 MODELS, SEEDS = ("Det", "Multi", "Full"), range(5)
 OTHER_CASES = ("umbria", "marche", "lazio", "puglia@120@3@101", "trentino-alto-adige@90@3@102", "sardegna@100@4@104@32")
-PEER_CASES = ("medium-a", "large-a")
-SCIP_CASES = (*PEER_CASES, "medium-b")
-PEERS = ("scip", "highs", "cpsat")
+CONTEST_CASES = ("liguria@25@5@501", "basilicata@40@5@502@32", "puglia@80@6@503")
 SPEED = ("compile", "cores", "protection", "scale", "reception_scale", "terrain")
 RECEPTION = [
     ("umbria", "266@0.95"),
@@ -41,20 +45,13 @@ def grid(methods: Any, cases: Any, models: Any, seconds: float, cores: int, seed
 
 def full() -> dict[str, list[Job]]:
     return {
-        "small": grid(["auto"], ["tiny-a", "small-a"], MODELS, 10, 2, SEEDS),
-        "medium": grid(["auto"], ["medium-a", "medium-b"], MODELS, 10, 2, SEEDS),
-        "large": grid(["auto"], ["large-a", "large-b"], MODELS, 60, 2, SEEDS),
+        "small": grid(["auto"], ["tiny-a", "small-a"], MODELS, 10, 2, SEEDS[:3]),
+        "medium": grid(["auto"], ["medium-a"], MODELS, 60, 2) + grid(["auto"], ["medium-b"], MODELS, 10, 2, SEEDS),
+        "large": grid(["auto"], ["large-a", "large-b"], ["Det", "Full"], 60, 2)
+        + grid(["auto"], ["large-a", "large-b"], ["Multi"], 60, 2, SEEDS[:3]),
         "other": grid(["auto"], OTHER_CASES, ["Multi"], 10, 2, SEEDS),
-        "exact": grid(["exact"], ["small-a"], MODELS, 120, 2),
-        "bounds": grid(["bound"], ["medium-a"], ["Det", "Multi"], 115, 1)
-        + grid(["bound"], ["large-a"], ["Multi"], 600, 1)
-        + grid(["bound"], ["medium-b"], ["Det", "Multi"], 600, 1),
-        "hybrid": grid(["hybrid"], ["large-a"], ["Multi"], 3600, 1)
-        + grid(["auto"], ["large-a"], ["Multi"], 10, 1, SEEDS),
-        # SCIP searches on one core, so `auto` meets it on one.
-        "scip": grid(["scip"], SCIP_CASES, ["Det"], 600, 1) + grid(["auto"], SCIP_CASES, ["Det"], 10, 1, SEEDS),
-        "highs": grid(["highs"], PEER_CASES, ["Det"], 600, 2),
-        "cpsat": grid(["cpsat"], PEER_CASES, ["Det"], 600, 1),
+        "contest": grid(ENTRANTS, CONTEST_CASES, ["Det", "Multi"], 20, 1, SEEDS[:3]),
+        "slack": grid(["slack"], ["medium-a", "medium-b", "large-a", "large-b"], ["Multi"], 10, 1),
         "reception": [job for case, model in RECEPTION for job in grid(["reception", "flat"], [case], [model], 30, 2)]
         + grid(["reception"], ["large-a"], ["266@0.95"], 60, 2, SEEDS)
         + grid(["reception"], ["large-b"], ["266@0.85"], 60, 2, SEEDS),
@@ -68,9 +65,36 @@ def full() -> dict[str, list[Job]]:
 def quick() -> dict[str, list[Job]]:
     return {
         "small": grid(["auto"], ["small-a", "medium-a", "medium-b"], ["Multi"], 3, 2, range(2)),
-        "peers": grid(["auto", "hybrid", *PEERS], ["small-a"], ["Det"], 10, 2),
+        "peers": grid(ENTRANTS, ["small-a"], ["Det"], 5, 1),
         "speed": grid(["speed"], ["cores"], ["Multi"], 0, 2),
     }
+
+
+def run(jobs: list[Job], folder: Path) -> int:
+    """Jobs for one core go side by side, each held to a core of its own. Returns how many failed."""
+    side_by_side = all(job["cores"] == 1 for job in jobs)
+    free: queue.SimpleQueue[list[str]] = queue.SimpleQueue()
+    for core in range(min(usable_cores(), 2)) if side_by_side else [None]:
+        free.put([] if core is None else [str(core)])
+
+    def measure(job: Job) -> Job | None:
+        core, environment = free.get(), os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        print(records.name_of(job), flush=True)
+        with tempfile.TemporaryDirectory() as scratch:
+            path = Path(scratch) / "record.json"
+            subprocess.run([sys.executable, HERE / "job.py", json.dumps(job), path, *core], env=environment)
+            free.put(core)
+            return json.loads(path.read_text("utf-8")) if path.exists() else None
+
+    failed, workers = 0, ThreadPoolExecutor(free.qsize())
+    try:
+        for done in as_completed([workers.submit(measure, job) for job in jobs]):
+            if record := done.result():
+                records.add(folder, record)
+            failed += not record
+    finally:
+        workers.shutdown(cancel_futures=True)
+    return failed
 
 
 def main() -> int:
@@ -85,16 +109,8 @@ def main() -> int:
     folder = arguments.results or (HERE.parent / "output" / "bench" if arguments.quick else HERE / "results")
     failed = 0
     for group in arguments.groups or groups:
-        for job in groups.get(group, []):
-            if records.name_of(job) not in map(records.name_of, records.read(folder, job["method"])):
-                print(records.name_of(job), flush=True)
-                environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-                failed += (
-                    subprocess.run(
-                        [sys.executable, HERE / "job.py", json.dumps(job), folder], env=environment
-                    ).returncode
-                    != 0
-                )
+        done = set(map(records.name_of, records.read(folder)))
+        failed += run([job for job in groups.get(group, []) if records.name_of(job) not in done], folder)
     if not arguments.groups or "report" in arguments.groups:
         import report
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from tables import contests, markdown, over_seeds
+from tables import markdown, over_seeds
 
 Row = tuple[str, str, str, bool | None]  # what, the target, the figure, and whether it is met
 
 
 def targets(runs: pd.DataFrame, speed: dict[str, Any]) -> str:
     verdicts = {True: "met", False: "**missed**", None: ""}
-    rows = [*_quality(over_seeds(runs)), *_rivals(contests(runs)), *_speed(speed)]
+    rows = [*_quality(over_seeds(runs)), *_proofs(over_seeds(runs)), *_speed(speed)]
     return markdown(
         [{"What": what, "Target": target, "Measured": text, "": verdicts[met]} for what, target, text, met in rows]
     )
@@ -23,31 +23,30 @@ def targets(runs: pd.DataFrame, speed: dict[str, Any]) -> str:
 def _quality(table: pd.DataFrame) -> Iterator[Row]:
     if table.empty:
         return
-    worst, large = table["ratio"].max(), table[table["case"].str.startswith("large")]
-    if not np.isnan(worst):
-        text = f"{worst:.3f} at most; {table['worst_ratio'].max():.3f} at most in the worst seed"
-        yield "Power over the best known, median seed", "1.00 at most", text, worst <= 1
-    if len(large):
-        mean, peak_mb = large["ratio"].mean(), large["peak_mb"].max()
-        yield "Its mean over the large cases", "0.93 at most", f"{mean:.3f}", mean <= 0.93
+    if len(large := table[table["case"].str.startswith("large")]):
+        peak_mb = large["peak_mb"].max()
         yield "Memory at 300 × 4000", "under 1 GB", f"{peak_mb} MB at most", peak_mb < 1000
     feasible, seeds = table["feasible"].sum(), table["seeds"].sum()
     yield "Feasible seeds", "all", f"{feasible} of {seeds}", feasible == seeds
+    table = table[table["seeds"] > 1]
     wide = table[table["spread"] > 0.03]
     text = f"within it in {len(table) - len(wide)} of {len(table)} rows"
     text += "".join(f"; {row.spread:.1%} on {row.case}, {row.model}" for row in wide.itertuples())
     yield "Spread between seeds", "3% at most", text, wide.empty
 
 
-def _rivals(table: pd.DataFrame) -> Iterator[Row]:
-    for run in table.query("method == 'hybrid' and seconds == 3600").itertuples():
-        sooner = run.seconds / run.matched_s
-        text = f"{float(f'{sooner:.2g}'):,.0f} times, in the slowest seed"
-        yield f"Algorithm 1's hour on {run.case}", "matched 360 times sooner", text, sooner >= 360
-    if len(peers := table.query("method != 'hybrid' and seconds == 600")):
-        slowest_s = peers["matched_s"].max()
-        text = f"all {len(peers)} runs within {slowest_s:.2f} s, in the slowest seed"
-        yield "A MILP solver's 10 minutes", "matched in 10 s", text, slowest_s <= 10
+def _proofs(table: pd.DataFrame) -> Iterator[Row]:
+    if table.empty:
+        return
+    minute = table.query("seconds == 60")
+    for case, most in (("large-a", 0.2), ("large-b", 0.55)):
+        for row in minute.query("case == @case and model == 'Multi'").itertuples():
+            yield f"The gap on {case} under Multi, in 60 s", f"{most:.0%} at most", f"{row.gap:.0%}", row.gap <= most
+    if len(medium := minute.query("case == 'medium-a'")):
+        text = ", ".join(
+            f"{r.model} " + (f"{r.gap:.0%} off" if r.gap else f"in {r.elapsed_s:.0f} s") for r in medium.itertuples()
+        )
+        yield "medium-a proved optimal", "all three models, in 60 s", text, not medium["gap"].any()
 
 
 def _speed(found: dict[str, Any]) -> Iterator[Row]:

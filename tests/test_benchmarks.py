@@ -1,7 +1,11 @@
 import importlib
 
+import numpy as np
 import pytest
 from conftest import ROOT
+
+import sfn_core as sfn
+from sfn_core.planning.reference import best_known
 
 RESULTS = ROOT / "benchmarks" / "results"
 
@@ -33,7 +37,7 @@ def test_no_stored_bound_is_above_a_stored_plan(module):
 def test_a_seed_without_a_plan_misses_its_targets(module, tmp_path):
     records = module("records")
     for record in records.read(RESULTS):
-        if records.name_of(record).startswith("auto_medium-a_Det_10s_2c_"):
+        if records.name_of(record).startswith("auto_medium-b_Det_10s_2c_"):
             records.add(tmp_path, record | ({} if record["seed"] else {"power_w": None, "plans": []}))
     module("report").write(tmp_path, into_docs=False)
     rows = {
@@ -48,3 +52,24 @@ def test_a_seed_without_a_plan_misses_its_targets(module, tmp_path):
 def test_a_report_of_no_runs_says_so(module, tmp_path):
     module("report").write(tmp_path, into_docs=False)
     assert (tmp_path / "report.md").read_text("utf-8").count("Not measured.") == 7
+
+
+def test_no_stored_plan_beats_the_best_known(module):
+    known, runs = best_known(ROOT / "data" / "reference"), module("report").load(RESULTS)[0]
+    for run in runs[runs["case"].isin(known)].itertuples():
+        assert run.power_w >= known[run.case][run.model.lower()]["total_power_w"]
+
+
+def test_the_primal_integral_by_hand(module):
+    integral = module("contest").primal_integral
+    assert integral([], 100, 10) == 1
+    assert integral([[2, 200], [6, 100], [12, 100]], 100, 10) == pytest.approx((2 + 4 * 0.5) / 10)
+
+
+def test_the_plain_annealer_counts_as_the_judge_does(module):
+    plain, instance = module("plain"), sfn.load_instance("molise")
+    links, losses = plain.make_links(instance), plain.make_losses(sfn.Multiband(), instance.n_stations)
+    for levels in np.random.default_rng(0).integers(0, 3, (10, instance.n_stations)):
+        power_w, work = instance.power_of(levels), plain.make_scratch(instance.n_stations, losses)
+        expected = sfn.evaluate(instance, power_w, sfn.Multiband()).people_covered
+        assert plain.covered_people(links, losses, work, power_w) == pytest.approx(expected)
