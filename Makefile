@@ -39,9 +39,11 @@ docs: $(VENV)/.docs  ## the site, in output/site
 
 studies: $(VENV)/.core  ## recompute data/studies; it resumes
 	$(BIN)/python scripts/studies.py $(ARGS)
+	$(BIN)/python scripts/findings.py
 
 bench: $(VENV)/.bench  ## measure what benchmarks/results lacks, and rewrite the tables of docs/performance.md
 	$(BIN)/python benchmarks/run.py $(ARGS)
+	$(BIN)/python scripts/findings.py
 
 bench-quick: $(VENV)/.bench
 	$(BIN)/python benchmarks/run.py --quick

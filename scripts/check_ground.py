@@ -1,5 +1,9 @@
-"""Hold the `-terrain` instances against ITU-R P.1546 and real networks: `check_ground.py REFERENCE_FOLDER`."""
+"""Hold the `-terrain` instances against ITU-R P.1546 and real networks: `check_ground.py REFERENCE_FOLDER`.
 
+It writes data/studies/ground.json, for `findings.py`.
+"""
+
+import json
 import sys
 import warnings
 from pathlib import Path
@@ -10,6 +14,7 @@ from scipy.interpolate import RegularGridInterpolator
 
 import sfn_core as sfn
 from sfn_core.planning import geo, italy
+from sfn_core.support.atomic import write_text
 
 REGIONS = ("valle-d-aosta", "umbria", "marche", "toscana", "veneto")
 UK_PEOPLE = 67e6
@@ -41,21 +46,18 @@ def excess_over_p1546_db(shared, region):
 
 
 def main(shared):
-    print("| Region | Field over P.1546, median | Its spread | Multi plan | For 1000 people |\n|---|---|---|---|---|")
-    for region in REGIONS:
-        excess = excess_over_p1546_db(shared, region)
-        plan = sfn.solve(sfn.load_instance(f"{region}-terrain"), sfn.Multiband(), max_iterations=3000)
-        watts, each = plan.total_power_w, 1000 * plan.total_power_w / plan.instance.population.sum()
-        print(f"| {region} | {np.median(excess):+.0f} dB | {excess.std():.0f} dB | {watts:,.0f} W | {each:.1f} W |")
+    fields = {region: excess_over_p1546_db(shared, region) for region in REGIONS}
     warnings.simplefilter("ignore", sfn.DataWarning)
     columns = {"x": "GBNGRX", "y": "GBNGRX.1", "max_erp": "PSB1 ERP (kW)"}
-    real = sfn.read_stations(shared / "station-lists" / "700-plan-clearance.csv", crs="EPSG:27700", columns=columns)[
-        "max_erp_w"
-    ]
-    print(
-        f"PSB1: {real.count()} sites, {real.sum():,.0f} W, {1000 * real.sum() / UK_PEOPLE:.0f} W for 1000 people, "
-        f"median {real.median():g} W"
-    )
+    real = sfn.read_stations(shared / "station-lists" / "700-plan-clearance.csv", crs="EPSG:27700", columns=columns)
+    erp_w = real["max_erp_w"].dropna()
+    found = {
+        "format_version": 1,
+        "excess_db": {region: [round(np.median(db), 1), round(db.std(), 1)] for region, db in fields.items()},
+        "people": {name: sfn.load_instance(name).population.sum() for name in (f"{r}-terrain" for r in REGIONS[:3])},
+        "psb1": {"sites": len(erp_w), "total_w": round(erp_w.sum()), "median_w": erp_w.median(), "people": UK_PEOPLE},
+    }
+    write_text(Path(__file__).parents[1] / "data" / "studies" / "ground.json", json.dumps(found, indent=1) + "\n")
 
 
 if __name__ == "__main__":
