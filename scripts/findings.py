@@ -51,11 +51,14 @@ def prices():
 def rivals():
     power, demand = 1 + studies.rival_prices(study("rivals")), study("demand")
     ratio = power.sel(family="bands").where(np.isfinite) / power.sel(family="margin").where(np.isfinite) - 1
-    by_errors = ", ".join(f"{values.median():+.1%} ({name})".replace("+0.0%", "0.0%") for name, values in ratio.to_pandas().items())
+    by_errors = ", ".join(
+        f"{values.median():+.1%} ({name})".replace("+0.0%", "0.0%") for name, values in ratio.to_pandas().items()
+    )
     multi_w = demand["det_w"] * (1 + demand["multi_price"])
     best_w = demand["total_power_w"].where(demand["confirmed"]).min("strategy")
     return (
-        f"With each tuned to 99% protection, multiband's median power over a flat margin's is, by kind of error: {by_errors}. "
+        "With each tuned to 99% protection, multiband's median power over a flat margin's is, by kind of error: "
+        f"{by_errors}. "
         f"`solve_for_protection` saves a median of {(1 - best_w / multi_w).median():.1%} of Multi's watts, or "
         f"{(multi_w - best_w).median():,.0f} W."
     )
@@ -92,8 +95,8 @@ def real_powers():
     ours, theirs = 1000 * total_w[people.index] / people, 1000 * real["total_w"] / real["people"]
     return (
         f"The baseline's Multi plans for {', '.join(people.index)} take {ours.min():.1f} to {ours.max():.1f} W for "
-        f"1000 people. The UK's PSB1 multiplex radiates {real['total_w'] / 1e6:.1f} MW from {real['sites']:,} sites, or "
-        f"{theirs:.0f} W for 1000 people: {10 * np.log10(theirs / ours.median()):.0f} dB more. Its median site has "
+        f"1000 people. The UK's PSB1 multiplex radiates {real['total_w'] / 1e6:.1f} MW from {real['sites']:,} sites, "
+        f"or {theirs:.0f} W for 1000 people: {10 * np.log10(theirs / ours.median()):.0f} dB more. Its median site has "
         f"{real['median_w']} W."
     )
 
