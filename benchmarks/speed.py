@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import records
 from cases import load_case
 
 import sfn_core as sfn
@@ -93,8 +92,9 @@ def scale(method: str = "auto", model: str = "Multi") -> dict[str, Any]:
     for label, case, seconds in (("one", "piemonte@300@2.5@103", 10), ("ten", TEN_TIMES, 40)):
         with tempfile.TemporaryDirectory() as folder:
             job = {"method": method, "case": case, "model": model, "seconds": seconds, "cores": 2, "seed": 0}
-            subprocess.check_call([sys.executable, Path(__file__).with_name("job.py"), json.dumps(job), folder])
-            (run,) = records.read(Path(folder))
+            path = Path(folder) / "run.json"
+            subprocess.check_call([sys.executable, Path(__file__).with_name("job.py"), json.dumps(job), path])
+            run = json.loads(path.read_text("utf-8"))
         tried = sum(move["tried"] for move in run["statistics"]["moves"].values())
         found[label] = {key: run.get(key) for key in ("links", "peak_mb", "judge_s")} | {
             "first_plan_s": run["plans"][0][0] if run.get("plans") else run.get("first_s"),
@@ -134,6 +134,6 @@ def terrain() -> dict[str, Any]:
             transform=transform,
         ) as file:
             file.write(400 + 250 * hills / hills.std(), 1)
-        ground = sfn.Terrain(path, time_percent=10, step_km=1)
-        sfn.build_network(stations[:1], territory, terrain=ground)
+        ground = sfn.Terrain(path, time_percent=10, step_km=1, sea_level_m=None)
+        sfn.build_network(stations, territory, terrain=ground)  # compiles
         return {"paths_s": timed(lambda: sfn.build_network(stations, territory, terrain=ground))[0]}
