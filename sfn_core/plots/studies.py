@@ -53,7 +53,7 @@ def prices(study: xr.Dataset, ax: Any = None) -> Any:
             ls=":",
             label=f"The paper's mean for {name}",
         )
-    ax.set_xlim(0, 1.2 * float(study["price"].max()) + 0.3)  # a stray seed may run off the edge
+    ax.set_xlim(0, 1.1 * float(study["price"].max()) + 0.2)  # a stray seed may run off the edge
     _legend_above(ax, 2)
     return ax
 
@@ -138,11 +138,15 @@ def frontier(study: xr.Dataset, ax: Any = None) -> Any:
             ms=7,
             clip_on=False,
         )
-    for name, plan in plans[plans["family"].isin(["Γ", "On demand", "Flat margin"])].iterrows():
-        offset, side = ((-6, 5), "right") if plan["family"] == "On demand" else ((7, -8), "left")
-        if plan["protection"] < 0.97 or plan["family"] == "On demand":  # the top is too crowded for names
-            style = {"textcoords": "offset points", "ha": side, "fontsize": 8, "color": COLOURS[plan["family"]]}
-            ax.annotate(name, (plan["price"], plan["protection"]), offset, **style)
+    places = {"Γ": ((-6, 5), "right"), "Flat margin": ((7, -8), "left"), "On demand": ((4, -36), "left")}
+    for name, plan in plans[plans["family"].isin(list(places))].iterrows():
+        (offset, side), colour = places[plan["family"]], COLOURS[plan["family"]]
+        style = {"textcoords": "offset points", "ha": side, "fontsize": 8, "color": colour}
+        if plan["family"] == "On demand":
+            style["arrowprops"] = {"arrowstyle": "-", "color": colour, "lw": 0.5, "relpos": (0, 1)}
+        elif plan["protection"] > 0.9:  # the top is too crowded for names
+            continue
+        ax.annotate(name, (plan["price"], plan["protection"]), offset, **style)
     ax.set(
         xlabel="Price (power over Det's)", ylabel="Protection", ylim=(-0.08, 1.09), title=plain(study.attrs["instance"])
     )
