@@ -138,13 +138,11 @@ def frontier(study: xr.Dataset, ax: Any = None) -> Any:
             ms=7,
             clip_on=False,
         )
-    places = {"Γ": ((-6, 5), "right"), "Flat margin": ((7, -8), "left"), "On demand": ((4, -36), "left")}
+    places = {"Γ": ((-6, 5), "right"), "Flat margin": ((7, -8), "left"), "On demand": ((-6, 6), "right")}
     for name, plan in plans[plans["family"].isin(list(places))].iterrows():
         (offset, side), colour = places[plan["family"]], COLOURS[plan["family"]]
         style = {"textcoords": "offset points", "ha": side, "fontsize": 8, "color": colour}
-        if plan["family"] == "On demand":
-            style["arrowprops"] = {"arrowstyle": "-", "color": colour, "lw": 0.5, "relpos": (0, 1)}
-        elif plan["protection"] > 0.9:  # the top is too crowded for names
+        if plan["family"] != "On demand" and plan["protection"] > 0.8:  # the top is too crowded for names
             continue
         ax.annotate(name, (plan["price"], plan["protection"]), offset, **style)
     ax.set(
