@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 PINS := $(shell $(PYTHON) -c 'import sys; print("--prefer-binary" if sys.platform == "darwin" or sys.version_info < (3, 11, 5) else "-c constraints.txt")')
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
 
-.PHONY: run test lint lab notebooks figures docs studies bench bench-quick
+.PHONY: run test lint lab notebooks figures docs studies bench bench-quick check-conda check-binder check-memory
 
 run: $(VENV)/.core  ## plan a paper-sized network
 	@mkdir -p output
@@ -47,6 +47,12 @@ bench: $(VENV)/.bench  ## measure what benchmarks/results lacks, and rewrite the
 
 bench-quick: $(VENV)/.bench
 	$(BIN)/python benchmarks/run.py --quick
+
+check-conda check-binder:  ## set the last commit up as conda and Binder would; these need micromamba
+	$(PYTHON) scripts/check_setup.py $(@:check-%=%)
+
+check-memory: $(VENV)/.lab  ## the exact method and every notebook, within Binder's limits
+	$(BIN)/python scripts/check_setup.py memory $(ARGS)
 
 $(VENV)/.core: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

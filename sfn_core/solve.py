@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import importlib
+import inspect
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 
 from .bounds.floors import radiated_floor_w
 from .bounds.warmup import compile_kernels
-from .methods import Options
+from .methods import Options, start_offsets
 from .methods import progress as watching
 from .problem.goal import Clock, Goal, Incumbent
 from .problem.instance import Instance, check_instance
@@ -21,7 +23,7 @@ from .problem.uncertainty import UncertaintySet, checked
 from .search.tracking import tracked
 from .support import checks, jit
 from .support.checks import Array
-from .support.errors import InputError
+from .support.errors import DataWarning, InputError
 
 METHODS = ("auto", "hybrid", "exact")
 DEFAULT_TIME_LIMIT_S = 60.0
@@ -88,7 +90,7 @@ def solve(
         construction_share=checks.share("construction_share", construction_share),
         form=checks.choice("form", form, ("auto", "literal", "scalable")),
         max_delay_us=limit_us,
-        start_offsets_us=_start_offsets(start, limit_us),
+        start_offsets_us=start_offsets(start, limit_us),
         guide=checks.choice("guide", guide, ("learned", "fixed", "uniform")),
     )
     settings: dict[str, Any] = {"method": checks.choice("method", method, METHODS), **goal.settings()}
@@ -96,6 +98,7 @@ def solve(
     settings |= {"seed": options.seed, "threads": options.threads, "start": start is not None}
     if max_delay_us is not None:
         settings["max_delay_us"] = np.asarray(max_delay_us, float).tolist()
+    _warn_of_unused(method, options)
     if method != "auto":
         uncertainty.adversary(instance.n_stations)  # a Reception has none, and says so
         settings |= _milp_settings(instance, goal, method, options)
@@ -130,10 +133,20 @@ def _delay_limits(instance: Instance, max_delay_us: Any) -> Array | None:
     return limit_us if limit_us.any() else None
 
 
-def _start_offsets(start: Any, limit_us: Array | None) -> Array | None:
-    if limit_us is None or not hasattr(start, "delay_offset_us"):
-        return None
-    return np.clip(start.delay_offset_us, -limit_us, limit_us)
+def _warn_of_unused(method: str, options: Options) -> None:
+    """An option of another method would otherwise be ignored in silence."""
+    names = () if method == "hybrid" else ("blend", "gamma", "construction_share", "form", "guide")
+    defaults = inspect.signature(solve).parameters
+    unused = [name for name in names if not _is_default(getattr(options, name), defaults[name].default)]
+    if method == "auto" and str(options.solver).upper() != "SCIP":
+        unused.append("solver")
+    if unused:
+        hint = " For Bertsimas and Sim's Γ, pass Budget(gamma=...) as the uncertainty." * ("gamma" in unused)
+        warnings.warn(f"method={method!r} does not use {' or '.join(unused)}.{hint}", DataWarning, stacklevel=3)
+
+
+def _is_default(value: Any, default: Any) -> bool:
+    return math.isclose(value, default, abs_tol=1e-3) if isinstance(default, float) else bool(value == default)
 
 
 def _milp_settings(instance: Instance, goal: Goal, method: str, options: Options) -> dict[str, Any]:

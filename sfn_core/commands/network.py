@@ -91,7 +91,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("a station list: propagation and receiver").add_argument
     add("--terrain", metavar="FILE", nargs="+", help="elevation tiles, for P.1812; without, the empirical model")
     add("--land-cover", metavar="FILE", nargs="+", help="a raster of classes, for the clutter")
-    add("--land-cover-classes", choices=["worldcover", "corine", "p2108"])
+    add("--land-cover-classes", choices=["worldcover", "corine", "p2108", "p1812"])
     add("--height-unit", choices=["m", "ft"])
     add("--aerial", action="store_true", default=None, help="a directional rooftop aerial")
     add("--voids-are-sea", action="store_true", default=None)
@@ -119,7 +119,7 @@ def instance_of(arguments: argparse.Namespace) -> Instance:
     if arguments.population or arguments.country:
         return _network(arguments)
     stray = given(arguments, (*LIST, *BUDGET, *SYSTEM, *TERRAIN, *BUILD, *OTHERS))
-    if stray or Path(arguments.source).suffix.lower() not in ("", ".nc", ".npz"):
+    if stray or Path(arguments.source).suffix.lower() not in ("", ".nc", ".npz", ".zip", ".gz"):
         what = f"{option(next(iter(stray)))} is for a station list, which" if stray else "A station list"
         raise InputError(f"{what} needs --population FILE or --country CODE.")
     return load_instance(arguments.source)

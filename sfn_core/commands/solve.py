@@ -53,6 +53,8 @@ def run(arguments: argparse.Namespace) -> int:
     for path in arguments.output:
         _check_output(path, instance, arguments, OUTPUTS)
     if arguments.areas:
+        if arguments.areas.resolve() in [path.resolve() for path in arguments.output]:
+            raise InputError(f"--areas and --output both name {arguments.areas}; give each a file of its own.")
         _check_output(arguments.areas, instance, arguments, (".geojson", ".gpkg"))
     if not arguments.quiet:
         size = instance.summary()["Size"]

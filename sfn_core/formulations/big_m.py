@@ -16,6 +16,7 @@ from ..problem.uncertainty import Box, Budget, Multiband, UncertaintySet, checke
 from ..support.checks import Array
 from ..support.errors import TooLargeError
 from .model import Model
+from .tight import coefficient_room
 
 MAX_COEFFICIENTS = 3_000_000
 
@@ -93,10 +94,11 @@ def _refuse_if_large(instance: Instance, uncertainty: UncertaintySet, adversary:
         if isinstance(uncertainty, Budget)
         else 1
     )
-    if rows * n * per_link > MAX_COEFFICIENTS:
+    limit = int(min(MAX_COEFFICIENTS, coefficient_room()))
+    if rows * n * per_link > limit:
         raise TooLargeError(
             f"The big-M model of this instance would have {rows:,} SIR rows and {rows * n * per_link:,} "
             "coefficients, past "
-            f"the limit of {MAX_COEFFICIENTS:,}. Use formulations.tight, "
+            f"the limit of {limit:,}. Use formulations.tight, "
             "or solve(method='auto') or solve(method='exact')."
         )

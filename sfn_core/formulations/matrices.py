@@ -58,6 +58,8 @@ def compile_model(model: Program, problem: cp.Problem | None = None) -> Matrices
         raise InputError(
             f"Added constraints must be linear or second-order cones, with a value for each parameter: {error}"
         ) from None
+    if not all(np.isfinite(values).all() for values in (data["A"].data, data["b"])):  # such as after dividing by 0
+        raise InputError("An added constraint works out to a value that is NaN or infinite.")
     offsets, count = data["param_prob"].var_id_to_col, len(data["c"])
     kind = np.full(count, "C")
     kind[list(data["int_vars_idx"])], kind[list(data["bool_vars_idx"])] = "I", "B"

@@ -11,6 +11,7 @@ from ..support import checks
 from ..support.errors import InputError
 from . import solving
 from .program import ANY_SERVER, Program
+from .user_values import check_values
 
 __all__ = ["ANY_SERVER", "Model"]
 
@@ -25,6 +26,7 @@ class Model(Program):
                 raise InputError(
                     f"constraints must be convex CVXPY constraints, like model.power_w[0] == 0, not {constraint!r}."
                 )
+            check_values(constraint, parameters_may_wait=True)
         self.constraints += constraints
         self.added += len(constraints)
         return self
@@ -40,6 +42,8 @@ class Model(Program):
                 "model.objective was replaced, so no status or bound would be true of it. Solve model.problem "
                 "yourself, and judge its plan with evaluate."
             )
+        for constraint in self.added_constraints():
+            check_values(constraint)
         return solving.solve(
             self, solver, checks.number("time_limit", time_limit, 0, above=True), checks.whole("seed", seed)
         )

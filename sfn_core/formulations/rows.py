@@ -24,6 +24,11 @@ class Rows(NamedTuple):
     constant: Array
     on_x: Any
 
+    @property
+    def size(self) -> int:
+        """The number of coefficients."""
+        return int(self.on_y.nnz + self.on_load.nnz + self.on_x.nnz)
+
     def constraint(self, model: Program) -> Any:
         """The rows as one CVXPY constraint."""
         return self.on_y @ cp.vec(model.y, order="F") + self.on_load @ model.load + self.constant >= self.on_x @ model.x

@@ -85,7 +85,7 @@ class Rules:
             x = scip.values(scip.solver.getBestSol(), form.x) > 0.5
             if not self._broken(form.point(model, levels, x)).any():
                 return x
-        self.undecided = self.undecided or scip.solver.getStatus() != "infeasible"
+        self.undecided = self.undecided or scip.status != "infeasible"
         return None
 
     def nearest(self, levels: Array) -> Array | None:

@@ -10,6 +10,7 @@ import pyscipopt
 from pyscipopt import SCIP_RESULT
 
 from ..problem.goal import Clock
+from ..support import resources
 from ..support.checks import Array
 from .matrices import Matrices, compile_model
 from .referee import Referee
@@ -18,10 +19,15 @@ from .watch import watch
 
 __all__ = ["Matrices", "compile_model", "optimise"]
 
+MAX_MEMORY_MB = 3000
+OWN_MEMORY_SHARE = 0.5  # of what is free; SCIP's own count leaves out much of its LP solver's memory
+
 
 def optimise(referee: Referee, clock: Clock, seed: int, start: Array | None, nodes: int) -> str:
     """Solve, leave the bound with the referee, and return SCIP's status."""
-    scip = ScipModel(referee.scaled, clock)
+    scaled = referee.scaled
+    memory_mb = min(MAX_MEMORY_MB, OWN_MEMORY_SHARE * resources.free_bytes() / 2**20)
+    scip = ScipModel(scaled, clock)
     solver, judge = scip.solver, _Judge(referee, scip)
     solver.includeConshdlr(
         judge, "judge", "the evaluator", enfopriority=-9_000_000, chckpriority=-9_000_000, needscons=False
@@ -30,8 +36,9 @@ def optimise(referee: Referee, clock: Clock, seed: int, start: Array | None, nod
     solver.setParams({
         "misc/allowstrongdualreds": False, "misc/allowweakdualreds": False, "misc/usesymmetry": 0,
         "constraints/components/maxprerounds": 0, "constraints/components/propfreq": -1,
-        "randomization/randomseedshift": seed % 2**31, "limits/nodes": nodes, "limits/memory": 3000,
+        "randomization/randomseedshift": seed % 2**31, "limits/nodes": nodes,
     })  # fmt: skip
+    solver.setParam("limits/memory", memory_mb)
     if referee.scaled.rows.matrix.nnz > 200_000:  # on dense rows, presolve, cuts and strong branching take all the time
         solver.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
         solver.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
@@ -51,7 +58,7 @@ def optimise(referee: Referee, clock: Clock, seed: int, start: Array | None, nod
         judge.conscheck([], solver.getBestSol(), False)
     if judge.error:
         raise judge.error
-    status, bound = solver.getStatus(), solver.getDualbound()
+    status, bound = scip.status, solver.getDualbound()
     if status == "infeasible" or abs(bound) < 1e19:
         referee.note_bound(math.inf if status == "infeasible" else bound, closed=status == "optimal")
     solver.freeProb()

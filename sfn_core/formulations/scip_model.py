@@ -45,6 +45,12 @@ class ScipModel:
         """These columns of a solution; None is the present LP's."""
         return np.reshape([self.solver.getSolVal(solution, self.variables[j]) for j in columns.flat], columns.shape)
 
+    @property
+    def status(self) -> str:
+        """SCIP's status. Every objective here is bounded, so "infeasible or unbounded" means infeasible."""
+        status = str(self.solver.getStatus())
+        return "infeasible" if status == "inforunbd" else status
+
     def _row(self, matrix: Any, i: int) -> Any:
         row = slice(matrix.indptr[i], matrix.indptr[i + 1])
         return Expr(dict(zip(self._terms[matrix.indices[row]], matrix.data[row].tolist(), strict=True)))

@@ -22,6 +22,7 @@ from . import rows
 from .backend import check_solver, optimise
 from .program import Program
 from .rules import Rules
+from .user_values import fill_own_variables
 
 SEARCH_SHARE = 0.1  # of the time, for each search
 SEARCH_S = 4e-5  # and at most this for each link
@@ -93,7 +94,9 @@ def _show(model: Program, incumbent: Incumbent, rules: Rules | None) -> None:
     """Leave the plan in the model's variables."""
     levels, power_w = incumbent.levels, model.instance.power_of(incumbent.levels)
     x = rules.promises(levels) if rules else None
+    allowed = x is not None
     if x is None:
         x = rows.one_each(model, rows.honest(model, levels, evaluate(model.instance, power_w, model.uncertainty)))
     model.y.value = (np.arange(model.y.shape[1]) == levels[:, None]).astype(float)
     model.x.value, model.load.value = x.astype(float), power_w / model.top_w
+    fill_own_variables(model, allowed)

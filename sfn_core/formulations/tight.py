@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..problem.instance import Instance, check_instance
 from ..problem.reception import settled
 from ..problem.uncertainty import UncertaintySet, checked
 from ..search.links import make_links, make_losses
-from ..support import checks
+from ..support import checks, resources
 from ..support.checks import Array
 from ..support.errors import TooLargeError
 from . import rows
@@ -22,6 +23,8 @@ from .model import ANY_SERVER, Model
 MAX_WINDOW_LINKS = 1_000_000  # windows × stations; past it, the least populous testpoints get no windows of their own
 MAX_LINKS = 3_000_000
 BLOCK = 500_000  # dense coefficients handled at once
+BYTES_PER_COEFFICIENT = 600  # measured at the peak, over CVXPY's compilation and SCIP's copies, with room to spare
+FEWEST_COEFFICIENTS = 200_000  # so many fit anywhere
 
 
 def tight(
@@ -70,16 +73,39 @@ def build(
     served = model.served()
     model.constraints.append(served[np.unique(testpoint)] @ model.x <= 1)  # (4)
 
-    parts, step = _cover_cuts(model, served, clock), max(1, BLOCK // model.y.size)
-    windows = np.flatnonzero(server != ANY_SERVER)
-    for start in range(0, len(windows), step):
-        _watch(clock)
-        columns = windows[start : start + step]
-        parts.append(rows.window_rows(model, columns, rows.worst_case_terms(model, columns, near_w)))
+    # Rows that do not fit in memory are left out. That relaxes the model, and `solve` cuts off what it then admits.
+    room = coefficient_room()
+    window_rows = _within(room / 2, _window_rows(model, near_w, clock))
+    parts = _within(room - sum(part.size for part in window_rows), _cover_cuts(model, served, clock)) + window_rows
     if parts:
         model.constraints.append(rows.stack(parts).constraint(model))
     model.seal()
     return model
+
+
+def coefficient_room() -> float:
+    """How many coefficients a MILP model may have, in the memory that this process has left."""
+    return max(resources.free_bytes() / BYTES_PER_COEFFICIENT, FEWEST_COEFFICIENTS)
+
+
+def _within(room: float, blocks: Iterator[rows.Rows]) -> list[rows.Rows]:
+    """The first blocks of rows, until they have `room` coefficients."""
+    kept = []
+    for block in blocks:
+        kept.append(block)
+        if (room := room - block.size) <= 0:
+            break
+    return kept
+
+
+def _window_rows(model: Model, near_w: Array, clock: Clock) -> Iterator[rows.Rows]:
+    """The SIR rows, the most populous testpoints' first."""
+    windows = np.flatnonzero(model.server != ANY_SERVER)
+    step = max(1, BLOCK // model.y.size)
+    for start in range(0, len(windows), step):
+        _watch(clock)
+        columns = windows[start : start + step]
+        yield rows.window_rows(model, columns, rows.worst_case_terms(model, columns, near_w))
 
 
 def _servers(
@@ -119,28 +145,27 @@ def _servers(
     return np.repeat(by_people, [len(servers) for servers in kept]), np.concatenate(kept), restricted
 
 
-def _cover_cuts(model: Model, served: Any, clock: Clock) -> list[rows.Rows]:
+def _cover_cuts(model: Model, served: Any, clock: Clock) -> Iterator[rows.Rows]:
     """The clipped noise rows and the cover cuts that the relaxation's bound rests on."""
     links, goal = make_links(model.instance, model.goal.table), model.goal
     relaxation = Relaxation(links, make_losses(model.uncertainty, model.instance.n_stations), slots=3)
     if not relaxation.confine(
         model.low, model.high, goal.people if goal.least_power else 0, min(model.cap_w, goal.budget_w)
     ):
-        return []
+        return
     pool, limit = relaxation.pool, clock.part(0.2)
     for _ in range(5 if goal.least_power else 0):
         if not limit.over and relaxation.solve(60) <= relaxation.cap_w:
             relaxation.cut()
     slots, index = np.nonzero((pool.share > 0.05) | (np.arange(len(pool.share)) == 0)[:, None])
-    parts, step = [], max(1, BLOCK // model.y.size)
+    step = max(1, BLOCK // model.y.size)
     for start in range(0, len(index), step):
         _watch(clock)
         block = slice(start, start + step)
         coefficient = np.zeros((len(index[block]), *model.y.shape))
         coefficient[:, relaxation.free] = pool.rows[slots[block], index[block]]
         testpoints = links.testpoint[relaxation.open[index[block]]]
-        parts.append(rows.pack(model, coefficient, np.zeros(len(testpoints)), served[testpoints]))
-    return parts
+        yield rows.pack(model, coefficient, np.zeros(len(testpoints)), served[testpoints])
 
 
 def _watch(clock: Clock) -> None:

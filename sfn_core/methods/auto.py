@@ -27,8 +27,10 @@ def open_search(incumbent: Incumbent, options: Options, clock: Clock) -> Search:
         search.suggest(options.start, options.start_offsets_us)
     if options.max_iterations is None:
         search.run(Clock(min(0.05 * clock.left_s, opening_s(incumbent)), parent=clock))
+        search.try_few_stations(Clock(min(0.05 * clock.left_s, 4 * opening_s(incumbent)), parent=clock))
     else:
         search.run(clock, options.max_iterations * incumbent.instance.n_stations)
+        search.try_few_stations(clock, options.max_iterations * incumbent.instance.n_stations // 4 + 1)
     return search
 
 

@@ -46,6 +46,7 @@ def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[s
         if options.start is not None:
             search.suggest(options.start)
         search.run(clock.part(FIXED_SHARE), max(moves * FIXED_SHARE, 1))
+        search.try_few_stations(clock.part(FIXED_SHARE / 2), max(moves * FIXED_SHARE, 1))
         if incumbent.instance.gain.size <= SOON_PROVED:
             fixed = Incumbent(incumbent.instance, incumbent.uncertainty, incumbent.goal, clock)
             fixed.offer(incumbent.levels, "given")

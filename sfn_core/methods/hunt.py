@@ -15,6 +15,7 @@ from ..problem.goal import Clock, Goal, Incumbent
 from ..problem.instance import Instance
 from ..problem.montecarlo import Protection, protection
 from ..problem.reception import Reception
+from ..problem.result import Result
 from ..problem.scenarios import Errors
 from ..problem.uncertainty import Budget, Multiband, Nominal, UncertaintySet
 from ..search.evolve import Search
@@ -26,6 +27,7 @@ from ..support.display import summary_html
 ROUNDS = 8  # searches per strategy
 ATTEMPTS = 6  # plans that may be put to the confirmation, which share its risk
 HURRIED_DRAWS = 400_000_000
+DRAWS_PER_LOCATION_TEST = 500  # a scenario under a `Reception` draws about so many locations of each link
 SAMPLED_LINKS = 4_000_000
 Problem = tuple[Instance, UncertaintySet, float]  # and a coverage target
 
@@ -42,6 +44,7 @@ class ProtectedPlan:
     strategy: str
     trials: pd.DataFrame  # each plan tried: strategy, setting, total_power_w, protection
     interrupted: bool = False
+    result: Result | None = None  # the same plan, for maps, exports and `save`
 
     @property
     def total_power_w(self) -> float:
@@ -195,6 +198,7 @@ class Hunt:
             search.suggest(levels)
         try:
             search.run(clock.part(0.8 / (ROUNDS - done)), self.moves)
+            search.try_few_stations(clock.part(0.2 / (ROUNDS - done)), self.moves)
         finally:
             self.last = incumbent.levels
         for rival in search.pool[:3]:
@@ -226,7 +230,8 @@ class Hunt:
     def confirm(self, confidence: float) -> ProtectedPlan:
         """Test the cheapest plans in turn, and last the safest. Each test takes an equal part of the risk."""
         safest = max(self.trials.values(), key=lambda t: (t["protection"], t["surplus"]))
-        for attempt, trial in enumerate([*self.passing()[: ATTEMPTS - 1], safest]):
+        candidates = [*self.passing()[: ATTEMPTS - 1], safest]
+        for attempt, trial in enumerate(candidates[:1] if self.hurried and self.reception else candidates):
             found = self.judge(trial["power_w"], 100, 2 + attempt)
             lower_limit = found.lower_limit(1 - (1 - confidence) / ATTEMPTS)
             if lower_limit >= self.level:
@@ -241,15 +246,17 @@ class Hunt:
             trial["strategy"],
             trials,
             self.hurried,
+            Result.from_plan(self.instance, trial["power_w"], self.reception, self.target),
         )
 
     def judge(self, power_w: Array, failures: int, stream: int) -> Protection:
         """On enough scenarios to expect this many failures from a plan that is just at the level."""
         count = max(round(failures / (1 - self.level)), 20 * failures)
         if self.hurried:
-            count = min(
-                count, max(100, HURRIED_DRAWS // (self.instance.n_testpoints * (int(np.count_nonzero(power_w)) or 1)))
-            )
+            draws = self.instance.n_testpoints * max(int(np.count_nonzero(power_w)), 1)
+            if self.reception:
+                draws *= DRAWS_PER_LOCATION_TEST
+            count = min(count, max(16 if self.reception else 100, HURRIED_DRAWS // draws))
         return protection(
             self.instance,
             power_w,

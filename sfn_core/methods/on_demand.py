@@ -16,6 +16,7 @@ from ..problem.uncertainty import Nominal
 from ..search.tracking import tracked
 from ..support import checks
 from ..support.errors import InputError
+from . import start_offsets
 from .hunt import ATTEMPTS, ROUNDS, SAMPLED_LINKS, Hunt, ProtectedPlan
 
 __all__ = ["ATTEMPTS", "FAMILIES", "ROUNDS", "SAMPLED_LINKS", "STRATEGIES", "ProtectedPlan", "solve_for_protection"]
@@ -62,6 +63,7 @@ def solve_for_protection(
         reception, names = reception.on(instance), names[:1]
     hunt = Hunt(instance, level, drawing.checked(errors), target, checks.whole("seed", seed), reception)
     if start is not None:
+        start_offsets(start, None)
         hunt.last = instance.levels_of(getattr(start, "power_w", start), "start")
         hunt.screen(hunt.last, "start", math.nan)
     compile_kernels(tracked(instance, reception or Nominal()))

@@ -9,11 +9,13 @@ from typing import Any
 
 import numpy as np
 import shapely
+import shapely.affinity
 import shapely.geometry
 
-from ..problem.result import Result
+from ..problem.result import Result, as_result
 from ..support import checks
 from ..support.atomic import PathLike, write_bytes, write_text
+from ..support.checks import Array
 from ..support.errors import InputError
 from . import geo
 from .export import FORMAT_VERSION
@@ -23,6 +25,7 @@ CAUSES = ("covered", "lost to noise", "lost to interference")
 
 def plan_areas(result: Result) -> list[tuple[Any, dict[str, Any]]]:
     """Polygons in longitude and latitude: one for each cause (`kind` "coverage"), and for each server ("server")."""
+    result = as_result(result)
     instance, evaluation = result.instance, result.evaluation
     if "plane" not in instance.metadata:
         raise InputError("The instance has no latitudes and longitudes, so it has no areas.")
@@ -36,15 +39,28 @@ def plan_areas(result: Result) -> list[tuple[Any, dict[str, Any]]]:
         if testpoints.any():
             row, column = np.nonzero(raster.image(testpoints) == 1)
             shape = shapely.union_all(shapely.box(column, row, column + 1, row + 1))
-            shape = shapely.transform(
-                shape, lambda xy: np.column_stack(plane.latlon(corner + xy * raster.pixel_km)[::-1]).round(6)
-            )
-            parts = [shapely.geometry.polygon.orient(part) for part in shapely.get_parts(shape)]
+            shape = shapely.transform(shape, lambda xy: _lon_lat(plane, corner + xy * raster.pixel_km))
+            parts = [shapely.geometry.polygon.orient(part) for part in _cut_at_180(shape)]
             people = float(instance.population[testpoints].sum())
             areas.append(
                 (shapely.MultiPolygon(parts), {"kind": kind, "name": name, "station": station, "people": people})
             )
     return areas
+
+
+def _lon_lat(plane: geo.Plane, km: Array) -> Array:
+    """Longitudes run on past ±180°, so that no polygon wraps round the globe."""
+    lat, lon = plane.latlon(km)
+    return np.column_stack([lon - 360 * np.rint((lon - plane.lon) / 360), lat]).round(6)
+
+
+def _cut_at_180(shape: Any) -> list[Any]:
+    """The polygons of a shape, cut at the 180th meridian as RFC 7946 asks."""
+    if shape.bounds[0] >= -180 and shape.bounds[2] <= 180:
+        return list(shapely.get_parts(shape))
+    turned = [shapely.affinity.translate(shapely.make_valid(shape), turn) for turn in (-360, 0, 360)]
+    parts = shapely.get_parts(shapely.intersection(turned, shapely.box(-180, -90, 180, 90)))
+    return [part for part in parts if part.area > 0]
 
 
 def export_areas(result: Result, path: PathLike) -> None:

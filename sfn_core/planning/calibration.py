@@ -30,6 +30,7 @@ from .readers.tables import Table
 
 ROLES = {role: predictions.ROLES[role] for role in (*POSITION, "station", "field")}
 FEWEST = 10  # measurements
+STUCK = 4  # so many rows in a row, of one station at one position, are one place
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,7 +85,8 @@ def calibrate(
     numbers = Numbers(table, [header for role, header in found.items() if role != "station"], decimal)
     read = Quantities(table, found, chosen, units, numbers, ("field", *POSITION))
     measured = predictions.fields_dbuv_m(read)
-    t, near = _nearest(network, *positions(table, found, numbers, crs, read.units))
+    lat, lon = positions(table, found, numbers, crs, read.units)
+    t, near = _nearest(network, lat, lon)
     names = list(network.data["station_name"].values)
     for header in () if "station" in {*found, *chosen} else table.headers:
         if set(table.cells(header)) & set(names):
@@ -98,10 +100,17 @@ def calibrate(
         np.flatnonzero(near & ~np.isfinite(predicted + measured)).tolist(),
         "the field is blank, or the station is unknown or off, so this was left out.",
     )
-    if (used := near & np.isfinite(predicted + measured)).sum() < FEWEST:
-        raise InputError(f"{table.source} has {used.sum()} usable measurements; at least {FEWEST} are needed.")
+    measured, repeats = _average_repeats(table, lat, lon, s, measured)
+    used = near & np.isfinite(predicted + measured) & ~repeats
+    places = len(np.unique(np.column_stack([lat, lon, s])[used], axis=0))
+    if places < FEWEST:
+        raise InputError(
+            f"{table.source} has {places} usable measurements, with each position counted once; "
+            f"at least {FEWEST} are needed."
+        )
     s, error = s[used], (measured - predicted)[used]
-    by_station = _by_station(s, error, len(names)).set_axis(pd.Index(names, name="station"))
+    by_station, common_db = _by_station(s, error, len(names))
+    by_station = by_station.set_axis(pd.Index(names, name="station"))
     correction = by_station["correction_db"].to_numpy()
     left = error - correction[s]
     points = {
@@ -112,9 +121,30 @@ def calibrate(
     }
     return Calibration(
         float(error.mean()), float(error.std(ddof=1)), float(left.std(ddof=1)), by_station,
-        network.replace(gain=network.gain * 10 ** (correction / 10)), HistogramErrors(tuple(left.round(2).tolist())),
+        _corrected(network, correction, common_db), HistogramErrors(tuple(left.round(2).tolist())),
         Multiband.from_errors_db(left.round(2)), pd.DataFrame(points),
     )  # fmt: skip
+
+
+def _average_repeats(table: Table, lat: Array, lon: Array, station: Array, measured: Array) -> tuple[Array, Array]:
+    """Make one measurement of each run of rows at one position. Return the fields, and which rows to leave out."""
+    stop = np.cumsum(np.r_[True, (np.diff(lat) != 0) | (np.diff(lon) != 0)])
+    runs = pd.Series(measured).groupby([stop, station])
+    stuck = runs.transform("size").to_numpy() >= STUCK
+    repeats = stuck & (runs.cumcount().to_numpy() > 0)
+    table.warn(
+        np.flatnonzero(repeats).tolist(),
+        "the position repeats, so these fields were averaged into one. If the GPS was stuck, use skip_rows=.",
+    )
+    return np.where(stuck, runs.transform("mean"), measured), repeats
+
+
+def _corrected(network: Instance, correction_db: Array, common_db: float) -> Instance:
+    """Other networks' stations were not measured, so they take the correction that all stations share."""
+    changes = {"gain": network.gain * 10 ** (correction_db / 10)}
+    if network.foreign_w.size:
+        changes["foreign_w"] = network.foreign_w * 10 ** (common_db / 10)
+    return network.replace(**changes)
 
 
 def _nearest(network: Instance, lat: Array, lon: Array) -> tuple[Array, Array]:
@@ -136,17 +166,17 @@ def _predicted(network: Instance, today_w: Array, t: Array, s: Array | None) -> 
         )
 
 
-def _by_station(s: Array, error: Array, count: int) -> pd.DataFrame:
-    """A one-way random-effects model, by the method of moments."""
+def _by_station(s: Array, error: Array, count: int) -> tuple[pd.DataFrame, float]:
+    """A one-way random-effects model, by the method of moments: each station's figures, and the common bias."""
     groups = pd.Series(error).groupby(s).agg(["size", "mean", "std"]).reindex(range(count))
     n, means = groups["size"].fillna(0).to_numpy(), groups["mean"].fillna(0).to_numpy()
-    correction, seen = np.full(count, error.mean()), np.count_nonzero(n)
+    common = error.mean()
+    correction, seen = np.full(count, common), np.count_nonzero(n)
     if 1 < seen < len(error):
         within = max(((error - means[s]) ** 2).sum() / (len(error) - seen), 1e-12)
         between = max(n @ (means - error.mean()) ** 2 - (seen - 1) * within, 0) / (n.sum() - n @ n / n.sum())
         weight = n / (n * between + within)
         common = weight @ means / weight.sum()
         correction = common + between * weight * (means - common)
-    return pd.DataFrame(
-        {"count": n.astype(int), "bias_db": groups["mean"], "spread_db": groups["std"], "correction_db": correction}
-    )
+    figures = {"count": n.astype(int), "bias_db": groups["mean"], "spread_db": groups["std"]}
+    return pd.DataFrame(figures | {"correction_db": correction}), float(common)

@@ -12,6 +12,7 @@ from typing import Any
 
 from ..problem.instance import Instance, check_dataset_size
 from ..support import netcdf
+from ..support.archives import single_file
 from ..support.atomic import PathLike
 from ..support.errors import InputError
 from .reference import load_reference
@@ -61,6 +62,7 @@ def load_instance(source: PathLike) -> Instance:
             f"add {TERRAIN!r} for real ground. For any other region or size, use generate, like generate('sicilia', "
             "200)."
         )
+    path = single_file(path, netcdf.MAX_BYTES, (".nc", ".npz"))
     if path.suffix == ".npz":
         return load_reference(path)
     with netcdf.reading(path, ("instance", "result"), check_dataset_size) as (data, metadata):

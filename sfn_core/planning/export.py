@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..problem.costs import Energy, cost_table
 from ..problem.instance import Instance
-from ..problem.result import Result
+from ..problem.result import Result, as_result
 from ..support import checks
 from ..support.atomic import PathLike, write_bytes, write_text
 from ..support.errors import InputError
@@ -26,6 +26,7 @@ BANDS = ("covered", "margin_db", "server", "cause", "population")
 
 def plan_table(result: Result) -> pd.DataFrame:
     """A row for each station. With free delays, `delay_us` is the full static delay to set."""
+    result = as_result(result)
     data, evaluation = result.instance.data, result.evaluation
     table = pd.DataFrame({"station": np.arange(len(result.power_w)), "name": data["station_name"].values})
     for column, key in (("lat", "station_lat"), ("lon", "station_lon"), ("today_w", "current_power_w")):
@@ -42,7 +43,7 @@ def plan_table(result: Result) -> pd.DataFrame:
     if result.instance.fixed.any():
         table["fixed"] = result.instance.fixed
     return table.assign(
-        max_erp_w=result.instance.power_levels_w[:, -1],
+        max_erp_w=result.instance.max_power_w,
         power_w=result.power_w,
         on_air=result.power_w > 0,
         people_served=served,
@@ -51,6 +52,7 @@ def plan_table(result: Result) -> pd.DataFrame:
 
 def export_plan(result: Result, path: PathLike) -> None:
     """Write the stations as `.csv`, `.geojson` or `.kml`, or the coverage as a GeoTIFF (`.tif`)."""
+    result = as_result(result)
     writers = {".csv": _csv, ".geojson": _geojson, ".kml": _kml, ".tif": _geotiff, ".tiff": _geotiff}
     writers[check_format(result.instance, path)](result, path)
 

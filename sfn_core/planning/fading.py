@@ -108,11 +108,12 @@ class OverTerrain:
         """`field` at the terrain's own percentage, with a warning of missing ground."""
         field, report = self.field(self.terrain.time_percent)
         if report["over_voids"] or report["off_raster"]:
+            hint = "" if self.terrain.voids_are_sea else " If that is sea, pass Terrain(voids_are_sea=True)."
             warnings.warn(
                 f"Of {report['paths']:,} paths, "
                 f"{report['over_voids']:,} cross voids and {report['off_raster']:,} leave the "
                 f"elevation model; they meet {'sea' if self.terrain.voids_are_sea else 'the nearest known height'} "
-                "there.",
+                f"there.{hint}",
                 DataWarning,
                 stacklevel=3,
             )

@@ -19,6 +19,7 @@ from ..support.errors import DataWarning, InputError
 from . import fading, geo
 from .aerial import Aerial, enhancement_db, link_arrays
 from .fading import column
+from .frequency import tuned_budget
 from .propagation import hata
 from .propagation.budget import LinkBudget
 from .readers.numbers import parse
@@ -66,6 +67,7 @@ def build_network(
     stations = stations[kept := _complete(stations, needed, incomplete, terrain is not None)]
     if not (ours := column(stations, "other_network", 0) == 0).any():
         raise InputError("Every station is marked as another network's.")
+    budget = tuned_budget(budget, stations, ours)
     check_size(len(territory.population), len(stations))
     station_km = territory.plane.km(stations["lat"], stations["lon"])
     distance_km = geo.distances_km(territory.testpoint_km, station_km)

@@ -212,6 +212,8 @@ class Incumbent:
                 self._record(phase)
 
     def _record(self, phase: str) -> None:
+        if math.isinf(self.power_w):  # after `forget_plan` there is no plan to record
+            return
         coverage = self.people / float(self.instance.population.sum())
         self.history.append((self.clock.elapsed_s, self.power_w, coverage, self.lower_bound_w, phase))
         self.radiated_w.append(float(self.instance.power_of(self.levels).sum()))

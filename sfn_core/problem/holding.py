@@ -28,6 +28,11 @@ def held_ladders(data: xr.Dataset, fixed: Any, on_air: Any, within_db: Any, toda
     stay, ladders = data["must_stay_on"].values | _chosen("on_air", on_air, names), list(data["power_levels_w"].values)
     for s in np.flatnonzero(np.isfinite(limit_db)):
         today = todays_power(data, today_w)[s]
+        if stay[s] and today == 0:
+            raise InputError(
+                f"Station {names[s]!r} must be on air, but is off today, so it cannot also be fixed or kept within_db "
+                "of today's power. Give within_db for each station, with NaN for this one."
+            )
         ratio = 10 ** (limit_db[s] / 10) * (1 + 1e-9)
         near = (ladders[s] * ratio >= today) & (ladders[s] <= today * ratio) & ~np.isclose(ladders[s], today, atol=0)
         ladders[s], stay[s] = np.unique([0, today, *ladders[s][near]]), today > 0

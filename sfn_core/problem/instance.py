@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..support import checks, netcdf
+from ..support import checks, netcdf, resources
 from ..support.atomic import PathLike
 from ..support.checks import Array
 from ..support.display import summary_html
@@ -19,9 +19,11 @@ from .holding import held_ladders, todays_power
 MAX_LINKS = 150_000_000
 MAX_STATIONS = 30_000  # the search keeps arrival ranks in 16 bits
 MAX_LEVELS = 10_000
+BYTES_PER_LINK = 70  # of an instance while it is built and solved
 LIGHT_KM_PER_US = 0.299792458
 _CORE = ("gain", "delay_us", "population", "power_levels_w", "noise", "sir_threshold", "guard_interval_us")
 _OPTIONAL = ("must_stay_on", "interference_excess", "foreign_w")
+_DERIVED = {"static_delay_us": "delay_us", "max_power_w": "power_levels_w"}  # what a change of each makes untrue
 LISTED = "listed "  # the prefix of a station list's further columns in `Instance.data`
 
 
@@ -31,6 +33,12 @@ def check_size(n_testpoints: int, n_stations: int) -> None:
         raise TooLargeError(
             f"gain would have {n_testpoints:,} testpoints × {n_stations:,} stations, past the limit of "
             f"{MAX_LINKS:,} links and {MAX_STATIONS:,} stations. Use larger pixels or split the territory."
+        )
+    needed_gb = n_testpoints * n_stations * BYTES_PER_LINK / 1e9
+    if needed_gb > 0.1 and needed_gb > (memory_gb := resources.memory_bytes() / 1e9):
+        raise TooLargeError(
+            f"{n_testpoints:,} testpoints × {n_stations:,} stations need about {needed_gb:.1f} GB, past the limit of "
+            f"{memory_gb:.1f} GB of memory here. Use fewer testpoints, or a larger machine."
         )
 
 
@@ -130,9 +138,8 @@ class Instance:
         arrays: dict[str, Any] = {key: self._values(key) for key in (*_CORE, *_OPTIONAL) if key in self.data} | changes
         core = Instance.from_arrays(**arrays).data
         changed = {key: core[key].variable for key in changes if key in core}
-        kept = self.data.drop_vars([*changes, *["static_delay_us"] * ("delay_us" in changes)], errors="ignore").assign(
-            changed
-        )
+        outdated = [name for name, source in _DERIVED.items() if source in changes]
+        kept = self.data.drop_vars([*changes, *outdated], errors="ignore").assign(changed)
         return Instance(kept, {**self.metadata, "changed": sorted({*self.metadata.get("changed", ()), *changes})})
 
     def hold(self, *, fixed: Any = (), on_air: Any = (), within_db: Any = None, today_w: Any = None) -> Instance:
@@ -143,7 +150,7 @@ class Instance:
         """
         changed = self.replace(**held_ladders(self.data, fixed, on_air, within_db, today_w))
         today = {} if today_w is None else {"current_power_w": ("station", todays_power(self.data, today_w))}
-        return Instance(changed.data.assign(today), changed.metadata)
+        return Instance(changed.data.assign(today | {"max_power_w": ("station", self.max_power_w)}), changed.metadata)
 
     def delayed(self, offset_us: Any) -> Instance:
         """A copy with a further static delay at each station."""
@@ -181,6 +188,11 @@ class Instance:
     def power_levels_w(self) -> Array:
         """Always (station, level)."""
         return self._values("power_levels_w")
+
+    @property
+    def max_power_w(self) -> Array:
+        """The most that each station can radiate, also where `hold` has taken its higher levels away."""
+        return self._values("max_power_w") if "max_power_w" in self.data else self.power_levels_w[:, -1]
 
     @property
     def must_stay_on(self) -> Array:
@@ -240,7 +252,7 @@ class Instance:
     @property
     def coverage_target(self) -> float:
         """The target that the instance states, or 0.95."""
-        return float(self.metadata.get("coverage", 0.95))
+        return checks.share("The coverage in the instance's metadata", self.metadata.get("coverage", 0.95))
 
     def level_range(self) -> tuple[Array, Array]:
         """Each station's lowest and highest level; padding is left out."""
@@ -254,6 +266,18 @@ class Instance:
         """The allowed level nearest to each station's power."""
         power = checks.array(name, power_w, (self.n_stations,), "(station,)")
         return np.maximum(np.abs(self.power_levels_w - power[:, None]).argmin(axis=1), self.must_stay_on)
+
+    def exact_levels(self, power_w: Any, name: str = "power_w") -> Array:
+        """The level of each station's power, which must be one of its allowed levels."""
+        levels = self.levels_of(power_w, name)
+        between = ~np.isclose(self.power_of(levels), power_w, rtol=1e-6, atol=0)
+        if between.any():
+            s = int(between.argmax())
+            raise InputError(
+                f"{name}[{s}] is {np.asarray(power_w)[s]:g} W, which is not an allowed level of that station. "
+                "instance.power_of(instance.levels_of(power_w)) moves each power to the nearest."
+            )
+        return levels
 
     def people_needed(self, coverage: float) -> float:
         """The population that meets `coverage`, less a rounding allowance, as 0.07 × 100 exceeds 7."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,17 +11,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..support import netcdf
+from ..support import checks, netcdf
 from ..support.atomic import PathLike
 from ..support.checks import Array
 from ..support.display import summary_html
+from ..support.errors import InputError
 from . import uncertainty as sets
 from .costs import Energy, amount, cost_table, objective_words
 from .evaluation import Evaluation, evaluate
-from .goal import Incumbent
-from .instance import Instance, check_dataset_size
+from .goal import Goal, Incumbent
+from .instance import Instance, check_dataset_size, check_instance
 from .montecarlo import Protection, protection
-from .reception import Reception
+from .reception import Reception, settled
 from .scenarios import Errors
 
 HISTORY = ("time_s", "total_power_w", "coverage", "lower_bound_w", "phase")
@@ -72,6 +73,54 @@ class Result:
             objective=incumbent.goal.objective, cost_bound=incumbent.lower_bound_w,
             delay_offset_us=incumbent.offsets_us,
         )  # fmt: skip
+
+    @classmethod
+    def from_plan(
+        cls,
+        instance: Instance,
+        power_w: Any,
+        uncertainty: sets.UncertaintySet | None = None,
+        coverage: float | None = None,
+        *,
+        power_budget_w: float | None = None,
+        objective: Any = None,
+        budget: float | None = None,
+        delay_offset_us: Any = None,
+    ) -> Result:
+        """Evaluate a plan that was made elsewhere, so that it can be compared, mapped, saved and exported."""
+        check_instance(instance)
+        goal = Goal.of(instance, coverage, power_budget_w, objective, budget)
+        power = checks.array("power_w", power_w, (instance.n_stations,), "(station,)")
+        if goal.table is not None:
+            instance.exact_levels(power)  # a table of costs prices nothing between the levels
+        offsets_us = np.zeros(len(power)) if delay_offset_us is None else delay_offset_us
+        result = cls(
+            instance,
+            settled(sets.checked(uncertainty), instance),
+            power,
+            status="not_found",
+            lower_bound_w=0.0,
+            coverage_bound=1.0,
+            settings={"method": "given", **goal.settings(), "seed": 0},
+            history=pd.DataFrame(columns=list(HISTORY)),
+            statistics={"elapsed_s": 0.0, "interrupted": False},
+            objective=goal.objective,
+            cost_bound=0.0,
+            delay_offset_us=checks.array("delay_offset_us", offsets_us, power.shape, "(station,)", signed=True),
+        )
+        met = goal.met(result.objective_value, result.evaluation.people_covered)
+        history = pd.DataFrame([(0.0, result.total_power_w, result.coverage, 0.0, "given")], columns=list(HISTORY))
+        if goal.table is not None:
+            history[list(COST_HISTORY)] = result.objective_value, 0.0
+        return replace(result, status="feasible" if met else "not_found", history=history)
+
+    @property
+    def goal(self) -> Goal:
+        """The target or the budget that the plan was made for."""
+        stated = self.settings
+        return Goal.of(
+            self.instance, stated["coverage"], stated["power_budget_w"], self.objective, stated.get("budget")
+        )
 
     @cached_property
     def tuned_instance(self) -> Instance:
@@ -204,6 +253,14 @@ class Result:
 
     def _repr_html_(self) -> str:
         return summary_html(f"Plan for {self.instance.name}", self.summary())
+
+
+def as_result(plan: Any) -> Result:
+    """`plan` itself if it is a `Result`, or the `result` of a plan with protection on demand."""
+    result = getattr(plan, "result", plan)
+    if not isinstance(result, Result):
+        raise InputError(f"result must be a Result, not {type(plan).__name__}; make one with Result.from_plan.")
+    return result
 
 
 def load_result(path: PathLike) -> Result:

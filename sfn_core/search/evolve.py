@@ -21,7 +21,7 @@ from .anneal import STAGE_MOVES, Found, Run, anneal
 from .descent import descend
 from .links import make_links, make_losses
 from .moves import COST_SHARES, DELAY, DELAY_SHARE, MOVES, SHARES
-from .state import make_state
+from .state import PEOPLE, load, make_state
 from .tracking import Tracking, tracked
 
 POOL = 9  # plans kept beyond the best three, at first
@@ -138,6 +138,29 @@ class Search:
                 stop.stopped = True
         if job:
             job.result()
+
+    def try_few_stations(self, clock: Clock, moves: float = math.inf) -> None:
+        """If the target is still unmet, build a plan from a few stations at full power, and anneal from it.
+
+        Where every added station interferes, such a plan is a narrow peak that no small move leads to.
+        """
+        if self.incumbent.feasible or not self.goal.least_power:
+            return
+        state = make_state(self.links, self.losses)
+
+        def people(levels: Array) -> float:
+            if self.tracking:
+                self.tracking.load(state, levels, None)
+            else:
+                load(self.links, self.losses, state, levels)
+            return float(state.totals[PEOPLE])
+
+        levels = starts.few_stations(self.links, people, clock.part(0.5))
+        people_before = self.incumbent.people
+        self.incumbent.offer(levels, "search")
+        if self.incumbent.people > people_before:
+            self.suggest(levels)
+            self.run(clock, moves)
 
     def statistics(self) -> dict[str, Any]:
         """Which move and which kind of start earned its time."""

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
+from ..problem.goal import Clock
 from ..support.checks import Array
 from .anneal import Found
 from .links import Links
+
+GREEDY_STATIONS = 4
 
 
 def fresh(links: Links, rng: np.random.Generator) -> Array:
@@ -23,6 +28,26 @@ def flat(links: Links, rng: np.random.Generator, total_w: float) -> Array:
     """Every station at about one power, which adds up to a few times `total_w`."""
     n = len(links.lowest)
     return nearest(links, total_w / n * 2.0 ** (rng.uniform(-0.5, 2.5) + rng.uniform(0, 2) * rng.normal(size=n)))
+
+
+def few_stations(links: Links, people: Callable[[Array], float], clock: Clock) -> Array:
+    """Greedily put stations on at full power, each time the one that covers the most `people(levels)`."""
+    levels = links.lowest.copy()
+    covered = people(levels)
+    for _ in range(GREEDY_STATIONS):
+        best = levels
+        for s in np.flatnonzero(levels < links.highest):
+            if clock.over:
+                return best
+            trial = levels.copy()
+            trial[s] = links.highest[s]
+            if (trial_covered := people(trial)) > covered:
+                best = trial
+                covered = trial_covered
+        if best is levels:
+            break
+        levels = best
+    return levels
 
 
 def cross(links: Links, rng: np.random.Generator, mother: Array, father: Array) -> Array:

@@ -12,12 +12,11 @@ import pandas as pd
 from ..methods.on_demand import ProtectedPlan
 from ..problem.costs import Energy
 from ..problem.evaluation import evaluate
-from ..problem.goal import Goal
 from ..problem.holding import todays_power
 from ..problem.instance import Instance
 from ..problem.montecarlo import protection
 from ..problem.reception import Reception
-from ..problem.result import Result
+from ..problem.result import Result, as_result
 from ..problem.scenarios import Errors
 from ..problem.sense import doubt_today
 from ..problem.uncertainty import PAPER_MODELS, UncertaintySet
@@ -62,19 +61,28 @@ def solve_beside(
     results, known_w = solve_nested(instance, sets, **options), known_w or {}
     kept = {PAPER_MODELS[name]: power_w for name, power_w in known_w.items()}
     return {
-        name: dataclasses.replace(result, power_w=kept[sets[name]], status="feasible")
-        if sets[name] in kept
-        else best_of(result, known_w.values())
+        name: _with_known_plan(result, kept.get(sets[name])) or best_of(result, known_w.values())
         for name, result in results.items()
     }
 
 
+def _with_known_plan(result: Result, power_w: Array | None) -> Result | None:
+    """`result` with this plan in place of its own, if the evaluator finds that it meets the goal."""
+    if power_w is None:
+        return None
+    known = dataclasses.replace(result, power_w=power_w, delay_offset_us=np.zeros(len(power_w)), status="feasible")
+    return known if result.goal.met(known.objective_value, known.evaluation.people_covered) else None
+
+
+def known_power_w(instance: Instance, known_w: Mapping[str, Array], model: str) -> float:
+    """The total power of the known plan for "Det", "Multi" or "Full"; NaN if it misses the target under that model."""
+    known = Result.from_plan(instance, known_w[model], PAPER_MODELS[model])
+    return known.total_power_w if known.feasible else np.nan
+
+
 def best_of(result: Result, plans: Iterable[Array | Result]) -> Result:
     """`result`, with the best of `plans` in place of its own if the evaluator prefers it."""
-    settings = result.settings
-    goal = Goal.of(
-        result.instance, settings["coverage"], settings["power_budget_w"], result.objective, settings.get("budget")
-    )
+    goal = result.goal
     for plan in plans:
         own = (plan.power_w, plan.delay_offset_us) if isinstance(plan, Result) else (plan, np.zeros(len(plan)))
         rival = dataclasses.replace(result, power_w=own[0], delay_offset_us=own[1])
@@ -110,10 +118,27 @@ def figures(result: Result, base_w: float, errors: Errors | None = None, scenari
 
 def compare(results: Mapping[str, Result], errors: Errors | None = None, scenarios: int = 1000) -> pd.DataFrame:
     """A row for each plan. The price of robustness is over the first."""
+    results = {name: as_result(result) for name, result in results.items()}
     first = next(iter(results.values()))
     base_w = first.objective_value if first.feasible else 0.0
     rows = {name: figures(result, base_w, errors, scenarios) for name, result in results.items()}
+    for name, result in results.items():
+        if result.feasible and base_w > 0:
+            rows[name]["price"] = _cost_as_in(first, result) / base_w - 1
     return _table(rows, results.values())
+
+
+def _cost_as_in(first: Result, result: Result) -> float:
+    """What a plan costs under another result's objective; NaN if that objective cannot price it."""
+    if first.objective is None:
+        return result.total_power_w
+    if isinstance(first.objective, Energy):
+        same_stations = result.instance.n_stations == first.instance.n_stations
+        if same_stations or (isinstance(result.objective, Energy) and first.objective == result.objective):
+            return float(first.objective.mains_w(result.instance, result.power_w).sum())
+    elif np.array_equal(first.instance.power_levels_w, result.instance.power_levels_w):
+        return dataclasses.replace(result, objective=first.objective).objective_value
+    return np.nan
 
 
 def _table(rows: dict[str, dict[str, Any]], results: Iterable[Result]) -> pd.DataFrame:
@@ -131,8 +156,10 @@ def versus_today(
     Mains power is by the plan's own `Energy`, or else `Energy(idle_w=0)`, with any of its three arguments replaced.
     `saving` is the share of today's mains power that is saved, among the stations that are not fixed.
     """
-    instance, fixed = result.instance, result.instance.fixed
-    today = np.where(fixed, result.power_w, todays_power(instance.data, today_w))
+    result = as_result(result)
+    instance = result.instance
+    today = todays_power(instance.data, today_w)
+    fixed = instance.fixed & np.isclose(today, result.power_w)
     doubt_today(instance, today)
     stated = {"idle_w": idle_w, "efficiency": efficiency, "antenna_gain_dbd": antenna_gain_dbd}
     energy = result.objective if isinstance(result.objective, Energy) else Energy(0)

@@ -17,7 +17,7 @@ from ..problem.uncertainty import PAPER_MODELS, Budget
 from ..solve import solve
 from ..support import jit
 from ..support.checks import Array
-from .compare import solve_beside, whole
+from .compare import known_power_w, solve_beside, whole
 from .price import as_dataset
 
 MARGINS_DB = (0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
@@ -44,7 +44,7 @@ def demand_study(
     }
     data = as_dataset(pd.DataFrame.from_dict(rows, orient="index"), "strategy").assign(
         power_w=(("strategy", "station"), [plan.power_w for plan in plans.values()]),
-        multi_price=known_w["Multi"].sum() / base_w - 1,
+        multi_price=known_power_w(instance, known_w, "Multi") / base_w - 1,
         det_w=base_w,
         level=level,
         time_limit_s=time_limit,

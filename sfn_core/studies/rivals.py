@@ -20,7 +20,7 @@ from ..solve import solve
 from ..support import checks
 from ..support.checks import Array
 from .baseline import REGIMES, as_text, median_interval, regimes
-from .compare import iterations, whole
+from .compare import iterations, known_power_w, whole
 
 ERRORS: dict[str, Errors] = {
     "±20% per link": UniformErrors(),
@@ -75,7 +75,10 @@ def rivals_study(
         )
         for name, e in errors.items()
     }
-    return _of(instance, _along("errors", parts).assign(det_w=known_w["Det"].sum(), level=level, moves=moves))
+    return _of(
+        instance,
+        _along("errors", parts).assign(det_w=known_power_w(instance, known_w, "Det"), level=level, moves=moves),
+    )
 
 
 def reception_study(instance: Instance, known_w: Mapping[str, Array], moves: int, level: float = 0.99) -> xr.Dataset:
@@ -87,7 +90,7 @@ def reception_study(instance: Instance, known_w: Mapping[str, Array], moves: int
         own_w=plan.total_power_w if plan.feasible else np.nan,
         own_power_w=("station", plan.power_w),
         own_protection=plan.protection().share,
-        det_w=known_w["Det"].sum(),
+        det_w=known_power_w(instance, known_w, "Det"),
         level=level,
         moves=moves,
     )

@@ -13,6 +13,9 @@ import numba
 import numpy as np
 
 from .kernel_cache import guard
+from .resources import cores
+
+__all__ = ["ZERO", "awaits_cache", "cores", "kernel"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 ZERO: Any = np.int64(0)  # passing a literal 0 would compile the callee once more
@@ -65,13 +68,3 @@ def awaits_cache(function: Any) -> bool:
     """Whether a kernel has a folder to be cached in, and is not there yet."""
     folder = getattr(getattr(function, "stats", None), "cache_path", None)  # no stats under NUMBA_DISABLE_JIT
     return folder is not None and not any(Path(folder).glob(f"*.{function.__name__}-*.nbi"))
-
-
-def cores() -> int:
-    """The cores that this process may use; `SFN_THREADS` overrides it."""
-    for name in ("SFN_THREADS", "CPU_LIMIT"):  # Binder announces its quota in CPU_LIMIT
-        try:
-            return max(1, int(float(os.environ[name])))
-        except (KeyError, ValueError):
-            continue
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -18,6 +18,7 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from .archives import single_file
 from .atomic import PathLike, write_bytes
 from .errors import FileFormatError, TooLargeError
 from .provenance import VERSION
@@ -77,7 +78,7 @@ def reading(
 
     `check` sees the dataset before its arrays are loaded.
     """
-    file = existing(path, MAX_BYTES)
+    file = existing(single_file(path, MAX_BYTES, (".nc",)), MAX_BYTES)
     try:
         _check_declared_size(file)
         with xr.open_dataset(file, engine="h5netcdf", decode_timedelta=False) as data:

@@ -15,10 +15,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..support import checks
 from ..support.atomic import PathLike
 from ..support.errors import FileFormatError, InputError
 from ..support.provenance import library
+from .inputs import Inputs
 from .spec import read_yaml
 
 KEYS = ("format_version", "notebook", "grid", "parameters", "files", "output", "threads_per_run")
@@ -62,7 +65,7 @@ def read_grid(source: PathLike | Mapping[str, Any], output: PathLike | None = No
         raise FileFormatError(
             f"{label} has format version {spec['format_version']}, newer than this release reads; upgrade sfn_core."
         )
-    axes, fixed = spec.get("grid"), spec.get("parameters") or {}
+    axes, fixed = _plain(spec.get("grid")), _plain(spec.get("parameters") or {})
     if (
         not isinstance(spec.get("notebook"), str | Path)
         or not isinstance(axes, dict)
@@ -77,32 +80,45 @@ def read_grid(source: PathLike | Mapping[str, Any], output: PathLike | None = No
     text, cells, defaults = _read_notebook(notebook)
     _check_parameters(label, notebook.name, axes, fixed, defaults)
     threads = checks.whole("threads_per_run", spec.get("threads_per_run", 1), 1)
+    default = Path("output") / (notebook.stem if isinstance(source, Mapping) else Path(source).stem)
+    output = Path(output or (folder / spec["output"] if "output" in spec else default))
+    inputs = Inputs(notebook, output)
     extra = {
-        os.path.relpath(path, notebook.parent): path.read_bytes()
+        os.path.relpath(path, notebook.parent): inputs.content(path)
         for path in _listed_files(folder, spec.get("files") or [])
     }
-    content_of, digest = (
-        functools.cache(Path.read_bytes),
-        functools.cache(lambda data: hashlib.sha256(data).hexdigest()),
-    )
+    digest = functools.cache(lambda data: hashlib.sha256(data).hexdigest())
     code = digest(json.dumps([cells, library(), threads]).encode())
     runs = []
     for index in itertools.product(*(range(len(values)) for values in axes.values())):
         parameters = fixed | {name: values[i] for (name, values), i in zip(axes.items(), index, strict=True)}
         files = dict(extra)
-        for name, value in (defaults | parameters).items():  # a parameter that names a file takes the file along
-            if isinstance(value, str) and os.path.isfile(path := notebook.parent / value):
-                parameters[name] = f"inputs/{name}/{path.name}"
-                for part in (path, *([path.with_name("best-known.json")] if path.suffix == ".npz" else ())):
-                    if part.is_file():
-                        files[f"inputs/{name}/{part.name}"] = content_of(part)
+        for name, value in (defaults | parameters).items():
+            if (moved := inputs.take_along(name, value, files)) != value and value == value:  # NaN is unequal to itself
+                parameters[name] = moved
         digests = {name: digest(content) for name, content in files.items()}
         key = hashlib.sha256(json.dumps([code, parameters, digests], sort_keys=True).encode()).hexdigest()[:16]
         runs.append(Run(key, index, text, parameters, files, threads))
-    default = Path("output") / (notebook.stem if isinstance(source, Mapping) else Path(source).stem)
-    return Grid(
-        notebook, axes, fixed, Path(output or (folder / spec["output"] if "output" in spec else default)), threads, runs
-    )
+    return Grid(notebook, axes, fixed, output, threads, runs)
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays, ranges and paths, as the plain values that YAML would give."""
+    if isinstance(value, np.generic | np.ndarray):
+        return _plain(value.tolist()) if value.dtype == object else value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _default(expression: ast.expr | None) -> Any:
+    """A parameter's default, if it is a literal."""
+    try:
+        return ast.literal_eval(expression or ast.Constant(None))
+    except (ValueError, TypeError):
+        return None
 
 
 def _read_notebook(path: Path) -> tuple[str, list[str], dict[str, Any]]:
@@ -121,9 +137,7 @@ def _read_notebook(path: Path) -> tuple[str, list[str], dict[str, Any]]:
         if isinstance(statement, ast.Assign | ast.AnnAssign):
             for target in statement.targets if isinstance(statement, ast.Assign) else [statement.target]:
                 names = [node.id for node in ast.walk(target) if isinstance(node, ast.Name)]
-                defaults |= dict.fromkeys(
-                    names, statement.value.value if isinstance(statement.value, ast.Constant) else None
-                )
+                defaults |= dict.fromkeys(names, _default(statement.value) if len(names) == 1 else None)
     notebook["cells"] = [
         cell | ({"outputs": [], "execution_count": None} if cell["cell_type"] == "code" else {}) for cell in cells
     ]
@@ -162,4 +176,8 @@ def _listed_files(folder: Path, names: Any) -> list[Path]:
     for path in paths:
         if not path.exists():
             raise FileFormatError(f"{path}, listed under files, does not exist.")
-    return [file for path in paths for file in (sorted(path.rglob("*")) if path.is_dir() else [path]) if file.is_file()]
+    return [
+        file
+        for path in paths
+        for file in ([f for f in sorted(path.rglob("*")) if f.is_file()] if path.is_dir() else [path])
+    ]

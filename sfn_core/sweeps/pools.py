@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import time
+import uuid
 import warnings
 from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor, as_completed
@@ -42,19 +44,45 @@ def on_cluster(runs: list[Run], scheduler: str) -> Generator[Outcome, None, None
             f"scheduler={scheduler!r} cannot be reached; give the address that `dask scheduler` prints. ({error})"
         ) from None
     with client:
-        task, busy_at, warned = _task(library()), time.monotonic(), False
+        stop = distributed.Event(f"sfn-stop-{uuid.uuid4().hex}", client)
+        task = _task(library(), stop.name)
         futures = {client.submit(task, dataclasses.asdict(run), pure=False): run for run in runs}
-        finished = distributed.as_completed(futures, loop=client.loop)
-        while futures:
-            for future in finished.next_batch(block=False):
-                yield _outcome(futures.pop(future), future)
-                future.release()
-            if client.nthreads():
-                busy_at, warned = time.monotonic(), False
-            elif not warned and time.monotonic() > busy_at + PATIENCE_S:
-                warned, advice = True, f"Start some with `dask worker {scheduler}`; the sweep waits for them."
-                warnings.warn(f"The scheduler has no workers. {advice}", RuntimeWarning, stacklevel=3)
-            time.sleep(0.1)
+        try:
+            yield from _collect(client, futures, scheduler)
+        finally:
+            if futures and client.status == "running":  # Dask cannot cancel a task that has begun
+                with contextlib.suppress(OSError):
+                    client.cancel(list(futures))
+                    stop.set()
+        for run in futures.values():
+            yield run, run.notebook, f"The scheduler at {scheduler} was lost; run the sweep again to resume it."
+
+
+def _collect(client: Any, futures: dict[Any, Run], scheduler: str) -> Generator[Outcome, None, None]:
+    """Take finished runs out of `futures`, until none is left or the scheduler is lost."""
+    import distributed
+
+    finished = distributed.as_completed(futures, loop=client.loop)
+    busy_at = time.monotonic()
+    warned = False
+    while futures:
+        for future in finished.next_batch(block=False):
+            if future.cancelled():
+                return
+            yield _outcome(futures.pop(future), future)
+            future.release()
+        try:
+            has_workers = bool(client.nthreads())
+        except Exception:  # what a lost connection raises depends on the moment
+            return
+        if has_workers:
+            busy_at = time.monotonic()
+            warned = False
+        elif not warned and time.monotonic() > busy_at + PATIENCE_S:
+            warned = True
+            advice = f"Start some with `dask worker {scheduler}`; the sweep waits for them."
+            warnings.warn(f"The scheduler has no workers. {advice}", RuntimeWarning, stacklevel=4)
+        time.sleep(0.1)
 
 
 def _outcome(run: Run, future: Any) -> Outcome:
@@ -67,12 +95,14 @@ def _outcome(run: Run, future: Any) -> Outcome:
     return run, notebook, problem
 
 
-def _task(needed: str) -> Callable[[dict[str, Any]], tuple[str | None, str]]:
+def _task(needed: str, stop_name: str) -> Callable[[dict[str, Any]], tuple[str | None, str]]:
     """A local function travels as code, so it can run on a worker whose sfn_core differs or is absent."""
 
     def sfn_run(fields: dict[str, Any]) -> tuple[str | None, str]:
         import importlib
         import platform
+
+        import distributed
 
         found = "no sfn_core"
         try:
@@ -83,7 +113,17 @@ def _task(needed: str) -> Callable[[dict[str, Any]], tuple[str | None, str]]:
             pass
         if found != needed:
             return None, f"A worker on {platform.node()} has {found}"
-        notebook, problem = worker.execute(worker.Run(**fields))
+
+        class Stop:
+            """Set once the sweep is interrupted, or its scheduler is lost."""
+
+            def is_set(self) -> bool:
+                try:
+                    return bool(distributed.Event(stop_name).is_set())
+                except Exception:
+                    return True
+
+        notebook, problem = worker.execute(worker.Run(**fields), Stop())
         return notebook, problem
 
     return sfn_run

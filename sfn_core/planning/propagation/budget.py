@@ -28,6 +28,10 @@ GUARD_FRACTIONS = ("1/128", "1/32", "1/16", "19/256", "1/8", "19/128", "1/4")
 LOCATION_SPREAD_DB = SPREAD_DB
 
 
+class Unstated(float):
+    """A default that the user did not state, so that a station list may replace it."""
+
+
 @dataclass(frozen=True)
 class Mode:
     """What the receiver needs. Build one directly for any system, or with `Mode.dvb_t2` or `Mode.dab`."""
@@ -54,6 +58,11 @@ class Mode:
         rate = CODE_RATES.index(checks.choice("The code rate of mode", parts[1], CODE_RATES))
         symbol_us = 1024 * int(checks.choice("The FFT size of mode", parts[2], FFT_SIZES)[:-1]) * 7 / 64
         fraction = Fraction(checks.choice("The guard fraction of mode", parts[3], GUARD_FRACTIONS))
+        allowed = pilots.ALLOWED[int(parts[2][:-1])]
+        if parts[3] not in allowed:
+            raise InputError(
+                f"DVB-T2 has no {parts[2]} with a guard fraction of {parts[3]}; it has {', '.join(allowed)}."
+            )
         for pilot in parts[4:]:
             pilots.equaliser_us(pilot, symbol_us, symbol_us * float(fraction))
         return cls("DVB-T2 " + " ".join(parts), threshold_db[rate], symbol_us * float(fraction))
@@ -77,7 +86,7 @@ class LinkBudget:
     """The receiving installation; by default a rooftop aerial at 650 MHz, served at 95% of a pixel's locations."""
 
     mode: Mode = Mode.dvb_t2()  # noqa: RUF009 (it is frozen)
-    frequency_mhz: float = 650.0
+    frequency_mhz: float = Unstated(650.0)
     noise_figure_db: float = 6.0
     antenna_gain_dbd: float = 11.0
     feeder_loss_db: float = 4.0

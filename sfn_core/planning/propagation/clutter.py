@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from ...support import checks
 from ...support.checks import Array
-from ...support.errors import InputError
+from ...support.errors import DataWarning, InputError
 
 OPEN_M = 10.0  # the reference height on sea and open ground, which have nothing standing on a path
 COVER_M = {"sea": 0.0, "open": 0.0, "suburban": 10.0, "urban": 15.0, "forest": 15.0, "dense urban": 20.0}
@@ -21,7 +22,11 @@ CLASSES: dict[str, Mapping[int, str]] = {  # which kind each class counts as is 
     | dict.fromkeys((311, 312, 313), "forest")
     | {111: "dense urban", 112: "suburban", 121: "urban"},
     "p2108": dict(enumerate(COVER_M, 1)),
+    "p1812": dict(enumerate(("sea", "open", "suburban", "urban", "dense urban"), 1)),
 }
+# CORINE's own rasters number its classes from 1 to 44, in order, and use 48 to 50 for what is unclassified.
+_CORINE_BY_RANK = {rank: CLASSES["corine"][code] for rank, code in enumerate(sorted(CLASSES["corine"]), 1)}
+_CORINE_BY_RANK |= dict.fromkeys((48, 49, 50), "open")
 
 
 def kinds_of(codes: list[int], classes: str | Mapping[int, str] | None) -> dict[int, str]:
@@ -29,6 +34,15 @@ def kinds_of(codes: list[int], classes: str | Mapping[int, str] | None) -> dict[
     if classes is None:
         classes = next((name for name in ("worldcover", "corine") if set(codes) <= set(CLASSES[name])), {})
     table = classes if isinstance(classes, Mapping) else CLASSES[checks.choice("land_cover_classes", classes, CLASSES)]
+    if classes == "corine" and set(codes) <= set(_CORINE_BY_RANK):
+        table = _CORINE_BY_RANK
+    if classes == "p2108" and 5 in codes and 6 not in codes:
+        warnings.warn(
+            "Land cover class 5 was read as forest, the fifth of six classes. The ITU's profiles number five, with 5 "
+            "as dense urban: for those pass land_cover_classes='p1812', or settle it with a mapping.",
+            DataWarning,
+            stacklevel=2,
+        )
     if unknown := [code for code in codes if code not in table]:
         raise InputError(
             f"The land cover has the classes {unknown[:12]}, which are not known; pass land_cover_classes as one of "

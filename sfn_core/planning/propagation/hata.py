@@ -17,7 +17,9 @@ def field_dbuv_m(distance_km: Any, height_m: Any, frequency_mhz: float, rx_heigh
     """
     log_f = np.log10(checks.number("frequency_mhz", frequency_mhz, 30, 6000))
     distance, height = np.maximum(distance_km, 0.1), np.maximum(height_m, 10.0)
-    receiver_db = (1.1 * log_f - 0.7) * checks.number("rx_height_m", rx_height_m, 1, 30) - (1.56 * log_f - 0.8)
+    rx_height_m = checks.number("rx_height_m", rx_height_m, 1, 30)
+    receiver_db = (1.1 * log_f - 0.7) * min(rx_height_m, 10) - (1.56 * log_f - 0.8)
+    receiver_db += 20 * np.log10(max(rx_height_m / 10, 1))  # the linear term holds only up to 10 m
     bend = 0.14 + 1.87e-4 * frequency_mhz + 1.07e-3 * height / np.sqrt(1 + 7e-6 * height**2)
     exponent = 1 + bend * np.log10(np.maximum(distance / 20, 1)) ** 0.8
     log_d = np.log10(distance)

@@ -21,11 +21,27 @@ _ANGLE_UNIT = (
     r"ovest|ouest|gradi|degres|decimale?s?|decimali))*"
 )
 POSITION: Roles = {
-    "lat": [rf"(site |station |tx )?(lat|latitude|latitudine){_ANGLE_UNIT}( \d)?"],
-    "lon": [rf"(site |station |tx )?(lon|lng|long|longitude|longitudine){_ANGLE_UNIT}( \d)?"],
+    "lat": [rf"(site |station |tx |transmitter )?(lat|latitude|latitudine){_ANGLE_UNIT}( \d)?"],
+    "lon": [rf"(site |station |tx |transmitter )?(lon|lng|long|longitude|longitudine){_ANGLE_UNIT}( \d)?"],
     "x": [r"(coord(inat[ae])? |utm )?(x|easting|eastings|est|east)( k?m)?( \d)?"],
     "y": [r"(coord(inat[ae])? |utm )?(y|northing|northings|nord|north)( k?m)?( \d)?"],
 }
+_RECEIVER = "rx|receiver|ricevitore|recepteur|gps|meas|measured|measurement|testpoint|point|mobile|vehicle|ue"
+_TRANSMITTER = "tx|transmitter|trasmettitore|emetteur|station|site|mast|tower|bs"
+
+
+def _at_receiver(pattern: str) -> list[str]:
+    """A coordinate's patterns in a table that may give the transmitter's position too."""
+    plain = pattern.removeprefix("(site |station |tx |transmitter )?")
+    return [
+        rf"({_RECEIVER}) ?{plain}|{plain} ({_RECEIVER}){_ANGLE_UNIT}",
+        plain,
+        rf"(?!({_TRANSMITTER})\b)\w+ {plain}",
+        rf"site {plain}",  # where nothing else is given, the site is that of the measurement
+    ]
+
+
+RECEIVER_POSITION: Roles = {role: _at_receiver(patterns[0]) for role, patterns in POSITION.items()}
 _SYNONYMS = {"easting": "x", "northing": "y", "latitude": "lat", "longitude": "lon", "max_erp_w": "max_erp"}
 _SYNONYMS |= {
     f"{role}_{unit}": role
@@ -65,6 +81,7 @@ def assign(
     A header whose `vocabulary` shows another quantity is passed over. An `optional` role stays empty if in doubt.
     """
     found = {role: table.find(header, "columns") for role, header in chosen.items() if header is not None}
+    table.named = set(found.values())
     rivals = {}
     passed_over: dict[str, list[str]] = {}
     for role, patterns in roles.items():
@@ -111,4 +128,6 @@ def assign(
         raise FileFormatError(
             f"{table.source}: " + ".\nAlso, ".join(problems) + f".\nIts columns: {listed(table.headers)}."
         )
+    for header in found.values():
+        table.check_formulas(header)
     return found

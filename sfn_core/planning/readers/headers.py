@@ -160,7 +160,8 @@ def understand(header: str, vocabulary: Vocabulary) -> Meaning:
             scaled = found[1] if name[:2] != "dB" else None
             break
     size *= float(scaled.replace(" ", ".")) if scaled else 1  # such as steps of 100 ns
-    other = re.search(rf"\b({vocabulary.other})\b", text)
+    others = re.finditer(rf"\b({vocabulary.other})\b", text)
+    other = min(others, key=lambda word: not word[1].startswith("db"), default=None)  # a wrong unit says the most
     known = "|".join([vocabulary.neutral, _PLAIN, "m" if unit == "m" else "(?!)"])
     unknown = tuple(
         word for word in re.sub(rf"\b({known})\b", " ", text).split() if not re.fullmatch(r"\d|[b-g]", word)

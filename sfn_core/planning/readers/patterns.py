@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support import checks
-from ...support.atomic import PathLike
 from ...support.checks import Array
 from ...support.errors import FileFormatError, InputError
-from ...support.text import read_text
 from .headers import POWER, understand
+from .numbers import Numbers
+from .pattern_files import DEEPEST_DB, MAX_BYTES, SUFFIXES, find_pattern_file, looks_like_a_file, read_pattern
 from .quantities import Quantities
 from .tables import Table, listed, words
 
-MAX_BYTES = 2e6
-DEEPEST_DB = 60.0  # stands for a null
-SUFFIXES = (".msi", ".pln", ".prn", ".ant")
+__all__ = ["DEEPEST_DB", "MAX_BYTES", "SUFFIXES", "Block", "blocks_of", "from_columns", "from_files", "read_pattern"]
+
+_OMNI = r"|omni\w*( ?directional)?|non ?dir\w*|nd|od|none|no|n a|isotrop\w*"
 _COMPASS = ["n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw"]
 _PLAIN = r"angle|angolo|az|azimuth?|pattern|diagramm[ae]|hrp|deg|gradi|degres|antenn[ae]|at|a|dir"
 _KINDS = {
@@ -39,45 +39,24 @@ class Block(NamedTuple):
     headers: list[str]
 
 
-def read_pattern(path: PathLike, bearing_deg: float = 0.0) -> Array:
-    """360 attenuations from an MSI/Planet or a Radio Mobile `.ant` file, whose 0° then points to `bearing_deg`."""
-    lines = [line.split() for line in read_text(path, MAX_BYTES).upper().splitlines() if line.strip()]
-    start = next((i for i, line in enumerate(lines) if line[0] == "HORIZONTAL"), None)
-    try:
-        if start is None:  # 360 gains by azimuth, and then 360 by elevation
-            gains = np.array([_number(*line) for line in lines])
-            if len(gains) not in (360, 720):
-                raise ValueError(f"it has {len(gains)} values, not 360 or 720")
-            azimuth, loss_db = np.arange(360.0), -gains[:360]
-        else:
-            count = int(lines[start][1])
-            azimuth, loss_db = np.array([[_number(a), _number(v)] for a, v in lines[start + 1 : start + 1 + count]]).T
-            if len(azimuth) < max(count, 4):
-                raise ValueError(f"it has {len(azimuth)} of {count} horizontal values")
-            loss_db = -loss_db if loss_db.max() <= 0 else loss_db  # some makers write gains
-        if not np.isfinite([azimuth, loss_db]).all():
-            raise ValueError("a value is not finite")
-    except (ValueError, TypeError, IndexError) as error:
-        raise FileFormatError(f"{path} is not a whole MSI/Planet or Radio Mobile pattern: {error}.") from None
-    turned = np.arange(360) - checks.number("bearing_deg", bearing_deg, -360, 360)
-    return np.interp(turned, azimuth, loss_db - loss_db.min(), period=360)
-
-
-def _number(text: str) -> float:
-    return float(text.replace(",", "."))
-
-
-def from_files(quantities: Quantities, folder: Path, bearing_deg: Array) -> list[Array | None]:
+def from_files(quantities: Quantities, folder: Path | list[Path], bearing_deg: Array) -> list[Array | None]:
     """The patterns that a column names, from the list's own folder."""
-    table, header, patterns = quantities.table, quantities.found["pattern_file"], []
+    table = quantities.table
+    header = quantities.found["pattern_file"]
+    folders = folder if isinstance(folder, list) else [folder]
+    patterns: list[Array | None] = []
+    not_found = []
     for i, name in enumerate(map(str, table.cells(header))):
+        file = find_pattern_file(name, folders)
+        if file is None and not re.fullmatch(_OMNI, words(name)):
+            if name.lower().endswith(SUFFIXES) or "pattern_file" in quantities.chosen:
+                raise table.error(i, header, f"{folders[0] / name}: no such file.")
+            not_found.append(i)
         try:
-            named = name.lower().endswith(SUFFIXES) or (name and "pattern_file" in quantities.chosen)
-            patterns.append(
-                read_pattern(folder / name.replace("\\", "/"), np.nan_to_num(bearing_deg[i])) if named else None
-            )
+            patterns.append(None if file is None else read_pattern(file, np.nan_to_num(bearing_deg[i])))
         except InputError as error:
             raise table.error(i, header, str(error)) from None
+    table.warn(not_found, f"{header!r} names no file in the list's folder, so the station radiates all round.")
     unturned = [
         i
         for i, pattern in enumerate(patterns)
@@ -85,6 +64,30 @@ def from_files(quantities: Quantities, folder: Path, bearing_deg: Array) -> list
     ]
     table.warn(unturned, "the pattern has no bearing, so it points north; add a column 'Bearing'.")
     return patterns
+
+
+def names_files(cells: list[object], folders: list[Path]) -> bool:
+    """Whether a column of patterns names files, and not kinds such as "directional"."""
+    return any(looks_like_a_file(name) or find_pattern_file(name, folders) for name in set(map(str, cells)))
+
+
+def add_largest_erp(table: Table, blocks: list[Block], stated: str | None, decimal: str | None) -> None:
+    """Where the patterns are ERP by azimuth, give the table a column with each row's largest.
+
+    `stated` is what the user says that the patterns hold, in place of their headers' words.
+    """
+    labels = {block.label: words(stated or block.label) for block in blocks}
+    in_erp = [block for block in blocks if re.search(rf"\b({_KINDS['ERP']})\b", labels[block.label])]
+    if not in_erp:
+        return
+    headers = [header for block in in_erp for header in block.headers]
+    numbers = Numbers(table, headers, decimal)
+    largest = np.fmax.reduce([numbers.column(header) for header in headers])
+    meaning = understand(labels[in_erp[0].label], POWER)
+    quantity = "EIRP" if "isotropic" in meaning.qualifiers else "ERP"
+    table.headers.append(f"Maximum {quantity} {meaning.unit}".strip())
+    for (_, cells), value in zip(table.rows, largest.tolist(), strict=True):
+        cells.append("" if np.isnan(value) else value)
 
 
 def blocks_of(table: Table) -> list[Block]:
@@ -200,6 +203,7 @@ def _attenuation(quantities: Quantities, block: Block, values: Array, rows: Arra
         return top[:, None] - values
     power, stated = understand(label, POWER), quantities.meaning("max_erp", POWER)
     if kind == "ERP":
+        stated = stated if stated.unit else understand(quantities.unit_read("max_erp"), POWER)
         if not (unit := power if power.unit else stated).unit or (not power.unit and "db" in label.split()):
             raise FileFormatError(
                 f"{quantities.table.source}: the pattern is ERP in no known unit; pass units={{'pattern': 'ERP dBW'}}."

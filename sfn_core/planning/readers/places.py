@@ -111,6 +111,7 @@ def _written(
             raise table.error(
                 0, headers[0], f"the positions look like degrees, but crs={crs!r} is projected; use crs='EPSG:4326'."
             )
+        x, y = _east_and_north(table, headers, x, y, crs_of(crs))
     else:
         if crs is None and (datum := re.search(_DATUM, " ".join(said))):
             raise table.error(
@@ -122,6 +123,32 @@ def _written(
             np.array, pyproj.Transformer.from_crs(crs_of(crs), 4326, always_xy=True).transform(x.tolist(), y.tolist())
         )
     return x, y
+
+
+def _east_and_north(table: Table, headers: list[str], x: Array, y: Array, crs: pyproj.CRS) -> tuple[Array, Array]:
+    """Many national grids call the northing X, while a GIS always calls the easting so."""
+    x_is_north = any(axis.abbrev.upper() == "X" and axis.direction == "north" for axis in crs.axis_info)
+    if not x_is_north or headers[0] in table.named or "x" not in words(headers[0]).split():
+        return x, y
+    as_gis = _in_area_of_use(x, y, crs)
+    as_defined = _in_area_of_use(y, x, crs)
+    if as_gis != as_defined:
+        return (x, y) if as_gis else (y, x)
+    warnings.warn(
+        f"{table.source}: {crs.name} defines X as the northing, but {headers[0]!r} was read as the easting, as a GIS "
+        "writes it. To settle it, pass columns={'easting': ..., 'northing': ...}.",
+        DataWarning,
+        stacklevel=5,
+    )
+    return x, y
+
+
+def _in_area_of_use(east: Array, north: Array, crs: pyproj.CRS) -> bool:
+    """Whether most positions lie within a degree of the area that the system is made for."""
+    if crs.area_of_use is None:
+        return True
+    lon, lat = pyproj.Transformer.from_crs(crs, 4326, always_xy=True).transform(east.tolist(), north.tolist())
+    return bool(shapely.intersects_xy(shapely.box(*crs.area_of_use.bounds).buffer(1), lon, lat).mean() > 0.5)
 
 
 def _angles(table: Table, headers: list[str], said: list[str]) -> tuple[Array, Array]:

@@ -3,21 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
-import os
 import warnings
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import cKDTree
 
 from ...support import checks
 from ...support.atomic import PathLike
 from ...support.checks import Array
 from ...support.errors import DataWarning, FileFormatError, InputError
 from .. import geo
+from ..cells import Cells
 from . import geonames, headers, tiles
 from .columns import POSITION, Roles, assign, chosen_columns
 from .numbers import Numbers
@@ -63,12 +63,15 @@ def read_population(
     pixel_km = None if pixel_km is None else checks.number("pixel_km", pixel_km, 0.01, 500)
     shape, ids, towns = as_area(area), None, None
     report: tuple[dict[str, str], ...] = ()
-    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() in (".tif", ".tiff") or Path(path).is_dir():
-        lat, lon, people, own_km = tiles.read_people(path, None if shape is None else shape.bounds, nodata, density)
+    kept = None
+    if tiles.is_raster(path):
+        raster_cells, own_km = tiles.read_cells(path, None if shape is None else shape.bounds, nodata, density)
+        lat, lon, people = raster_cells[:3]
+        kept = _cells_of_area(raster_cells, shape, own_km)
         pixel_km = pixel_km or round(own_km, 3)
     else:
         chosen = chosen_columns(columns, ROLES)
-        table = open_table(path, ROLES, chosen, crs, **table_options)
+        table = open_table(cast(PathLike, path), ROLES, chosen, crs, **table_options)
         found = assign(table, ROLES, chosen, crs, ["population"], vocabulary={"population": headers.PEOPLE})
         drop_unplaced(table, found, no_position)
         numbers = Numbers(table, [header for role, header in found.items() if role not in ("id", "name")], decimal)
@@ -85,7 +88,7 @@ def read_population(
             towns = towns[within(shape, lat, lon) & (towns["name"] != "")]
         if pixel_km and table.shapes is not None:
             lat, lon, people = _spread_evenly(table.row_shapes(), lat, lon, people, pixel_km / 2)
-    kept = within(shape, lat, lon)
+    kept = within(shape, lat, lon) if kept is None else kept
     if not people[kept].any():
         raise FileFormatError(f"{path} has no people{' inside the area' if area is not None else ''}.")
     plane = geo.Plane.around(lat[kept], lon[kept])
@@ -95,6 +98,26 @@ def read_population(
     cells, owner = np.unique(np.floor(km / pixel_km), axis=0, return_inverse=True)
     people = np.bincount(owner.ravel(), people)
     return geo.Territory(plane, (cells + 0.5) * pixel_km, people, pixel_km, towns, area=shape, report=report)
+
+
+def _cells_of_area(cells: Cells, area: Any, size_km: float) -> Array:
+    """Which cells count: those with their centre in the area, and those on its shore.
+
+    A cell that only overlaps the area is on a shore if nobody lives in the cells beyond it. At a border, people do.
+    """
+    inside = within(area, cells.lat, cells.lon)
+    if inside.all():
+        return inside
+    outside = cells.take(~inside)
+    corners = outside.corners()
+    corners = 0.999 * corners + 0.001 * corners.mean(axis=1, keepdims=True)  # touching is not overlapping
+    overlaps = shapely.intersects(area, shapely.polygons(corners))
+    km = geo.Plane.around(outside.lat, outside.lon).km(outside.lat, outside.lon)
+    shore = overlaps.copy()
+    if overlaps.any() and not overlaps.all():
+        shore[overlaps] = cKDTree(km[~overlaps]).query(km[overlaps])[0] > 1.5 * size_km
+    inside[~inside] = shore
+    return inside
 
 
 def _people(read: Quantities, nodata: float | None, density: bool | None, cell_km: float | None) -> Array:

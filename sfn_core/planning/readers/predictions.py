@@ -17,7 +17,7 @@ from ...support.errors import FileFormatError, InputError
 from ..geo import Territory
 from ..propagation.budget import LinkBudget
 from . import headers
-from .columns import POSITION, Roles, assign, chosen_columns
+from .columns import POSITION, RECEIVER_POSITION, Roles, assign, chosen_columns
 from .numbers import Numbers
 from .places import positions
 from .quantities import Quantities
@@ -25,7 +25,7 @@ from .sources import open_table
 from .tables import Table, text_of
 
 ROLES: Roles = {
-    **POSITION,
+    **RECEIVER_POSITION,
     "station": [r"(station|site|transmitter|tx|stazione|impianto|emetteur)( name)?"],
     "testpoint": [r"(testpoint|point|pixel|cell|punto)( id)?|id"],
     "field": [r".*\b(field|campo|champ|dbuv|dbu|[mu]?v m)\b.*"],

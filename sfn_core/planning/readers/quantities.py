@@ -102,6 +102,11 @@ class Quantities:
                 remedy,
             )
 
+    def unit_read(self, role: str) -> str:
+        """The unit in which a column was read; "" if its cells have several."""
+        unit = self._rows[role]["unit"]
+        return "" if "," in unit else unit
+
     def note(self, role: str, text: str, column: str | None = None) -> None:
         """Add to the report."""
         row = self._rows.setdefault(role, {"column": column or "", "role": role, "unit": "", "note": ""})

@@ -30,6 +30,8 @@ __all__ = ["DEFAULT_NODES", "MAX_NODES", "Terrain", "ground_of", "opened", "read
 
 DEFAULT_NODES = MOST_POINTS
 FINEST_KM, COAST_KM = 0.09, 50
+TILES_AGREE_M = 5.0  # tiles of one product give the same heights where they overlap
+AWASH_SHARE = 0.05  # more of the ground than this within a metre above the sea is probably sea
 _UNITS = {"m": 1.0, "met": 1.0, "dm": 0.1, "decimet": 0.1, "cm": 0.01, "centimet": 0.01, "mm": 0.001, "km": 1e3}
 
 
@@ -87,6 +89,7 @@ def ground_of(terrain: Terrain, plane: Plane, points_km: Array) -> Ground:
         _sea(terrain, elevation),
         elevation < (-np.inf if terrain.sea_level_m is None else terrain.sea_level_m - 0.5),
     )
+    _warn_if_awash(terrain, elevation)
     elevation[sea] = terrain.sea_level_m or 0.0
     if (missing & ~sea).any():
         nearest = tuple(ndimage.distance_transform_edt(missing & ~sea, return_distances=False, return_indices=True))
@@ -110,6 +113,34 @@ def ground_of(terrain: Terrain, plane: Plane, points_km: Array) -> Ground:
 def _sea(terrain: Terrain, elevation: Array) -> Array:
     level = -np.inf if terrain.sea_level_m is None else terrain.sea_level_m + 1e-3
     return (elevation <= level) | (np.isnan(elevation) & terrain.voids_are_sea)
+
+
+def _warn_if_awash(terrain: Terrain, elevation: Array) -> None:
+    """Some terrain models give the sea as a few decimetres, which would be taken for land."""
+    if terrain.sea_level_m is None:
+        return
+    sea = elevation <= terrain.sea_level_m + 1e-3
+    awash = np.count_nonzero(~sea & (elevation < terrain.sea_level_m + 1))
+    share = awash / np.count_nonzero(np.isfinite(elevation))
+    if share > AWASH_SHARE and 2 * awash > np.count_nonzero(sea):
+        warnings.warn(
+            f"{share:.0%} of the ground lies less than 1 m above sea_level_m, and counts as land; if it is sea, pass "
+            f"Terrain(sea_level_m={terrain.sea_level_m + 1:g}).",
+            DataWarning,
+            stacklevel=5,
+        )
+
+
+def _warn_if_tiles_differ(tile: Any, total: Array, weight: Array, heights: Array, known: Array) -> None:
+    """A tile that contradicts another on the same ground is another layer or product, and they must not be averaged."""
+    overlap = (weight > 0.99) & (known > 0.99)
+    if overlap.any() and np.median(np.abs(total[overlap] / weight[overlap] - heights[overlap])) > TILES_AGREE_M:
+        warnings.warn(
+            f"{tile.name} gives other heights than a tile that it overlaps, and the two were averaged. If it is a "
+            "quality layer or another product, leave it out.",
+            DataWarning,
+            stacklevel=6,
+        )
 
 
 def _near_sea(terrain: Terrain, sizes: Mapping[Any, float], lattice: Lattice, points_km: Array) -> Array:
@@ -136,8 +167,11 @@ def _heights(terrain: Terrain, sizes: Mapping[Any, float], lattice: Lattice) -> 
                 for block, cells, places in pieces(
                     source, lattice, functools.partial(_metres, terrain, source, _unit_m(terrain, source))
                 ):
-                    total[block] += sample(np.nan_to_num(cells), places)
-                    weight[block] += sample(np.isfinite(cells).astype(np.float32), places)
+                    heights = sample(np.nan_to_num(cells), places)
+                    has_height = sample(np.isfinite(cells).astype(np.float32), places)
+                    _warn_if_tiles_differ(tile, total[block], weight[block], heights, has_height)
+                    total[block] += heights
+                    weight[block] += has_height
                     on_raster[block] |= sample(np.ones(cells.shape, np.uint8), places, 0) > 0
         known = np.isnan(elevation) & (weight >= 0.25)
         elevation[known] = total[known] / weight[known]

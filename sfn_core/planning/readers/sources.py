@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
+from ...support.archives import single_file
 from ...support.atomic import PathLike
 from . import vectors
 from .columns import Roles, scorer
-from .tables import Table, read_table, select
+from .tables import MAX_BYTES, Table, read_table, select
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", *vectors.FILE_SUFFIXES)
+
+
+def table_file(path: PathLike, layer: str | None = None) -> Path:
+    """The file that holds the table: `path` itself, or the one in that archive."""
+    return single_file(path, MAX_BYTES, SUFFIXES, layer)
 
 
 def open_table(
@@ -17,8 +26,9 @@ def open_table(
     ignore: Sequence[str] = (),
 ) -> Table:  # fmt: skip
     """The rows that `where` picks, without the columns to `ignore`."""
+    path = table_file(path, layer or sheet)
     if vectors.is_vector(path):
-        table = vectors.read_features(path, layer or sheet, crs)
+        table = vectors.read_features(path, layer or sheet, crs, encoding)
         table.rows = [row for row in table.rows if row[0] not in skip_rows]
         if {"lat", "x"} & set(chosen):
             table.shapes = None

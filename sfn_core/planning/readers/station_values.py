@@ -101,7 +101,7 @@ def heights_m_of(read: Quantities, default_m: float | None) -> dict[str, Array]:
 
 
 def aerials_of(
-    read: Quantities, blocks: list[patterns.Block], which: int | None, max_erp_w: Array, folder: Path
+    read: Quantities, blocks: list[patterns.Block], which: int | None, max_erp_w: Array, folder: Path | list[Path]
 ) -> dict[str, Any]:
     """The polarisation and the pattern."""
     table, found, aerials = read.table, read.found, {}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,13 +12,13 @@ import pandas as pd
 
 from ...support.atomic import PathLike
 from ...support.errors import InputError
-from . import headers, patterns
+from . import channels, headers, patterns
 from .columns import POSITION, Roles, assign, chosen_columns
 from .headers import understand
 from .numbers import Numbers, is_blank
 from .places import drop_unplaced, positions
 from .quantities import Quantities
-from .sources import open_table
+from .sources import open_table, table_file
 from .station_values import POWER_UNITS, aerials_of, erp_w_of, heights_m_of
 from .tables import Table, text_of, words
 
@@ -68,13 +69,23 @@ ROLES: Roles = {
     "feeder_loss": [r"(?=.*\b(feeder|cable|cavo|line|system)\b).*\b(loss|losses|perdit[ae]|pertes?)\b.*"],
     "bearing": [r"((antenn[ae]|aerial|ant) )?(azimuth?|bearing|orientation|orientamento|puntamento)( \D*)?"],
     "pattern_file": [r"(antenna |aerial )?(pattern|diagramm[ae])( file)?|antenna file|msi( file)?"],
+    **channels.ROLES,
 }
 VOCABULARY = {
     "max_erp": headers.POWER, "current_erp": headers.POWER, "antenna_height": headers.ANTENNA_HEIGHT,
     "site_height": headers.SITE_HEIGHT, "delay": headers.DELAY, "antenna_gain": headers.GAIN,
     "feeder_loss": headers.FEEDER, "bearing": headers.BEARING,
 }  # fmt: skip
-_SPARE = ("polarisation", "antenna_gain", "feeder_loss", "bearing", "pattern_file", "fixed")  # left empty if in doubt
+_SPARE = (
+    "polarisation",
+    "antenna_gain",
+    "feeder_loss",
+    "bearing",
+    "pattern_file",
+    "fixed",
+    *channels.ROLES,
+)  # left empty if in doubt
+_ALSO_AS_TEXT = ("polarisation", *channels.ROLES)
 _FLAGS = ("must_stay_on", "fixed", "other_network")
 _YES, _NO = (
     {"1", "y", "yes", "true", "x", "si", "vero", "oui", "vrai"},
@@ -126,13 +137,20 @@ def read_stations(
     )
     blocks = patterns.blocks_of(table)
     azimuths = [header for block in blocks for header in block.headers]
+    folders = [table_file(path, layer or sheet).expanduser().parent, Path(path).expanduser().parent]
+    if (
+        blocks
+        and not any(re.search(_POWER, words(header)) for header in {*table.headers} - {*azimuths})
+        and "max_erp" not in chosen
+    ):
+        patterns.add_largest_erp(table, blocks, units.get("pattern") if isinstance(units, Mapping) else None, decimal)
     found = assign(table, ROLES, chosen, crs, ["max_erp"], vocabulary=VOCABULARY, taken=azimuths, optional=_SPARE)
-    _drop_idle_roles(table, found, chosen, units or {}, bool(blocks))
+    _drop_idle_roles(table, found, chosen, units or {}, bool(blocks), folders)
     drop_unplaced(table, found, no_position)
     numbers = Numbers(
         table, [header for role, header in found.items() if role in (*POSITION, *VOCABULARY)] + azimuths, decimal
     )
-    read = Quantities(table, found, chosen, units, numbers, (*VOCABULARY, *POSITION, "pattern"))
+    read = Quantities(table, found, chosen, units, numbers, (*VOCABULARY, *POSITION, "pattern", "frequency"))
     row = [number for number, _ in table.rows]
     names = table.cells(found["name"]) if "name" in found else [""] * len(row)
     stations: dict[str, Any] = {"name": [text_of(name) or f"Row {n}" for name, n in zip(names, row, strict=True)]}
@@ -156,10 +174,12 @@ def read_stations(
             "today's power is above the maximum; check both units.",
         )
     stations |= {role: _flags(table, found[role]) for role in _FLAGS if role in found}
-    stations |= aerials_of(read, blocks, pattern_block, stations["max_erp_w"], Path(path).expanduser().parent)
+    stations |= aerials_of(read, blocks, pattern_block, stations["max_erp_w"], folders)
+    stations |= channels.channels_of(read)
+    also_as_text = [found.get(role) for role in _ALSO_AS_TEXT]
     for header in table.headers:
-        kept = header not in azimuths and (header not in found.values() or header == found.get("polarisation"))
-        if kept and any(cells := [text_of(cell) for cell in table.cells(header)]):
+        kept = header not in azimuths and (header not in found.values() or header in also_as_text)
+        if kept and header != "frequency_mhz" and any(cells := [text_of(cell) for cell in table.cells(header)]):
             stations[f"{header} (file)" if header in stations else header] = cells
     result, filled = (
         pd.DataFrame(stations),
@@ -171,7 +191,12 @@ def read_stations(
 
 
 def _drop_idle_roles(
-    table: Table, found: dict[str, str], chosen: Mapping[str, Any], units: Mapping[str, str], inline: bool
+    table: Table,
+    found: dict[str, str],
+    chosen: Mapping[str, Any],
+    units: Mapping[str, str],
+    inline: bool,
+    folders: list[Path],
 ) -> None:
     """Roles that were guessed, and that nothing in this list needs."""
 
@@ -187,9 +212,7 @@ def _drop_idle_roles(
     ]
     if all(qualifiers & {"radiated", "isotropic"} for qualifiers in said):
         drop("antenna_gain", "feeder_loss")
-    if "pattern_file" in found and not any(
-        str(c).lower().endswith(patterns.SUFFIXES) for c in table.cells(found["pattern_file"])
-    ):
+    if "pattern_file" in found and not patterns.names_files(table.cells(found["pattern_file"]), folders):
         drop("pattern_file")
     if not (inline or "pattern_file" in found):
         drop("bearing")

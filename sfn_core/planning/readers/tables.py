@@ -7,7 +7,6 @@ import io
 import re
 import unicodedata
 import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,11 +15,17 @@ from typing import Any
 from ...support.atomic import PathLike
 from ...support.errors import DataWarning, FileFormatError, InputError
 from ...support.text import decode, existing
+from .workbooks import UnsavedFormula, read_sheets
 
 SEPARATORS = ",;\t|"
 HEADER_WITHIN = 40
 MAX_BYTES = 1e9
 Row = tuple[int, list[Any]]  # its number in the file, and its cells: text, or numbers from a workbook
+_UNIT = (
+    r"[kmd]?w|(kilo)?watts?|d ?b\w*( m)?|[kdc]?m|ft|feet|met(re|er)s?|metri|[umn]?s|[kmg]?hz|deg\w*|gradi|dd|dms"
+    r"|[um]?v m|people|persons|inhabitants|thousands|wgs ?84"
+)
+_NO_UNIT = r"|text|string|name|none|n a|bool(ean)?|y(es)? no?|h v|units?"
 
 
 @dataclass
@@ -33,6 +38,8 @@ class Table:
     separator: str
     repeats: dict[str, tuple[str, int]] = field(default_factory=dict)  # `X.1`: `X` and 1
     shapes: dict[int, Any] | None = None  # a GIS file's geometries, by row number
+    without_unit: dict[str, str] = field(default_factory=dict)  # `ERP (kW)`: `ERP`, if a row of units gave the rest
+    named: set[str] = field(default_factory=set)  # the headers that the user named in `columns=`
 
     def plain_header(self, header: str) -> str:
         """A header as the file has it."""
@@ -51,6 +58,13 @@ class Table:
         """An error that names the file, the row and the column."""
         return FileFormatError(f"{self.source}, row {self.rows[position][0]}, column {header!r}: {problem}")
 
+    def check_formulas(self, header: str) -> None:
+        """Refuse a column that is needed, if it has a formula with no saved result."""
+        for position, cell in enumerate(self.cells(header)):
+            if isinstance(cell, UnsavedFormula):
+                remedy = "open the workbook in a spreadsheet program, recalculate it and save it"
+                raise self.error(position, header, f"the formula {str(cell)!r} has no saved result; {remedy}.")
+
     def warn(self, positions: Sequence[int], problem: str) -> None:
         """A warning that names the rows, if there are any."""
         if len(positions):
@@ -59,6 +73,7 @@ class Table:
     def find(self, wanted: Any, option: str) -> str:
         """The header that the user means, in any case."""
         matches = [h for h in self.headers if h == wanted] or [h for h in self.headers if words(h) == words(wanted)]
+        matches = matches or [h for h in self.headers if words(self.without_unit.get(h, h)) == words(wanted)]
         if len(matches) != 1:
             raise FileFormatError(
                 f"{self.source} has no single column {wanted!r}, named in {option}. Its columns: "
@@ -98,6 +113,7 @@ def select(table: Table, where: Mapping[str, Any] | None) -> None:
         raise InputError(f"where must map headers to values, like {{'Multiplex': 'A'}}, not {where!r}.")
     for column, wanted in (where or {}).items():
         header = table.find(column, "where")
+        table.check_formulas(header)
         values = [text_of(cell) for cell in table.cells(header)]
         allowed = {
             text_of(value).strip().casefold()
@@ -154,28 +170,17 @@ def _split(source: str, text: str, separator: str, most: int | None = None) -> l
 
 
 def _clean(cell: Any) -> Any:
-    if isinstance(cell, int | float) and not isinstance(cell, bool):
+    if isinstance(cell, int | float | UnsavedFormula) and not isinstance(cell, bool):
         return cell
     return "" if cell is None else re.sub("[\u200b\u200e\u200f\ufeff]", "", str(cell)).replace("\xa0", " ").strip()
 
 
 def _sheets(source: str, content: bytes) -> dict[str, list[Row]]:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            sheets = {}
-            for page in book.worksheets:
-                page.reset_dimensions()
-                rows = enumerate(([_clean(cell) for cell in row] for row in page.iter_rows(values_only=True)), 1)
-                sheets[page.title] = [(number, cells) for number, cells in rows if any(cell != "" for cell in cells)]
-        return sheets
-    except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError, EOFError) as error:
-        raise FileFormatError(
-            f"{source} is not a whole xlsx workbook; save it again as .xlsx or CSV. ({error})"
-        ) from error
+    sheets = {}
+    for name, rows in read_sheets(source, content).items():
+        cleaned = ((number, [_clean(cell) for cell in rows[number]]) for number in sorted(rows))
+        sheets[name] = [(number, cells) for number, cells in cleaned if any(cell != "" for cell in cells)]
+    return sheets
 
 
 def _pick_sheet(
@@ -209,16 +214,17 @@ def _under_header(
     at = _header_at(rows, score)[1]
     if len(rows) <= at + 1:
         raise FileFormatError(f"{source} has no rows below a header.")
-    header, seen, headers, repeats = rows[at][1], Counter[str](), [], {}
-    for i, cell in enumerate(header):
-        name = " ".join(text_of(cell).split()) or f"Unnamed: {i}"
-        headers.append(f"{name}.{seen[name]}" if seen[name] else name)
-        repeats[headers[-1]] = name, seen[name]
-        seen[name] += 1
-    body, notes = [], []
-    for number, cells in rows[at + 1 :]:
+    header = rows[at][1]
+    below = rows[at + 1 :]
+    units = {} if below[0][0] in skip_rows else _units_in(below[0][1], header)
+    repeated_rows = [header, below[0][1]] if units else [header]
+    table = _empty_table(source, header, units, separator)
+    headers = table.headers
+    body = table.rows
+    notes = []
+    for number, cells in below:
         filled = [cell for cell in cells if cell != ""]
-        if number in skip_rows or cells == header:
+        if number in skip_rows or cells in repeated_rows:
             continue
         if len(filled) == 1 and len(headers) > 2:
             notes.append(number)
@@ -234,4 +240,32 @@ def _under_header(
         warn_rows(source, notes, "only one cell is filled, so this was taken for a note and left out.")
     if not body:
         raise FileFormatError(f"{source} has no rows below its header.")
-    return Table(source, headers, body, separator, repeats)
+    return table
+
+
+def _units_in(cells: list[Any], header: list[Any]) -> dict[int, str]:
+    """If this row gives the columns' units and not their values: each unit, by its column."""
+    stated = {
+        i: text_of(cell).strip("()[] ")
+        for i, (cell, name) in enumerate(zip(cells, header, strict=False))
+        if cell != name and ("°" in str(cell) or not re.fullmatch(_NO_UNIT, words(cell)))
+    }
+    has_values = any(re.search(r"\d", re.sub(r"wgs ?84|m ?2\b", "", words(text))) for text in stated.values())
+    known = [text for text in stated.values() if "°" in text or re.search(rf"\b({_UNIT})\b", words(text))]
+    return stated if known and 2 * len(known) >= len(stated) and not has_values else {}
+
+
+def _empty_table(source: str, header: list[Any], units: dict[int, str], separator: str) -> Table:
+    """A table with these headers, each joined to its unit and made unique."""
+    table = Table(source, [], [], separator)
+    seen = Counter[str]()
+    for i, cell in enumerate(header):
+        bare = " ".join(text_of(cell).split()) or f"Unnamed: {i}"
+        name = f"{bare} ({units[i]})" if i in units else bare
+        unique = f"{name}.{seen[name]}" if seen[name] else name
+        table.headers.append(unique)
+        table.repeats[unique] = name, seen[name]
+        if i in units:
+            table.without_unit[unique] = bare
+        seen[name] += 1
+    return table

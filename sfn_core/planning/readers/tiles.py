@@ -14,34 +14,61 @@ from typing import Any
 import numpy as np
 import pyproj
 
-from ...support import checks
+from ...support import archives, checks
 from ...support.atomic import PathLike
 from ...support.checks import Array
 from ...support.errors import FileFormatError, InputError, TooLargeError
 from ...support.optional import require
+from ..cells import Cells
 
 MAX_NODES = 40_000_000
 MAX_TILES = 2000
+MAX_UNPACKED_BYTES = 8e9
+SUFFIXES = (".tif", ".tiff", ".hgt")
+# ASTER, NASADEM, AW3D30, Copernicus and GEBCO ship such layers beside the heights, on the same grid.
+_QUALITY_LAYER = r".*[_.-](num|msk|mask|stk|qa[ai]?|hem|wbm|edm|flm|acm|err|swb|att|sid|tid|hillshade|slope|aspect)"
 _FILLS = {32767, 65535, 2**31 - 1, 2**32 - 1, 9999, 99999, 999999, 9999999}
 
 
 def tiles_of(paths: PathLike | Sequence[PathLike]) -> list[Path]:
     """The rasters that files and folders stand for, each once, in an order that does not depend on how they came."""
     named = [Path(path).expanduser() for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-    found = set()
+    found: set[Path] = set()
     for path in named:
-        tiles = (
-            [p for p in path.iterdir() if p.suffix.lower() in (".tif", ".tiff", ".hgt") and p.name[0] != "."]
-            if path.is_dir()
-            else [path]
-        )
+        tiles = _rasters_in(path)
         if not tiles:
             raise FileFormatError(f"{path} holds no .tif or .hgt file.")
         found |= {tile.resolve() for tile in tiles}
+    found = {tile for tile in found if not re.fullmatch(_QUALITY_LAYER, tile.stem.lower())} or found
     if not found:
         raise InputError("The list of tiles names no file.")
     checks.at_most("The number of tiles", len(found), MAX_TILES)
     return sorted(found)
+
+
+def _rasters_in(path: Path) -> list[Path]:
+    """A file itself, or the rasters in an archive, or in a folder and its archives."""
+    if archives.is_archive(path) and not path.is_dir():
+        files = archives.contents(path, MAX_UNPACKED_BYTES)
+    elif path.is_dir():
+        files = [file for file in sorted(path.iterdir()) if file.name[0] != "." and file.is_file()]
+        packed = [file for file in files if archives.is_archive(file)]
+        checks.at_most("The number of tiles", len(packed), MAX_TILES)
+        unpacked_names = {file.name for file in files}
+        for archive in packed:  # a download often lies beside its own contents
+            members = archives.contents(archive, MAX_UNPACKED_BYTES)
+            files += [member for member in members if member.name not in unpacked_names]
+    else:
+        return [path]
+    return [file for file in files if file.suffix.lower() in SUFFIXES]
+
+
+def is_raster(path: PathLike | Sequence[PathLike]) -> bool:
+    """Whether this names rasters, and not a table: a list, a folder, a GeoTIFF, or an archive with some."""
+    if not isinstance(path, str | os.PathLike):
+        return True
+    file = Path(path).expanduser()
+    return file.is_dir() or any(tile.suffix.lower() in SUFFIXES for tile in _rasters_in(file))
 
 
 @contextmanager
@@ -67,7 +94,12 @@ def opened(path: PathLike) -> Iterator[Any]:
 def resolution_km(source: Any) -> float:
     """The height of a cell in the middle of a raster."""
     lat, lon = _latlon(source, np.array([0, 1]) + source.height // 2 - 0.5, np.full(2, source.width // 2))
-    return float(pyproj.Geod(ellps="WGS84").inv(lon[0], lat[0], lon[1], lat[1])[2] / 1000)
+    size_km = float(pyproj.Geod(ellps="WGS84").inv(lon[0], lat[0], lon[1], lat[1])[2] / 1000)
+    if size_km > 0:
+        return size_km
+    # The middle of a tile at the edge of a world map may lie off the globe.
+    km_per_unit = 111.2 if source.crs.is_geographic else flat_crs(source).axis_info[0].unit_conversion_factor / 1000
+    return float(source.res[1] * km_per_unit)
 
 
 def flat_crs(source: Any) -> pyproj.CRS:
@@ -78,7 +110,8 @@ def flat_crs(source: Any) -> pyproj.CRS:
 def _latlon(source: Any, row: Array, column: Array) -> tuple[Array, Array]:
     x, y = source.transform * (column + 0.5, row + 0.5)
     lon, lat = pyproj.Transformer.from_crs(flat_crs(source), 4326, always_xy=True).transform(x.tolist(), y.tolist())
-    return np.asarray(lat), (np.asarray(lon) + 180) % 360 - 180
+    with np.errstate(invalid="ignore"):  # infinite off the globe
+        return np.asarray(lat), (np.asarray(lon) + 180) % 360 - 180
 
 
 def fill_value(values: Array) -> float | None:
@@ -95,10 +128,15 @@ def read_people(
     path: PathLike | Sequence[PathLike], bounds: Sequence[float] | None, nodata: float | None = None,
     density: bool | None = None,
 ) -> tuple[Array, Array, Array, float]:  # fmt: skip
-    """Latitude, longitude and people of the inhabited cells within `bounds` (W, S, E, N), and a cell's size.
+    """Latitude, longitude and people of the inhabited cells within `bounds` (W, S, E, N), and a cell's size."""
+    cells, size_km = read_cells(path, bounds, nodata, density)
+    return cells.lat, cells.lon, cells.people, size_km
 
-    Where tiles overlap, a cell counts once.
-    """
+
+def read_cells(
+    path: PathLike | Sequence[PathLike], bounds: Sequence[float] | None, nodata: float | None, density: bool | None
+) -> tuple[Cells, float]:
+    """The inhabited cells within `bounds` (W, S, E, N), and a cell's size in km. Overlapping cells count once."""
     parts, sizes, room = [], [], 4 * MAX_NODES
     for tile in tiles_of(path):
         with opened(tile) as source:
@@ -111,11 +149,11 @@ def read_people(
         raise FileFormatError(
             f"{path} has tiles with cells of {min(sizes):.3g} and {max(sizes):.3g} km; use one product."
         )
-    lat, lon, people = np.hstack(parts)
+    table = np.hstack(parts)
+    cells = Cells(table[0], table[1], table[2], table[3:].T.reshape(-1, 2, 2).astype(np.float32))
     if len(parts) > 1:
-        _, kept = np.unique(np.column_stack([lat, lon]).round(6), axis=0, return_index=True)
-        lat, lon, people = lat[kept], lon[kept], people[kept]
-    return lat, lon, people, max(0.03, sizes[0])
+        cells = cells.take(np.unique(table[:2].T.round(6), axis=0, return_index=True)[1])
+    return cells, max(0.03, sizes[0])
 
 
 def _window(source: Any, bounds: Sequence[float] | None) -> tuple[Array, Array]:
@@ -128,14 +166,14 @@ def _window(source: Any, bounds: Sequence[float] | None) -> tuple[Array, Array]:
     ):
         west, east = source.bounds.left, source.bounds.right  # one of them runs past the 180th meridian
     corners = np.array(~source.transform * (np.array([west, west, east, east]), np.array([south, north] * 2)))
-    return np.clip(corners.min(axis=1) - 1, first, last).astype(int), np.clip(
-        corners.max(axis=1) + 2, first, last
+    return np.clip(corners.min(axis=1) - 2, first, last).astype(int), np.clip(
+        corners.max(axis=1) + 3, first, last
     ).astype(int)
 
 
 def _people_of(source: Any, tile: Path, first: Array, last: Array, nodata: float | None, density: bool | None) -> Array:
     if not math.prod(last - first):
-        return np.zeros((3, 0))
+        return np.zeros((7, 0))
     if source.count > 1:
         raise FileFormatError(f"{tile} has {source.count} bands; save the one with the population alone.")
     said = f"{tile.stem} {source.units[0]} {source.descriptions[0]} {source.tags()} {source.tags(1)}".lower()
@@ -157,9 +195,11 @@ def _people_of(source: Any, tile: Path, first: Array, last: Array, nodata: float
         )
     row, column = row + first[1], column + first[0]
     lat, lon = _latlon(source, row, column)
+    if (off_globe := ~np.isfinite(lat + lon)).any():
+        raise FileFormatError(f"{tile} has {people[off_globe].sum():,.0f} people off the globe; check its CRS.")
+    next_cells = [_latlon(source, row, column + 1), _latlon(source, row + 1, column)]
     if density and len(row):
-        sides = [
-            pyproj.Geod(ellps="WGS84").inv(lon, lat, *_latlon(source, row + i, column + 1 - i)[::-1]) for i in (0, 1)
-        ]
+        sides = [pyproj.Geod(ellps="WGS84").inv(lon, lat, to_lon, to_lat) for to_lat, to_lon in next_cells]
         people = people * sides[0][2] * sides[1][2] * np.abs(np.sin(np.radians(sides[0][0] - sides[1][0]))) / 1e6
-    return np.array([lat, lon, people])
+    steps = [step for to_lat, to_lon in next_cells for step in (to_lat - lat, (to_lon - lon + 180) % 360 - 180)]
+    return np.array([lat, lon, people, *np.nan_to_num(steps, posinf=0, neginf=0)])

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import codecs
 import json
 import os
+import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +18,19 @@ import shapely
 import shapely.geometry
 
 from ...support import checks
+from ...support.archives import single_file
 from ...support.atomic import PathLike
-from ...support.errors import FileFormatError, InputError
+from ...support.errors import DataWarning, FileFormatError, InputError
 from ...support.text import existing, read_text
 from .places import crs_of
 from .tables import Table, listed, select, words
 
 MAX_BYTES, MAX_FEATURES = 5e8, 2_000_000
 # GDAL goes by a file's content, and would follow a mislabelled one to wherever it points.
-_STARTS = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3", ".zip": b"PK", ".kmz": b"PK", ".kml": b"<"}
-SUFFIXES = (*_STARTS, ".geojson", ".json")
+_STARTS = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3", ".kmz": b"PK", ".kml": b"<"}
+FILE_SUFFIXES = (*_STARTS, ".geojson", ".json")
+SUFFIXES = (*FILE_SUFFIXES, ".zip")
+_REPAIRED = "winding order|autocorrect|non closed ring|measured .* not supported"  # GDAL loses nothing by these
 _KML_OWN = {
     "timestamp",
     "begin",
@@ -45,11 +51,14 @@ def is_vector(path: PathLike) -> bool:
     return Path(path).suffix.lower() in SUFFIXES
 
 
-def read_features(path: PathLike, layer: str | None = None, crs: Any = None) -> Table:
+def read_features(path: PathLike, layer: str | None = None, crs: Any = None, encoding: str | None = None) -> Table:
     """A row for each feature, numbered from 1, with `Table.shapes`. `crs` replaces the file's own."""
-    suffix = Path(path).suffix.lower()
+    path = single_file(path, MAX_BYTES, FILE_SUFFIXES, layer)
     try:
-        features = _through_gdal(existing(path, MAX_BYTES), layer, crs) if suffix in _STARTS else _geojson(path, crs)
+        if path.suffix.lower() in _STARTS:
+            features = _through_gdal(existing(path, MAX_BYTES), layer, crs, encoding)
+        else:
+            features = _geojson(path, crs, encoding)
     except InputError:
         raise
     except (
@@ -59,7 +68,6 @@ def read_features(path: PathLike, layer: str | None = None, crs: Any = None) -> 
         AttributeError,
         IndexError,
         RuntimeError,
-        RuntimeWarning,
         shapely.errors.ShapelyError,
     ) as error:
         raise FileFormatError(
@@ -79,8 +87,8 @@ def _cell(value: Any) -> Any:
     return value if isinstance(value, int | float) and not isinstance(value, bool) else str(value).strip()
 
 
-def _geojson(path: PathLike, crs: Any) -> list[Feature]:
-    document = json.loads(read_text(path, MAX_BYTES))
+def _geojson(path: PathLike, crs: Any, encoding: str | None) -> list[Feature]:
+    document = json.loads(read_text(path, MAX_BYTES, encoding))
     items = document.get("features", [document])
     checks.at_most(f"The number of features in {path}", len(items), MAX_FEATURES)
     geometries = [item.get("geometry") if "geometry" in item or "properties" in item else item for item in items]
@@ -90,7 +98,29 @@ def _geojson(path: PathLike, crs: Any) -> list[Feature]:
     return [(shape, item.get("properties") or {}) for shape, item in zip(shapes, items, strict=True)]
 
 
-def _through_gdal(file: Path, layer: str | None, crs: Any) -> list[Feature]:
+@contextmanager
+def _gdal_warnings(file: Path) -> Iterator[None]:
+    """Pass GDAL's complaints on afterwards. They come from a C callback, which no exception can leave."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    for text in dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, RuntimeWarning)):
+        if not re.search(_REPAIRED, text, re.IGNORECASE):
+            warnings.warn(f"{file.name} may be damaged: {text}", DataWarning, stacklevel=5)
+
+
+def _text_options(suffix: str, encoding: str | None) -> dict[str, str]:
+    """Of GDAL's formats, only a shapefile may be in another encoding than UTF-8."""
+    if encoding is None or suffix != ".shp":
+        return {}
+    try:
+        name = codecs.lookup(encoding).name
+    except LookupError:
+        raise InputError(f"encoding={encoding!r} is unknown; try 'utf-8', 'cp1252' or 'cp850'.") from None
+    return {"encoding": name.upper().replace("ISO8859", "ISO-8859")}
+
+
+def _through_gdal(file: Path, layer: str | None, crs: Any, encoding: str | None) -> list[Feature]:
     import pyogrio.raw
 
     suffix = file.suffix.lower()
@@ -107,16 +137,18 @@ def _through_gdal(file: Path, layer: str | None, crs: Any) -> list[Feature]:
         for part in file.parent.iterdir():
             if part.stem == file.stem and part.suffix.lower() == ".dbf":
                 existing(part, MAX_BYTES)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", RuntimeWarning)  # how GDAL reports a damaged record
+    options = _text_options(suffix, encoding)
+    with _gdal_warnings(file):
         names = [str(name) for name, kind in pyogrio.list_layers(file) if kind is not None]
         chosen = [name for name in names if layer is None or words(name) == words(layer)]
         if len(chosen) != 1 and not (chosen and suffix in (".kml", ".kmz")):  # KML's folders are one table
             raise FileFormatError(f"{file.name} has the layers {listed(names)}; say which with layer=.")
         for name in chosen:
-            count = pyogrio.read_info(file, layer=name)["features"]
+            count = pyogrio.read_info(file, layer=name, **options)["features"]
             checks.at_most(f"The number of features in {file.name}", len(features) + count, MAX_FEATURES)
-            meta, _, geometry, columns = pyogrio.raw.read(file, layer=name, force_2d=True, datetime_as_string=True)
+            meta, _, geometry, columns = pyogrio.raw.read(
+                file, layer=name, force_2d=True, datetime_as_string=True, **options
+            )
             if len(geometry) < count:
                 raise ValueError(f"only {len(geometry)} of {count} features can be read")
             if not (crs or meta["crs"]):
@@ -139,6 +171,10 @@ def read_area(
     """The union of a GIS file's polygons, in longitude and latitude. `where={"NAME": "Umbria"}` picks a region."""
     table = read_features(path, layer, crs)
     select(table, where)
+    table.warn(
+        [i for i, shape in enumerate(table.row_shapes()) if shape is None],
+        "the geometry is damaged or missing, so the area may lack a part; export the file again.",
+    )
     return _polygons(table.row_shapes(), str(path))
 
 

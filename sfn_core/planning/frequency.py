@@ -1,0 +1,69 @@
+"""One network has one frequency: hold the station list's against the link budget's."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..problem import pilots
+from ..support.checks import Array
+from ..support.errors import DataWarning, InputError
+from .fading import column
+from .propagation.budget import LinkBudget, Unstated
+from .readers.tables import listed
+
+SAME_CHANNEL_MHZ = 0.6  # carriers of one channel may be offset by up to three steps of 167 kHz
+NEAR_ENOUGH = 0.05  # a frequency that is off by this share changes a field by under 0.5 dB
+
+
+def tuned_budget(budget: LinkBudget, stations: pd.DataFrame, ours: Array) -> LinkBudget:
+    """The budget at the list's frequency, unless it states its own. `ours` marks the stations of this network."""
+    _check_one_channel(stations[ours])
+    frequencies_mhz = column(stations, "frequency_mhz", np.nan)
+    own_mhz = frequencies_mhz[ours & np.isfinite(frequencies_mhz)]
+    unstated = isinstance(budget.frequency_mhz, Unstated)
+    if not len(own_mhz):
+        if unstated and pilots.is_dab(budget.mode.name):
+            _warn("DAB is broadcast at 174 to 240 MHz, but is planned at 650; pass LinkBudget(frequency_mhz=...).")
+        return budget
+    listed_mhz = float(np.median(own_mhz))
+    if (elsewhere := ~ours & (np.abs(frequencies_mhz - listed_mhz) > SAME_CHANNEL_MHZ)).any():
+        names = listed(list(stations["name"][elsewhere]), 8)
+        _warn(f"The other networks' stations {names} are not on {listed_mhz:g} MHz, but count as interference.")
+    if unstated:
+        return replace(budget, frequency_mhz=listed_mhz)
+    if abs(budget.frequency_mhz / listed_mhz - 1) > NEAR_ENOUGH:
+        _warn(f"The list says {listed_mhz:g} MHz, but the link budget's {budget.frequency_mhz:g} MHz is used.")
+    return budget
+
+
+def _check_one_channel(stations: pd.DataFrame) -> None:
+    """Several multiplexes of one mast are refused. Sites on different channels may be a network to be converted."""
+    channels = _channel_names(stations)
+    known = stations.assign(channel=channels)[channels != ""]
+    distinct = sorted(set(known["channel"]))
+    if len(distinct) < 2:
+        return
+    problem = f"The stations are on several channels ({listed(distinct, 8)})"
+    remedy = "pick one with where= in read_stations"
+    if (known.groupby(["lat", "lon"])["channel"].nunique() > 1).any():
+        raise InputError(f"{problem}, even at one site, so they are not one single frequency network; {remedy}.")
+    _warn(f"{problem}, but are planned as one single frequency network; {remedy}.", stacklevel=5)
+
+
+def _channel_names(stations: pd.DataFrame) -> Array:
+    """Each station's channel as text, by its frequency where the list has those; "" if it is not known."""
+    frequencies_mhz = column(stations, "frequency_mhz", np.nan)
+    names = np.full(len(stations), "", object)
+    if np.isnan(frequencies_mhz).all() and "channel" in stations:
+        return np.array([str(name).upper().rstrip("+- ") for name in stations["channel"].fillna("")], object)
+    for frequency_mhz in np.unique(frequencies_mhz[np.isfinite(frequencies_mhz)]):
+        names[(names == "") & (np.abs(frequencies_mhz - frequency_mhz) <= SAME_CHANNEL_MHZ)] = f"{frequency_mhz:g} MHz"
+    return names
+
+
+def _warn(message: str, stacklevel: int = 4) -> None:
+    warnings.warn(message, DataWarning, stacklevel=stacklevel)

@@ -1,0 +1,97 @@
+"""Antenna pattern files: MSI/Planet, Radio Mobile's `.ant` and SPLAT!'s `.az`. The content says which it is."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...support import checks
+from ...support.archives import single_file
+from ...support.atomic import PathLike
+from ...support.checks import Array
+from ...support.errors import FileFormatError
+from ...support.text import read_text
+
+MAX_BYTES = 2e6
+DEEPEST_DB = 60.0  # stands for a null
+SUFFIXES = (".msi", ".pln", ".prn", ".ant", ".az")
+ANT_LENGTHS = (360, 540, 541, 720)  # 360 azimuths, and then none, half a turn or a whole turn of elevations
+Lines = list[list[str]]
+
+
+def read_pattern(path: PathLike, bearing_deg: float = 0.0) -> Array:
+    """Read an antenna's horizontal pattern."""
+    text = read_text(single_file(path, MAX_BYTES, (*SUFFIXES, ".txt")), MAX_BYTES)
+    lines = [words for line in text.upper().splitlines() if (words := line.partition(";")[0].split())]
+    try:
+        if any(line[0] == "HORIZONTAL" for line in lines):
+            azimuth, loss_db = _planet(lines)
+        elif len(lines) > 4 and len(lines[0]) == 1 and all(len(line) == 2 for line in lines[1:]):
+            azimuth, loss_db = _splat(lines)
+        else:
+            azimuth, loss_db = _radio_mobile(lines)
+        if not np.isfinite([azimuth, loss_db]).all():
+            raise ValueError("a value is not finite")
+    except (ValueError, IndexError) as error:
+        raise FileFormatError(f"{path} is not a whole MSI/Planet, Radio Mobile or SPLAT! pattern: {error}.") from None
+    turned = np.arange(360) - checks.number("bearing_deg", bearing_deg, -360, 360)
+    return np.interp(turned, azimuth, loss_db, period=360)
+
+
+def find_pattern_file(name: str, folders: list[Path]) -> Path | None:
+    """The file that a list's cell names, as Windows would find it: in any case, and perhaps without its suffix."""
+    for folder in folders if name else ():
+        path = folder / name.replace("\\", "/")
+        wanted = [path.name.casefold() + suffix for suffix in ("", *SUFFIXES)]
+        try:
+            if path.is_file():
+                return path
+            for file in sorted(path.parent.iterdir()):
+                if file.name.casefold() in wanted and file.is_file():
+                    return file
+        except (OSError, ValueError):
+            continue
+    return None
+
+
+def looks_like_a_file(name: str) -> bool:
+    """Whether a cell ends in a suffix, unlike "omni" or "K 52.3"."""
+    return bool(re.search(r"\w\.[a-z][a-z0-9]{1,3}$", name, re.IGNORECASE))
+
+
+def _numbers(lines: Lines, per_line: int) -> Array:
+    for line in lines:
+        if len(line) != per_line:
+            raise ValueError(f"the line {' '.join(line)[:40]!r} should hold {per_line} number{'s' * (per_line > 1)}")
+    return np.array([[float(word.replace(",", ".")) for word in line] for line in lines]).reshape(-1, per_line).T
+
+
+def _planet(lines: Lines) -> tuple[Array, Array]:
+    """A line `HORIZONTAL n`, and then n azimuths with their attenuation."""
+    start = next(i for i, line in enumerate(lines) if line[0] == "HORIZONTAL")
+    count = int(lines[start][1])
+    azimuth, loss_db = _numbers(lines[start + 1 : start + 1 + count], 2)
+    if len(azimuth) < max(count, 4):
+        raise ValueError(f"it has {len(azimuth)} of {count} horizontal values")
+    if loss_db.max() <= 0:  # some makers write gains
+        loss_db = -loss_db
+    return azimuth, loss_db - loss_db.min()
+
+
+def _splat(lines: Lines) -> tuple[Array, Array]:
+    """A clockwise turn, and then azimuths with their relative field."""
+    azimuth, field = _numbers(lines[1:], 2)
+    if field.min() < 0 or not 0 < field.max() <= 1.001:
+        raise ValueError("its fields must lie between 0 and 1")
+    turn = _numbers(lines[:1], 1).item()
+    return azimuth + turn, -20 * np.log10(np.maximum(field / field.max(), 10 ** (-DEEPEST_DB / 20)))
+
+
+def _radio_mobile(lines: Lines) -> tuple[Array, Array]:
+    """Gains in dB. The first 360 are in the level plane, which a tilted beam's peak lies outside."""
+    (gains,) = _numbers(lines, 1)
+    if len(gains) not in ANT_LENGTHS:
+        raise ValueError(f"it has {len(gains)} values, not 360, 540, 541 or 720")
+    return np.arange(360.0), gains.max() - gains[:360]

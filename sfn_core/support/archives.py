@@ -1,0 +1,105 @@
+"""Downloads as they arrive: the one place that unpacks `.zip` and `.gz`, for every reader."""
+
+from __future__ import annotations
+
+import atexit
+import functools
+import gzip
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Collection
+from pathlib import Path
+
+from .atomic import PathLike
+from .errors import FileFormatError, TooLargeError
+from .text import existing
+
+SUFFIXES = (".zip", ".gz")
+MAX_MEMBERS = 20_000
+CHUNK_BYTES = 1 << 20
+
+
+def is_archive(path: PathLike) -> bool:
+    """Whether the name is that of a `.zip` or `.gz` file."""
+    return Path(path).suffix.lower() in SUFFIXES
+
+
+def contents(path: PathLike, most_bytes: float) -> list[Path]:
+    """The files in an archive, and in the archives that it holds, unpacked into a temporary folder.
+
+    Each archive is measured before any of it is written. Together they may unpack to `most_bytes`.
+    """
+    files = []
+    outer = _unpacked(path, most_bytes)
+    room = most_bytes - sum(file.stat().st_size for file in outer if not is_archive(file))
+    for file in outer:
+        inner = _unpacked(file, room) if is_archive(file) else [file]
+        if is_archive(file):
+            room -= sum(member.stat().st_size for member in inner)
+        files += inner
+    return files
+
+
+def single_file(path: PathLike, most_bytes: float, suffixes: Collection[str], name: str | None = None) -> Path:
+    """`path` itself, or if it is an archive, its only file with one of `suffixes`. `name` picks one of several."""
+    if not is_archive(path):
+        return Path(path)
+    files = contents(path, most_bytes)
+    if len(files) == 1:
+        return files[0]
+    fitting = [file for file in files if file.suffix.lower() in suffixes]
+    # A download often has a text file of notes beside its data.
+    fitting = [file for file in fitting if file.suffix.lower() != ".txt"] or fitting
+    named = [file for file in fitting if str(name).casefold() in (file.stem.casefold(), file.name.casefold())]
+    if len(named or fitting) == 1:
+        return (named or fitting)[0]
+    if not fitting:
+        raise FileFormatError(f"{path} holds no file that ends in {', '.join(suffixes)}.")
+    names = ", ".join(repr(file.name) for file in fitting[:12])
+    raise FileFormatError(f"{path} holds several files ({names}); unpack one, or for a table say which with layer=.")
+
+
+def _unpacked(path: PathLike, most_bytes: float) -> list[Path]:
+    """One archive's files, without the hidden ones that macOS adds."""
+    file = existing(path, most_bytes).resolve()  # this measures a .zip by its directory
+    stamp = file.stat()
+    try:
+        folder = _unpack_once(file, Path(path).name, (stamp.st_mtime_ns, stamp.st_size), most_bytes)
+    except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
+        raise FileFormatError(
+            f"{path} is a damaged, encrypted or unusual archive; download it again, or unpack it yourself. ({error})"
+        ) from None
+    return [
+        member
+        for member in sorted(folder.rglob("*"))
+        if member.is_file() and not any(part.startswith((".", "__MACOSX")) for part in member.relative_to(folder).parts)
+    ]
+
+
+@functools.cache
+def _unpack_once(file: Path, name: str, stamp: tuple[int, int], most_bytes: float) -> Path:
+    """A folder that lasts as long as the process, since rasters are opened again and again."""
+    folder = Path(tempfile.mkdtemp(prefix="sfn-unpacked-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    if name.lower().endswith(".gz"):
+        _check_gzip_size(file, most_bytes)
+        with gzip.open(file) as source, open(folder / Path(name).stem, "wb") as target:
+            shutil.copyfileobj(source, target, CHUNK_BYTES)
+        return folder
+    with zipfile.ZipFile(file) as archive:
+        if len(archive.infolist()) > MAX_MEMBERS:
+            raise TooLargeError(f"{file} holds {len(archive.infolist()):,} files, past the limit of {MAX_MEMBERS:,}.")
+        archive.extractall(folder)  # this drops ".." and absolute paths, and reads no more than is declared
+    return folder
+
+
+def _check_gzip_size(file: Path, most_bytes: float) -> None:
+    """gzip records its size only modulo 4 GB, so count the bytes without keeping them."""
+    size = 0
+    with gzip.open(file) as source:
+        while chunk := source.read(CHUNK_BYTES):
+            size += len(chunk)
+            if size > most_bytes:
+                raise TooLargeError(f"{file} unpacks to more than the limit of {most_bytes / 1e6:,.0f} MB.")
