@@ -200,7 +200,7 @@ def test_odd_names_a_missing_kernel_and_the_versions_of_old_runs(grid, tmp_path,
         return path
 
     with monkeypatch.context() as patch:
-        patch.setattr(worker, "versions", lambda: {"numpy": "0.1"})
+        patch.setattr(worker, "LAST_CELL", worker.LAST_CELL.replace("_versions()", "{'numpy': '0.1'}"))
         sfn.sweep(with_unknown_kernel([1]))
     assert sfn.sweep(with_unknown_kernel([1])).attrs["versions"] == {"numpy": "0.1"}
     sfn.sweep(with_unknown_kernel([1, 2]))
@@ -227,3 +227,72 @@ def test_a_cluster_with_no_workers_and_then_with_another_version(grid, monkeypat
         cluster.wait_for_workers(1)
         with pytest.raises(sfn.InputError, match=r"has sfn_core 0\.0\.1, but this sweep needs"):
             sfn.sweep(grid([1]), scheduler=cluster.scheduler_address)
+
+
+def test_folders_and_the_files_that_a_file_needs_travel_and_are_in_the_key(grid, tmp_path):
+    for name in ("tiles/a/tile.txt", "gis/area.shp", "gis/area.dbf", "panels/north.msi"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text("160")
+    (tmp_path / "gis" / "list.csv").write_text("name,pattern\nA,../panels/north.msi\n")
+    data = {"folder": "tiles", "files": [str(tmp_path / "gis/area.shp"), "gis/list.csv"]}
+    body = """
+import pathlib, sfn_core as sfn
+area, stations = map(pathlib.Path, data["files"])
+files = pathlib.Path(data["folder"], "a/tile.txt"), area.with_suffix(".dbf"), stations.parent / "../panels/north.msi"
+sfn.record(total=sum(int(file.read_text()) for file in files))
+"""
+    path = grid([1], body, data=data)
+    assert sfn.sweep(path)["total"].item() == 480
+    keys = {grids.read_grid(path).runs[0].key}
+    for name in ("tiles/a/tile.txt", "gis/area.dbf", "panels/north.msi"):
+        (tmp_path / name).write_text("320")
+        keys.add(grids.read_grid(path).runs[0].key)
+    assert len(keys) == 4
+
+
+def test_numpy_values_and_a_run_that_exits_early(grid, tmp_path):
+    grid([1], "import sys, sfn_core as sfn\nsfn.record(a=a)\nif a: sys.exit(0)")
+    data = sfn.sweep({"notebook": tmp_path / "job.ipynb", "grid": {"a": np.arange(2)}}, output=tmp_path / "out")
+    assert data["error"].values.tolist() == ["", "The notebook exited before the end of its last cell."]
+
+
+def test_a_kernel_that_dies_at_its_start_is_tried_again(grid, tmp_path, monkeypatch):
+    kernel = tmp_path / "kernels" / "flaky"
+    kernel.mkdir(parents=True)
+    code = f"import os; os.path.exists({str(kernel / 'x')!r}) or exit(os.mkdir({str(kernel / 'x')!r}) or 1)\n"
+    code += "from ipykernel.kernelapp import launch_new_instance as start; start()"
+    spec = {"argv": [sys.executable, "-c", code, "-f", "{connection_file}"], "language": "python", "display_name": "?"}
+    (kernel / "kernel.json").write_text(json.dumps(spec))
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
+    path, notebook = grid([1]), nbformat.read(tmp_path / "job.ipynb", 4)
+    notebook.metadata["kernelspec"] = {"name": "flaky", "display_name": "?", "language": "python"}
+    nbformat.write(notebook, tmp_path / "job.ipynb")
+    assert sfn.sweep(path)["ratio"].item() == 12 and (kernel / "x").exists()
+
+
+@pytest.mark.parametrize("mishap", ["interrupt", "lost scheduler"])
+def test_a_cluster_sweep_ends_cleanly(mishap, grid, tmp_path):
+    path, address = grid([1, 2], hold_from=0), tmp_path / "scheduler.json"
+    dask = [sys.executable, "-m", "dask"]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", address]
+    commands = [*dask, "scheduler", "--port", "0", *local], [*dask, "worker", "--nthreads", "1", "--no-nanny", *local]
+    processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for command in commands]
+    try:
+        wait_for(lambda: address.exists() and address.read_text().endswith("}"))
+        code = (
+            "import signal; signal.signal(2, signal.default_int_handler); from sfn_core.cli import main; exit(main())"
+        )
+        command = [sys.executable, "-c", code, "sweep", path, "--scheduler", json.loads(address.read_text())["address"]]
+        processes.append(sweep := subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        wait_for(lambda: starts(tmp_path))
+        kernels = psutil.Process(processes[1].pid).children(recursive=True)
+        sweep.send_signal(signal.SIGINT) if mishap == "interrupt" else processes[0].kill()
+        assert sweep.wait(100) == (130 if mishap == "interrupt" else 1)
+        wait_for(lambda: not [kernel for kernel in kernels if kernel.is_running() and kernel.status() != "zombie"])
+    finally:
+        (tmp_path / "go").touch()
+        for process in processes:
+            process.kill()
+            process.wait()
+    if mishap == "lost scheduler":
+        assert all("was lost" in error for error in sfn.load_sweep(tmp_path / "out" / "sweep.nc")["error"].values)

@@ -7,23 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from ...support import checks
-from ...support.archives import single_file
-from ...support.atomic import PathLike
 from ...support.checks import Array
 from ...support.errors import FileFormatError
-from ...support.text import read_text
 
-MAX_BYTES = 2e6
 DEEPEST_DB = 60.0  # stands for a null
 SUFFIXES = (".msi", ".pln", ".prn", ".ant", ".az")
 ANT_LENGTHS = (360, 540, 541, 720)  # 360 azimuths, and then none, half a turn or a whole turn of elevations
 Lines = list[list[str]]
 
 
-def read_pattern(path: PathLike, bearing_deg: float = 0.0) -> Array:
-    """Read an antenna's horizontal pattern."""
-    text = read_text(single_file(path, MAX_BYTES, (*SUFFIXES, ".txt")), MAX_BYTES)
+def parse_pattern(text: str, source: str) -> tuple[Array, Array]:
+    """A file's azimuths, and the attenuation in dB at each. `source` names the file in messages."""
     lines = [words for line in text.upper().splitlines() if (words := line.partition(";")[0].split())]
     try:
         if any(line[0] == "HORIZONTAL" for line in lines):
@@ -35,9 +29,8 @@ def read_pattern(path: PathLike, bearing_deg: float = 0.0) -> Array:
         if not np.isfinite([azimuth, loss_db]).all():
             raise ValueError("a value is not finite")
     except (ValueError, IndexError) as error:
-        raise FileFormatError(f"{path} is not a whole MSI/Planet, Radio Mobile or SPLAT! pattern: {error}.") from None
-    turned = np.arange(360) - checks.number("bearing_deg", bearing_deg, -360, 360)
-    return np.interp(turned, azimuth, loss_db, period=360)
+        raise FileFormatError(f"{source} is not a whole MSI/Planet, Radio Mobile or SPLAT! pattern: {error}.") from None
+    return azimuth, loss_db
 
 
 def find_pattern_file(name: str, folders: list[Path]) -> Path | None:

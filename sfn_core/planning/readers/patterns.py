@@ -9,16 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support import checks
+from ...support.archives import single_file
+from ...support.atomic import PathLike
 from ...support.checks import Array
 from ...support.errors import FileFormatError, InputError
+from ...support.text import read_text
 from .headers import POWER, understand
 from .numbers import Numbers
-from .pattern_files import DEEPEST_DB, MAX_BYTES, SUFFIXES, find_pattern_file, looks_like_a_file, read_pattern
+from .pattern_files import DEEPEST_DB, SUFFIXES, find_pattern_file, looks_like_a_file, parse_pattern
 from .quantities import Quantities
 from .tables import Table, listed, words
 
 __all__ = ["DEEPEST_DB", "MAX_BYTES", "SUFFIXES", "Block", "blocks_of", "from_columns", "from_files", "read_pattern"]
 
+MAX_BYTES = 2e6
 _OMNI = r"|omni\w*( ?directional)?|non ?dir\w*|nd|od|none|no|n a|isotrop\w*"
 _COMPASS = ["n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw"]
 _PLAIN = r"angle|angolo|az|azimuth?|pattern|diagramm[ae]|hrp|deg|gradi|degres|antenn[ae]|at|a|dir"
@@ -37,6 +41,14 @@ class Block(NamedTuple):
 
     label: str  # their words, less the azimuth
     headers: list[str]
+
+
+def read_pattern(path: PathLike, bearing_deg: float = 0.0) -> Array:
+    """Read an antenna's horizontal pattern."""
+    text = read_text(single_file(path, MAX_BYTES, (*SUFFIXES, ".txt")), MAX_BYTES)
+    azimuth, loss_db = parse_pattern(text, str(path))
+    turned = np.arange(360) - checks.number("bearing_deg", bearing_deg, -360, 360)
+    return np.interp(turned, azimuth, loss_db, period=360)
 
 
 def from_files(quantities: Quantities, folder: Path | list[Path], bearing_deg: Array) -> list[Array | None]:

@@ -127,13 +127,14 @@ def _written(
 
 def _east_and_north(table: Table, headers: list[str], x: Array, y: Array, crs: pyproj.CRS) -> tuple[Array, Array]:
     """Many national grids call the northing X, while a GIS always calls the easting so."""
-    x_is_north = any(axis.abbrev.upper() == "X" and axis.direction == "north" for axis in crs.axis_info)
-    if not x_is_north or headers[0] in table.named or "x" not in words(headers[0]).split():
+    if crs.axis_info[0].direction != "north" or headers[0] in table.named or "x" not in words(headers[0]).split():
         return x, y
     as_gis = _in_area_of_use(x, y, crs)
     as_defined = _in_area_of_use(y, x, crs)
     if as_gis != as_defined:
         return (x, y) if as_gis else (y, x)
+    if crs.axis_info[0].abbrev.upper() != "X":
+        return x, y
     warnings.warn(
         f"{table.source}: {crs.name} defines X as the northing, but {headers[0]!r} was read as the easting, as a GIS "
         "writes it. To settle it, pass columns={'easting': ..., 'northing': ...}.",
