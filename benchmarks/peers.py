@@ -14,13 +14,13 @@ import numpy as np
 import scipy.sparse as sparse
 
 import sfn_core as sfn
-from sfn_core.bounds.warmup import compile_kernels
 from sfn_core.formulations import tight
 from sfn_core.formulations.backend import optimise
 from sfn_core.formulations.matrices import Matrices
 from sfn_core.formulations.referee import Referee
 from sfn_core.problem.goal import Clock, Incumbent
 from sfn_core.support.checks import Array
+from sfn_core.warmup import compile_kernels
 
 START_S = 1.0
 Round = tuple[Array | None, float]  # the solver's optimum, if it proved one, and its bound

@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 import sfn_core as sfn
+from sfn_core.layout.links import make_links, make_losses
+from sfn_core.layout.margin import best_window, make_scratch
 from sfn_core.problem.goal import Clock, Goal, Incumbent
-from sfn_core.search.links import make_links, make_losses
-from sfn_core.search.margin import best_window, make_scratch
 from sfn_core.support.jit import kernel
 
 FINE, HOT, COLD = 40.0, 1.0, 0.02  # the temperatures are divided by the number of stations

@@ -14,8 +14,8 @@ from tables import REFERENCE, markdown
 
 import sfn_core as sfn
 from sfn_core.bounds.relaxation import Relaxation
+from sfn_core.layout.links import make_links, make_losses
 from sfn_core.planning.reference import best_known
-from sfn_core.search.links import make_links, make_losses
 
 Record = dict[str, Any]
 MID_SIZE = 100_000  # links; the attempts need an LP solver, which a larger case would hold for long

@@ -8,7 +8,9 @@ import importlib
 import importlib.util
 from typing import TYPE_CHECKING, Any
 
+from .methods.run import Run
 from .problem.costs import Energy
+from .problem.coverage_model import CoverageModel
 from .problem.evaluation import Evaluation, evaluate
 from .problem.instance import Instance
 from .problem.montecarlo import Protection, protection
@@ -23,6 +25,7 @@ from .support.errors import DataWarning, FileFormatError, InputError, SolverWarn
 from .support.provenance import VERSION
 
 if TYPE_CHECKING:  # for editors and type checkers; `_ON_FIRST_USE` says the same to Python
+    from .formulations.compact import write_model
     from .methods.on_demand import ProtectedPlan, solve_for_protection
     from .planning.aerial import Aerial
     from .planning.areas import export_areas, plan_areas
@@ -43,6 +46,7 @@ if TYPE_CHECKING:  # for editors and type checkers; `_ON_FIRST_USE` says the sam
     from .sweeps.store import load_study, load_sweep, save_study
 
 _ON_FIRST_USE = {
+    "formulations.compact": "write_model",
     "methods.on_demand": "ProtectedPlan solve_for_protection",
     "planning.aerial": "Aerial",
     "planning.areas": "export_areas plan_areas",
@@ -64,14 +68,62 @@ _ON_FIRST_USE = {
 }
 __version__ = VERSION
 __all__ = [
-    "PAPER_MODELS", "Aerial", "Box", "Budget", "Calibration", "DataWarning", "Energy", "Evaluation",
-    "FileFormatError", "HistogramErrors", "InputError", "Instance", "LinkBudget", "LogNormalErrors", "Mode",
-    "Multiband", "Nominal", "ProtectedPlan", "Protection", "Reception", "Result", "SolverWarning", "Terrain",
-    "TooLargeError", "UncertaintySet", "UniformErrors", "build_network", "calibrate", "evaluate", "export_areas",
-    "export_plan", "generate", "geonames_population", "instance_names", "lnm_probability", "load_instance",
-    "load_result", "load_study", "load_sweep", "plan_areas", "plan_table", "protection", "read_area", "read_pattern",
-    "read_population", "read_predictions", "read_stations", "reading_report", "record", "save_study", "solve",
-    "solve_for_protection", "sweep",
+    "PAPER_MODELS",
+    "Aerial",
+    "Box",
+    "Budget",
+    "Calibration",
+    "CoverageModel",
+    "DataWarning",
+    "Energy",
+    "Evaluation",
+    "FileFormatError",
+    "HistogramErrors",
+    "InputError",
+    "Instance",
+    "LinkBudget",
+    "LogNormalErrors",
+    "Mode",
+    "Multiband",
+    "Nominal",
+    "ProtectedPlan",
+    "Protection",
+    "Reception",
+    "Result",
+    "Run",
+    "SolverWarning",
+    "Terrain",
+    "TooLargeError",
+    "UncertaintySet",
+    "UniformErrors",
+    "build_network",
+    "calibrate",
+    "evaluate",
+    "export_areas",
+    "export_plan",
+    "generate",
+    "geonames_population",
+    "instance_names",
+    "lnm_probability",
+    "load_instance",
+    "load_result",
+    "load_study",
+    "load_sweep",
+    "plan_areas",
+    "plan_table",
+    "protection",
+    "read_area",
+    "read_pattern",
+    "read_population",
+    "read_predictions",
+    "read_stations",
+    "reading_report",
+    "record",
+    "save_study",
+    "solve",
+    "solve_for_protection",
+    "sweep",
+    "write_model",
 ]  # fmt: skip
 aliases.install()
 

@@ -2,41 +2,41 @@
 
 from __future__ import annotations
 
-import importlib
-import inspect
+import contextlib
 import math
-import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .bounds.floors import radiated_floor_w
-from .bounds.warmup import compile_kernels
 from .methods import Options, start_offsets
 from .methods import progress as watching
+from .methods.choice import BUILT_IN, prepare
+from .methods.run import Run, TimeIsUp
+from .problem.coverage_model import CoverageModel
 from .problem.goal import Clock, Goal, Incumbent
 from .problem.instance import Instance, check_instance
-from .problem.reception import settled
 from .problem.result import Result
 from .problem.sense import doubt_floor
-from .problem.uncertainty import UncertaintySet, checked
-from .search.tracking import tracked
+from .problem.uncertainty import resolve_model
 from .support import checks, jit
 from .support.checks import Array
-from .support.errors import DataWarning, InputError
 
-METHODS = ("auto", "hybrid", "exact")
+METHODS = tuple(BUILT_IN)
 DEFAULT_TIME_LIMIT_S = 60.0
 MAX_DELAY_US = 1e6
+ERP_BOUND_SHARE = 0.03  # of the time: under a table of costs, the bound on radiated power needs a short run of its own
+MAX_ERP_BOUND_S = 1e6
 
 
 def solve(
     instance: Instance,
-    uncertainty: UncertaintySet | None = None,
+    uncertainty: CoverageModel | None = None,
     coverage: float | None = None,
     *,
     power_budget_w: float | None = None,
-    method: str = "auto",
+    method: str | Callable[[Run], Any] = "auto",
     time_limit: float | None = None,
     max_iterations: int | None = None,
     seed: int = 0,
@@ -73,12 +73,11 @@ def solve(
 
     An interrupt returns the best plan so far.
     """
-    goal = Goal.of(check_instance(instance), coverage, power_budget_w, objective, budget)
-    uncertainty, limit_us = settled(checked(uncertainty), instance), _delay_limits(instance, max_delay_us)
-    if time_limit is None:
-        time_limit = DEFAULT_TIME_LIMIT_S if max_iterations is None else math.inf
-    elif time_limit != math.inf or max_iterations is None:
-        time_limit = checks.number("time_limit", time_limit, 0, above=True)
+    check_instance(instance)
+    goal = Goal.of(instance, coverage, power_budget_w, objective, budget)
+    model = resolve_model(uncertainty, instance)
+    limit_us = _delay_limits(instance, max_delay_us)
+    time_limit = _time_limit(time_limit, max_iterations)
     options = Options(
         seed=checks.whole("seed", seed),
         threads=jit.cores() if threads is None else checks.whole("threads", threads, 1),
@@ -93,33 +92,54 @@ def solve(
         start_offsets_us=start_offsets(start, limit_us),
         guide=checks.choice("guide", guide, ("learned", "fixed", "uniform")),
     )
-    settings: dict[str, Any] = {"method": checks.choice("method", method, METHODS), **goal.settings()}
-    settings |= {"time_limit": time_limit if time_limit < math.inf else None, "max_iterations": options.max_iterations}
-    settings |= {"seed": options.seed, "threads": options.threads, "start": start is not None}
-    if max_delay_us is not None:
-        settings["max_delay_us"] = np.asarray(max_delay_us, float).tolist()
-    _warn_of_unused(method, options)
-    if method != "auto":
-        uncertainty.adversary(instance.n_stations)  # a Reception has none, and says so
-        settings |= _milp_settings(instance, goal, method, options)
-    module = importlib.import_module(f".methods.{method if limit_us is None else 'delays'}", __package__)
+    ready = prepare(method, instance, model, goal, options)
+    settings = ready.settings | goal.settings() | _run_settings(options, time_limit, max_delay_us)
+    statistics: dict[str, Any] = {"compile_s": ready.compile_s, "interrupted": False}
 
-    compile_s = compile_kernels(tracked(instance, uncertainty))
-    compile_s += 0 if limit_us is None else compile_kernels(True)
-    statistics: dict[str, Any] = {"compile_s": compile_s, "interrupted": False}
-    incumbent = Incumbent(instance, uncertainty, goal, Clock(time_limit))
-    floor_w, floor_s = 0.0, 0.0 if goal.table is None else min(0.03 * time_limit, 1e6)
+    incumbent = Incumbent(instance, model, goal, Clock(time_limit))
     with watching.showing(incumbent, watching.interactive() if progress is None else progress):
-        try:
-            if options.start is not None:
-                incumbent.offer(options.start, "given", options.start_offsets_us)
-            module.run(incumbent, options, Clock(time_limit - floor_s, parent=incumbent.clock), statistics)
-            floor_w = radiated_floor_w(incumbent, limit_us, floor_s)
-        except KeyboardInterrupt:
-            statistics["interrupted"] = True
+        erp_bound_w = _run(ready.work, incumbent, options, statistics, proves=not callable(method))
     if incumbent.feasible:
         doubt_floor(instance, instance.power_of(incumbent.levels))
-    return Result.of(incumbent, settings, statistics, floor_w)
+    return Result.of(incumbent, settings, statistics, erp_bound_w)
+
+
+def _run(
+    method: Callable[[Run], Any], incumbent: Incumbent, options: Options, statistics: dict[str, Any], proves: bool
+) -> float:
+    """Run a method to its end or an interrupt. Return a lower bound on radiated power, if it `proves` any."""
+    time_limit = incumbent.clock.limit_s
+    needs_erp_bound = proves and incumbent.goal.table is not None
+    erp_bound_s = min(ERP_BOUND_SHARE * time_limit, MAX_ERP_BOUND_S) if needs_erp_bound else 0.0
+    try:
+        if options.start is not None:
+            incumbent.offer(options.start, "given", options.start_offsets_us)
+        with contextlib.suppress(TimeIsUp):
+            method(Run(incumbent, options, Clock(time_limit - erp_bound_s, parent=incumbent.clock), statistics))
+        if needs_erp_bound:
+            return radiated_floor_w(incumbent, options.max_delay_us, erp_bound_s)
+    except KeyboardInterrupt:
+        statistics["interrupted"] = True
+    return 0.0
+
+
+def _time_limit(time_limit: float | None, max_iterations: int | None) -> float:
+    """Only a run with `max_iterations` may have no time limit, and by default it has none."""
+    if max_iterations is not None and time_limit in (None, math.inf):
+        return math.inf
+    return DEFAULT_TIME_LIMIT_S if time_limit is None else checks.number("time_limit", time_limit, 0, above=True)
+
+
+def _run_settings(options: Options, time_limit: float, max_delay_us: Any) -> dict[str, Any]:
+    """The arguments that every method has, for the result's record."""
+    settings = {
+        "time_limit": time_limit if time_limit < math.inf else None,
+        "max_iterations": options.max_iterations,
+        "seed": options.seed,
+        "threads": options.threads,
+        "start": options.start is not None,
+    }
+    return settings if max_delay_us is None else settings | {"max_delay_us": np.asarray(max_delay_us, float).tolist()}
 
 
 def _delay_limits(instance: Instance, max_delay_us: Any) -> Array | None:
@@ -131,35 +151,3 @@ def _delay_limits(instance: Instance, max_delay_us: Any) -> Array | None:
     limit_us = np.floor(checks.array("max_delay_us", max_delay_us, (instance.n_stations,), "one number or (station,)"))
     checks.number("max_delay_us", limit_us.max(), 0, MAX_DELAY_US)
     return limit_us if limit_us.any() else None
-
-
-def _warn_of_unused(method: str, options: Options) -> None:
-    """An option of another method would otherwise be ignored in silence."""
-    names = () if method == "hybrid" else ("blend", "gamma", "construction_share", "form", "guide")
-    defaults = inspect.signature(solve).parameters
-    unused = [name for name in names if not _is_default(getattr(options, name), defaults[name].default)]
-    if method == "auto" and str(options.solver).upper() != "SCIP":
-        unused.append("solver")
-    if unused:
-        hint = " For Bertsimas and Sim's Γ, pass Budget(gamma=...) as the uncertainty." * ("gamma" in unused)
-        warnings.warn(f"method={method!r} does not use {' or '.join(unused)}.{hint}", DataWarning, stacklevel=3)
-
-
-def _is_default(value: Any, default: Any) -> bool:
-    return math.isclose(value, default, abs_tol=1e-3) if isinstance(default, float) else bool(value == default)
-
-
-def _milp_settings(instance: Instance, goal: Goal, method: str, options: Options) -> dict[str, Any]:
-    # CVXPY takes a second to import, which "auto" is spared.
-    from .formulations.backend import check_solver
-    from .formulations.tight import check_size
-
-    if options.max_delay_us is not None:
-        raise InputError(f"method={method!r} needs fixed delays, as its rows do; with max_delay_us use method='auto'.")
-    check_size(instance)
-    if method == "hybrid" and not goal.least_power:
-        raise InputError(
-            "method='hybrid' is the paper's algorithm for least power; with power_budget_w use 'auto' or 'exact'."
-        )
-    names = ("blend", "gamma", "construction_share", "form", "guide") if method == "hybrid" else ()
-    return {"solver": check_solver(options.solver)} | {name: getattr(options, name) for name in names}

@@ -12,9 +12,9 @@ from sfn_core.bounds.relaxation import Relaxation
 from sfn_core.bounds.rows import Items
 from sfn_core.bounds.totals import least_waste
 from sfn_core.bounds.tree import Prover
+from sfn_core.layout.links import make_links, make_losses
 from sfn_core.methods.measures import Probe
 from sfn_core.problem.goal import Clock, Goal, Incumbent
-from sfn_core.search.links import make_links, make_losses
 
 
 def case(seed):

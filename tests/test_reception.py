@@ -8,7 +8,7 @@ from conftest import ROOT
 from oracles import all_levels, plain_probability, random_instance, with_neighbours
 
 import sfn_core as sfn
-from sfn_core.search.links import make_links, make_losses
+from sfn_core.layout.links import make_links, make_losses
 from sfn_core.search.state import make_state
 from sfn_core.search.tracking import Tracking
 

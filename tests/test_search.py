@@ -11,12 +11,12 @@ from conftest import ROOT
 from oracles import enumerate_plans, least_power, random_instance, random_set, tiny_case
 
 import sfn_core as sfn
+from sfn_core.layout.links import make_links, make_losses
 from sfn_core.planning.reference import best_known
 from sfn_core.problem.goal import Clock, Goal, Incumbent
 from sfn_core.search import descent, screen
 from sfn_core.search import state as incremental
 from sfn_core.search.evolve import Search
-from sfn_core.search.links import make_links, make_losses
 
 REFERENCE = ROOT / "data" / "reference"
 

@@ -5,3 +5,7 @@ turns that into clipped and cover inequalities, `ascent` finds multipliers for t
 three together, and `totals` adds what whole watts must waste. `branching` splits a node on power alone, and `tree`
 refutes claims by it. `docs/methods.md` has the argument.
 """
+
+from . import by_location
+
+__all__ = ["by_location"]  # imported so that it registers its relaxation

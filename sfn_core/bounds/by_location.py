@@ -12,12 +12,12 @@ import math
 import numpy as np
 from scipy.special import ndtr
 
+from ..layout.links import Links, Losses
 from ..problem.instance import Instance
 from ..problem.reception import Reception
-from ..search.links import Links, Losses
 from ..support.checks import Array
 from ..support.jit import kernel
-from .relaxation import Relaxation, Warm
+from .relaxation import Relaxation, Warm, relaxation_for
 from .rows import Items
 
 LOW, STEPS_PER_E, STEPS = -16.0, 64, 2048  # the table's signals run from e^-16 to e^16
@@ -65,6 +65,11 @@ class ByLocation(Relaxation):
 
     def cut(self, inherit: bool = False) -> int:
         return 0
+
+
+@relaxation_for.register
+def _by_location(model: Reception, instance: Instance, links: Links, losses: Losses) -> Relaxation:
+    return ByLocation(links, losses, instance, model)
 
 
 @kernel(allocates=False, inline=True)

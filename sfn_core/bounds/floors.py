@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
+from ..layout.links import make_links, make_losses
 from ..problem.goal import Clock, Goal, Incumbent
 from ..problem.instance import Instance
-from ..problem.reception import Reception
-from ..search.links import make_links, make_losses
 from ..support.checks import Array
 from .tree import Prover
 
@@ -42,8 +40,7 @@ def any_offsets(incumbent: Incumbent, limit_us: Array) -> Incumbent:
     """
     instance, uncertainty = incumbent.instance, incumbent.uncertainty
     guard_us = (instance.guard_interval_us + np.sort(limit_us)[-2:].sum()) * (1 + 1e-12)
-    if isinstance(uncertainty, Reception):  # the weighted edges come inside too
-        guard_us += 2 * uncertainty.receiver(instance).edge_us
-        uncertainty = replace(uncertainty, equaliser_us=0.0, pilot=None)
+    uncertainty, echo_edges_us = uncertainty.with_whole_echoes(instance)
+    guard_us += echo_edges_us
     wider = Instance(instance.data.assign(guard_interval_us=guard_us), instance.metadata)
     return Incumbent(wider, uncertainty, incumbent.goal, incumbent.clock)

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..search.links import Links, Losses
-from ..search.margin import make_scratch
+from ..layout.links import Links, Losses
+from ..layout.margin import make_scratch
+from ..problem.coverage_model import CoverageModel
+from ..problem.instance import Instance
 from ..support.checks import Array
 from .ascent import Pool, add_cuts, ascend, start_pool
 from .residuals import Residuals, find_open
@@ -136,3 +139,10 @@ class Relaxation:
         share = np.full(len(self.links.people), 0.5, np.float32)
         share[self.open] = np.minimum(self.pool.share.sum(axis=0), 1 - 1e-6)
         return Warm(share, self.fractional_plan())
+
+
+@functools.singledispatch
+def relaxation_for(model: CoverageModel, instance: Instance, links: Links, losses: Losses) -> Relaxation:
+    """The relaxation that is valid under a coverage model. One with no linear SIR rows registers its own."""
+    model.adversary(instance.n_stations)  # refuses a model that has neither
+    return Relaxation(links, losses)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..search.links import Links, Losses
-from ..search.margin import Scratch, window_margin
+from ..layout.links import Links, Losses
+from ..layout.margin import Scratch, window_margin
 from ..support.checks import Array
 from ..support.jit import ZERO, kernel
 

@@ -9,13 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..layout.links import Links, Losses
 from ..problem.goal import Clock, Incumbent
-from ..problem.reception import Reception
-from ..search.links import Links, Losses
 from ..support.checks import Array
 from .branching import NODE_ITERATIONS, NODE_PACE, Brancher, Node
-from .by_location import ByLocation
-from .relaxation import Relaxation, Warm
+from .relaxation import Relaxation, Warm, relaxation_for
 from .totals import attainable
 
 __all__ = ["NODE_ITERATIONS", "NODE_PACE", "STALLS", "Prover"]
@@ -66,10 +64,7 @@ class Prover:
             self._refute(claims[-1], clock, last_node, relaxations)
 
     def _relax(self) -> Relaxation:
-        incumbent = self.incumbent
-        if isinstance(incumbent.uncertainty, Reception):
-            return ByLocation(self.links, self.losses, incumbent.instance, incumbent.uncertainty)
-        return Relaxation(self.links, self.losses)
+        return relaxation_for(self.incumbent.uncertainty, self.incumbent.instance, self.links, self.losses)
 
     def _reach(self, clock: Clock) -> float:
         """How much bolder the next claim is: aim at three times the nodes, or at what the time left allows."""

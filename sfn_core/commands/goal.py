@@ -6,9 +6,10 @@ import argparse
 from typing import Any
 
 from ..problem.costs import Energy
+from ..problem.coverage_model import CoverageModel
 from ..problem.instance import Instance
 from ..problem.reception import Reception
-from ..problem.uncertainty import PAPER_MODELS, UncertaintySet
+from ..problem.uncertainty import PAPER_MODELS
 from ..support.errors import InputError
 from .network import given, number_if_it_is, option
 
@@ -34,7 +35,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
     add("--within-db", type=float, help="keep every station this near to today's power")
 
 
-def judge_of(arguments: argparse.Namespace) -> UncertaintySet:
+def judge_of(arguments: argparse.Namespace) -> CoverageModel:
     """The uncertainty set, or the `Reception`."""
     stated = given(arguments, RECEPTION)
     if arguments.model == "Reception":

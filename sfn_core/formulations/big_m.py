@@ -8,11 +8,11 @@ import cvxpy as cp
 import numpy as np
 
 from ..problem.adversary import Adversary, worst_assignment
+from ..problem.coverage_model import CoverageModel
 from ..problem.evaluation import signed_gains
 from ..problem.goal import Goal
 from ..problem.instance import Instance, check_instance
-from ..problem.reception import settled
-from ..problem.uncertainty import Box, Budget, Multiband, UncertaintySet, checked
+from ..problem.uncertainty import Budget, resolve_model
 from ..support.checks import Array
 from ..support.errors import TooLargeError
 from .model import Model
@@ -22,18 +22,16 @@ MAX_COEFFICIENTS = 3_000_000
 
 
 def big_m(
-    instance: Instance, uncertainty: UncertaintySet | None = None, *,
+    instance: Instance, uncertainty: CoverageModel | None = None, *,
     coverage: float | None = None, power_budget_w: float | None = None,
     objective: Any = None, budget: float | None = None,
 ) -> Model:  # fmt: skip
     """One SIR row for each testpoint and server, less the set's worst-case loss."""
-    uncertainty, goal = (
-        checked(uncertainty),
-        Goal.of(check_instance(instance), coverage, power_budget_w, objective, budget),
-    )
+    goal = Goal.of(check_instance(instance), coverage, power_budget_w, objective, budget)
+    uncertainty = resolve_model(uncertainty, instance)
     n_testpoints, n_stations = instance.gain.shape
-    adversary, uncertainty = uncertainty.adversary(n_stations), settled(uncertainty, instance)
-    _refuse_if_large(instance, uncertainty, adversary)
+    adversary = uncertainty.adversary(n_stations)
+    _refuse_if_large(instance, adversary)
     testpoint, server = np.divmod(np.arange(n_testpoints * n_stations), n_stations)
     model = Model("big_m", instance, uncertainty, goal, testpoint, server, *instance.level_range())
 
@@ -43,11 +41,11 @@ def big_m(
     unit = np.maximum(np.abs(a).max(axis=1), 1)
     a = a / unit[:, None]  # the terms of a row are a · load
     loss: Any = 0
-    if isinstance(uncertainty, Box):
-        loss = uncertainty.deviation * np.abs(a) @ model.load
-    elif isinstance(uncertainty, Budget):
-        loss = budget_loss(model, np.abs(a) @ cp.diag(model.load), uncertainty)
-    elif adversary.deviations.any():
+    if adversary.gamma >= 0:
+        loss = budget_loss(model, np.abs(a) @ cp.diag(model.load), Budget(adversary.deviations[-1], adversary.gamma))
+    elif adversary.moves_every_term:
+        loss = np.maximum(-adversary.deviations[0] * a, -adversary.deviations[-1] * a) @ model.load
+    else:
         loss = multiband_loss(model, a @ cp.diag(model.load), adversary)
 
     big = smallest_m(
@@ -85,15 +83,9 @@ def smallest_m(worst_terms: Array, adversary: Adversary) -> Array:
     return np.maximum([1 - terms @ (1 + worst_assignment(adversary, terms)) for terms in worst_terms], 0)
 
 
-def _refuse_if_large(instance: Instance, uncertainty: UncertaintySet, adversary: Adversary) -> None:
+def _refuse_if_large(instance: Instance, adversary: Adversary) -> None:
     rows, n = instance.gain.size, instance.n_stations
-    per_link = (
-        2 + 4 * len(adversary.deviations)
-        if isinstance(uncertainty, Multiband)
-        else 6
-        if isinstance(uncertainty, Budget)
-        else 1
-    )
+    per_link = 6 if adversary.gamma >= 0 else 1 if adversary.moves_every_term else 2 + 4 * len(adversary.deviations)
     limit = int(min(MAX_COEFFICIENTS, coefficient_room()))
     if rows * n * per_link > limit:
         raise TooLargeError(

@@ -10,9 +10,9 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
 
+from ..problem.coverage_model import CoverageModel
 from ..problem.goal import Goal
 from ..problem.instance import Instance
-from ..problem.uncertainty import UncertaintySet
 from ..support.checks import Array
 
 ANY_SERVER = -1
@@ -24,7 +24,7 @@ class Program:
 
     name: str
     instance: Instance
-    uncertainty: UncertaintySet
+    uncertainty: CoverageModel
     goal: Goal
     testpoint: Array
     server: Array

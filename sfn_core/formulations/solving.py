@@ -10,7 +10,6 @@ import numpy as np
 
 from ..bounds.floors import radiated_floor_w
 from ..bounds.tree import Prover
-from ..bounds.warmup import compile_kernels
 from ..problem.evaluation import evaluate
 from ..problem.goal import Clock, Incumbent
 from ..problem.result import Result
@@ -18,6 +17,7 @@ from ..search.evolve import Search
 from ..search.tracking import tracked
 from ..support import jit
 from ..support.checks import Array
+from ..warmup import compile_kernels
 from . import rows
 from .backend import check_solver, optimise
 from .program import Program
@@ -78,7 +78,7 @@ def _search(
         searches.append(search)
         if rules:
             own.forget_plan()
-            search.obey(*rules.table(further))
+            search.set_linear_limits(*rules.table(further))
         try:
             search.run(Clock(min(SEARCH_SHARE * clock.left_s, 0.005 + SEARCH_S * instance.gain.size), parent=clock))
         finally:

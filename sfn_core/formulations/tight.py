@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..bounds.relaxation import Relaxation
+from ..layout.links import make_links, make_losses
+from ..problem.coverage_model import CoverageModel
 from ..problem.goal import Clock, Goal
 from ..problem.instance import Instance, check_instance
-from ..problem.reception import settled
-from ..problem.uncertainty import UncertaintySet, checked
-from ..search.links import make_links, make_losses
+from ..problem.uncertainty import checked, resolve_model
 from ..support import checks, resources
 from ..support.checks import Array
 from ..support.errors import TooLargeError
@@ -28,7 +28,7 @@ FEWEST_COEFFICIENTS = 200_000  # so many fit anywhere
 
 
 def tight(
-    instance: Instance, uncertainty: UncertaintySet | None = None, *,
+    instance: Instance, uncertainty: CoverageModel | None = None, *,
     coverage: float | None = None, power_budget_w: float | None = None,
     cap_w: float | None = None, near_w: Any = None, restrict: bool = False,
     objective: Any = None, budget: float | None = None,
@@ -45,7 +45,7 @@ def tight(
     cap = math.inf if cap_w is None else checks.number("cap_w", cap_w, 0)
     near = None if near_w is None else checks.array("near_w", near_w, (instance.n_stations,), "(station,)")
     return build(
-        instance, settled(checked(uncertainty), instance), goal, instance.level_range(), cap, near, restrict, Clock()
+        instance, resolve_model(uncertainty, instance), goal, instance.level_range(), cap, near, restrict, Clock()
     )
 
 
@@ -59,7 +59,7 @@ def check_size(instance: Instance) -> None:
 
 
 def build(
-    instance: Instance, uncertainty: UncertaintySet, goal: Goal, ranges: tuple[Array, Array], cap_w: float,
+    instance: Instance, uncertainty: CoverageModel, goal: Goal, ranges: tuple[Array, Array], cap_w: float,
     near_w: Array | None, restrict: bool, clock: Clock,
 ) -> Model:  # fmt: skip
     """`tight`, for stations confined to `ranges` of levels. Raises `TimeoutError` if the clock runs out."""
@@ -108,32 +108,45 @@ def _window_rows(model: Model, near_w: Array, clock: Clock) -> Iterator[rows.Row
         yield rows.window_rows(model, columns, rows.worst_case_terms(model, columns, near_w))
 
 
-def _servers(
-    instance: Instance,
-    uncertainty: UncertaintySet,
-    ranges: tuple[Array, Array],
-    cap_w: float,
-    near_w: Array,
-    restrict: bool,
-) -> tuple[Array, Array, bool]:
-    """The windows that can win and lie within no other, as (testpoint, server); and whether some were left out."""
+def possible_servers(
+    instance: Instance, uncertainty: CoverageModel, ranges: tuple[Array, Array], cap_w: float, near_w: Array
+) -> Iterator[tuple[int, Array, Array]]:
+    """For each testpoint, the most populous first: the servers whose windows can win and lie within no other.
+
+    Yields the testpoint, those servers, and the one among them whose window holds the most under `near_w`.
+    """
     losses = make_losses(uncertainty, instance.n_stations)
-    most, mildest = losses.useful_range[1], instance.sir_threshold * losses.interfering_range[0]
-    low_w, high_w = instance.power_of(ranges[0]), instance.power_of(ranges[1])
-    need, usable = instance.sir_threshold * instance.noise * (1 - 1e-9), np.flatnonzero(high_w > 0)
-    by_people, found, best = np.argsort(-instance.population, kind="stable"), [], []
-    for t in by_people:
+    most = losses.useful_range[1]
+    mildest = instance.sir_threshold * losses.interfering_range[0]
+    low_w = instance.power_of(ranges[0])
+    high_w = instance.power_of(ranges[1])
+    need = instance.sir_threshold * instance.noise * (1 - 1e-9)
+    usable = np.flatnonzero(high_w > 0)
+    for t in np.argsort(-instance.population, kind="stable"):
         order = usable[np.argsort(instance.delay_us[t, usable], kind="stable")]
-        delay, gain = instance.delay_us[t, order], instance.gains(t, order)[0]
+        delay = instance.delay_us[t, order]
+        gain = instance.gains(t, order)[0]
         # A window's end is decided by the evaluator's own subtraction, so that rounding cannot disagree.
         end = (delay - delay[:, None] <= instance.guard_interval_us).sum(axis=1)
         first = np.flatnonzero(np.diff(end, prepend=0))
         inside = (np.arange(len(order)) >= first[:, None]) & (np.arange(len(order)) < end[first, None])
         supply = np.minimum(inside @ (gain * high_w[order]), (inside * gain).max(axis=1, initial=0) * min(cap_w, 1e100))
         alive = most * supply - mildest * (~inside @ (gain * low_w[order])) * (1 - 1e-9) >= need
-        found.append(order[first[alive]])
+        servers = order[first[alive]]
         held = inside[alive] @ (gain * (near_w[order] + 1e-9 * high_w[order]))
-        best.append(found[-1][np.argsort(-held)[:1]])
+        yield int(t), servers, servers[np.argsort(-held)[:1]]
+
+
+def _servers(
+    instance: Instance,
+    uncertainty: CoverageModel,
+    ranges: tuple[Array, Array],
+    cap_w: float,
+    near_w: Array,
+    restrict: bool,
+) -> tuple[Array, Array, bool]:
+    """The windows of the model, as (testpoint, server); and whether some that could win were left out."""
+    by_people, found, best = zip(*possible_servers(instance, uncertainty, ranges, cap_w, near_w), strict=True)
     fits = np.cumsum([len(servers) for servers in found]) * instance.n_stations <= MAX_WINDOW_LINKS
     restricted = restrict and not fits.all()
     relaxed = [

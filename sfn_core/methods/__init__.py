@@ -1,4 +1,4 @@
-"""The three methods of `solve`. Each works on an incumbent and writes what it did into a dictionary."""
+"""The methods of `solve`. `run` says what a method is given, and `choice` lists the built-in ones."""
 
 from __future__ import annotations
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 from ..bounds.tree import Prover
 from ..problem.goal import Clock, Incumbent
 from ..search.evolve import Search
 from . import Options
+from .run import Run
 
 BOUND_SHARE = 0.15  # of one core's time
 FEW_NODES_PAY = 100_000  # links; on a larger instance a handful of nodes takes long and proves nothing more
@@ -65,8 +65,12 @@ def _near_a_proof(incumbent: Incumbent) -> bool:
     )
 
 
-def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[str, Any]) -> None:
+def search_and_bound(run: Run) -> None:
     """Search and prove until the plan is optimal or the limit is reached."""
+    incumbent = run.incumbent
+    options = run.options
+    clock = run.clock
+    statistics = run.statistics
     search = open_search(incumbent, options, clock)
     prover = Prover(incumbent, search.links, search.losses)
     try:

@@ -12,8 +12,8 @@ from ..problem.goal import Clock, Incumbent
 from ..search.evolve import Search
 from ..search.state import PEOPLE, make_state
 from ..support.checks import Array
-from . import Options
 from .auto import SOON_PROVED, bound_time_s, proof_size
+from .run import Run
 
 FIXED_SHARE = 0.12  # of the time goes to the faster search with no offsets, so that they can do no harm
 FIXED_NODES = 2000
@@ -21,8 +21,12 @@ TIDY_SHARE = 0.04
 DOUBT = 0.001  # an offset is put to the judge if the search thinks that its loss is within this share of the people
 
 
-def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[str, Any]) -> None:
+def search_with_delays(run: Run) -> None:
     """The bound is that of `any_offsets`."""
+    incumbent = run.incumbent
+    options = run.options
+    clock = run.clock
+    statistics = run.statistics
     limit_us: Any = options.max_delay_us
     search, easier = Search(incumbent, options.seed, options.threads), any_offsets(incumbent, limit_us)
     moves = math.inf if options.max_iterations is None else options.max_iterations * len(limit_us)

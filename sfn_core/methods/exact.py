@@ -12,10 +12,15 @@ from ..formulations.tight import build
 from ..problem.goal import Clock, Incumbent
 from . import Options
 from .auto import open_search, opening_s
+from .run import Run
 
 
-def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[str, Any]) -> None:
+def branch_and_cut(run: Run) -> None:
     """The two proofs share the incumbent, and the first to close the gap ends both."""
+    incumbent = run.incumbent
+    options = run.options
+    clock = run.clock
+    statistics = run.statistics
     search = open_search(incumbent, options, clock)
     prover, stop = Prover(incumbent, search.links, search.losses), clock.part(1)
     try:

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..problem.coverage_model import CoverageModel
 from ..problem.goal import Clock, Goal, Incumbent
 from ..problem.instance import Instance
 from ..problem.montecarlo import Protection, protection
 from ..problem.reception import Reception
 from ..problem.result import Result
 from ..problem.scenarios import Errors
-from ..problem.uncertainty import Budget, Multiband, Nominal, UncertaintySet
+from ..problem.uncertainty import Budget, Multiband, Nominal
 from ..search.evolve import Search
 from ..search.risk import RiskSearch
 from ..support import jit
@@ -29,7 +30,7 @@ ATTEMPTS = 6  # plans that may be put to the confirmation, which share its risk
 HURRIED_DRAWS = 400_000_000
 DRAWS_PER_LOCATION_TEST = 500  # a scenario under a `Reception` draws about so many locations of each link
 SAMPLED_LINKS = 4_000_000
-Problem = tuple[Instance, UncertaintySet, float]  # and a coverage target
+Problem = tuple[Instance, CoverageModel, float]  # and a coverage target
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,7 +183,7 @@ class Hunt:
     def search(
         self,
         instance: Instance,
-        uncertainty: UncertaintySet,
+        uncertainty: CoverageModel,
         coverage: float,
         clock: Clock,
         done: int,

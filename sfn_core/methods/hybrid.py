@@ -9,20 +9,25 @@ import numpy as np
 
 from ..formulations.backend import optimise
 from ..formulations.tight import build
+from ..layout.links import make_links, make_losses
 from ..problem.goal import Clock, Incumbent
 from ..problem.uncertainty import Nominal
-from ..search.links import make_links, make_losses
 from ..support.checks import Array
 from . import Options
 from .measures import Probe, attractiveness
+from .run import Run
 
 LITERAL_LIMIT = 200_000  # testpoints × (stations × levels)²: about a second a plan
 TAU_FLOOR = 0.01  # the share of τ(0) that keeps τ positive
 SNAPSHOTS = 40
 
 
-def run(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[str, Any]) -> None:
+def algorithm_1(run: Run) -> None:
     """Lines 1 to 15. With `max_iterations`, that many cycles are run."""
+    incumbent = run.incumbent
+    options = run.options
+    clock = run.clock
+    statistics = run.statistics
     instance, links = incumbent.instance, make_links(incumbent.instance, incumbent.goal.table)
     small = instance.n_testpoints * instance.power_levels_w.size**2 <= LITERAL_LIMIT
     literal = options.form == "literal" or (options.form == "auto" and small)

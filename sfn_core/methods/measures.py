@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sparse
 
 from ..bounds.relaxation import Relaxation, Warm
+from ..layout.links import Links, Losses
 from ..problem.goal import Clock
-from ..search.links import Links, Losses
 from ..support.checks import Array
 
 SHARPNESS = 2.5  # sharper measures give less power, but fewer plans that pass the robustness check

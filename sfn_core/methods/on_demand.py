@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ..bounds.warmup import compile_kernels
 from ..problem import scenarios as drawing
 from ..problem.goal import Clock
 from ..problem.instance import Instance, check_instance
 from ..problem.montecarlo import protection
-from ..problem.reception import Reception
+from ..problem.reception import Reception, check_reception
 from ..problem.scenarios import Errors
 from ..problem.uncertainty import Nominal
 from ..search.tracking import tracked
 from ..support import checks
 from ..support.errors import InputError
+from ..warmup import compile_kernels
 from . import start_offsets
 from .hunt import ATTEMPTS, ROUNDS, SAMPLED_LINKS, Hunt, ProtectedPlan
 
@@ -58,9 +58,9 @@ def solve_for_protection(
     target = check_instance(instance).coverage_target if coverage is None else checks.share("coverage", coverage)
     time_limit = checks.number("time_limit", time_limit, 0, above=True)
     if reception is not None:
-        if not isinstance(reception, Reception) or strategy not in ("all", "margin", "target"):
-            raise InputError("reception must be a Reception, and its strategies are 'margin' and 'target'.")
-        reception, names = reception.on(instance), names[:1]
+        if strategy not in ("all", "margin", "target"):
+            raise InputError(f"With a reception, the strategies are 'margin' and 'target', not {strategy!r}.")
+        reception, names = check_reception(reception).on(instance), names[:1]
     hunt = Hunt(instance, level, drawing.checked(errors), target, checks.whole("seed", seed), reception)
     if start is not None:
         start_offsets(start, None)
@@ -72,7 +72,7 @@ def solve_for_protection(
     )  # these calls compile the other kernels
     if "risk" in names:
         hunt.risk_search.at_risk(instance.level_range()[0], 1.0, 1.0)
-        hunt.risk_search.anneal(0.0, Clock(1e-3))
+        hunt.risk_search.anneal(0.0, Clock(2e-3))
     clock = Clock(time_limit)
     try:
         for name in names:

@@ -9,15 +9,15 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.lines import Line2D
 
+from ..problem.coverage_model import CoverageModel
 from ..problem.evaluation import evaluate
 from ..problem.instance import Instance
-from ..problem.uncertainty import UncertaintySet
 from ..support.display import watched
 from .maps import CAUSES
 from .style import GREY, YELLOW, axes, plain
 
 
-def sketch(instance: Instance, power_w: Any, uncertainty: UncertaintySet | None = None, ax: Any = None) -> Any:
+def sketch(instance: Instance, power_w: Any, uncertainty: CoverageModel | None = None, ax: Any = None) -> Any:
     """A small network from the side, west to east: each station's power, and which testpoints are covered."""
     ax, judged = axes(ax, (7.5, 2.6)), evaluate(instance, power_w, uncertainty)
     stations, towns = (instance.data[f"{name}_km"].values[:, 0] for name in ("station", "testpoint"))

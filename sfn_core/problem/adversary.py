@@ -19,6 +19,11 @@ class Adversary(NamedTuple):
     gamma: float  # a count shared by falls and rises, or -1
     n_terms: int
 
+    @property
+    def moves_every_term(self) -> bool:
+        """Whether no count limits the deviations, so that each term simply takes its worst."""
+        return self.gamma < 0 and not self.lower.any() and bool((self.upper >= self.n_terms).all())
+
 
 @kernel(entry=True, allocates=False)
 def worst_deviations(adversary: Adversary, terms: Array, n: int, out: Array, ends: Array) -> None:

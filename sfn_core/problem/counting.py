@@ -14,7 +14,7 @@ import numpy as np
 from ..support.checks import Array
 from ..support.jit import ZERO, kernel
 from .draws import EVEN, MOST, SPACING
-from .reception import Receiver
+from .receiver import Receiver
 
 LANES = 128  # locations handled side by side
 RETRIES = 32  # likewise, of those that the likeliest window fails

@@ -15,9 +15,9 @@ from ..support import checks
 from ..support.checks import Array
 from ..support.errors import InputError
 from .costs import Energy, cost_table
+from .coverage_model import CoverageModel
 from .evaluation import Evaluation, evaluate
 from .instance import Instance
-from .uncertainty import UncertaintySet
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class Clock:
 class Incumbent:
     """The best plan and bound of a run. A plan enters only through `evaluate`."""
 
-    def __init__(self, instance: Instance, uncertainty: UncertaintySet, goal: Goal, clock: Clock) -> None:
+    def __init__(self, instance: Instance, uncertainty: CoverageModel, goal: Goal, clock: Clock) -> None:
         self.instance, self.uncertainty, self.goal, self.clock = instance, uncertainty, goal, clock
         self.levels, self.offsets_us = goal.cheapest(instance), np.zeros(instance.n_stations)
         self.power_w, self.people = self.judge(self.levels)
@@ -185,7 +185,17 @@ class Incumbent:
 
         A feasible plan gives way only to one whose evaluation the caller `trusts`.
         """
-        evaluation = self.evaluate(levels, offsets_us)
+        return self.consider(levels, self.evaluate(levels, offsets_us), phase, offsets_us, trusts)
+
+    def consider(
+        self,
+        levels: Array,
+        evaluation: Evaluation,
+        phase: str,
+        offsets_us: Array | None = None,
+        trusts: Callable[[Evaluation], bool] = lambda evaluation: True,
+    ) -> tuple[float, float]:
+        """`offer`, for a plan that `evaluate` has just seen."""
         power_w, people = self.goal.cost(self.instance, levels), evaluation.people_covered
         allowed = self.beaten_by(power_w, people) and self.admits(levels) and (not self.feasible or trusts(evaluation))
         with self._lock:

@@ -9,7 +9,7 @@ from ..support.jit import ZERO, kernel
 from . import draws
 from .counting import LANES, Row, count, make_row, prepare, set_link
 from .locations import Air, Arrivals, decided, in_blocks
-from .reception import Receiver
+from .receiver import Receiver
 from .scenarios import MIX_1, MIX_2, STRIDE, Errors
 
 STAGES, LARGE_STAGES = 5, 8  # LANES locations, then twice as many, and so on

@@ -15,7 +15,7 @@ from ..support.jit import ZERO, cores, kernel
 from . import draws
 from .counting import Row, count, make_row, prepare, set_link, windows_worth_trying
 from .instance import Instance
-from .reception import Receiver
+from .receiver import Receiver
 
 T = TypeVar("T")
 FIRST = 512  # locations that every testpoint gets

@@ -4,39 +4,31 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..support import checks
 from ..support.checks import Array
 from ..support.errors import InputError
-from . import pilots
-from .adversary import Adversary
+from . import location_risk, pilots
+from .coverage_model import CoverageModel, Evaluation, LinearApproximation, decibels
 from .instance import Instance
-from .uncertainty import UncertaintySet, checked
+from .locations import Air
+from .receiver import Receiver
+from .scenarios import Errors
+from .uncertainty import Nominal, UncertaintySet
 
 LOCATION_SPREAD_DB = 5.5
-
-
-class Receiver(NamedTuple):
-    """A `Reception` on one instance, as plain numbers for the kernels."""
-
-    locations: float
-    sigma: float  # of the natural logarithm of power
-    guard_us: float
-    edge_us: float  # how far outside the guard interval an echo still has a weight
-    symbol_us: float
-    need: float  # δ·N0
-
-    def weight(self, lag_us: Any) -> Array:
-        """The useful share of a signal that arrives this long after the window opens."""
-        outside = np.maximum(np.maximum(np.negative(lag_us), np.subtract(lag_us, self.guard_us)), 0)
-        return np.where(outside <= self.edge_us, (1 - outside / self.symbol_us) ** 2, 0.0)
+SURE_SHARE = 1e-4  # a share of locations this near to 0 or 1 gives the largest margin that is reported
+# In the linear approximation, a signal loses and an interferer gains so many standard deviations.
+USEFUL_SIGMAS = 0.3
+INTERFERING_SIGMAS = 0.8
 
 
 @dataclass(frozen=True)
-class Reception(UncertaintySet):
+class Reception(CoverageModel):
     """A testpoint is covered if a share `locations` of it is served. It goes where an uncertainty set goes.
 
     What is None comes from the instance's mode and link budget; `on(instance)` shows the values taken.
@@ -54,6 +46,8 @@ class Reception(UncertaintySet):
     noise_margin_db: float | None = None
     pilot: str | None = None
 
+    whole_echoes = False
+
     def __post_init__(self) -> None:
         if self.locations is not None:
             checks.share("locations", self.locations)
@@ -64,11 +58,40 @@ class Reception(UncertaintySet):
         if self.pilot is not None:
             object.__setattr__(self, "pilot", checks.choice("pilot", str(self.pilot).upper(), pilots.SPACING))
 
-    def adversary(self, n_stations: int) -> Adversary:
-        raise InputError(
-            "A Reception has no linear SIR rows, so the CVXPY models and the methods 'exact' and 'hybrid' cannot "
-            "take it. Use solve(instance, reception), whose method is 'auto'."
+    def evaluate(self, instance: Instance, power_w: Array, offset_us: Array) -> Evaluation:
+        """The margin is what a lone signal with the same probability would have to spare."""
+        receiver = self.receiver(instance)
+        served, audible, server, ratio = Air(instance, power_w, receiver, offset_us).judge()
+        margin_db = decibels(ratio)
+        if receiver.sigma:
+            spare_sigmas = ndtri(served.clip(SURE_SHARE, 1 - SURE_SHARE)) - ndtri(receiver.locations)
+            margin_db = receiver.sigma * 10 / np.log(10) * spare_sigmas
+        covered = served >= receiver.locations
+        return Evaluation.of(
+            instance, covered, server.astype(np.int64), margin_db, audible >= receiver.locations, served
         )
+
+    def resolve(self, instance: Instance) -> Reception:
+        return self.on(instance)
+
+    def simulate(
+        self, instance: Instance, power_w: Array, promise: Evaluation, errors: Errors, seed: int, scenarios: int
+    ) -> tuple[Array, Array]:
+        """The errors move each link's median, and the locations are counted again."""
+        evaluator = Air(instance, power_w, self.receiver(instance))
+        return location_risk.simulate(evaluator, promise.probability, errors, seed, scenarios)
+
+    def describe_coverage(self, instance: Instance, power_w: Array) -> str:
+        return "by location probability"
+
+    def linear_approximation(self) -> LinearApproximation:
+        """The nominal rows without the location margin, and with rough margins of their own."""
+        margin = 10 ** ((self.noise_margin_db or 0) / 10)
+        spread = 10 ** (self.sigma_db / 10)
+        return LinearApproximation(Nominal(), margin / spread**USEFUL_SIGMAS, margin * spread**INTERFERING_SIGMAS)
+
+    def with_whole_echoes(self, instance: Instance) -> tuple[CoverageModel, float]:
+        return replace(self, equaliser_us=0.0, pilot=None), 2 * self.receiver(instance).edge_us
 
     def on(self, instance: Instance) -> Reception:
         """The same, with every value filled in."""
@@ -111,11 +134,11 @@ class Reception(UncertaintySet):
         return Receiver(full.locations, sigma, guard_us, edge_us, full.symbol_us, instance.sir_threshold * noise)
 
 
-def settled(uncertainty: UncertaintySet, instance: Instance) -> UncertaintySet:
-    """The set as it applies to this instance, or an error if it cannot."""
-    if isinstance(uncertainty, Reception):
-        return uncertainty.on(instance)
-    if type(uncertainty).adversary is UncertaintySet.adversary:  # a user's own, which a saved file could not name
-        return settled(checked(uncertainty.bands(instance.n_stations)), instance)
-    uncertainty.adversary(instance.n_stations)
-    return uncertainty
+UncertaintySet.register(Reception)  # it goes wherever a set goes, and programs may test for that
+
+
+def check_reception(reception: Any) -> Reception:
+    """`reception` itself, if it is one."""
+    if not isinstance(reception, Reception):
+        raise InputError(f"reception must be a Reception, not {reception!r}.")
+    return reception

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -15,15 +16,15 @@ from ..support import checks, netcdf
 from ..support.atomic import PathLike
 from ..support.checks import Array
 from ..support.display import summary_html
-from ..support.errors import InputError
-from . import uncertainty as sets
+from ..support.errors import DataWarning, InputError
 from .costs import Energy, amount, cost_table, objective_words
+from .coverage_model import CoverageModel, from_dict
 from .evaluation import Evaluation, evaluate
 from .goal import Goal, Incumbent
 from .instance import Instance, check_dataset_size, check_instance
 from .montecarlo import Protection, protection
-from .reception import Reception, settled
 from .scenarios import Errors
+from .uncertainty import resolve_model
 
 HISTORY = ("time_s", "total_power_w", "coverage", "lower_bound_w", "phase")
 COST_HISTORY = ("objective_value", "objective_bound")  # further columns, under another objective than power
@@ -37,7 +38,7 @@ class Result:
     """
 
     instance: Instance
-    uncertainty: sets.UncertaintySet
+    uncertainty: CoverageModel
     power_w: Array
     status: str
     lower_bound_w: float  # no plan that meets the target uses less; under a budget, none that covers as many
@@ -79,7 +80,7 @@ class Result:
         cls,
         instance: Instance,
         power_w: Any,
-        uncertainty: sets.UncertaintySet | None = None,
+        uncertainty: CoverageModel | None = None,
         coverage: float | None = None,
         *,
         power_budget_w: float | None = None,
@@ -93,10 +94,13 @@ class Result:
         power = checks.array("power_w", power_w, (instance.n_stations,), "(station,)")
         if goal.table is not None:
             instance.exact_levels(power)  # a table of costs prices nothing between the levels
+        elif not np.allclose(instance.power_of(instance.levels_of(power)), power, rtol=1e-6, atol=0):
+            message = "power_w is not on the stations' allowed levels, so solve could not have chosen this plan."
+            warnings.warn(message, DataWarning, stacklevel=2)
         offsets_us = np.zeros(len(power)) if delay_offset_us is None else delay_offset_us
         result = cls(
             instance,
-            settled(sets.checked(uncertainty), instance),
+            resolve_model(uncertainty, instance),
             power,
             status="not_found",
             lower_bound_w=0.0,
@@ -215,34 +219,28 @@ class Result:
         """The main facts, as text."""
         noun, unit = objective_words(self.objective)
         target, budget = self.settings["coverage"], self.settings.get("budget") or self.settings["power_budget_w"] or 0
-        by_location = isinstance(self.uncertainty, Reception)
         rows = {
             "Goal": (
                 f"most coverage within {amount(budget, unit)}"
                 if target is None
                 else f"least {noun} for {target:.1%} coverage"
             ),
-            "Judge" if by_location else "Uncertainty": repr(self.uncertainty),
+            self.uncertainty.label: repr(self.uncertainty),
             "Status": self.status + (" (interrupted)" if self.statistics.get("interrupted") else ""),
             **({} if self.objective is None else {noun.capitalize(): amount(self.objective_value, unit)}),
             "Total power": (
                 f"{amount(self.total_power_w)} from {np.count_nonzero(self.power_w)} of {len(self.power_w)} stations"
             ),
-            "Coverage": f"{self.coverage:.2%} "
-            + (
-                "by location probability"
-                if by_location
-                else f"in the worst case, {self.nominal_coverage:.2%} as predicted"
-            ),
+            "Coverage": f"{self.coverage:.2%} {self.uncertainty.describe_coverage(self.tuned_instance, self.power_w)}",
         }
         if self.settings.get("max_delay_us") is not None:
             moved = np.abs(self.delay_offset_us)
             rows["Delays"] = f"changed at {np.count_nonzero(moved)} stations, by up to {moved.max():g} µs"
         if self.feasible:
             bound = f"at most {self.coverage_bound:.2%} coverage"
-            rows["Proved"] = (
-                f"{bound if target is None else 'at least ' + amount(self.objective_bound, unit)} (gap {self.gap:.1%})"
-            )
+            if target is not None:
+                bound = f"at least {amount(self.objective_bound, unit)}"
+            rows["Proved"] = f"{bound} (optimality gap {self.gap:.1%})"
         return rows | {"Run": f"{self.settings['method']}, seed {self.seed}, {self.statistics['elapsed_s']:.1f} s"}
 
     def __repr__(self) -> str:
@@ -274,7 +272,7 @@ def load_result(path: PathLike) -> Result:
         steps = [name for name in (*HISTORY, *COST_HISTORY) if name in HISTORY or f"history_{name}" in data]
         return Result(
             Instance.from_dataset(data.drop_vars(metadata["own_variables"]), metadata["instance"]),
-            sets.from_dict(metadata["uncertainty"]), data["power_w"].values, metadata["status"],
+            from_dict(metadata["uncertainty"]), data["power_w"].values, metadata["status"],
             float(data["lower_bound_w"]), float(data["coverage_bound"]), metadata["settings"],
             pd.DataFrame({name: data[f"history_{name}"].values for name in steps}),
             metadata["statistics"], metadata["versions"], **more,

@@ -9,10 +9,9 @@ from scipy.special import ndtr
 
 from ..support import checks
 from ..support.checks import Array
-from ..support.errors import InputError
 from .instance import Instance, check_instance
 from .locations import Air
-from .reception import Reception
+from .reception import Reception, check_reception
 
 
 def lnm_probability(instance: Instance, power_w: Any, reception: Reception, k: float = 0.7) -> Array:
@@ -22,8 +21,7 @@ def lnm_probability(instance: Instance, power_w: Any, reception: Reception, k: f
     one window that is best on the medians.
     """
     power = checks.array("power_w", power_w, (check_instance(instance).n_stations,), "(station,)")
-    if not isinstance(reception, Reception):
-        raise InputError(f"reception must be a Reception, not {reception!r}.")
+    check_reception(reception)
     air, k = Air(instance, power, reception.receiver(instance)), checks.number("k", k, 0, 1, above=True)
     mean, variance = np.exp(air.receiver.sigma**2 / 2), k * np.expm1(air.receiver.sigma**2)
     probability = np.zeros(instance.n_testpoints)

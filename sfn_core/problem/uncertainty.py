@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,15 +13,48 @@ import numpy as np
 from ..support import checks
 from ..support.checks import Array
 from ..support.errors import InputError
+from . import scenario_coverage
 from .adversary import Adversary, worst_assignment
+from .coverage_model import CoverageModel, Evaluation, LinearApproximation
+from .instance import Instance
+from .scenarios import Errors
+from .worst_case import evaluate_worst_case
 
 
 @dataclass(frozen=True)
-class UncertaintySet:
+class UncertaintySet(CoverageModel):
     """What all sets share. Deviations are relative: -0.2 is a fall of 20%.
 
     For a set of your own, subclass this and define `bands`. Every method then takes it.
     """
+
+    label = "Uncertainty"
+
+    def evaluate(self, instance: Instance, power_w: Array, offset_us: Array) -> Evaluation:
+        adversary = self.resolve(instance).adversary(instance.n_stations)
+        return evaluate_worst_case(instance, power_w, offset_us, adversary)
+
+    def resolve(self, instance: Instance) -> CoverageModel:
+        """A set of the user's own becomes the built-in one that it stands for, which a saved file can name."""
+        kind = type(self)
+        built_in = next((parent for parent in kind.__mro__ if parent in (Nominal, Box, Budget, Multiband)), None)
+        if kind.bands is not UncertaintySet.bands or kind.adversary is UncertaintySet.adversary:
+            return checked(self.bands(instance.n_stations)).resolve(instance)
+        adversary = self.adversary(instance.n_stations)
+        return self if built_in and kind.adversary is built_in.adversary else _built_in_set(adversary)
+
+    def simulate(
+        self, instance: Instance, power_w: Array, promise: Evaluation, errors: Errors, seed: int, scenarios: int
+    ) -> tuple[Array, Array]:
+        """In a scenario the deviations are known, so the set itself plays no part."""
+        return scenario_coverage.simulate(instance, power_w, promise.covered, errors, seed, scenarios)
+
+    def describe_coverage(self, instance: Instance, power_w: Array) -> str:
+        predicted = Nominal().evaluate(instance, power_w, np.zeros(len(power_w)))
+        return f"in the worst case, {predicted.coverage:.2%} as predicted"
+
+    def linear_approximation(self) -> LinearApproximation:
+        return LinearApproximation(self)
 
     def bands(self, n_stations: int) -> UncertaintySet:
         """Your set, for rows of `n_stations` terms, as a `Multiband`, `Budget` or `Box`."""
@@ -44,9 +77,13 @@ class UncertaintySet:
         """The most that the sum of `terms` can fall."""
         return float(-self.worst_deviations(terms) @ np.asarray(terms, dtype=float))
 
-    def to_dict(self) -> dict[str, Any]:
-        """A JSON-ready description, which `from_dict` reads."""
-        return {"kind": type(self).__name__, **asdict(self)}
+
+def _built_in_set(adversary: Adversary) -> UncertaintySet:
+    """The `Budget` or `Multiband` with these deviations and counts."""
+    if adversary.gamma >= 0:
+        return Budget(adversary.deviations[-1], adversary.gamma)
+    upper = [None if f == 0 else count for f, count in zip(adversary.deviations, adversary.upper.tolist(), strict=True)]
+    return Multiband(adversary.deviations.tolist(), upper, adversary.lower.tolist())
 
 
 def _adversary(bands: Sequence[tuple[float, int, int | None]], n: int, gamma: float = -1.0) -> Adversary:
@@ -62,7 +99,7 @@ def _symmetric(deviation: float) -> list[tuple[float, int, int | None]]:
 
 
 @dataclass(frozen=True)
-class Nominal(UncertaintySet):
+class Nominal(UncertaintySet, saved_by_name=True):
     """No deviation: the paper's Det."""
 
     def adversary(self, n_stations: int) -> Adversary:
@@ -70,7 +107,7 @@ class Nominal(UncertaintySet):
 
 
 @dataclass(frozen=True)
-class Box(UncertaintySet):
+class Box(UncertaintySet, saved_by_name=True):
     """Every coefficient at its worst at once: the paper's Full."""
 
     deviation: float = 0.2
@@ -83,7 +120,7 @@ class Box(UncertaintySet):
 
 
 @dataclass(frozen=True)
-class Budget(UncertaintySet):
+class Budget(UncertaintySet, saved_by_name=True):
     """Bertsimas and Sim's set: at most `gamma` coefficients of a row deviate. It may be fractional."""
 
     deviation: float = 0.2
@@ -98,7 +135,7 @@ class Budget(UncertaintySet):
 
 
 @dataclass(frozen=True)
-class Multiband(UncertaintySet):
+class Multiband(UncertaintySet, saved_by_name=True):
     """Between `lower[k]` and `upper[k]` coefficients of a row deviate by `deviations[k]`.
 
     None is an unlimited count. The zero band is always unlimited, and is added if left out.
@@ -168,21 +205,19 @@ def _counts(name: str, values: Any, bands: int) -> list[int | None]:
     return [None if n in unlimited else checks.whole(f"{name}[{k}]", n) for k, n in enumerate(values)]
 
 
-def from_dict(description: dict[str, Any]) -> UncertaintySet:
-    """The set that `to_dict` described."""
-    kinds: dict[str, Any] = {kind.__name__: kind for kind in (Nominal, Box, Budget, Multiband)}
-    kinds |= {kind.__name__: kind for kind in UncertaintySet.__subclasses__() if kind.__name__ == "Reception"}
-    fields = dict(description)
-    return kinds[checks.choice("kind", fields.pop("kind", None), kinds)](**fields)
+def resolve_model(uncertainty: CoverageModel | None, instance: Instance) -> CoverageModel:
+    """The coverage model as it applies to this instance, or an error if it cannot."""
+    return checked(uncertainty).resolve(instance)
 
 
-def checked(uncertainty: UncertaintySet | None) -> UncertaintySet:
+def checked(uncertainty: CoverageModel | None) -> CoverageModel:
     """`uncertainty` itself, or `Nominal()` for None."""
     if uncertainty is None:
         return Nominal()
-    if not isinstance(uncertainty, UncertaintySet):
+    if not isinstance(uncertainty, CoverageModel):
         raise InputError(
-            "uncertainty must be Nominal(), Box(...), Budget(...), Multiband(...) or Reception(...), not "
+            "uncertainty must be Nominal(), Box(...), Budget(...), Multiband(...), Reception(...) or a coverage "
+            "model of your own, not "
             f"{uncertainty!r}."
         )
     return uncertainty

@@ -1,7 +1,7 @@
 """Acceptance: simulated annealing on people covered minus a price times the logarithm of power.
 
-Testpoints that stay uncovered count for more and more, which fills in the hollow that the plan rests in. This
-stress fades with the heat, and the best plan is always chosen by the true count.
+Testpoints that stay uncovered get ever more weight, which fills in the local optimum that the plan rests in. These
+weights fade with the temperature, and the best plan is always chosen by the true count.
 """
 
 from __future__ import annotations
@@ -9,31 +9,23 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..layout.links import Links, Losses
 from ..problem.goal import Clock, Goal
 from ..support.checks import Array
 from ..support.jit import ZERO, kernel
+from . import incremental
+from . import parameters as tuned
 from .limits import excess_after, tally
-from .links import Links, Losses
-from .moves import MOVES, SHARES, list_on_air, next_move, retime, uniform
-from .screen import Screen, guess, make_screen, renew
-from .state import PEOPLE, POWER_W, RECOMPUTED, State, attempt, load, refresh, strain, total_power
-from .tracker import Tracker, foresee, survey, try_move
+from .moves import MOVES, list_on_air, next_move, uniform
+from .screen import load_exact
+from .state import COST, PEOPLE, RECOMPUTED, State, total_power, update_weights
 
-STAGE_MOVES = 200  # the price and the stress are adjusted after this many moves
-SURPLUS = 0.65  # what a unit past the constraint is worth, against one short of it
-PRICE_STEP = 1.012
-HEAT_STEP = 0.01  # how fast the temperature follows the wanted acceptance
-STRESS_STEP = 0.15  # how fast a testpoint's stress follows its coverage
-STRESS_ENDS = 0.9  # the share of an anneal after which none is added
-STRESS_PRICE = 0.25  # stress makes people dearer, so the price rises by this share of it
-REFRESH = 8  # certificates are renewed after this many recomputations per testpoint
-QUICK_SURVEY = 400_000  # links on air; with more, a tracker's best plan is not always surveyed afresh
-HOPE = 1.5  # the screen sees only one window of a testpoint, so its wins count for more
-UNSCREENED = 0.08  # the odds that a move is tested whatever the screen says, so that none is ruled out
+CACHE_LINE = 16  # small arrays are padded to so many numbers, so that two threads never write to one cache line
+ROUNDING = 1e-12
 TRIED, ACCEPTED, IMPROVED = range(3)
 PRICE, TEMPERATURE, AGILITY, URGENCY = range(4)
 
@@ -42,10 +34,10 @@ class Walk(NamedTuple):
     """What one anneal carries from one call of the kernel to the next."""
 
     seed: Array
-    dials: Array  # PRICE in people per unit of log power, TEMPERATURE in people, and the price's step, AGILITY
+    dials: Array  # PRICE (people per log cost), TEMPERATURE (people), AGILITY (the price's step), URGENCY of limits
     on: Array
     best_level: Array
-    best: Array  # POWER_W and PEOPLE of the best plan
+    best: Array  # COST and PEOPLE of the best plan
     counts: Array  # (move, TRIED | ACCEPTED | IMPROVED)
     usage: Array = np.zeros(0)  # of each limit
     best_offset: Array = np.zeros(0)
@@ -87,61 +79,67 @@ class Found:
 
 
 def anneal(
-    links: Links, losses: Losses, state: State, goal: Goal, run: Run, clock: Clock, tracker: Tracker | None = None
+    links: Links, losses: Losses, state: State, goal: Goal, run: Run, clock: Clock, tracker: Any = None
 ) -> Found:
     """Cool from `run.hot` to `run.cold`, returning to Python often enough to watch the clock.
 
-    A `tracker`, already on the run's plan, follows the coverage in place of the state's certificates.
+    `tracker` is an incremental evaluator that is already on the run's plan. By default the exact one is used.
     """
-    screen = None
-    if tracker is None:
-        load(links, losses, state, run.levels)
-        renew(links, losses, state, screen := make_screen(links), 0)
-    stages = max(1, run.moves // STAGE_MOVES)
-    agility = max(PRICE_STEP, 2 ** (1 / max(stages, 5)))  # even a brief anneal can double its price
-    stations = np.arange(len(run.levels))
-    within = not len(links.allowance) or (links.demand[stations, run.levels].sum(axis=0) <= links.allowance).all()
-    walk = Walk(
-        np.full(16, run.seed, np.uint64),
-        np.array([run.price, run.temperature, agility] + [0.0] * 13),
-        np.zeros(len(run.levels), np.int64),
-        run.levels.copy(),
-        state.totals[:2].copy() if within else np.array([math.inf, -1.0]),
-        np.zeros((len(MOVES), 3), np.int64),
-        np.zeros(len(links.allowance)),
-        np.zeros(0) if tracker is None else tracker.offset.copy(),
-    )
+    evaluator = load_exact(links, losses, state, run.levels) if tracker is None else tracker
+    stages = max(1, run.moves // tuned.STAGE_MOVES)
+    walk = _start_walk(links, state, run, stages, evaluator.offset)
     heat = np.geomspace(run.hot, run.cold, stages)
-    stress = run.stress * np.maximum(0, 1 - np.arange(stages) / (STRESS_ENDS * stages))
-    chunk = max(1, 40_000 // len(links.people))
-    half, restrained = stages // 2, links._replace(highest=run.ceiling)
-    edges = [*range(0, half, chunk), *range(half, stages, chunk), stages]
-    for start, end in itertools.pairwise(edges):
+    extra_weight = run.stress * np.maximum(0, 1 - np.arange(stages) / (tuned.WEIGHTS_END * stages))
+    shares = (tuned.SHARES if run.shares is None else run.shares).cumsum()
+
+    chunk = max(1, tuned.TESTPOINT_STAGES_PER_CALL // len(links.people))
+    half = stages // 2
+    capped_links = links._replace(highest=run.ceiling)
+    for start, end in itertools.pairwise([*range(0, half, chunk), *range(half, stages, chunk), stages]):
         if clock.over:
             break
         _walk(
-            restrained if start < half else links,
+            capped_links if start < half else links,
             losses,
             state,
-            screen,
-            tracker,
+            evaluator,
             walk,
             heat[start:end],
-            stress[start:end],
+            extra_weight[start:end],
             run.cap_w,
             goal.people,
             goal.budget_w,
-            (SHARES if run.shares is None else run.shares).cumsum(),
+            shares,
         )
     return Found(
         run,
         walk.best_level,
-        float(walk.best[POWER_W]),
+        float(walk.best[COST]),
         float(walk.best[PEOPLE]),
         float(walk.dials[PRICE]),
         float(walk.dials[TEMPERATURE]),
         walk.counts,
-        None if tracker is None else walk.best_offset,
+        walk.best_offset if len(walk.best_offset) else None,
+    )
+
+
+def _start_walk(links: Links, state: State, run: Run, stages: int, offset: Array) -> Walk:
+    """The walk at its first plan, which counts as the best unless it breaks a linear limit."""
+    stations = np.arange(len(run.levels))
+    within = not len(links.allowance) or (links.demand[stations, run.levels].sum(axis=0) <= links.allowance).all()
+    dials = np.zeros(CACHE_LINE)
+    dials[PRICE] = run.price
+    dials[TEMPERATURE] = run.temperature
+    dials[AGILITY] = max(tuned.PRICE_STEP, 2 ** (1 / max(stages, tuned.STAGES_TO_DOUBLE_PRICE)))
+    return Walk(
+        seed=np.full(CACHE_LINE, run.seed, np.uint64),
+        dials=dials,
+        on=np.zeros(len(stations), np.int64),
+        best_level=run.levels.copy(),
+        best=state.totals[[COST, PEOPLE]] if within else np.array([math.inf, -1.0]),
+        counts=np.zeros((len(MOVES), 3), np.int64),
+        usage=np.zeros(len(links.allowance)),
+        best_offset=offset.copy(),
     )
 
 
@@ -150,101 +148,121 @@ def _walk(
     links: Links,
     losses: Losses,
     state: State,
-    screen: Screen | None,
-    tracker: Tracker | None,
+    evaluator: Any,
     walk: Walk,
     heat: Array,
-    stress: Array,
-    cap_w: float,
+    extra_weight: Array,
+    cost_cap: float,
     target: float,
-    budget_w: float,
+    budget: float,
     shares: Array,
 ) -> None:
-    """One of `screen` and `tracker` is None, and numba compiles only the other's branches."""
-    totals, least_power = state.totals, math.isinf(budget_w)
-    n_on, over = list_on_air(state, walk.on), tally(links, state, walk.usage)
-    base_w = least_w = 1e300  # the first keeps the logarithm finite when every station is off
-    for s in range(len(state.level)):
-        least_w = min(least_w, links.ladder[s, 1]) if links.ladder[s, 1] > 0 else least_w
-        for cost in links.cost[s]:
-            base_w = min(base_w, cost) if cost > 0 else base_w
+    """The annealing loop, for one stage of moves at each `heat`."""
+    totals = state.totals
+    n_on = list_on_air(state, walk.on)
+    excess = tally(links, state, walk.usage)
+    least_cost = _least_positive(links.cost)  # keeps the logarithm finite when every station is off
+    least_w = _least_positive(links.ladder)
     for stage in range(len(heat)):
-        price = walk.dials[PRICE] * (1 + STRESS_PRICE * stress[stage])
-        temperature, stirred = walk.dials[TEMPERATURE] * math.sqrt(heat[stage]), 0.0
-        for _ in range(STAGE_MOVES):
-            move, n_changes, power_w = next_move(links, state, walk.on, n_on, shares, walk.seed)
+        price = walk.dials[PRICE] * (1 + tuned.WEIGHT_PRICE * extra_weight[stage])
+        temperature = walk.dials[TEMPERATURE] * math.sqrt(heat[stage])
+        accepted = 0.0
+        for _ in range(tuned.STAGE_MOVES):
+            move, n_changes, cost = next_move(links, state, walk.on, n_on, shares, walk.seed)
             walk.counts[move, TRIED] += 1
-            if tracker is not None:
-                n_changes = retime(
-                    links, state, move, n_changes, tracker.field, tracker.offset, tracker.new_offset, walk.seed
-                )
+            n_changes = incremental.complete_move(evaluator, links, state, move, n_changes, walk.seed)
             if n_changes == 0:
                 continue
-            over_after = excess_after(links, state, walk.usage, n_changes) if len(walk.usage) else 0.0
-            if over_after > over + 1e-12:
+            new_excess = excess_after(links, state, walk.usage, n_changes) if len(walk.usage) else 0.0
+            if new_excess > excess + ROUNDING:
                 continue
-            # Drawing the Metropolis threshold first turns it into a number of people, so `attempt` can stop early.
+
+            # Drawing the Metropolis threshold first turns it into a number of people, so the test can stop early.
             luck = temperature * math.log(1.0 - uniform(walk.seed))
-            if least_power:
-                cost = price * math.log((power_w + base_w) / (totals[POWER_W] + base_w))
-                needed = _bend(totals[PEOPLE] - target, SURPLUS) + cost + luck
-                least_gain = _bend(needed, 1 / SURPLUS) + target - totals[PEOPLE]
-            else:
-                room = _bend(math.log((budget_w + base_w) / (totals[POWER_W] + base_w)), SURPLUS)
-                least_gain = price * (room - _bend(math.log((budget_w + base_w) / (power_w + base_w)), SURPLUS)) + luck
-            if over_after < over - 1e-12:  # a step towards the limits may cost ever more
+            least_gain = _least_gain(totals, cost, least_cost, target, budget, price, luck)
+            if new_excess < excess - ROUNDING:  # a step towards the linear limits may cost ever more
                 walk.dials[URGENCY] += temperature
                 least_gain -= walk.dials[URGENCY]
-            won = lost = moved_w = 0.0
-            if screen is not None:
-                won, lost = guess(links, losses, state, screen, n_changes)
-            if tracker is not None:
-                won, lost = foresee(links, state, tracker, n_changes)
-            if HOPE * won - lost + temperature < least_gain and uniform(walk.seed) > UNSCREENED:
+            won, lost = incremental.estimate_move(evaluator, links, losses, state, n_changes)
+            if tuned.HOPE * won - lost + temperature < least_gain and uniform(walk.seed) > tuned.UNSCREENED:
                 continue
+            moved_w = 0.0
             for i in range(n_changes):
                 moved_w += abs(links.ladder[state.changed[i], state.new_level[i]] - state.power[state.changed[i]])
-            accepted = False
-            if screen is not None:
-                accepted = attempt(links, losses, state, n_changes, least_gain)
-                if accepted:
-                    renew(links, losses, state, screen, n_changes)
-            if tracker is not None:
-                accepted = try_move(links, losses, state, tracker, n_changes, least_gain)
-            if not accepted:
+            if not incremental.try_move(evaluator, links, losses, state, n_changes, least_gain):
                 continue
+
+            incremental.follow_move(evaluator, links, losses, state, n_changes)
             walk.counts[move, ACCEPTED] += 1
-            stirred += min(1.0, moved_w * (n_on + 1) / (total_power(state) + least_w))  # a relay's whisper is no change
-            n_on, over = list_on_air(state, walk.on), tally(links, state, walk.usage)
-            affordable = n_on * len(links.people) <= QUICK_SURVEY or totals[RECOMPUTED] > len(links.people)
-            record = affordable and totals[PEOPLE] >= target and _is_better(totals, walk.best, target, budget_w)
-            if tracker is not None:  # noqa: SIM102 (numba drops this branch only if it stands alone)
-                if record:
-                    survey(links, losses, state, tracker)  # its count may have drifted
-            if over == 0 and _is_better(totals, walk.best, target, budget_w):
+            # Weight a move by the power it shifts, so that tiny changes barely count as accepted.
+            accepted += min(1.0, moved_w * (n_on + 1) / (total_power(state) + least_w))
+            n_on = list_on_air(state, walk.on)
+            excess = tally(links, state, walk.usage)
+            may_have_drifted = incremental.should_recount(evaluator, state, n_on)
+            if may_have_drifted and totals[PEOPLE] >= target and _is_better(totals, walk.best, target, budget):
+                incremental.refresh(evaluator, links, losses, state)
+            if excess == 0 and _is_better(totals, walk.best, target, budget):
                 walk.counts[move, IMPROVED] += 1
-                walk.best[POWER_W], walk.best[PEOPLE] = totals[POWER_W], totals[PEOPLE]
-                for s in range(len(state.level)):
-                    walk.best_level[s] = state.level[s]
-                    if tracker is not None:
-                        walk.best_offset[s] = tracker.offset[s]
-        if totals[RECOMPUTED] > REFRESH * len(state.covered):
-            if screen is not None:
-                refresh(links, losses, state)
-                renew(links, losses, state, screen, ZERO)
-            if tracker is not None:
-                survey(links, losses, state, tracker)
-        strain(links, state, stress[stage], STRESS_STEP)
-        too_costly = totals[PEOPLE] >= target or totals[POWER_W] > cap_w
-        price = walk.dials[PRICE] * walk.dials[AGILITY] ** (1.0 if too_costly else -1.0)
-        walk.dials[PRICE] = min(max(price, temperature), 1e4 * links.people[0])
-        excess = min(stirred / (STAGE_MOVES * heat[stage]) - 1, 4.0)
-        wanted = walk.dials[TEMPERATURE] * math.exp(-HEAT_STEP * excess)
-        walk.dials[TEMPERATURE] = min(max(wanted, 1e-3 * price, 1e-9 * links.people[0]), 1e4 * links.people[0])
+                _keep_as_best(walk, totals, state.level, evaluator.offset)
+
+        if totals[RECOMPUTED] > tuned.REFRESH * len(state.covered):
+            incremental.refresh(evaluator, links, losses, state)
+            incremental.follow_move(evaluator, links, losses, state, ZERO)
+        update_weights(links, state, extra_weight[stage], tuned.WEIGHT_STEP)
+        too_costly = totals[PEOPLE] >= target or totals[COST] > cost_cap
+        _adjust_dials(
+            walk.dials, too_costly, temperature, accepted / (tuned.STAGE_MOVES * heat[stage]), links.people[0]
+        )
+
+
+@kernel(allocates=False)
+def _least_gain(
+    totals: Array, cost: float, least_cost: float, target: float, budget: float, price: float, luck: float
+) -> float:
+    """The people that a move to this `cost` must win, to pass the Metropolis test."""
+    if math.isinf(budget):
+        dearer = price * math.log((cost + least_cost) / (totals[COST] + least_cost))
+        needed = _bend(totals[PEOPLE] - target, tuned.SURPLUS) + dearer + luck
+        return _bend(needed, 1 / tuned.SURPLUS) + target - totals[PEOPLE]
+    room_before = _bend(math.log((budget + least_cost) / (totals[COST] + least_cost)), tuned.SURPLUS)
+    room_after = _bend(math.log((budget + least_cost) / (cost + least_cost)), tuned.SURPLUS)
+    return price * (room_before - room_after) + luck
+
+
+@kernel(allocates=False)
+def _adjust_dials(dials: Array, too_costly: bool, temperature: float, acceptance: float, most_people: float) -> None:
+    """Steer the price to the constraint's edge, and the temperature to an `acceptance` of 1 times what is wanted."""
+    lowest = tuned.DIAL_RANGE[0] * most_people
+    highest = tuned.DIAL_RANGE[1] * most_people
+    price = dials[PRICE] * dials[AGILITY] ** (1.0 if too_costly else -1.0)
+    dials[PRICE] = min(max(price, temperature), highest)
+    wanted = dials[TEMPERATURE] * math.exp(-tuned.HEAT_STEP * min(acceptance - 1, tuned.MOST_EXCESS_ACCEPTANCE))
+    dials[TEMPERATURE] = min(max(wanted, tuned.LEAST_TEMPERATURE_PER_PRICE * price, lowest), highest)
+
+
+@kernel(allocates=False)
+def _keep_as_best(walk: Walk, totals: Array, levels: Array, offset: Array) -> None:
+    walk.best[COST] = totals[COST]
+    walk.best[PEOPLE] = totals[PEOPLE]
+    for s in range(len(levels)):
+        walk.best_level[s] = levels[s]
+    for s in range(len(offset)):
+        walk.best_offset[s] = offset[s]
+
+
+@kernel(allocates=False)
+def _least_positive(table: Array) -> float:
+    least = 1e300
+    for s in range(table.shape[0]):
+        for level in range(table.shape[1]):
+            if 0 < table[s, level] < least:
+                least = table[s, level]
+    return least
 
 
 @kernel(allocates=False)
 def _bend(value: float, slope: float) -> float:
+    """`value`, with its positive part scaled by `slope`."""
     return value * slope if value > 0 else value
 
 
@@ -254,6 +272,6 @@ def _is_better(plan: Array, best: Array, target: float, budget_w: float) -> bool
     if math.isinf(budget_w):
         if min(plan[PEOPLE], target) != min(best[PEOPLE], target):
             return plan[PEOPLE] > best[PEOPLE]
-    elif max(plan[POWER_W], budget_w) == max(best[POWER_W], budget_w) and plan[PEOPLE] != best[PEOPLE]:
+    elif max(plan[COST], budget_w) == max(best[COST], budget_w) and plan[PEOPLE] != best[PEOPLE]:
         return plan[PEOPLE] > best[PEOPLE]
-    return plan[POWER_W] < best[POWER_W] or (plan[POWER_W] == best[POWER_W] and plan[PEOPLE] > best[PEOPLE])
+    return plan[COST] < best[COST] or (plan[COST] == best[COST] and plan[PEOPLE] > best[PEOPLE])

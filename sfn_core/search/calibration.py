@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ..layout.links import Links
 from ..problem import draws
+from ..problem.coverage_model import CoverageModel
 from ..problem.instance import Instance
 from ..problem.locations import Air
 from ..problem.reception import Reception
 from ..support.checks import Array
-from .links import Links
+from . import parameters as tuned
 from .picture import NEED, SIGMA, SLOPE, USEFUL
 from .tracker import Tracker
-
-NEAR = 0.4  # testpoints within this of the edge, in the logarithm of SIR, are sampled
-CHECK_DRAWS = 20_000  # a plan should pass a plain Monte Carlo of this size,
-CHECK_LOSS = 0.002  # losing no more than this share of the people below its target,
-CHECK_ODDS = 0.997  # this often
 
 
 class Calibration:
@@ -28,23 +26,24 @@ class Calibration:
     def __init__(self, instance: Instance, reception: Reception, links: Links) -> None:
         self.instance, self.links, self.receiver = instance, links, reception.receiver(instance)
         locations, self._share = self.receiver.locations, links.people / links.people.sum()
-        self._noise = math.sqrt(locations * (1 - locations) / CHECK_DRAWS) * (self.receiver.sigma > 0)
+        self._noise = math.sqrt(locations * (1 - locations) / tuned.CHECK_DRAWS) * (self.receiver.sigma > 0)
         # Small testpoints that a check loses are made up for by others that it gains. A large one is not.
-        self._aim = ndtri(locations + 3 * self._noise * np.clip(self._share / CHECK_LOSS - 0.15, 0, 1))
+        size = np.clip(self._share / tuned.CHECK_LOSS - tuned.NO_SAFETY_BELOW, 0, 1)
+        self._aim = ndtri(locations + tuned.SAFETY_SIGMAS * self._noise * size)
 
-    def correct(self, tracker: Tracker, power_w: Array, near: float = NEAR, samples: int = 1024) -> None:
+    def correct(self, tracker: Tracker, power_w: Array, near: float = tuned.NEAR, samples: int = 1024) -> None:
         """Sample each testpoint with its signals scaled to where the tracker puts its edge, and move that edge."""
         picture, sigma = tracker.picture[:, : len(self._share)], self.receiver.sigma
         margin = np.log(picture[USEFUL] / picture[NEED]) / picture[SLOPE]
         chosen = np.flatnonzero(np.abs(margin) < near)
         # A sum of many signals varies far less than one, and a step of one signal's spread would overshoot and swing.
-        step = np.minimum(0.75 * sigma, picture[SIGMA])
+        step = np.minimum(tuned.MOST_STEP_SIGMAS * sigma, picture[SIGMA])
         air = Air(self.instance, power_w, self.receiver, tracker.offset)
-        for some, count in (
-            (chosen[self._share[chosen] >= 3e-4], 4 * samples),
-            (chosen[self._share[chosen] < 3e-4], samples),
-        ):
-            for block in np.array_split(some, 1 + len(some) * air.width // 100_000) if len(some) and sigma else ():
+        large = self._share[chosen] >= tuned.LARGE_TESTPOINT
+        for some, count in ((chosen[large], tuned.LARGE_SAMPLES * samples), (chosen[~large], samples)):
+            if not (len(some) and sigma):
+                continue
+            for block in np.array_split(some, 1 + len(some) * air.width // tuned.SAMPLED_LINKS_AT_ONCE):
                 served = air.survey(self.links.testpoint[block], draws.SEARCH, count, count, np.exp(-margin[block]))[0]
                 error = step[block] * (ndtri(served.clip(0.5 / count, 1 - 0.5 / count)) - self._aim[block])
                 tracker.bias[block] += error
@@ -54,10 +53,16 @@ class Calibration:
         if not self._noise or math.isinf(people):
             return True
         odds, population = (
-            ndtr((probability - self.receiver.locations) / (1.05 * self._noise)),
+            ndtr((probability - self.receiver.locations) / (tuned.CHECK_NOISE * self._noise)),
             self.instance.population,
         )
         unsure = (odds > 1e-4) & (odds < 1 - 1e-4)
-        checks = (np.random.default_rng(0).random((1000, unsure.sum())) < odds[unsure]) @ population[unsure]
-        least = population[odds >= 1 - 1e-4].sum() + np.quantile(checks, 1 - CHECK_ODDS)
-        return bool(least >= people - CHECK_LOSS * population.sum())
+        checks = (np.random.default_rng(0).random((tuned.CHECK_RUNS, unsure.sum())) < odds[unsure]) @ population[unsure]
+        least = population[odds >= 1 - 1e-4].sum() + np.quantile(checks, 1 - tuned.CHECK_ODDS)
+        return bool(least >= people - tuned.CHECK_LOSS * population.sum())
+
+
+@functools.singledispatch
+def bias_correction_for(model: CoverageModel, instance: Instance, links: Links) -> Calibration | None:
+    """What corrects the search's approximation of a coverage model; None if it needs no correction."""
+    return None

@@ -1,6 +1,6 @@
 """A start found by gradient descent on continuous powers, with coverage smoothed.
 
-It moves every station at once, and so reaches networks of many quiet stations, to which no small move leads.
+It moves every station at once, and so reaches networks of many low-power stations, to which no small move leads.
 """
 
 from __future__ import annotations
@@ -9,36 +9,35 @@ import math
 
 import numpy as np
 
+from ..layout.links import Links, Losses
 from ..problem.goal import Clock, Goal
 from ..support.checks import Array
 from ..support.jit import kernel
-from .links import Links, Losses
+from . import parameters as tuned
 from .starts import nearest
-
-STEPS = 36
-SAMPLE = 1500  # testpoints per step, at most
-BLUR = (0.4, 0.2)  # the width of the edge of coverage in log SIR, at the first step and the last
-STRIDE = (0.6, 0.12)  # in log power, likewise
-PRICE_STEP = 1.03
 
 
 def descend(links: Links, losses: Losses, goal: Goal, levels: Array, price: float, clock: Clock) -> Array:
     """Climb the people covered minus `price` times log power, by Adam's rule, and round to levels."""
-    stations, every = np.arange(len(levels)), math.ceil(len(links.people) / SAMPLE)
+    stations, every = np.arange(len(levels)), math.ceil(len(links.people) / tuned.DESCENT_SAMPLE)
     most_w, first_w = links.ladder[stations, links.highest], links.ladder[stations, np.minimum(links.highest, 1)]
-    least_w = np.maximum(links.ladder[stations, links.lowest], 0.01 * first_w)  # off, but able to come back
-    power_w = np.maximum(links.ladder[stations, levels], 0.25 * first_w)
+    least_w = np.maximum(links.ladder[stations, links.lowest], tuned.OFF_SHARE * first_w)
+    power_w = np.maximum(links.ladder[stations, levels], tuned.START_SHARE * first_w)
     useful, interfering = losses.useful_range[0], links.delta * losses.interfering_range[1]
     slope, mean, square = np.zeros((3, len(levels)))
     before = np.zeros(len(levels) + 1)
-    for step, (blur, stride) in enumerate(zip(np.geomspace(*BLUR, STEPS), np.linspace(*STRIDE, STEPS), strict=True)):
+    blurs = np.geomspace(*tuned.BLUR, tuned.DESCENT_STEPS)
+    strides = np.linspace(*tuned.DESCENT_STRIDE, tuned.DESCENT_STEPS)
+    for step, (blur, stride) in enumerate(zip(blurs, strides, strict=True)):
         if clock.over or not (total_w := power_w.sum()):
             break
         people = _gradient(links, power_w, useful, interfering, blur, step % every, every, before, slope)
-        price *= PRICE_STEP if people >= goal.people or total_w > goal.budget_w else 1 / PRICE_STEP
+        too_costly = people >= goal.people or total_w > goal.budget_w
+        price *= tuned.DESCENT_PRICE_STEP if too_costly else 1 / tuned.DESCENT_PRICE_STEP
         pull = (slope - price / total_w) * power_w
-        mean, square = 0.8 * mean + 0.2 * pull, 0.95 * square + 0.05 * pull**2
-        change = stride * mean / (np.sqrt(square / (1 - 0.95 ** (step + 1))) + 1e-300)
+        mean = tuned.MOMENTUM[0] * mean + tuned.MOMENTUM[1] * pull
+        square = tuned.SQUARE_MOMENTUM[0] * square + tuned.SQUARE_MOMENTUM[1] * pull**2
+        change = stride * mean / (np.sqrt(square / (1 - tuned.SQUARE_MOMENTUM[0] ** (step + 1))) + 1e-300)
         power_w = np.clip(power_w * np.exp(change), least_w, most_w)
     return nearest(links, power_w)
 
@@ -67,7 +66,7 @@ def _gradient(
             continue
         lead, people = math.log(useful * inside / against) / blur, every * links.people[t]
         covered += people if lead >= 0 else 0.0
-        if lead < 7:  # else safely covered
+        if lead < tuned.SAFELY_COVERED:
             odds = math.exp(lead)
             edge = people * odds / ((1 + odds) * (1 + odds) * blur)
             helps, harms = edge / inside, -edge * interfering / against

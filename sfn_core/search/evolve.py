@@ -13,48 +13,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..layout.links import make_links, make_losses
 from ..problem.evaluation import Evaluation
 from ..problem.goal import Clock, Incumbent
 from ..support.checks import Array
+from . import parameters as tuned
 from . import starts
-from .anneal import STAGE_MOVES, Found, Run, anneal
+from .anneal import Found, Run, anneal
 from .descent import descend
-from .links import make_links, make_losses
-from .moves import COST_SHARES, DELAY, DELAY_SHARE, MOVES, SHARES
+from .moves import DELAY, MOVES
 from .state import PEOPLE, load, make_state
 from .tracking import Tracking, tracked
-
-POOL = 9  # plans kept beyond the best three, at first
-EXPLORE = 0.3  # the share of the budget spent on fresh starts alone
-FRESH, CROSS, SHAKE = 0.03, 0.65, 0.07  # the odds of each kind of start after that; the rest reheat a plan
-FRESH_KINDS = ("descent", "scattered", "flat")  # taken in turn, since each finds basins that the others miss
-HUSH = 0.5  # the odds that a fresh start begins under ceilings
-LENGTH = 9.0  # a fresh anneal's moves per station, over the root of the budget's
-LONGEST = 8000  # no anneal gets more moves per station
-SWEEPS = 30  # no anneal gets fewer moves per station, where the budget allows
-COLD = 0.002  # the share of moves accepted at the end
-NEAR_MISS = 0.1  # missing by this share of the uncovered people is as bad as e times the power
-UNLIKE = 0.2  # the share of their power that two plans in the pool must have in different places
-REPEATABLE_WINDOW = 8  # anneals under way at once in a repeatable search, whatever the cores
-
-
-class Recipe(NamedTuple):
-    """How a kind of start is annealed. Each anneal draws from the ranges."""
-
-    length: float  # against a fresh anneal's
-    hot: tuple[float, float]
-    stress: tuple[float, float]
-
-
-RECIPES = {
-    "descent": Recipe(0.7, (0.02, 0.045), (1.0, 5.0)),
-    "scattered": Recipe(1.0, (0.025, 0.06), (1.5, 7.0)),
-    "flat": Recipe(1.0, (0.025, 0.06), (1.5, 7.0)),
-    "cross": Recipe(0.17, (0.009, 0.045), (0.25, 2.5)),
-    "shake": Recipe(0.33, (0.009, 0.045), (0.4, 3.0)),
-    "reheat": Recipe(0.33, (0.016, 0.09), (0.4, 3.0)),
-    "given": Recipe(0.33, (0.01, 0.05), (0.2, 1.0)),
-}
 
 
 class Start(NamedTuple):
@@ -69,7 +38,7 @@ class Start(NamedTuple):
 class Search:
     """One search. `run` may be called again, and carries on from the same pool."""
 
-    def __init__(self, incumbent: Incumbent, seed: int, threads: int, explore: float = EXPLORE) -> None:
+    def __init__(self, incumbent: Incumbent, seed: int, threads: int, explore: float = tuned.EXPLORE) -> None:
         self.incumbent, self.goal, self.threads = incumbent, incumbent.goal, threads
         self.explore, self._breadth = explore, 1.0
         self.links = make_links(incumbent.instance, self.goal.table)
@@ -80,11 +49,11 @@ class Search:
         self.runs: Counter[str] = Counter()
         self.records: Counter[str] = Counter()
         self._given: list[Start] = []
-        self._fresh_kinds = itertools.cycle(FRESH_KINDS)
+        self._fresh_kinds = itertools.cycle(tuned.FRESH_KINDS)
         self._local = threading.local()
         self._busy_s = self._temperature = 0.0
         self._everyone = float(self.links.people.sum())
-        self.shares = (SHARES if self.goal.table is None else COST_SHARES).copy()
+        self.shares = (tuned.SHARES if self.goal.table is None else tuned.COST_SHARES).copy()
         self.tracking: Tracking | None = None
         if tracked(incumbent.instance, incumbent.uncertainty):
             self.free_delays(np.zeros(incumbent.instance.n_stations))
@@ -96,9 +65,9 @@ class Search:
     def free_delays(self, limit_us: Array) -> None:
         """From now on, search each station's offset too, within ± its limit."""
         self.tracking = Tracking(self.incumbent.instance, self.incumbent.uncertainty, self.links, self.losses, limit_us)
-        self.shares[DELAY], self._local = DELAY_SHARE * limit_us.any(), threading.local()
+        self.shares[DELAY], self._local = tuned.DELAY_SHARE * limit_us.any(), threading.local()
 
-    def obey(self, demand: Array, allowance: Array) -> None:
+    def set_linear_limits(self, demand: Array, allowance: Array) -> None:
         """Keep `Σ demand[s, level of s] <= allowance`."""
         self.links = self.links._replace(demand=demand, allowance=allowance)
 
@@ -116,7 +85,7 @@ class Search:
         with ThreadPoolExecutor(self.threads) as workers:
             try:
                 while True:
-                    window = REPEATABLE_WINDOW if repeatable else 2 * self.threads
+                    window = tuned.REPEATABLE_WINDOW if repeatable else 2 * self.threads
                     while len(waiting) < window and planned < moves and not (stop.over or self.incumbent.optimal):
                         progress = planned / moves if repeatable else 1 - clock.left_s / left_s
                         if aside and not job and stop.elapsed_s >= after_s:
@@ -126,7 +95,7 @@ class Search:
                         planned += run.moves
                     if not waiting:
                         break
-                    while not wait([waiting[0]], 0.02).done:
+                    while not wait([waiting[0]], tuned.POLL_S).done:
                         stop.stopped = stop.stopped or self.incumbent.optimal
                     self._take(waiting.popleft().result())
             except KeyboardInterrupt:
@@ -178,74 +147,85 @@ class Search:
     def _speed(self) -> float:
         """Moves per second on all threads; a cautious guess until one anneal has ended."""
         tried = int(self.counts[:, 0].sum())
-        return self.threads * (tried / self._busy_s if tried else 2e8 / (len(self.links.people) + 400))
+        guess = tuned.GUESSED_TESTPOINTS_PER_S / (len(self.links.people) + tuned.MOVE_OVERHEAD)
+        return self.threads * (tried / self._busy_s if tried else guess)
 
     def _plan(self, progress: float, budget: float, left: float) -> Run:
+        """The next anneal. A share `progress` of the `budget` of moves is spent, and `left` remain."""
         self._breadth = (1 - progress) ** 2  # the pool narrows as the budget is spent
-        rng, n, scale = self.rng, len(self.links.lowest), self._scale()
-        (kind, levels, offsets_us, bias), price = self._start(progress, scale)
-        recipe, origin, ceiling = RECIPES[kind], kind, self.links.highest
-        if kind in ("scattered", "flat") and self.pool and rng.random() < HUSH:
-            ceiling = starts.hush(self.links, rng, self.pool[0].levels)
-            origin, levels = f"{kind}, hushed", np.minimum(levels, ceiling)
-        cap_w = self.goal.budget_w
-        if self.goal.least_power and self.incumbent.feasible:
-            cap_w = self.incumbent.power_w
-        # A larger budget buys both more anneals and longer ones. The first are brief, to have a plan soon.
-        length = recipe.length * min(LENGTH * math.sqrt(budget * n), LONGEST * n) * min(0.3 + 7 * progress, 1)
-        moves = STAGE_MOVES * math.ceil(min(max(length, SWEEPS * n), budget / 5, left) / STAGE_MOVES)
-        hot, temperature = _between(rng, *recipe.hot), self._temperature or 1.2 * scale / n
-        seed, stress = int(rng.integers(2**63)), _between(rng, *recipe.stress)
+        scale = self._scale()
+        start, price = self._start(progress, scale)
+        recipe = tuned.RECIPES[start.kind]
+        origin = start.kind
+        ceiling = self.links.highest
+        if start.kind in ("scattered", "flat") and self.pool and self.rng.random() < tuned.CAPPED:
+            origin += ", capped"
+            ceiling = starts.power_caps(self.links, self.rng, self.pool[0].levels)
+        has_plan = self.goal.least_power and self.incumbent.feasible
         return Run(
             origin,
-            levels,
+            np.minimum(start.levels, ceiling),
             ceiling,
-            moves,
-            hot,
-            COLD,
-            price,
-            temperature,
-            cap_w,
-            seed,
-            stress,
-            self.shares.copy(),
-            offsets_us,
-            bias,
+            moves=self._length(recipe, progress, budget, left),
+            hot=_between(self.rng, *recipe.hot),
+            cold=tuned.COLD,
+            price=price,
+            temperature=self._temperature or tuned.FIRST_TEMPERATURE * scale / len(ceiling),
+            cap_w=self.incumbent.power_w if has_plan else self.goal.budget_w,
+            seed=int(self.rng.integers(2**63)),
+            stress=_between(self.rng, *recipe.stress),
+            shares=self.shares.copy(),
+            offsets_us=start.offsets_us,
+            bias=start.bias,
         )
+
+    def _length(self, recipe: tuned.Recipe, progress: float, budget: float, left: float) -> int:
+        """The moves of the next anneal, in whole stages."""
+        n = len(self.links.lowest)
+        full_length = recipe.length * min(tuned.LENGTH * math.sqrt(budget * n), tuned.LONGEST * n)
+        length = full_length * min(tuned.FIRST_LENGTH + tuned.LENGTH_GROWTH * progress, 1)
+        length = min(max(length, tuned.SWEEPS * n), budget / tuned.FEWEST_ANNEALS, left)
+        return tuned.STAGE_MOVES * math.ceil(length / tuned.STAGE_MOVES)
 
     def _start(self, progress: float, scale: float) -> tuple[Start, float]:
         """The next start, and the price to begin at."""
-        rng, links, price, draw = self.rng, self.links, 0.5 * scale, self.rng.random()
-        if self.pool and self.goal.met(self.pool[0].power_w, self.pool[0].people):
-            price = min(max(0.7 * self.pool[0].price, 0.3 * scale), 5 * scale)  # better too low than too high
+        draw = self.rng.random()
+        price = tuned.FIRST_PRICE * scale
+        if self.pool and self._meets_goal(self.pool[0]):
+            price = _clip(tuned.FRESH_PRICE_SHARE * self.pool[0].price, tuned.FRESH_PRICES, scale)
         if self._given:
             return self._given.pop(), price
-        if (
-            self.tracking and self.shares[DELAY] and not self.incumbent.feasible and draw > 0.6
-        ):  # offsets act only on stations on air
-            return Start(
-                "flat", links.highest, np.rint(self.tracking.field.limit_us * rng.uniform(-1, 1, len(links.highest)))
-            ), 1e-3 * price
-        if not self.pool or progress < self.explore or draw < FRESH:
-            kind = next(self._fresh_kinds)
-            levels = starts.fresh(links, rng) if kind == "scattered" else starts.flat(links, rng, self._size_w())
-            return Start(
-                kind,
-                levels,
-                self.pool[0].offsets_us if self.shares[DELAY] and self.pool and rng.random() < 0.3 else None,
-            ), price
-        # Parents come from the whole pool at first, and from its best few at the end.
-        mother = self.pool[int(len(self.pool) * rng.random() ** (1 + 3 * progress))]
-        others = [other for other in self.pool if other is not mother]
-        if self.goal.met(mother.power_w, mother.people):
-            price = min(max(mother.price, 0.1 * scale), 5 * scale)
-        if draw < FRESH + CROSS and others:
-            return Start(
-                "cross", *starts.cross_plans(links, rng, mother, others[rng.integers(len(others))]), mother.bias
-            ), price
-        if draw < FRESH + CROSS + SHAKE:
-            return Start("shake", starts.shake(links, rng, mother.levels), mother.offsets_us, mother.bias), price
-        return Start("reheat", mother.levels, mother.offsets_us, mother.bias), price
+        if self.tracking and self.shares[DELAY] and not self.incumbent.feasible and draw > tuned.ALL_ON_AIR_ABOVE:
+            offsets_us = np.rint(self.tracking.field.limit_us * self.rng.uniform(-1, 1, len(self.links.highest)))
+            return Start("flat", self.links.highest, offsets_us), tuned.ALL_ON_AIR_PRICE * price
+        if not self.pool or progress < self.explore or draw < tuned.FRESH:
+            return self._fresh_start(), price
+        parent = self.pool[int(len(self.pool) * self.rng.random() ** (1 + tuned.PARENT_FOCUS * progress))]
+        if self._meets_goal(parent):
+            price = _clip(parent.price, tuned.PARENT_PRICES, scale)
+        return self._start_from(parent, draw), price
+
+    def _fresh_start(self) -> Start:
+        kind = next(self._fresh_kinds)
+        if kind == "scattered":
+            levels = starts.fresh(self.links, self.rng)
+        else:
+            levels = starts.flat(self.links, self.rng, self._size_w())
+        keeps_offsets = self.shares[DELAY] and self.pool and self.rng.random() < tuned.KEEP_OFFSETS
+        return Start(kind, levels, self.pool[0].offsets_us if keeps_offsets else None)
+
+    def _start_from(self, parent: Found, draw: float) -> Start:
+        """Cross, shake or reheat a plan of the pool, as a uniform `draw` decides."""
+        others = [other for other in self.pool if other is not parent]
+        if draw < tuned.FRESH + tuned.CROSS and others:
+            partner = others[self.rng.integers(len(others))]
+            return Start("cross", *starts.cross_plans(self.links, self.rng, parent, partner), parent.bias)
+        if draw < tuned.FRESH + tuned.CROSS + tuned.SHAKE:
+            return Start("shake", starts.shake(self.links, self.rng, parent.levels), parent.offsets_us, parent.bias)
+        return Start("reheat", parent.levels, parent.offsets_us, parent.bias)
+
+    def _meets_goal(self, plan: Found) -> bool:
+        return self.goal.met(plan.power_w, plan.people)
 
     def _size_w(self) -> float:
         """A guess at the total power of a good plan."""
@@ -253,7 +233,7 @@ class Search:
             return self.goal.budget_w
         if self.incumbent.feasible:
             return float(self.incumbent.instance.power_of(self.incumbent.levels).sum())
-        return float(self.links.ladder[:, 1].sum()) * _between(self.rng, 0.1, 10)
+        return float(self.links.ladder[:, 1].sum()) * _between(self.rng, *tuned.UNKNOWN_SIZE)
 
     def _anneal(self, run: Run, clock: Clock) -> Found:
         if not hasattr(self._local, "state"):
@@ -269,17 +249,25 @@ class Search:
         return found
 
     def _take(self, found: Found) -> None:
+        """Learn from a finished anneal, and offer its plan to the incumbent and the pool."""
         self.counts += found.counts
-        self._temperature = found.temperature**0.3 * (self._temperature or found.temperature) ** 0.7
+        earlier = self._temperature or found.temperature
+        self._temperature = found.temperature**tuned.TEMPERATURE_NEWS * earlier**tuned.TEMPERATURE_MEMORY
         self.runs[found.run.origin] += 1
         if math.isinf(found.power_w):  # it never got within the limits
             return
         if self.incumbent.beaten_by(found.power_w, found.people):
             self.records[found.run.origin] += 1
             self.incumbent.offer(found.levels, "search", found.offsets_us, self.trusts)
-        # A plan competes only with those like it, so that one basin cannot fill the pool.
+        self._add_to_pool(found)
+
+    def _add_to_pool(self, found: Found) -> None:
+        """A plan competes only with those like it, so that one basin cannot fill the pool."""
         pool: list[Found] = []
-        room, apart = 3 + POOL * self._breadth, 0.04 + UNLIKE * self._breadth
+        room, apart = (
+            tuned.FEWEST_IN_POOL + tuned.POOL * self._breadth,
+            tuned.LEAST_UNLIKE + tuned.UNLIKE * self._breadth,
+        )
         plans = sorted([found, *self.pool], key=self._merit)
         power_w = self.links.ladder[np.arange(len(found.levels)), np.array([plan.levels for plan in plans])]
         unlike = np.ones(len(plans), bool)
@@ -296,15 +284,20 @@ class Search:
     def _scale(self) -> float:
         """The people left uncovered, which is what prices and temperatures are measured against."""
         people = self.goal.people if self.goal.least_power else self.incumbent.people
-        return max(self._everyone - people, 0.01 * self._everyone)
+        return max(self._everyone - people, tuned.LEAST_SCALE * self._everyone)
 
     def _merit(self, plan: Found) -> tuple[float, ...]:
         """Once the target is met, a near miss at much less power is a better parent than a costly hit."""
         rank = self.goal.rank(plan.power_w, plan.people)
         if self.goal.least_power and self.incumbent.feasible:
-            return math.log(plan.power_w + 1e-300) + rank[0] / (NEAR_MISS * self._scale()), *rank
+            return math.log(plan.power_w + 1e-300) + rank[0] / (tuned.NEAR_MISS * self._scale()), *rank
         return rank
 
 
 def _between(rng: np.random.Generator, low: float, high: float) -> float:
+    """A draw that is uniform in the logarithm."""
     return float(low * (high / low) ** rng.random())
+
+
+def _clip(value: float, limits: tuple[float, float], scale: float) -> float:
+    return min(max(value, limits[0] * scale), limits[1] * scale)

@@ -12,15 +12,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
+from ..layout.links import Links, Losses
 from ..problem import draws
+from ..problem.coverage_model import CoverageModel
 from ..problem.instance import Instance
-from ..problem.reception import Reception
-from ..problem.uncertainty import UncertaintySet
 from ..support.checks import Array
 from ..support.lanes import padded
-from .links import Links, Losses
 
 Single = np.float32
 
@@ -44,32 +42,40 @@ class Field(NamedTuple):
     lone: float  # the signal that covers a testpoint by itself
 
 
-def make_field(instance: Instance, uncertainty: UncertaintySet, links: Links, losses: Losses, limit_us: Array) -> Field:
-    """Lay the instance out for `tracker`."""
-
-    def by_station(values: Array) -> Array:
-        return np.pad(values.astype(Single)[links.testpoint].T, [(0, 0), (0, padded(count) - count)]).copy("C")
-
-    count, excess = instance.n_testpoints, instance.interference_excess
-    reach, foreign, shape = (
-        np.pad(links.reach, [(0, 0), (0, padded(count) - count)]),
-        np.zeros((2, count)),
-        (1 / max(losses.useful_range[0], 1e-3), 0.0, 0.0),
+def make_field(instance: Instance, uncertainty: CoverageModel, links: Links, losses: Losses, limit_us: Array) -> Field:
+    """Lay the instance out for `approximate_coverage`."""
+    count = instance.n_testpoints
+    excess = instance.interference_excess
+    needed_signal = 1 / max(losses.useful_range[0], 1e-3)
+    field = Field(
+        root=np.sqrt(np.pad(links.reach, [(0, 0), (0, padded(count) - count)])),
+        arrival=by_station(links, instance.delay_us - instance.delay_us.min(axis=1, keepdims=True)),
+        excess=np.ones((1, padded(count)), Single) if excess is None else by_station(links, np.minimum(excess, 1e6)),
+        foreign=np.zeros((2, count)),
+        limit_us=limit_us.astype(float),
+        guard_us=Single(min(instance.guard_interval_us, 1e8)),
+        edge_us=Single(0),
+        fade=Single(0),
+        curve=(Single(needed_signal), Single(0), Single(0)),
+        by_location=False,
+        sigma=0.0,
+        z=0.0,
+        mean=1.0,
+        lone=needed_signal,
     )
-    edge_us, fade, sigma, z = 0.0, 0.0, 0.0, 0.0
-    if by_location := isinstance(uncertainty, Reception):
-        receiver = uncertainty.receiver(instance)
-        reach = by_station(np.clip(instance.gain / receiver.need, 1e-25, 1e25))
-        harm = instance.foreign_w[links.testpoint] * instance.sir_threshold / receiver.need
-        foreign, shape = np.array([harm.sum(axis=1), (harm**2).sum(axis=1)]), curve(receiver.sigma, receiver.locations)
-        edge_us, fade, sigma, z = receiver.edge_us, 1 / receiver.symbol_us, receiver.sigma, ndtri(receiver.locations)
-    return Field(
-        np.sqrt(reach), by_station(instance.delay_us - instance.delay_us.min(axis=1, keepdims=True)),
-        np.ones((1, padded(count)), Single) if excess is None else by_station(np.minimum(excess, 1e6)), foreign,
-        limit_us.astype(float), Single(min(instance.guard_interval_us, 1e8)), Single(edge_us), Single(fade),
-        (Single(shape[0]), Single(shape[1]), Single(shape[2])), by_location, sigma, float(z),
-        math.exp(sigma**2 / 2), math.exp(sigma * z) if by_location else shape[0],
-    )  # fmt: skip
+    return adapt_field(uncertainty, instance, links, field)
+
+
+@functools.singledispatch
+def adapt_field(model: CoverageModel, instance: Instance, links: Links, field: Field) -> Field:
+    """The arrays under a coverage model. They start out as those of the paper's rule."""
+    return field
+
+
+def by_station(links: Links, values: Array) -> Array:
+    """(testpoint, station) values as (station, testpoint), in single precision, in the order of `links` and padded."""
+    count = len(links.testpoint)
+    return np.pad(values.astype(Single)[links.testpoint].T, [(0, 0), (0, padded(count) - count)]).copy("C")
 
 
 @functools.cache

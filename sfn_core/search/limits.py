@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from ..layout.links import Links
 from ..support.checks import Array
 from ..support.jit import kernel
-from .links import Links
 from .state import State
 
 

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..layout.links import Links
 from ..support.checks import Array
 from ..support.jit import kernel
+from . import parameters as tuned
 from .field import Field
-from .links import Links
-from .state import POWER_W, State
+from .state import COST, State
 
 MOVES = ("step", "drop", "add", "swap", "shift", "trade", "merge", "absorb", "split", "jump", "delay")
 STEP, DROP, ADD, SWAP, SHIFT, TRADE, MERGE, ABSORB, SPLIT, JUMP, DELAY = range(len(MOVES))
-SHARES = np.array([0.16, 0.05, 0.19, 0.25, 0.2, 0.07, 0.08, 0, 0, 0, 0])
-COST_SHARES = np.array([0.16, 0.03, 0.08, 0.3, 0.1, 0.1, 0.08, 0.06, 0.06, 0.03, 0])  # where being on air costs
-DELAY_SHARE = 0.2
-SNAP = 0.25  # the odds that a delay puts a signal on the very edge of a neighbour's window, at some testpoint
 
 
 @kernel(allocates=False)
@@ -32,7 +29,7 @@ def uniform(seed: Array) -> float:
 def next_move(links: Links, state: State, on: Array, n_on: int, shares: Array, seed: Array) -> tuple[int, int, float]:
     """Put a random move on trial. Return its kind, how many stations change (0 if it is void), and the new cost."""
     move = draw_move(shares, seed)
-    n_changes, total = propose(links, state, on, n_on, move, seed), state.totals[POWER_W]
+    n_changes, total = propose(links, state, on, n_on, move, seed), state.totals[COST]
     for i in range(n_changes):
         total += (
             links.cost[state.changed[i], state.new_level[i]]
@@ -75,16 +72,16 @@ def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: A
         new[0] = 0
     elif move == ADD:
         changed[0] = anyone
-        new[0] = _level_near(links, anyone, power[a] * 2.0 ** (1 - 4 * uniform(seed)))
+        new[0] = _level_near(links, anyone, power[a] * 2.0 ** (1 - tuned.ADD_OCTAVES * uniform(seed)))
     elif move == SWAP:  # a neighbour takes over
-        b = _neighbour(links, a, seed) if uniform(seed) < 0.9 else anyone
+        b = _neighbour(links, a, seed) if uniform(seed) < tuned.SWAP_NEARBY else anyone
         changed[1], count = b, 2
-        new[0], new[1] = 0, _level_near(links, b, power[b] + power[a] * _wobble(seed))
+        new[0], new[1] = 0, _level_near(links, b, power[b] + power[a] * _jitter(seed))
     elif move == SHIFT:  # a neighbour takes a part over
         b = _neighbour(links, a, seed)
         changed[1], count = b, 2
         new[0] = _stepped(links, a, level[a], -1, seed)
-        new[1] = _level_near(links, b, power[b] + (power[a] - links.ladder[a, max(new[0], 0)]) * _wobble(seed))
+        new[1] = _level_near(links, b, power[b] + (power[a] - links.ladder[a, max(new[0], 0)]) * _jitter(seed))
     elif move == TRADE:  # two stations on air, anywhere, step at once
         b = on[int(uniform(seed) * n_on)] if n_on else anyone
         changed[1], count = b, 2
@@ -94,10 +91,10 @@ def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: A
         c = _neighbour_on_air(links, level, a, b, seed)
         changed[1], changed[2], count, new[0] = b, c, 3, 0
         new[1], new[2] = _stepped(links, b, level[b], 1, seed), _stepped(links, c, level[c], 1, seed)
-    elif move == SPLIT:  # two quieter neighbours take over
+    elif move == SPLIT:  # two neighbours of lower power take over
         changed[1], changed[2], count, new[0] = _neighbour(links, a, seed), _neighbour(links, a, seed), 3, 0
         for i in (1, 2):
-            new[i] = _level_near(links, changed[i], power[changed[i]] + 0.35 * power[a] * _wobble(seed))
+            new[i] = _level_near(links, changed[i], power[changed[i]] + tuned.SPLIT_SHARE * power[a] * _jitter(seed))
     elif move == JUMP:  # to any level, since a table of costs need not rise with power
         changed[0], new[0] = anyone, int(uniform(seed) * (links.highest[anyone] + 1))
     elif move == DELAY:  # `retime` chooses the offset
@@ -108,7 +105,7 @@ def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: A
         c = _neighbour_on_air(links, level, b, a, seed)
         changed[1], changed[2], count = c, b, 3
         new[0], new[1] = 0, 0
-        new[2] = _level_near(links, b, power[b] + (power[a] + power[c]) * _wobble(seed))
+        new[2] = _level_near(links, b, power[b] + (power[a] + power[c]) * _jitter(seed))
     for i in range(count):
         s = changed[i]
         new[i] = min(max(new[i], links.lowest[s]), links.highest[s])
@@ -127,9 +124,9 @@ def retime(
         new_offset[i] = offset[s]
         if limit > 0 and (move == DELAY or state.level[s] == 0):
             # A newcomer begins near the station that it relieves, or near its own last offset.
-            centre, u = offset[state.changed[0]] if uniform(seed) < 0.8 else offset[s], uniform(seed)
+            centre, u = offset[state.changed[0]] if uniform(seed) < tuned.INHERIT_OFFSET else offset[s], uniform(seed)
             wanted = np.rint(centre + (2 * limit * u * u * u + (move == DELAY)) * (1 if uniform(seed) < 0.5 else -1))
-            if move == DELAY and uniform(seed) < SNAP:
+            if move == DELAY and uniform(seed) < tuned.SNAP:
                 other, t = (
                     _neighbour_on_air(links, state.level, s, s, seed),
                     int(uniform(seed) ** 2 * len(links.people)),
@@ -144,7 +141,7 @@ def retime(
 @kernel(allocates=False, inline=True)
 def _neighbour_on_air(links: Links, level: Array, s: int, other_than: int, seed: Array) -> int:
     found = s
-    for _ in range(12):
+    for _ in range(tuned.NEIGHBOUR_TRIES):
         found = _neighbour(links, s, seed)
         if level[found] > 0 and found != other_than:
             break
@@ -159,14 +156,15 @@ def _neighbour(links: Links, s: int, seed: Array) -> int:
 
 
 @kernel(allocates=False, inline=True)
-def _wobble(seed: Array) -> float:
-    return 2.0 ** (1.8 * (uniform(seed) - uniform(seed)))
+def _jitter(seed: Array) -> float:
+    """A random factor around 1."""
+    return 2.0 ** (tuned.JITTER_OCTAVES * (uniform(seed) - uniform(seed)))
 
 
 @kernel(allocates=False, inline=True)
 def _stepped(links: Links, s: int, level: int, direction: int, seed: Array) -> int:
     """The next level, or on a fine ladder one up to 3 dB away."""
-    far = _level_near(links, s, links.ladder[s, level] * 2.0 ** (direction * 1.7 * uniform(seed) ** 2))
+    far = _level_near(links, s, links.ladder[s, level] * 2.0 ** (direction * tuned.STEP_OCTAVES * uniform(seed) ** 2))
     return max(far, level + 1) if direction > 0 else min(far, level - 1)
 
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from ..layout.links import Links, Losses
+from ..layout.margin import Scratch, window_margin
 from ..support.checks import Array
 from ..support.jit import ZERO, kernel
 from ..support.lanes import WIDTH, bits_at_most, if_at_most, least, load, most, padded, spread, store, top, total
 from .field import Field, Single
-from .links import Links, Losses
-from .margin import Scratch, window_margin
 
 # The rows of a picture. A testpoint is covered if USEFUL >= NEED·AGAINST, or NEED·√AGAINST under a `Reception`.
 USEFUL, AGAINST, DOUBT, NEED, SCALE, RATE, OPENS, EARLY, LATE, ALONE, LOUDEST, SLOPE, SIGMA, COVERED = range(14)

@@ -12,27 +12,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..problem.goal import Clock
+from ..layout.links import Links, make_links, make_losses
+from ..problem.goal import Clock, Goal
 from ..problem.instance import Instance
 from ..problem.uncertainty import Nominal
 from ..support.checks import Array
 from ..support.jit import ZERO, kernel
-from .links import Links, make_links, make_losses
-from .moves import SHARES, list_on_air, next_move, uniform
-from .state import POWER_W, State, make_state, total_power
-
-STAGE_MOVES = 500  # windows are chosen afresh, and the price adjusted, after this many moves
-HOT, COLD = 0.25, 0.02  # temperatures, as shares of what one station is worth
+from . import incremental
+from . import parameters as tuned
+from .anneal import Run, anneal
+from .state import COST, PEOPLE, RECOMPUTED, State, make_state, total_cost
 
 
 class Odds(NamedTuple):
-    """Per testpoint, in units of δ·N."""
+    """The incremental evaluator of risk. Its count of people is minus those at risk. Margins are in units of δ·N."""
 
     margin: Array  # (2, testpoint): of the plan, and of the move on trial
     square: Array  # the sum of the squared terms, likewise
     aversion: Array  # how much more the first odds of a loss count than the last
     factor: float  # the errors' mean
     width: float  # the margin, over the root of `square`, beyond which the outcome is certain
+    trial_risk: Array = np.zeros(1)  # the people at risk after the move on trial
+    offset: Array = np.zeros(0)  # no delay changes
 
 
 class RiskSearch:
@@ -40,65 +41,74 @@ class RiskSearch:
 
     def __init__(self, instance: Instance, factors: Array, seed: int) -> None:
         self.links = make_links(instance)
-        self.state = make_state(self.links, make_losses(Nominal(), instance.n_stations))
-        count, mean = instance.n_testpoints, float(factors.mean())
-        width = min(3 * float(factors.std()), 1.2 * (mean - float(factors[len(factors) // 1000])))
-        self.odds = Odds(np.zeros((2, count)), np.zeros((2, count)), np.zeros(count), mean, max(width, 1e-6))
-        self.seed = np.full(16, seed % 2**64, np.uint64)
+        self.losses = make_losses(Nominal(), instance.n_stations)
+        self.state = make_state(self.links, self.losses)
+        count = instance.n_testpoints
+        mean = float(factors.mean())
+        deepest_fall = mean - float(factors[len(factors) // 1000])
+        width = max(min(tuned.RISK_SIGMAS * float(factors.std()), tuned.RISK_REACH * deepest_fall), 1e-6)
+        self.odds = Odds(np.zeros((2, count)), np.zeros((2, count)), np.zeros(count), mean, width, np.zeros(1))
+        self._rng = np.random.default_rng(seed)
+        self._moves_per_s = tuned.GUESSED_TESTPOINTS_PER_S / (count + tuned.MOVE_OVERHEAD)
+        self._temperature = 0.0
 
     def at_risk(self, levels: Array, spread_people: float, most_weight: float) -> float:
         """Weigh the testpoints for a coverage that varies by `spread_people`, and return this plan's estimate."""
-        size = np.clip(2.5 * self.links.people / spread_people, 1e-9, 30)
-        self.odds.aversion[:] = np.minimum(np.expm1(size) / size, most_weight) - 1
-        self.state.level[:], self.state.power[:] = levels, self.links.ladder[np.arange(len(levels)), levels]
+        exponent = np.clip(tuned.RISK_AVERSION * self.links.people / spread_people, 1e-9, tuned.MOST_RISK_EXPONENT)
+        self.odds.aversion[:] = np.minimum(np.expm1(exponent) / exponent, most_weight) - 1
+        self.state.level[:] = levels
+        self.state.power[:] = self.links.ladder[np.arange(len(levels)), levels]
         return _survey(self.links, self.state, self.odds)
 
     def anneal(self, allowance: float, clock: Clock) -> Array:
-        """From the plan last given to `at_risk`, until the clock runs out."""
-        best_level, best = self.state.level.copy(), np.array([math.inf, math.inf])
-        price, limit_s = max(allowance, 0.01 * float(self.links.people.sum())), clock.left_s
-        while (left_s := clock.left_s) > 0:
-            heat = COLD * (HOT / COLD) ** (left_s / limit_s)
-            risk = _stage(
-                self.links, self.state, self.odds, self.seed, SHARES.cumsum(), allowance, price, heat, best_level, best
-            )
-            price = max(price * (1.04 if risk <= allowance else 1 / 1.04), 1e-3 * allowance, 1e-9)
-        return best_level
+        """One anneal from the plan last given to `at_risk`, sized to end with the clock."""
+        started_s = clock.elapsed_s
+        scale = max(allowance, tuned.LEAST_SCALE * float(self.links.people.sum()))
+        run = Run(
+            "given",
+            self.state.level.copy(),
+            self.links.highest,
+            moves=int(self._moves_per_s * clock.left_s),
+            hot=tuned.RISK_HOT,
+            cold=tuned.COLD,
+            price=scale,
+            temperature=self._temperature or tuned.FIRST_TEMPERATURE * scale / len(self.state.level),
+            cap_w=math.inf,
+            seed=int(self._rng.integers(2**63)),
+        )
+        found = anneal(self.links, self.losses, self.state, Goal(people=-allowance), run, clock, self.odds)
+        tried = int(found.counts[:, 0].sum())
+        if tried > tuned.STAGE_MOVES:  # a shorter run may have been spent compiling
+            self._moves_per_s = tried / (clock.elapsed_s - started_s)
+            self._temperature = found.temperature
+        return found.levels
 
 
-@kernel(entry=True, allocates=False)
-def _stage(
-    links: Links, state: State, odds: Odds, seed: Array, shares: Array,
-    allowance: float, price: float, heat: float, best_level: Array, best: Array,
-) -> float:  # fmt: skip
-    """`best` holds the excess risk and the power of `best_level`. Returns the last plan's risk."""
-    risk, on = _survey(links, state, odds), state.work.rank
-    power_w, n_on = total_power(state), list_on_air(state, on)
-    for _ in range(STAGE_MOVES):
-        state.totals[POWER_W] = power_w
-        _, n_changes, new_w = next_move(links, state, on, n_on, shares, seed)
-        if n_changes == 0:
-            continue
-        for i in range(n_changes):
-            s = state.changed[i]
-            _shift(links, state, odds, s, links.ladder[s, state.new_level[i]], min(i, 1))
-        new_risk = _total(links, odds, 1)
-        worse = max(new_risk, 0.75 * new_risk + 0.25 * allowance) - max(risk, 0.75 * risk + 0.25 * allowance)
-        worse += price * math.log(max(new_w, 1e-9) / max(power_w, 1e-9))
-        if worse > -heat * price / (n_on + 3) * math.log(1 - uniform(seed)):
-            continue
-        for i in range(n_changes):
-            s = state.changed[i]
-            state.level[s], state.power[s] = state.new_level[i], links.ladder[s, state.new_level[i]]
-        for t in range(len(links.people)):
-            odds.margin[0, t], odds.square[0, t] = odds.margin[1, t], odds.square[1, t]
-        risk, power_w, n_on = new_risk, total_power(state), list_on_air(state, on)
-        excess = max(risk - allowance, 0.0)
-        if excess < best[0] or (excess == best[0] and power_w < best[1]):
-            best[0], best[1] = excess, power_w
-            for s in range(len(best_level)):
-                best_level[s] = state.level[s]
-    return risk
+@kernel(allocates=False)
+def _estimate_move(odds: Odds, links: Links, state: State, n_changes: int) -> tuple[float, float]:
+    for i in range(n_changes):
+        s = state.changed[i]
+        _shift(links, state, odds, s, links.ladder[s, state.new_level[i]], min(i, 1))
+    odds.trial_risk[0] = _total(links, odds, ZERO + 1)
+    gain = -odds.trial_risk[0] - state.totals[PEOPLE]
+    return max(gain, 0.0), max(-gain, 0.0)
+
+
+@kernel(allocates=False)
+def _try_move(odds: Odds, links: Links, state: State, n_changes: int, least_gain: float) -> bool:
+    if -odds.trial_risk[0] - state.totals[PEOPLE] < least_gain:
+        return False
+    for i in range(n_changes):
+        s = state.changed[i]
+        state.level[s] = state.new_level[i]
+        state.power[s] = links.ladder[s, state.level[s]]
+    for t in range(len(links.people)):
+        odds.margin[0, t] = odds.margin[1, t]
+        odds.square[0, t] = odds.square[1, t]
+    state.totals[COST] = total_cost(links, state)
+    state.totals[PEOPLE] = -odds.trial_risk[0]
+    state.totals[RECOMPUTED] += len(links.people)  # every window may have moved
+    return True
 
 
 @kernel(entry=True, allocates=False)
@@ -124,7 +134,11 @@ def _survey(links: Links, state: State, odds: Odds) -> float:
         # A newcomer that arrives first of all would only move the window a little.
         state.opens[t] = rank[opens] if opens else 0
         state.closes[t] = links.window_end[t, rank[opens] if n else 0]
-    return _total(links, odds, ZERO)
+    risk = _total(links, odds, ZERO)
+    state.totals[COST] = total_cost(links, state)
+    state.totals[PEOPLE] = -risk
+    state.totals[RECOMPUTED] = 0
+    return risk
 
 
 @kernel(allocates=False, fast=True)
@@ -141,9 +155,15 @@ def _shift(links: Links, state: State, odds: Odds, s: int, after: float, source:
 
 @kernel(allocates=False, fast=True)
 def _total(links: Links, odds: Odds, which: int) -> float:
+    """The people at risk, under the plan (0) or the move on trial (1). A cubic stands in for the normal curve."""
     margin, square, aversion, people, total = odds.margin[which], odds.square[which], odds.aversion, links.people, 0.0
     for t in range(len(people)):
         x = min(max(margin[t] / (odds.width * math.sqrt(max(square[t], 1e-12))), -1.0), 1.0)
         lost = 0.5 - 0.25 * x * (3 - x * x)
         total += people[t] * lost * (1 + aversion[t]) / (1 + aversion[t] * lost)
     return total
+
+
+incremental.estimate_move.register(Odds, _estimate_move)
+incremental.try_move.register(Odds, _try_move)
+incremental.refresh.register(Odds, _survey)

@@ -1,6 +1,6 @@
-"""A quick guess at what a move wins, which spares most poor moves their exact test.
+"""The exact incremental evaluator: `state`, behind a quick estimate that spares most poor moves their exact test.
 
-Each testpoint's margin is taken as linear in the powers, with its window held still. The guess proves nothing:
+Each testpoint's margin is taken as linear in the powers, with its window held still. The estimate proves nothing:
 it only chooses the moves that `state.attempt` gets to see.
 """
 
@@ -11,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from ..layout.links import Links, Losses
+from ..layout.margin import ONE
 from ..support.checks import Array
 from ..support.jit import ZERO, kernel
-from .links import Links, Losses
-from .margin import ONE
-from .state import State
+from . import incremental
+from .parameters import ANCHOR
+from .state import State, attempt, load, refresh
 
 Change = tuple[Array, Array, Array, Array, np.float32, np.float32]
-ANCHOR = 0.5  # a window must keep a signal that, times δ, is this share of all that is heard
 
 
 class Screen(NamedTuple):
@@ -27,13 +28,22 @@ class Screen(NamedTuple):
     lead: Array  # about the margin of each testpoint's best window, in units of δ·N
     early: Array  # the ranks that the window could slide to take in, without losing a strong signal
     late: Array
-    step_w: Array  # the changes of the move last guessed
+    step_w: Array  # the changes of the move last estimated
+    offset: Array = np.zeros(0)  # no delay changes
 
 
 def make_screen(links: Links) -> Screen:
     """Room for a plan; `renew` fills it."""
     count = len(links.people)
     return Screen(np.zeros(count, np.float32), np.zeros(count, np.int16), np.zeros(count, np.int16), np.zeros(16))
+
+
+def load_exact(links: Links, losses: Losses, state: State, levels: Array) -> Screen:
+    """The exact evaluator, on a plan."""
+    screen = make_screen(links)
+    load(links, losses, state, levels)
+    renew(links, losses, state, screen, 0)
+    return screen
 
 
 @kernel(allocates=False, fast=True, inline=True)
@@ -97,3 +107,9 @@ def renew(links: Links, losses: Losses, state: State, screen: Screen, n_changes:
                 anchors = (signal > strong) & (opens <= rank) & (rank < closes)
                 first, last = min(first, rank) if anchors else first, rank if anchors else last
         lead[t], screen.early[t], screen.late[t] = slack[t], links.window_start[t, last], links.window_end[t, first]
+
+
+incremental.estimate_move.register(Screen, guess)
+incremental.try_move.register(Screen, attempt)
+incremental.refresh.register(Screen, refresh)
+incremental.follow_move.register(Screen, renew)

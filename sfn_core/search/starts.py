@@ -6,35 +6,37 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..layout.links import Links
 from ..problem.goal import Clock
 from ..support.checks import Array
+from . import parameters as tuned
 from .anneal import Found
-from .links import Links
-
-GREEDY_STATIONS = 4
 
 
 def fresh(links: Links, rng: np.random.Generator) -> Array:
-    """Many quiet stations, a few loud ones, or a cluster; these lie in distant basins."""
+    """Many low-power stations, a few high-power ones, or a cluster; these lie in distant basins."""
     n = len(links.lowest)
-    loudness = rng.random()
-    on = rng.random(n) < min(1.0, (4 + 40 * (1 - loudness) ** 2) / n)
-    if rng.random() < 0.3:
-        on = (on | (rng.random(n) < 0.2)) & region(links, rng, rng.uniform(0.1, 0.4))
-    return allowed(links, on * np.ceil(loudness * links.highest * rng.uniform(0.6, 1.0, n)))
+    strength = rng.random()
+    fewest, further = tuned.SCATTERED_STATIONS
+    on = rng.random(n) < min(1.0, (fewest + further * (1 - strength) ** 2) / n)
+    if rng.random() < tuned.CLUSTERED:
+        on |= rng.random(n) < tuned.CLUSTER_DENSITY
+        on &= region(links, rng, rng.uniform(*tuned.CLUSTER_SIZE))
+    return allowed(links, on * np.ceil(strength * links.highest * rng.uniform(*tuned.SCATTERED_LEVELS, n)))
 
 
 def flat(links: Links, rng: np.random.Generator, total_w: float) -> Array:
     """Every station at about one power, which adds up to a few times `total_w`."""
     n = len(links.lowest)
-    return nearest(links, total_w / n * 2.0 ** (rng.uniform(-0.5, 2.5) + rng.uniform(0, 2) * rng.normal(size=n)))
+    octaves = rng.uniform(*tuned.FLAT_OCTAVES) + rng.uniform(0, tuned.FLAT_SPREAD_OCTAVES) * rng.normal(size=n)
+    return nearest(links, total_w / n * 2.0**octaves)
 
 
 def few_stations(links: Links, people: Callable[[Array], float], clock: Clock) -> Array:
     """Greedily put stations on at full power, each time the one that covers the most `people(levels)`."""
     levels = links.lowest.copy()
     covered = people(levels)
-    for _ in range(GREEDY_STATIONS):
+    for _ in range(tuned.GREEDY_STATIONS):
         best = levels
         for s in np.flatnonzero(levels < links.highest):
             if clock.over:
@@ -52,7 +54,7 @@ def few_stations(links: Links, people: Callable[[Array], float], clock: Clock) -
 
 def cross(links: Links, rng: np.random.Generator, mother: Array, father: Array) -> Array:
     """One plan inside a region and the other outside it."""
-    return np.where(region(links, rng, rng.uniform(0.15, 0.6)), father, mother)
+    return np.where(region(links, rng, rng.uniform(*tuned.CROSS_SIZE)), father, mother)
 
 
 def cross_plans(links: Links, rng: np.random.Generator, mother: Found, father: Found) -> tuple[Array, Array | None]:
@@ -65,29 +67,26 @@ def cross_plans(links: Links, rng: np.random.Generator, mother: Found, father: F
 
 
 def shake(links: Links, rng: np.random.Generator, levels: Array) -> Array:
-    """Redraw a region, or make the whole network louder or quieter, which keeps its interference as it is."""
-    if rng.random() < 0.7:
-        return np.where(region(links, rng, rng.uniform(0.1, 0.35)), fresh(links, rng), levels)
-    step = np.maximum(1, links.highest // 8) * rng.choice([-1, 1])
+    """Redraw a region, or raise or lower every power, which keeps its interference as it is."""
+    if rng.random() < tuned.REDRAWN:
+        return np.where(region(links, rng, rng.uniform(*tuned.REDRAWN_SIZE)), fresh(links, rng), levels)
+    step = np.maximum(1, links.highest // tuned.SHIFTS_PER_LADDER) * rng.choice([-1, 1])
     return allowed(links, np.where(levels > 0, levels + step, 0))
 
 
-def hush(links: Links, rng: np.random.Generator, levels: Array) -> Array:
-    """Ceilings that keep the loud stations of a plan, or of a region, from coming straight back.
+def power_caps(links: Links, rng: np.random.Generator, levels: Array) -> Array:
+    """Ceilings that keep the high-power stations of a plan, or of a region, from coming straight back.
 
-    A loud station silences its surroundings, and no small move leads from there to many quiet ones.
+    Such a station drowns out those around it, and no small move leads from there to many low-power ones.
     """
     power = links.ladder[np.arange(len(levels)), levels]
-    inside = region(links, rng, rng.uniform(0.25, 1.3))
+    inside = region(links, rng, rng.uniform(*tuned.CAP_SIZE))
     if not power[inside].any():
         return links.highest
-    most_w = power[inside].max() * 2.0 ** -rng.integers(1, 5)
-    return allowed(
-        links,
-        np.where(
-            inside, np.maximum((links.ladder <= 1.01 * most_w).sum(axis=1) - 1, rng.random() < 0.5), links.highest
-        ),
-    )
+    most_w = power[inside].max() * 2.0 ** -rng.integers(*tuned.CAP_OCTAVES)
+    caps = (links.ladder <= tuned.CAP_TOLERANCE * most_w).sum(axis=1) - 1
+    may_stay_on = rng.random() < 0.5  # if even their lowest level is above the cap
+    return allowed(links, np.where(inside, np.maximum(caps, may_stay_on), links.highest))
 
 
 def region(links: Links, rng: np.random.Generator, share: float) -> Array:

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from ..layout.links import Links, Losses
+from ..layout.margin import ONE, Scratch, best_window, make_scratch
 from ..support.checks import Array
 from ..support.jit import ZERO, kernel
 from ..support.lanes import padded
-from .links import Links, Losses
-from .margin import ONE, Scratch, best_window, make_scratch
 
 ROUNDING = np.float32(1e-6)  # certificates are single precision, so each update gives this share away
-POWER_W, PEOPLE, RECOMPUTED = range(3)
+COST, PEOPLE, RECOMPUTED = range(3)
 REJECTED = -1e300
 FAINT = 2  # in `doubt`: all signals together fall short
 
@@ -29,7 +29,7 @@ class State(NamedTuple):
 
     level: Array
     power: Array
-    totals: Array  # POWER_W (the cost), PEOPLE, and the testpoints RECOMPUTED since the last refresh
+    totals: Array  # COST (the cost), PEOPLE, and the testpoints RECOMPUTED since the last refresh
     on_air: Array  # (testpoint, word): a bit for each arrival rank
     covered: Array
     slack: Array
@@ -62,19 +62,24 @@ def make_state(links: Links, losses: Losses) -> State:
     )  # fmt: skip
 
 
-@kernel(entry=True, allocates=False)
 def load(links: Links, losses: Losses, state: State, levels: Array) -> None:
-    """Make `levels` the plan, with no stress."""
-    for t in range(len(state.covered)):
-        state.stress[t], state.weight[t] = 1, links.people[t]
-    for s in range(len(levels)):
-        if (levels[s] > 0) != (state.level[s] > 0):
-            _toggle(links, state, s)
-        state.level[s], state.power[s] = levels[s], links.ladder[s, levels[s]]
+    """Make `levels` the plan, with every testpoint at its plain weight."""
+    state.stress[:] = 1
+    state.weight[:] = links.people
+    _set_levels(links.rank, state.on_air, state.level, np.asarray(levels, np.int64))
+    state.power[:] = links.ladder[np.arange(len(levels)), levels]
     refresh(links, losses, state)
 
 
-@kernel(allocates=False)
+@kernel(entry=True, allocates=False)
+def _set_levels(rank: Array, on_air: Array, level: Array, new_level: Array) -> None:
+    for s in range(len(level)):
+        if (new_level[s] > 0) != (level[s] > 0):
+            _toggle(rank, on_air, s)
+        level[s] = new_level[s]
+
+
+@kernel(entry=True, allocates=False)
 def refresh(links: Links, losses: Losses, state: State) -> None:
     """Recompute every certificate, since they loosen as the plan moves."""
     for t in range(len(state.covered)):
@@ -84,11 +89,11 @@ def refresh(links: Links, losses: Losses, state: State) -> None:
     people = 0.0
     for t in range(len(state.covered)):
         people += links.people[t] * state.covered[t]
-    state.totals[POWER_W], state.totals[PEOPLE], state.totals[RECOMPUTED] = total_cost(links, state), people, 0
+    state.totals[COST], state.totals[PEOPLE], state.totals[RECOMPUTED] = total_cost(links, state), people, 0
 
 
 @kernel(entry=True, allocates=False)
-def strain(links: Links, state: State, extra: float, rate: float) -> None:
+def update_weights(links: Links, state: State, extra: float, rate: float) -> None:
     """Move each stress a share `rate` of the way to 1, or to 1 + `extra` where the testpoint is uncovered."""
     stress, weight, covered, people = state.stress, state.weight, state.covered, links.people
     for t in range(len(covered)):
@@ -113,13 +118,13 @@ def attempt(links: Links, losses: Losses, state: State, n_changes: int, least_ga
         s = state.changed[i]
         if gain != REJECTED:
             if (state.new_level[i] > 0) != (state.level[s] > 0):
-                _toggle(links, state, s)
+                _toggle(links.rank, state.on_air, s)
             state.level[s] = state.new_level[i]
         state.power[s] = links.ladder[s, state.level[s]]
     if gain == REJECTED:
         return False
     _adopt(links, state)
-    state.totals[POWER_W] = total_cost(links, state)
+    state.totals[COST] = total_cost(links, state)
     return True
 
 
@@ -224,10 +229,11 @@ def _toggle_newcomers(links: Links, state: State, n_changes: int, t: int) -> Non
 
 
 @kernel(allocates=False)
-def _toggle(links: Links, state: State, s: int) -> None:
-    for t in range(len(state.covered)):
-        r = np.uint64(links.rank[s, t])
-        state.on_air[t, r >> np.uint64(6)] ^= ONE << (r & np.uint64(63))
+def _toggle(rank: Array, on_air: Array, s: int) -> None:
+    """Flip a station's bit at every testpoint."""
+    for t in range(len(on_air)):
+        r = np.uint64(rank[s, t])
+        on_air[t, r >> np.uint64(6)] ^= ONE << (r & np.uint64(63))
 
 
 @kernel(allocates=False)

@@ -11,11 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from ..layout.links import Links, Losses
 from ..support.checks import Array
 from ..support.jit import ZERO, kernel
 from ..support.lanes import WIDTH, bits_at_most, if_at_most, least, load, most, root, spread, store, total
+from . import incremental
 from .field import Field, Single
-from .links import Links, Losses
+from .moves import retime
+from .parameters import ESTIMATE_ERROR, QUICK_SURVEY
 from .picture import (
     AGAINST,
     ALONE,
@@ -36,9 +39,8 @@ from .picture import (
     make_slots,
     root_weight,
 )  # fmt: skip
-from .state import PEOPLE, POWER_W, RECOMPUTED, State, total_cost
+from .state import COST, PEOPLE, RECOMPUTED, State, total_cost
 
-ERROR = Single(0.15)  # the share of its own size by which a guessed change may be wrong
 SURE = Single(1e20)
 SPARE = 3  # free slots, for the newcomers of a move
 
@@ -90,7 +92,7 @@ def survey(links: Links, losses: Losses, state: State, tracker: Tracker) -> None
             store(tracker.trial[row], WIDTH * word, load(tracker.picture[row], WIDTH * word))
     _redraw(links, losses, state, tracker, ZERO, 0.0, -np.inf)
     _adopt(links, state, tracker)
-    state.totals[POWER_W], state.totals[RECOMPUTED] = total_cost(links, state), 0
+    state.totals[COST], state.totals[RECOMPUTED] = total_cost(links, state), 0
 
 
 @kernel(allocates=False, inline=True)
@@ -166,7 +168,7 @@ def _shift(tracker: Tracker, change: Any, t: int, now: Any) -> Any:
         gained = _worth(field, new * v * scale)
         doubt += (v * v - still * still) * (gained + threat * new * new)  # at worst it stays where it is
         step, against = step + gained, against + threat * new * new * (1.0 - v * v)
-    return useful + step, against, doubt + ERROR * most(step, 0.0 - step)
+    return useful + step, against, doubt + ESTIMATE_ERROR * most(step, 0.0 - step)
 
 
 @kernel(allocates=False, inline=True)
@@ -182,7 +184,7 @@ def _mark_doubts(links: Links, state: State, tracker: Tracker, n_changes: int) -
     picture, trial, hope, changes = tracker.picture, tracker.trial, spread(0.0), _changes(links, state, tracker)
     for t in range(0, picture.shape[1], WIDTH):
         useful, against, doubt = _guess(tracker, changes, n_changes, t)
-        bar, before, share = against, load(picture[AGAINST], t), ERROR
+        bar, before, share = against, load(picture[AGAINST], t), ESTIMATE_ERROR
         if tracker.field.by_location:
             bar, before, share = root(bar), root(before), Single(0.5)
         need, was = load(picture[NEED], t), load(picture[COVERED], t)
@@ -217,7 +219,7 @@ def try_move(links: Links, losses: Losses, state: State, tracker: Tracker, n_cha
             slots.owner[slots.slot_of[s]], slots.slot_of[s] = -1, -1
     if accepted:
         _adopt(links, state, tracker)
-        state.totals[POWER_W], free = total_cost(links, state), 0
+        state.totals[COST], free = total_cost(links, state), 0
         for k in range(slots.width[0]):
             free += slots.owner[k] < 0
         if free < SPARE:
@@ -294,3 +296,20 @@ def _fill(tracker: Tracker, s: int, first: int, last: int) -> None:
         slots.root[k], slots.arrival[k] = field.root[s, np.uint64(t)], field.arrival[s, np.uint64(t)]
         if len(slots.excess) == len(slots.root):
             slots.excess[k] = field.excess[s, np.uint64(t)]
+
+
+@kernel(allocates=False, inline=True)
+def _choose_offsets(tracker: Tracker, links: Links, state: State, move: int, n_changes: int, seed: Array) -> int:
+    return retime(links, state, move, n_changes, tracker.field, tracker.offset, tracker.new_offset, seed)
+
+
+@kernel(allocates=False, inline=True)
+def _survey_is_affordable(state: State, n_on: int) -> bool:
+    return n_on * len(state.covered) <= QUICK_SURVEY or state.totals[RECOMPUTED] > len(state.covered)
+
+
+incremental.complete_move.register(Tracker, _choose_offsets)
+incremental.estimate_move.register(Tracker, foresee)
+incremental.try_move.register(Tracker, try_move)
+incremental.refresh.register(Tracker, survey)
+incremental.should_recount.register(Tracker, _survey_is_affordable)

@@ -7,38 +7,34 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..layout.links import Links, Losses
+from ..problem.coverage_model import CoverageModel
 from ..problem.evaluation import Evaluation
 from ..problem.goal import Clock, Goal
 from ..problem.instance import Instance
-from ..problem.reception import Reception
-from ..problem.uncertainty import UncertaintySet
 from ..support.checks import Array
-from .anneal import STAGE_MOVES, Found, Run, anneal
-from .calibration import NEAR, Calibration
+from . import parameters as tuned
+from .anneal import Found, Run, anneal
+from .calibration import bias_correction_for
 from .field import make_field
-from .links import Links, Losses
 from .state import PEOPLE, State
 from .tracker import Tracker, make_tracker, survey
 
-POLISHES = 3  # brief, cool anneals after each correction
-POLISH_LENGTH, POLISH_HEAT = 0.12, 0.006
-MOST_EXTRA = 0.15  # a polish may aim above the target by this share of the people left uncovered
 
-
-def tracked(instance: Instance, uncertainty: UncertaintySet) -> bool:
+def tracked(instance: Instance, uncertainty: CoverageModel) -> bool:
     """Whether this case needs a tracker even with fixed delays."""
-    return isinstance(uncertainty, Reception) or instance.interference_excess is not None
+    return not uncertainty.whole_echoes or instance.interference_excess is not None
 
 
 class Tracking:
     """Each thread gets a tracker of its own."""
 
     def __init__(
-        self, instance: Instance, uncertainty: UncertaintySet, links: Links, losses: Losses, limit_us: Array
+        self, instance: Instance, uncertainty: CoverageModel, links: Links, losses: Losses, limit_us: Array
     ) -> None:
         self.links, self.losses = links, losses
         self.field = make_field(instance, uncertainty, links, losses, limit_us)
-        self.calibration = Calibration(instance, uncertainty, links) if isinstance(uncertainty, Reception) else None
+        self.calibration = bias_correction_for(uncertainty, instance, links)
         self._local = threading.local()
 
     def load(self, state: State, levels: Array, offsets_us: Array | None, bias: Array | None = None) -> Tracker:
@@ -60,23 +56,35 @@ class Tracking:
         found = first = anneal(links, self.losses, state, goal, run, clock, tracker)
         if self.calibration is None:
             return found
-        moves, counts = STAGE_MOVES * max(1, round(POLISH_LENGTH * run.moves / STAGE_MOVES)), found.counts
-        aim, most = goal, MOST_EXTRA * (links.people.sum() - goal.people)
-        for done in range(POLISHES + 1):
+        moves = tuned.STAGE_MOVES * max(1, round(tuned.POLISH_LENGTH * run.moves / tuned.STAGE_MOVES))
+        counts = found.counts
+        aim = goal
+        highest_aim = goal.people + tuned.MOST_EXTRA * (links.people.sum() - goal.people) if goal.least_power else 0
+        for done in range(tuned.POLISHES + 1):
             self.load(state, found.levels, found.offsets_us)
-            self.calibration.correct(tracker, state.power, NEAR if done == 0 else NEAR / 2)
+            self.calibration.correct(tracker, state.power, tuned.NEAR if done == 0 else tuned.NEAR / 2)
             self.load(state, found.levels, found.offsets_us)
             found = replace(found, people=float(state.totals[PEOPLE]))
-            settled = done > 0 and goal.met(found.power_w, found.people)
-            if done == POLISHES or settled or clock.over or (goal.least_power and found.power_w > 1.08 * run.cap_w):
+            polished = done > 0 and goal.met(found.power_w, found.people)
+            too_costly = goal.least_power and found.power_w > tuned.POLISHED_COST * run.cap_w
+            if done == tuned.POLISHES or polished or too_costly or clock.over:
                 break
             if done and goal.least_power:
                 # A polish picks the testpoints that the estimate flatters, so the next would fall as short as the last.
-                aim = replace(goal, people=min(aim.people + 1.5 * (goal.people - found.people), goal.people + most))
+                shortfall = goal.people - found.people
+                aim = replace(goal, people=min(aim.people + tuned.OVERSHOOT * shortfall, highest_aim))
             polish = replace(
-                run, levels=found.levels, offsets_us=found.offsets_us, ceiling=links.highest, moves=moves,
-                hot=POLISH_HEAT, price=found.price, temperature=found.temperature, seed=run.seed + done + 1, stress=0.0,
-            )  # fmt: skip
+                run,
+                levels=found.levels,
+                offsets_us=found.offsets_us,
+                ceiling=links.highest,
+                moves=moves,
+                hot=tuned.POLISH_HEAT,
+                price=found.price,
+                temperature=found.temperature,
+                seed=run.seed + done + 1,
+                stress=0.0,
+            )
             found = anneal(links, self.losses, state, aim, polish, clock, tracker)
             counts = counts + found.counts
         return replace(found, run=run, counts=counts, temperature=first.temperature, bias=tracker.bias.copy())

@@ -11,15 +11,15 @@ import pandas as pd
 
 from ..methods.on_demand import ProtectedPlan
 from ..problem.costs import Energy
+from ..problem.coverage_model import CoverageModel
 from ..problem.evaluation import evaluate
 from ..problem.holding import todays_power
 from ..problem.instance import Instance
 from ..problem.montecarlo import protection
-from ..problem.reception import Reception
 from ..problem.result import Result, as_result
 from ..problem.scenarios import Errors
 from ..problem.sense import doubt_today
-from ..problem.uncertainty import PAPER_MODELS, UncertaintySet
+from ..problem.uncertainty import PAPER_MODELS
 from ..solve import solve
 from ..support import checks
 from ..support.checks import Array
@@ -41,7 +41,7 @@ def whole(run: Run) -> Run:
 
 
 def solve_nested(
-    instance: Instance, sets: Mapping[str, UncertaintySet] = PAPER_MODELS, **options: Any
+    instance: Instance, sets: Mapping[str, CoverageModel] = PAPER_MODELS, **options: Any
 ) -> dict[str, Result]:
     """Solve each set, the last first, from the plan before. Then every set gets the best of all the plans.
 
@@ -55,11 +55,11 @@ def solve_nested(
 
 
 def solve_beside(
-    instance: Instance, sets: Mapping[str, UncertaintySet], known_w: Mapping[str, Array] | None, **options: Any
+    instance: Instance, sets: Mapping[str, CoverageModel], known_w: Mapping[str, Array] | None, **options: Any
 ) -> dict[str, Result]:
     """`solve_nested`, where Det, Multi and Full keep their `known_w` plans, so that all studies price alike."""
     results, known_w = solve_nested(instance, sets, **options), known_w or {}
-    kept = {PAPER_MODELS[name]: power_w for name, power_w in known_w.items()}
+    kept: dict[CoverageModel, Array] = {PAPER_MODELS[name]: power_w for name, power_w in known_w.items()}
     return {
         name: _with_known_plan(result, kept.get(sets[name])) or best_of(result, known_w.values())
         for name, result in results.items()
@@ -143,7 +143,7 @@ def _cost_as_in(first: Result, result: Result) -> float:
 
 def _table(rows: dict[str, dict[str, Any]], results: Iterable[Result]) -> pd.DataFrame:
     table = pd.DataFrame.from_dict(rows, orient="index")
-    table.attrs["by_location"] = any(isinstance(result.uncertainty, Reception) for result in results)
+    table.attrs["by_location"] = any(result.evaluation.served is not None for result in results)
     return table
 
 

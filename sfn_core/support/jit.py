@@ -20,7 +20,8 @@ __all__ = ["ZERO", "awaits_cache", "cores", "kernel"]
 F = TypeVar("F", bound=Callable[..., Any])
 ZERO: Any = np.int64(0)  # passing a literal 0 would compile the callee once more
 _SHARED = [
-    Path(__file__).parents[1] / name for name in ("problem/adversary.py", "search/margin.py", "support/lanes.py")
+    Path(__file__).parents[1] / name
+    for name in ("problem/adversary.py", "layout/margin.py", "support/lanes.py", "support/dispatch.py")
 ]  # called across folders
 
 
@@ -30,7 +31,7 @@ def _cache_dir(folder: Path) -> str:
     digest = hashlib.sha256()
     for path in [*sorted(folder.glob("*.py")), *_SHARED]:
         source = path.read_bytes()
-        if b"@kernel" in source:
+        if b"@kernel" in source or path in _SHARED or path.name == "parameters.py":  # kernels hold their constants
             digest.update(source)
     home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return os.path.join(home, "sfn_core", digest.hexdigest()[:16])

@@ -63,7 +63,7 @@ def _run_papermill(run: Run, stop: Event) -> tuple[dict[str, Any], CompletedProc
     notebook = json.loads(run.notebook)
     for cell in notebook["cells"]:
         cell["metadata"].pop("papermill", None)  # from an earlier run
-    last = {"cell_type": "code", "source": LAST_CELL, "outputs": [], "execution_count": None}
+    last: dict[str, Any] = {"cell_type": "code", "source": LAST_CELL, "outputs": [], "execution_count": None}
     has_ids = notebook.get("nbformat_minor", 0) >= 5
     notebook["cells"].append(last | {"metadata": {"tags": [LAST_CELL_ID]}} | ({"id": LAST_CELL_ID} if has_ids else {}))
     with tempfile.TemporaryDirectory(prefix="sfn-run-") as scratch:

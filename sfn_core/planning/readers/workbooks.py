@@ -72,7 +72,8 @@ def _restore_hidden_facts(rows: Rows, xml: bytes, never_calculated: bool) -> Non
             missing = not result and element.get("t") != "str"
             placeholder = never_calculated and result == "0"  # XlsxWriter stores 0 for every result
             if missing or placeholder:
-                _set(rows, *coordinate_to_tuple(element.attrib["r"]), UnsavedFormula(f"={formula.text or ''}"))
+                number, column = coordinate_to_tuple(element.attrib["r"])
+                _set(rows, number, column, UnsavedFormula(f"={formula.text or ''}"))
         elif tag == "mergeCell":
             _fill_merged(rows, *range_boundaries(element.attrib["ref"]))
         elif tag == "row":

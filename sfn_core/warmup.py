@@ -14,16 +14,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ..problem.goal import Clock, Goal, Incumbent
-from ..problem.instance import Instance
-from ..problem.reception import Reception
-from ..problem.uncertainty import Multiband
-from ..search.evolve import Search
-from ..search.links import make_links, make_losses
-from ..support import jit
-from .floors import prover_of
-from .relaxation import Relaxation
-from .residuals import find_open
+from .bounds.floors import prover_of
+from .bounds.relaxation import Relaxation
+from .bounds.residuals import find_open
+from .layout.links import make_links, make_losses
+from .problem.goal import Clock, Goal, Incumbent
+from .problem.instance import Instance
+from .problem.reception import Reception
+from .problem.uncertainty import Multiband
+from .search.evolve import Search
+from .support import jit
 
 
 def compile_kernels(tracked: bool = False) -> float:

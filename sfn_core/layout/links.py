@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem.adversary import Adversary
+from ..problem.coverage_model import CoverageModel
 from ..problem.instance import Instance
-from ..problem.reception import Reception
-from ..problem.uncertainty import Nominal, UncertaintySet
 from ..support.checks import Array
 from ..support.jit import kernel
 
@@ -52,13 +51,19 @@ class Losses(NamedTuple):
     adversary: Adversary
 
 
-def make_losses(uncertainty: UncertaintySet, n_stations: int) -> Losses:
-    """Unroll the bands into one share per term. A `Reception` gets a rough linear stand-in, for the starts."""
-    if isinstance(uncertainty, Reception):
-        worth, spread = 10 ** ((uncertainty.noise_margin_db or 0) / 10), 10 ** (uncertainty.sigma_db / 10)
-        ranges = {"useful_range": (worth / spread**0.3,) * 2, "interfering_range": (worth * spread**0.8,) * 2}
-        return make_losses(Nominal(), n_stations)._replace(**ranges)  # type: ignore[arg-type]
-    adversary = uncertainty.adversary(n_stations)
+def make_losses(uncertainty: CoverageModel, n_stations: int) -> Losses:
+    """Unroll the bands into one share per term. A model with no linear rows gives an approximation."""
+    rows, useful_factor, interfering_factor = uncertainty.linear_approximation()
+    losses = _unrolled(rows.adversary(n_stations))
+    if useful_factor is None or interfering_factor is None:
+        return losses
+    return losses._replace(
+        useful_range=(useful_factor, useful_factor), interfering_range=(interfering_factor, interfering_factor)
+    )
+
+
+def _unrolled(adversary: Adversary) -> Losses:
+    n_stations = adversary.n_terms
     f, forced = adversary.deviations, adversary.deviations[adversary.lower > 0]
     if adversary.gamma >= 0:
         falls = rises = f[-1] * np.clip(adversary.gamma - np.arange(n_stations), 0, 1)

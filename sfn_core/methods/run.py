@@ -1,0 +1,87 @@
+"""One run of a method: all that `solve` hands to it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..problem.coverage_model import CoverageModel, Evaluation
+from ..problem.goal import Clock, Goal, Incumbent
+from ..problem.instance import Instance
+from ..support import checks
+from ..support.checks import Array
+from ..support.errors import InputError
+from . import Options
+
+GRACE_S = 1.0  # a method that still offers plans this long after its time is up is stopped
+
+
+class TimeIsUp(BaseException):
+    """Ends a method that ignores its clock. Like an interrupt, it passes through `except Exception`."""
+
+
+class Run:
+    """What a method works with: the problem, the evaluator, a clock and a random generator."""
+
+    def __init__(self, incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[str, Any]) -> None:
+        self.incumbent = incumbent
+        self.options = options
+        self.clock = clock
+        self.statistics = statistics
+        self.rng = np.random.default_rng(options.seed)
+        self._offers = 0
+
+    @property
+    def instance(self) -> Instance:
+        """The network to plan."""
+        return self.incumbent.instance
+
+    @property
+    def uncertainty(self) -> CoverageModel:
+        """The coverage model, with its defaults filled in."""
+        return self.incumbent.uncertainty
+
+    @property
+    def goal(self) -> Goal:
+        """The people to cover (`goal.people`) or the budget (`goal.budget_w`), and `goal.costs(instance)`."""
+        return self.incumbent.goal
+
+    @property
+    def coverage(self) -> float | None:
+        """The share of the people to cover; None under a budget."""
+        return self.goal.stated[0]
+
+    @property
+    def best_power_w(self) -> Array:
+        """The best plan so far, which at first is `start` or the cheapest one."""
+        return self.instance.power_of(self.incumbent.levels)
+
+    @property
+    def time_left_s(self) -> float:
+        """Seconds until the time limit. It is 0 once `max_iterations` plans have been offered."""
+        if self._offers >= (self.options.max_iterations or np.inf):
+            self.clock.limit_s = min(self.clock.limit_s, self.clock.elapsed_s)
+        return self.clock.left_s
+
+    def offer(self, power_w: Any, delay_offset_us: Any = None) -> Evaluation:
+        """Evaluate a plan, and keep it if it is the best so far."""
+        levels = self.instance.exact_levels(power_w)
+        offsets_us = self._allowed_offsets(delay_offset_us)
+        evaluation = self.incumbent.evaluate(levels, offsets_us)
+        self.incumbent.consider(levels, evaluation, "search", offsets_us)
+        self._offers += 1
+        self.statistics["offers"] = self._offers
+        if self.time_left_s == 0 and self.clock.elapsed_s > self.clock.limit_s + GRACE_S:
+            raise TimeIsUp
+        return evaluation
+
+    def _allowed_offsets(self, delay_offset_us: Any) -> Array | None:
+        if delay_offset_us is None:
+            return None
+        shape = (self.instance.n_stations,)
+        offsets_us = checks.array("delay_offset_us", delay_offset_us, shape, "(station,)", signed=True)
+        limit_us = self.options.max_delay_us
+        if (np.abs(offsets_us) > (0 if limit_us is None else limit_us)).any():
+            raise InputError("delay_offset_us is past the max_delay_us that solve was given.")
+        return offsets_us

@@ -1,0 +1,169 @@
+"""What it means for a testpoint to be covered. Each answer is a subclass of `CoverageModel`, in a file of its own."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ..support.checks import Array
+from ..support.display import summary_html
+from ..support.errors import FileFormatError, InputError
+from .adversary import Adversary
+from .instance import Instance
+from .scenarios import Errors
+
+_KINDS: dict[str, type[CoverageModel]] = {}  # the models that a saved file can name
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """What a plan gives each testpoint in the worst case of an uncertainty set."""
+
+    covered: Array
+    server: Array  # the station whose window gives the best SIR; -1 where no signal arrives
+    margin_db: Array  # that SIR over the threshold, under the deviations worst for its row
+    noise_limited: Array  # uncovered, and would be so even if every signal were useful
+    people_covered: float
+    coverage: float
+    served: Array | None = None  # under a `Reception`, the share of locations
+
+    @classmethod
+    def of(
+        cls,
+        instance: Instance,
+        covered: Array,
+        server: Array | None = None,
+        margin_db: Array | None = None,
+        audible: Array | None = None,
+        served: Array | None = None,
+    ) -> Evaluation:
+        """Count the people of the `covered` testpoints."""
+        covered = np.asarray(covered, bool)
+        people = float(instance.population[covered].sum())
+        return cls(
+            covered=covered,
+            server=np.full(len(covered), -1) if server is None else server,
+            margin_db=np.where(covered, 0.0, -np.inf) if margin_db is None else margin_db,
+            noise_limited=~covered if audible is None else ~covered & ~audible,
+            people_covered=people,
+            coverage=people / float(instance.population.sum()),
+            served=served,
+        )
+
+    @property
+    def probability(self) -> Array:
+        """The share of each testpoint's locations that is served; 0 or 1 in the paper's model."""
+        return self.covered.astype(float) if self.served is None else self.served
+
+    @property
+    def cause(self) -> Array:
+        """0 where covered, 1 where lost to noise, 2 where lost to self-interference."""
+        return np.where(self.covered, 0, np.where(self.noise_limited, 1, 2))
+
+    def to_xarray(self) -> xr.Dataset:
+        """The per-testpoint arrays, labelled."""
+        names = ("covered", "server", "margin_db", "noise_limited") + ("probability",) * (self.served is not None)
+        return xr.Dataset({name: ("testpoint", getattr(self, name)) for name in names})
+
+    def _repr_html_(self) -> str:
+        rows = {
+            "Population covered": f"{self.coverage:.2%} ({self.people_covered:,.0f})",
+            "Testpoints covered": f"{self.covered.sum():,} of {len(self.covered):,}",
+            "Lost to noise": f"{self.noise_limited.sum():,}",
+            "Lost to self-interference": f"{(~self.covered & ~self.noise_limited).sum():,}",
+        }
+        return summary_html("Evaluation", rows)
+
+
+class LinearApproximation(NamedTuple):
+    """SIR rows that the search can steer by. Where they are not the model's own, fixed factors weight the signals."""
+
+    rows: CoverageModel
+    useful_factor: float | None = None
+    interfering_factor: float | None = None
+
+
+@dataclass(frozen=True)
+class CoverageModel(ABC):
+    """A rule that says which testpoints a plan covers."""
+
+    label: ClassVar[str] = "Model"  # its heading in a result's summary
+    whole_echoes: ClassVar[bool] = True  # each signal is either wholly useful or wholly interference
+
+    def __init_subclass__(cls, saved_by_name: bool = False, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if saved_by_name or "evaluate" in vars(cls):
+            _KINDS[cls.__name__] = cls
+
+    @abstractmethod
+    def evaluate(self, instance: Instance, power_w: Array, offset_us: Array) -> Evaluation:
+        """Decide which testpoints a plan covers."""
+
+    def resolve(self, instance: Instance) -> CoverageModel:
+        """The model as it applies to an instance, with every default filled in."""
+        return self
+
+    def simulate(
+        self, instance: Instance, power_w: Array, promise: Evaluation, errors: Errors, seed: int, scenarios: int
+    ) -> tuple[Array, Array]:
+        """Evaluate a plan in random scenarios of prediction errors."""
+        people = np.zeros(scenarios)
+        lost = np.zeros(scenarios, bool)
+        for scenario in range(scenarios):
+            factors = errors.factors(seed, scenario, instance.n_testpoints, np.arange(instance.n_stations))
+            seen = self.evaluate(instance.replace(gain=instance.gain * factors), power_w, np.zeros(len(power_w)))
+            people[scenario] = seen.people_covered
+            lost[scenario] = (promise.covered & ~seen.covered).any()
+        return people, lost
+
+    def describe_coverage(self, instance: Instance, power_w: Array) -> str:
+        """The words that follow a plan's coverage in its summary."""
+        return f"under {type(self).__name__}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """A JSON-ready description, which `from_dict` reads.
+
+        A subclass that changes only defaults is described as the model that it derives from.
+        """
+        kind = next((parent for parent in type(self).__mro__ if parent.__name__ in _KINDS), type(self))
+        return {"kind": kind.__name__, **{field.name: getattr(self, field.name) for field in fields(kind)}}
+
+    def adversary(self, n_stations: int) -> Adversary:
+        """The deviations that the model allows in one linear SIR row, as the MILP models need them."""
+        raise InputError(
+            f"A {type(self).__name__} has no linear SIR rows, so the CVXPY models and the methods 'exact' and "
+            "'hybrid' cannot take it. Use solve with method='auto', or with a method of your own."
+        )
+
+    def linear_approximation(self) -> LinearApproximation:
+        """The linear SIR rows that `method="auto"` steers by."""
+        raise InputError(
+            f"method='auto' has no search for the coverage model {type(self).__name__}. Pass a method of your own to "
+            "solve, or evaluate a plan with Result.from_plan."
+        )
+
+    def with_whole_echoes(self, instance: Instance) -> tuple[CoverageModel, float]:
+        """A relaxation for bounds, in which every echo that has some use lies wholly inside a longer window."""
+        return self, 0.0
+
+
+def from_dict(description: dict[str, Any]) -> CoverageModel:
+    """The model that `to_dict` described."""
+    arguments = dict(description)
+    kind = arguments.pop("kind", None)
+    if kind not in _KINDS:
+        raise FileFormatError(
+            f"The kind of coverage model is {kind!r}, which is not one of {', '.join(_KINDS)}. If it is your own, "
+            "define or import it before loading."
+        )
+    return _KINDS[kind](**arguments)
+
+
+def decibels(ratio: Array) -> Array:
+    """A ratio of powers in dB; minus infinity for 0."""
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(ratio)

@@ -1,0 +1,104 @@
+"""The paper's coverage rule: in float64 from the full data, with no solver and no dropped link."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..support.checks import Array
+from ..support.jit import kernel
+from .adversary import Adversary, sort_descending, worst_deviations
+from .coverage_model import Evaluation, decibels
+from .instance import Instance
+
+LINKS_AT_ONCE = 1_000_000  # so that the sorted copies stay small
+
+
+def evaluate_worst_case(instance: Instance, power_w: Array, offset_us: Array, adversary: Adversary) -> Evaluation:
+    """A testpoint is covered if some server's SIR row holds under that row's worst deviations."""
+    on = np.flatnonzero(power_w)
+    count = instance.n_testpoints
+    covered = np.zeros(count, bool)
+    audible = np.zeros(count, bool)
+    server = np.full(count, -1)
+    ratio = np.zeros(count)
+    step = max(1, LINKS_AT_ONCE // max(1, len(on)))
+    for start in range(0, count if len(on) else 0, step):
+        rows = slice(start, start + step)
+        order, delay, signal, against = by_arrival(instance, power_w, rows, offset_us)
+        _try_every_server(
+            signal, against, delay, np.ascontiguousarray(on[order]), instance.noise, instance.sir_threshold,
+            instance.guard_interval_us, adversary, covered[rows], server[rows], ratio[rows], audible[rows],
+        )  # fmt: skip
+    return Evaluation.of(instance, covered, server, decibels(ratio), audible)
+
+
+def by_arrival(instance: Instance, power_w: Array, rows: slice, offset_us: Array) -> tuple[Array, Array, Array, Array]:
+    """The order in which the stations on air arrive; and in that order their delays, and signals useful and not."""
+    on = np.flatnonzero(power_w)
+    delay, (useful, interfering) = instance.delay_us[rows, on] + offset_us[on], instance.gains(rows, on)
+    order = np.argsort(delay, axis=1, kind="stable")
+
+    def ordered(values: Array) -> Array:
+        return np.ascontiguousarray(np.take_along_axis(values, order, axis=1))
+
+    signal = ordered(useful * power_w[on])
+    return order, ordered(delay), signal, signal if interfering is useful else ordered(interfering * power_w[on])
+
+
+@kernel(entry=True)
+def _try_every_server(
+    signal: Array, against: Array, delay: Array, station: Array, noise: float, delta: float, guard_us: float,
+    adversary: Adversary, covered: Array, server: Array, ratio: Array, audible: Array,
+) -> None:  # fmt: skip
+    """Try every station on air as the server. Rows are in order of arrival, and `against` is never below `signal`."""
+    n = signal.shape[1]
+    terms, deviations, before = np.empty(n), np.empty(n), np.zeros(n + 1)
+    ends = np.empty(len(adversary.deviations), np.int64)
+    ceiling = np.empty(n)
+    # Only a forced deviation can help a row, so the nominal SIR, widened by those, caps the worst-case one.
+    rise = fall = 0.0
+    for k in range(len(ends)):
+        if adversary.lower[k] > 0:
+            rise, fall = max(rise, adversary.deviations[k]), min(fall, adversary.deviations[k])
+    for t in range(signal.shape[0]):
+        for j in range(n):
+            before[j + 1] = before[j] + signal[t, j]
+        last, slop = 0, 1e-12 * before[n]
+        for j in range(n):
+            while last < n and delay[t, last] - delay[t, j] <= guard_us:
+                last += 1
+            inside = before[last] - before[j] + slop
+            ceiling[j] = inside * (1 + rise) / (delta * (noise + max(before[n] - inside, 0.0) * (1 + fall)))
+        while True:
+            j = 0
+            for i in range(n):
+                if ceiling[i] > ceiling[j]:
+                    j = i
+            if ceiling[j] <= ratio[t]:
+                break
+            ceiling[j] = 0.0
+            for i in range(n):
+                terms[i] = signal[t, i] if 0 <= delay[t, i] - delay[t, j] <= guard_us else -delta * against[t, i]
+            wanted, unwanted = _worst_sums(adversary, terms, deviations, ends)
+            covered[t] = covered[t] or wanted - unwanted >= delta * noise
+            if wanted / (delta * noise + unwanted) > ratio[t]:
+                ratio[t], server[t] = wanted / (delta * noise + unwanted), station[t, j]
+        if not covered[t]:
+            for i in range(n):
+                terms[i] = signal[t, i]
+            audible[t] = _worst_sums(adversary, terms, deviations, ends)[0] >= delta * noise
+
+
+@kernel(allocates=False)
+def _worst_sums(adversary: Adversary, terms: Array, deviations: Array, ends: Array) -> tuple[float, float]:
+    """The useful and the interfering side of a row under its worst deviations."""
+    n = len(terms)
+    sort_descending(terms, n)
+    worst_deviations(adversary, terms, n, deviations, ends)
+    wanted = unwanted = 0.0
+    for i in range(n):
+        if terms[i] > 0:
+            wanted += terms[i] * (1 + deviations[i])
+        else:
+            unwanted -= terms[i] * (1 + deviations[i])
+    return wanted, unwanted
