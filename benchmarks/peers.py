@@ -1,4 +1,4 @@
-"""SCIP, HiGHS and CP-SAT on the tight model, cold or from a second of our search. Every plan they find is judged."""
+"""SCIP, HiGHS and CP-SAT on the tight model, cold or from a second of our search. Every plan they find is evaluated."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ import sfn_core as sfn
 from sfn_core.formulations import tight
 from sfn_core.formulations.backend import optimise
 from sfn_core.formulations.matrices import Matrices
-from sfn_core.formulations.referee import Referee
+from sfn_core.formulations.solution_checker import SolutionChecker
 from sfn_core.problem.goal import Clock, Incumbent
 from sfn_core.support.checks import Array
 from sfn_core.warmup import compile_kernels
@@ -40,29 +40,31 @@ def solve(peer: str, instance: sfn.Instance, uncertainty: sfn.UncertaintySet, se
     if name == "scip":
         rejected = optimise(model, incumbent, clock, seed=seed, start=start, audit=False)["rejected_plans"]
     else:
-        rejected = cut_and_repeat({"highs": highs, "cpsat": cpsat}[name], Referee(model, incumbent, "milp"), seed)
+        rejected = cut_and_repeat(
+            {"highs": highs, "cpsat": cpsat}[name], SolutionChecker(model, incumbent, "milp"), seed
+        )
     statistics = {"rejected_plans": rejected, "restricted": model.restricted, "start_w": known.get("cap_w")}
     return sfn.Result.of(incumbent, {"method": peer, "seed": seed, **model.goal.settings()}, statistics)
 
 
-def cut_and_repeat(solver, referee: Referee, seed: int) -> int:
-    """These solvers take no lazy rows: if the judge rejects their optimum, they start again with its cuts."""
-    form, incumbent = referee.form, referee.incumbent
+def cut_and_repeat(solver, checker: SolutionChecker, seed: int) -> int:
+    """These solvers take no lazy rows: if the evaluator rejects their optimum, they start again with its cuts."""
+    form, incumbent = checker.form, checker.incumbent
     while not incumbent.clock.over:
-        start = referee.point(incumbent.levels) if incumbent.feasible else None
-        values, bound = solver(form, referee, start, seed)
-        cuts = None if values is None else referee.judge(values[form.y], values[form.x])
-        referee.take_bound(max(bound, 0.0))
+        start = checker.point(incumbent.levels) if incumbent.feasible else None
+        values, bound = solver(form, checker, start, seed)
+        cuts = None if values is None else checker.check(values[form.y], values[form.x])
+        checker.take_bound(max(bound, 0.0))
         if cuts is None:
             break
         matrix, limit = form.cuts(cuts)
         form = form._replace(matrix=sparse.vstack([form.matrix, matrix]).tocsr(), limit=np.r_[form.limit, limit])
-    return referee.rejected
+    return checker.rejected
 
 
-def highs(form: Matrices, referee: Referee, start: Array | None, seed: int) -> Round:
+def highs(form: Matrices, checker: SolutionChecker, start: Array | None, seed: int) -> Round:
     solver, columns, matrix = highspy.Highs(), np.arange(len(form.cost)), form.matrix
-    options = {"output_flag": False, "time_limit": referee.incumbent.clock.left_s, "threads": 1, "random_seed": seed}
+    options = {"output_flag": False, "time_limit": checker.incumbent.clock.left_s, "threads": 1, "random_seed": seed}
     for option, value in options.items():
         solver.setOptionValue(option, value)
     solver.addVars(len(columns), form.lower, form.upper)
@@ -77,7 +79,7 @@ def highs(form: Matrices, referee: Referee, start: Array | None, seed: int) -> R
 
     def found(event: highspy.HighsCallbackEvent) -> None:
         values = np.array(event.data_out.mip_solution)
-        referee.accepts(values[form.y], values[form.x])
+        checker.accepts(values[form.y], values[form.x])
 
     solver.cbMipImprovingSolution += found
     solver.run()
@@ -85,9 +87,9 @@ def highs(form: Matrices, referee: Referee, start: Array | None, seed: int) -> R
     return np.array(solver.getSolution().col_value) if optimal else None, solver.getInfo().mip_dual_bound
 
 
-def cpsat(form: Matrices, referee: Referee, start: Array | None, seed: int) -> Round:
+def cpsat(form: Matrices, checker: SolutionChecker, start: Array | None, seed: int) -> Round:
     """OR-Tools brings a HiGHS of its own that cannot share a process with highspy's, so it runs in a child."""
-    model = referee.model
+    model = checker.model
     # CP-SAT has only integers, so each load is replaced by the levels that make it up.
     expand = sparse.lil_array(sparse.eye_array(len(form.cost)))
     expand[form.load, form.load] = 0
@@ -97,13 +99,13 @@ def cpsat(form: Matrices, referee: Referee, start: Array | None, seed: int) -> R
         path, hint = Path(folder) / "model.npz", np.zeros(0) if start is None else np.floor(start)
         rows = {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr, "limit": form.limit}
         np.savez(path, **rows, equalities=form.equalities, cost=form.cost, upper=form.upper, hint=hint)
-        deadline = time.time() + referee.incumbent.clock.left_s
+        deadline = time.time() + checker.incumbent.clock.left_s
         command = [sys.executable, Path(__file__).with_name("cpsat.py"), path, str(deadline), str(seed)]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as child:
             for line in child.stdout:
                 if "values" in (message := json.loads(line)):
                     values = np.array(message["values"])
-                    referee.accepts(values[form.y], values[form.x])
+                    checker.accepts(values[form.y], values[form.x])
         if child.returncode:
             raise RuntimeError("CP-SAT failed.")
     return values if message["status"] == "optimal" else None, message["bound"]

@@ -31,20 +31,20 @@ def solve(instance: sfn.Instance, uncertainty: sfn.UncertaintySet, seconds: floa
     losses, goal, everyone = make_losses(uncertainty, n), Goal.of(instance, None), instance.population.sum()
     work = make_scratch(n, losses)
 
-    def judge(levels):
+    def energy_of(levels):
         power_w = links.ladder[np.arange(n), levels]
         total_w, people = power_w.sum(), covered_people(links, losses, work, power_w)
         return math.log1p(total_w) + FINE * max(goal.people - people, 0) / everyone, total_w, people
 
     levels, moves = np.maximum(links.lowest, np.minimum(links.highest, 1)), 0
-    energy = judge(levels)[0]
+    energy = energy_of(levels)[0]
     incumbent = Incumbent(instance, uncertainty, goal, clock := Clock(seconds))
     while not clock.over:
         trial, s, moves = levels.copy(), rng.integers(n), moves + 1
         trial[s] += 2 * rng.integers(2) - 1
         if not links.lowest[s] <= trial[s] <= links.highest[s]:
             continue
-        new_energy, total_w, people = judge(trial)
+        new_energy, total_w, people = energy_of(trial)
         if incumbent.beaten_by(total_w, people):
             incumbent.offer(trial, "search")
         temperature = HOT / n * (COLD / HOT) ** (clock.elapsed_s / seconds)

@@ -57,7 +57,7 @@ def _figures(result: sfn.Result) -> Record:
 
 
 def plain_coverage(instance: sfn.Instance, power_w: Any, reception: sfn.Reception, draws: int = 20_000) -> float:
-    """Plain Monte Carlo, on draws that neither the search nor the judge has."""
+    """Plain Monte Carlo, on draws that neither the search nor the evaluator has."""
     rng, on, receiver = np.random.default_rng(2024), power_w > 0, reception.receiver(instance)
     factors, covered = np.exp(receiver.sigma * rng.standard_normal((10 * draws, on.sum()), np.float32)), []
     for gain, delay in zip(instance.gain[:, on], instance.delay_us[:, on], strict=True):
@@ -68,7 +68,7 @@ def plain_coverage(instance: sfn.Instance, power_w: Any, reception: sfn.Receptio
 
 
 def flat_margins_w(instance: sfn.Instance, reception: sfn.Reception, coverage: float, seconds: float) -> float | None:
-    """The paper's Det model, with margins on the threshold and, by bisection, on the noise; judged by `reception`."""
+    """The paper's Det model, with margins on the threshold and, by bisection, on the noise, under `reception`."""
     found, edge_us = [], reception.receiver(instance).edge_us
     grid = [
         (db, guard_us) for db in (0, 2, 4, 6, 8) for guard_us in instance.guard_interval_us + np.array([0, edge_us])
@@ -112,9 +112,9 @@ def reception(records: list[Record]) -> str:
                 "Reference (W)": _watts(known_w),
                 "Flat margins (W)": _watts(flat_w.get((case, model))),
                 "Check, less target": f"{100 * runs['checked'].min():+.2f}",
-                "Proved gap": f"{runs['gap'].median():.0%}",
+                "Optimality gap": f"{runs['gap'].median():.0%}",
                 "First plan": f"{runs['first_s'].max():.1f} s",
-                "Judge": f"{runs['judge_s'].max():.2f} s",
+                "Evaluation": f"{runs['judge_s'].max():.2f} s",
                 "Peak (MB)": runs["peak_mb"].max(),
             }
         )
@@ -140,7 +140,7 @@ def levers(records: list[Record]) -> str:
                 "With fixed delays (W)": _watts(fixed_w.get(case) if method == "delays" else None),
                 "On air": runs["on_air"].iloc[0],
                 "Delays changed": runs["retimed"].iloc[0],
-                "Proved gap": f"{runs['gap'].median():.0%}",
+                "Optimality gap": f"{runs['gap'].median():.0%}",
             }
             for method, label in (("energy", "Mains power"), ("delays", "±100 µs"))
             for (case, _, seconds), runs in _grouped(records, method)

@@ -61,7 +61,7 @@ def fill(text: str, found: dict[str, str]) -> str:
 
 
 def refresh_best_known(runs: pd.DataFrame) -> None:
-    """Put into `best-known.json` any better plan of a run, as the judge finds it."""
+    """Put into `best-known.json` any better plan of a run, as the evaluator finds it."""
     known = best_known(tables.REFERENCE)
     for run in runs[runs["case"].isin(known)].dropna(subset="plan_w").itertuples():
         if run.power_w < known[run.case][run.model.lower()]["total_power_w"]:

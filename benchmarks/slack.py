@@ -24,7 +24,7 @@ LABELS = {
     "covers_w": "Root: with lifted covers",
     "lp_w": "The same rows, solved exactly",
     "probed_w": "Root after probing every level against the best plan",
-    "conflicts_w": "The exact LP, with conflicts of loud pairs",
+    "conflicts_w": "The exact LP, with conflicts of high-power pairs",
     "groups_w": "The exact LP, with SCIP's cuts over groups of rows",
     "blind_w": "Best plan found if no signal interfered",
 }

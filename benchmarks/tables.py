@@ -66,7 +66,7 @@ def quality(runs: pd.DataFrame) -> str:
                 "Over best known": f"{row.ratio:.3f}",
                 "Within 1% after": f"{row.reached_s:.2f} s" if row.reached_s < np.inf else "not reached",
                 "Spread": f"{row.spread:.1%}" if row.seeds > 1 else "",
-                "Proved gap": f"{row.gap:.0%}" if row.gap else "optimal",
+                "Optimality gap": f"{row.gap:.0%}" if row.gap else "optimal",
                 "Peak (MB)": row.peak_mb,
             }
             for row in over_seeds(runs).itertuples()

@@ -62,13 +62,13 @@ def _speed(found: dict[str, Any]) -> Iterator[Row]:
         if run := found.get(name):
             one, ten = run["one"], run["ten"]
             time, memory = ten["us_per_move"] / one["us_per_move"], ten["peak_mb"] / one["peak_mb"]
-            first_s, judge = ten["first_plan_s"] or np.inf, ten["judge_s"] / one["judge_s"] if under else 0
+            first_s, evaluation = ten["first_plan_s"] or np.inf, ten["judge_s"] / one["judge_s"] if under else 0
             yield (
                 f"{ten['links'] / one['links']:.0f} times the links{under}",
                 "12 times the time per move and the memory; a plan in 5 minutes",
                 f"{time:.1f} and {memory:.1f} times ({ten['peak_mb']:,} MB); a plan in {first_s:.0f} s"
-                + f"; the judge takes {judge:.1f} times as long" * bool(under),
-                max(time, memory, judge) <= 12 and first_s <= 300,
+                + f"; the evaluator takes {evaluation:.1f} times as long" * bool(under),
+                max(time, memory, evaluation) <= 12 and first_s <= 300,
             )
     if run := found.get("compile"):
         text = f"{run['first_s']:.0f} s; then {run['again_s']:.1f} s to load in the next process"

@@ -35,7 +35,7 @@ def prices():
     names = baseline["instance"].values
     groups = {
         f"{label} ({(regime == name).sum()})": baseline.sel(instance=names[regime == name]).median("instance")
-        for name, label in zip(studies.REGIMES, ("Limited by noise", "By interference", "On real ground"), strict=True)
+        for name, label in zip(studies.REGIMES, ("Limited by noise", "By interference", "On real terrain"), strict=True)
     }
     for label, group in (groups | {"The paper's means": paper}).items():
         price, held = group["price"].to_pandas(), group["protection"].to_pandas()

@@ -17,8 +17,8 @@ from .methods.run import Run, TimeIsUp
 from .problem.coverage_model import CoverageModel
 from .problem.goal import Clock, Goal, Incumbent
 from .problem.instance import Instance, check_instance
+from .problem.plausibility import warn_if_on_lowest_levels
 from .problem.result import Result
-from .problem.sense import doubt_floor
 from .problem.uncertainty import resolve_model
 from .support import checks, jit
 from .support.checks import Array
@@ -100,7 +100,7 @@ def solve(
     with watching.showing(incumbent, watching.interactive() if progress is None else progress):
         erp_bound_w = _run(ready.work, incumbent, options, statistics, proves=not callable(method))
     if incumbent.feasible:
-        doubt_floor(instance, instance.power_of(incumbent.levels))
+        warn_if_on_lowest_levels(instance, instance.power_of(incumbent.levels))
     return Result.of(incumbent, settings, statistics, erp_bound_w)
 
 

@@ -33,7 +33,7 @@ def test_the_tree_alone_finds_and_proves_the_optimum(seed):
     incumbent = Incumbent(instance, uncertainty, goal, Clock())
     Prover(incumbent, make_links(instance), make_losses(uncertainty, 5)).prove(Clock())
     assert incumbent.proved
-    assert (incumbent.power_w if incumbent.feasible else math.inf) == pytest.approx(best_w)
+    assert (incumbent.cost if incumbent.feasible else math.inf) == pytest.approx(best_w)
     assert max(row[3] for row in incumbent.history) <= best_w * (1 + 1e-12)
 
 

@@ -1,4 +1,4 @@
-"""Terrain, clutter, population rasters, the rest of a planner's picture, measurements, and Italy's real ground."""
+"""Terrain, clutter, population rasters, the rest of a planner's picture, measurements, and Italy's real terrain."""
 
 import importlib
 import warnings

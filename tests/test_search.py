@@ -127,7 +127,7 @@ def test_the_search_alone_matches_enumeration(seed):
     instance, uncertainty, coverage = tiny_case(seed)
     incumbent = Incumbent(instance, uncertainty, Goal.of(instance, coverage), Clock())
     Search(incumbent, seed, 1).run(Clock(), 20_000)
-    assert (incumbent.power_w if incumbent.feasible else math.inf) == pytest.approx(
+    assert (incumbent.cost if incumbent.feasible else math.inf) == pytest.approx(
         least_power(instance, uncertainty, coverage)
     )
 

@@ -21,13 +21,17 @@ from .relaxation import Relaxation, Warm, relaxation_for
 from .rows import Items
 
 LOW, STEPS_PER_E, STEPS = -16.0, 64, 2048  # the table's signals run from e^-16 to e^16
-JUDGE_ERROR = 0.03  # in standard deviations of one location's outcome: many times the judge's own
+EVALUATOR_ERROR = 0.03  # in standard deviations of one location's outcome: many times the evaluator's own
 
 
 def credits(sigma: float, locations: float) -> Array:
     """(row, step): what a signal up to each step supplies, as a share of what a covered testpoint needs."""
     log_s = LOW + np.arange(STEPS) / STEPS_PER_E
-    s, least, sigma = np.exp(log_s), locations - JUDGE_ERROR * math.sqrt(locations * (1 - locations)), max(sigma, 1e-9)
+    s, least, sigma = (
+        np.exp(log_s),
+        locations - EVALUATOR_ERROR * math.sqrt(locations * (1 - locations)),
+        max(sigma, 1e-9),
+    )
     clipped = ndtr(log_s / sigma) + s * math.exp(sigma**2 / 2) * ndtr(-log_s / sigma - sigma)
     # Each slice of the normal takes its upper end, which can only raise the credit.
     ends, theta = np.linspace(-7, 7, 1401), 1 - math.log(1 - least)

@@ -13,7 +13,7 @@ from ..layout.margin import make_scratch
 from ..problem.coverage_model import CoverageModel
 from ..problem.instance import Instance
 from ..support.checks import Array
-from .ascent import Pool, add_cuts, ascend, start_pool
+from .lagrangian import Pool, add_cuts, ascend, start_pool
 from .residuals import Residuals, find_open
 from .rows import Items
 from .totals import MAX_STEPS, common_unit, least_waste
@@ -105,7 +105,7 @@ class Relaxation:
         return add_cuts(self._open, self.items, self._keeps, self.pool, inherit) if len(self.pool.rows) > 1 else 0
 
     def solve(self, iterations: int, pace: float = 0.5) -> float:
-        """Improve the multipliers and return their bound in watts. One above `cap_w` proves only that much."""
+        """Improve the Lagrangian multipliers and return their bound. One above `cap_w` proves only that much."""
         enough_w = self.cap_w - self.fixed_w
         self.bound_w = self.fixed_w + ascend(self.priced, self.pool, self.spare, enough_w, iterations, pace)
         return self.bound_w

@@ -38,18 +38,18 @@ def find_open(
     n_open, covered, reachable = 0, 0.0, 0.0
     for t in range(len(links.people)):
         gain, station = links.gain[t], links.station[t]
-        n, total, loudest, best_gain = ZERO, 0.0, 0.0, 0.0
+        n, total, strongest_signal, best_gain = ZERO, 0.0, 0.0, 0.0
         for r in range(n_stations):
             s = station[r]
             best_gain = max(best_gain, gain[r] if room_w[s] > 0 else 0.0)
             if low_w[s] > 0:
                 signal = gain[r] * low_w[s]
                 total += signal
-                loudest = max(loudest, signal)
+                strongest_signal = max(strongest_signal, signal)
                 work.rank[n], work.signal[n], work.before[n + 1] = r, signal, total
                 n += 1
         work.rank[n] = 1 << 20
-        falls_apply = losses.forced == 0 and len(losses.falls) > 0 and loudest < 0.3 * links.need
+        falls_apply = losses.forced == 0 and len(losses.falls) > 0 and strongest_signal < 0.3 * links.need
         slop = OPTIMISM * (links.need + (1 + links.delta) * total)
         groups, done = _group_windows(links, work, out.spans, t), False
         for k in range(groups):

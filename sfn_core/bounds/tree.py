@@ -76,7 +76,7 @@ class Prover:
         if last.nodes > 30:  # over two steps, since the ladders' totals make single ones uneven
             growth = max(math.log(last.nodes / earlier.nodes), 0.3) / max(last.boldness - earlier.boldness, 1e-3)
             left = (
-                math.log(incumbent.power_w + 1e-300) - last.boldness
+                math.log(incumbent.cost + 1e-300) - last.boldness
                 if self.goal.least_power and incumbent.feasible
                 else 1e9
             )
@@ -91,7 +91,7 @@ class Prover:
 
     def _root(self, clock: Clock, rounds: float) -> None:
         incumbent, relaxation, stalls, best_w = self.incumbent, self.relaxation, 0, 0.0
-        cap_w = incumbent.power_w if incumbent.feasible else math.inf
+        cap_w = incumbent.cost if incumbent.feasible else math.inf
         if clock.over or incumbent.proved:
             return
         people = self.goal.people if self.goal.least_power else incumbent.people
@@ -142,7 +142,7 @@ class Prover:
                     if not claim.open or stop.over or self.nodes >= last_node:
                         return
                     if self.goal.least_power and incumbent.feasible:
-                        claim.cap_w = min(claim.cap_w, incumbent.power_w * (1 - 1e-10))
+                        claim.cap_w = min(claim.cap_w, incumbent.cost * (1 - 1e-10))
                     elif incumbent.feasible:
                         claim.people = max(claim.people, incumbent.people * (1 + 1e-12), self._fewest)
                     node, busy, self.nodes, claim.nodes = claim.open.pop(), busy + 1, self.nodes + 1, claim.nodes + 1
@@ -174,7 +174,7 @@ class Prover:
             incumbent.tighten("bound", power_w=math.inf)
 
     def _offer(self, levels: Array) -> None:
-        """A plan is the bottom of many nodes, and is judged once."""
+        """A plan is the bottom of many nodes, and is evaluated once."""
         if len(self._offered) > MAX_REMEMBERED:
             self._offered.clear()
         if (key := levels.astype(np.int16).tobytes()) not in self._offered:

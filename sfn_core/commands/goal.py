@@ -1,4 +1,4 @@
-"""The options of `sfn solve` that say how a plan is judged, what it costs, and what it may change."""
+"""The options of `sfn solve` that say how a plan is seen, what it costs, and what it may change."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ ENERGY = ("idle_w", "efficiency", "antenna_gain_dbd")
 
 def describe(parser: argparse.ArgumentParser) -> None:
     """Add the arguments."""
-    add = parser.add_argument_group("the judge").add_argument
+    add = parser.add_argument_group("the coverage model").add_argument
     add("--model", type=str.capitalize, choices=[*PAPER_MODELS, "Reception"], help="by default Multi")
     add("--reception", action="store_const", const="Reception", dest="model", help="the same as --model Reception")
     for name in RECEPTION:
@@ -35,7 +35,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
     add("--within-db", type=float, help="keep every station this near to today's power")
 
 
-def judge_of(arguments: argparse.Namespace) -> CoverageModel:
+def model_of(arguments: argparse.Namespace) -> CoverageModel:
     """The uncertainty set, or the `Reception`."""
     stated = given(arguments, RECEPTION)
     if arguments.model == "Reception":

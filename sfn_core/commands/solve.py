@@ -48,7 +48,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """0 if the plan meets its goal, and 1 if not. After Ctrl-C the best plan so far is still written."""
-    judge, objective = goal.judge_of(arguments), goal.objective_of(arguments)
+    model, objective = goal.model_of(arguments), goal.objective_of(arguments)
     instance = goal.held(network.instance_of(arguments), arguments)
     for path in arguments.output:
         _check_output(path, instance, arguments, OUTPUTS)
@@ -61,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"Planning {instance.name}: {size}. The first run compiles for half a minute.", file=sys.stderr)
     result = solve(
         instance,
-        judge,
+        model,
         objective=objective,
         start=instance.data.get("current_power_w"),
         progress=False if arguments.quiet else None,

@@ -14,7 +14,7 @@ from ..support.checks import Array
 from ..support.errors import InputError, SolverWarning
 from . import cutting, scip
 from .program import Program
-from .referee import Referee
+from .solution_checker import SolutionChecker
 
 AUDIT_NODES, AUDIT_S = 20_000, 10.0
 
@@ -35,17 +35,17 @@ def optimise(
 
     Without the `audit`, our own branching adds nothing to what the solver did.
     """
-    solver, referee, interrupted = check_solver(solver), Referee(model, incumbent, phase), False
+    solver, checker, interrupted = check_solver(solver), SolutionChecker(model, incumbent, phase), False
     try:
         if clock.over:
             raise TimeoutError
         if solver == "SCIP":
-            status = scip.optimise(referee, clock, seed, start, nodes)
+            status = scip.optimise(checker, clock, seed, start, nodes)
         else:
-            status = cutting.optimise(referee, clock, solver, seed, start)
+            status = cutting.optimise(checker, clock, solver, seed, start)
         if audit and not (model.restricted or incumbent.proved or clock.over):
             _audit(incumbent, clock)
-        referee.settle()
+        checker.settle()
     except KeyboardInterrupt:
         status, interrupted = "interrupted", True
     except TimeoutError:
@@ -58,9 +58,9 @@ def optimise(
             warnings.warn(f"{solver} {status}", SolverWarning, stacklevel=3)
     return {
         "solver_status": status,
-        "rejected_plans": referee.rejected,
-        "cuts": referee.cuts,
-        "solver_overruled": referee.overruled,
+        "rejected_plans": checker.rejected,
+        "cuts": checker.cuts,
+        "solver_overruled": checker.overruled,
         "interrupted": interrupted,
     }
 

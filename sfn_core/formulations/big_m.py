@@ -37,7 +37,7 @@ def big_m(
 
     per_watt = signed_gains(instance, testpoint, server) / (instance.sir_threshold * instance.noise)
     a = per_watt * instance.power_of(model.high)
-    # Unscaled, a solver's rounding can cut off the optimum. Scaled, it can only admit plans, which the judge catches.
+    # Unscaled, a solver's rounding can cut off the optimum. Scaled, it can only admit plans, which `evaluate` catches.
     unit = np.maximum(np.abs(a).max(axis=1), 1)
     a = a / unit[:, None]  # the terms of a row are a · load
     loss: Any = 0

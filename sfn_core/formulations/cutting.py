@@ -1,4 +1,4 @@
-"""Solve, judge, cut and solve again: this needs no callback, so it suits HiGHS and any solver that CVXPY finds."""
+"""Solve, evaluate, cut and solve again: this needs no callback, so it suits HiGHS and any solver that CVXPY finds."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ import scipy.sparse as sparse
 
 from ..problem.goal import Clock
 from ..support.checks import Array
-from .referee import Referee
 from .scaling import Block, Scaled
+from .solution_checker import SolutionChecker
 from .watch import watch
 
 
@@ -27,8 +27,8 @@ class Outcome(NamedTuple):
     exact: bool = True  # the solver was told to leave no gap
 
 
-def optimise(referee: Referee, clock: Clock, solver: str, seed: int, start: Array | None) -> str:
-    """Leave the bound with the referee, and return the status."""
+def optimise(referee: SolutionChecker, clock: Clock, solver: str, seed: int, start: Array | None) -> str:
+    """Leave the bound with the solution checker, and return the status."""
     scaled, form = referee.scaled, referee.form
     while not clock.over:
         if solver == "HIGHS" and not scaled.cones:
@@ -39,7 +39,7 @@ def optimise(referee: Referee, clock: Clock, solver: str, seed: int, start: Arra
         if outcome.status == "infeasible":
             referee.note_bound(math.inf)
             return outcome.status
-        cuts = None if outcome.values is None else referee.judge(outcome.values[form.y], outcome.values[form.x])
+        cuts = None if outcome.values is None else referee.check(outcome.values[form.y], outcome.values[form.x])
         referee.note_bound(outcome.bound, closed=outcome.status == "optimal" and outcome.exact and cuts is None)
         if outcome.status != "optimal" or cuts is None:
             return outcome.status

@@ -34,13 +34,13 @@ class Model(Program):
     def solve(self, solver: str = "SCIP", time_limit: float = 60.0, seed: int = 0) -> Result:
         """Solve with any installed MILP solver, from the search's plan.
 
-        Every plan is judged by `evaluate` and held to the added constraints, and is cut off if it fails.
+        Every plan is checked by `evaluate` and held to the added constraints, and is cut off if it fails.
         Afterwards `y` and `x` hold the plan that came back. An interrupt returns the best plan so far.
         """
         if self.objective is not self.own_objective:
             raise InputError(
                 "model.objective was replaced, so no status or bound would be true of it. Solve model.problem "
-                "yourself, and judge its plan with evaluate."
+                "yourself, and check its plan with evaluate."
             )
         for constraint in self.added_constraints():
             check_values(constraint)

@@ -92,7 +92,7 @@ def window_rows(model: Program, columns: Array, per_watt: Array) -> Rows:
 
 
 def honest(model: Program, levels: Array, evaluation: Evaluation) -> Array:
-    """Which entries of `x` a plan may set: the judge covers the testpoint, and that window holds."""
+    """Which entries of `x` a plan may set: the evaluator covers the testpoint, and that window holds."""
     fine, power_w = evaluation.covered[model.testpoint], model.instance.power_of(levels)
     windows = np.flatnonzero(fine & (model.server != ANY_SERVER))
     if len(windows):

@@ -1,7 +1,7 @@
 """Matrices that are free of units, and that a solver's tolerances cannot turn against a real plan.
 
 Every row is scaled to a largest coefficient of 1. What is then too small for a solver is dropped in the plan's
-favour, and a little slack is added. So the solver sees a relaxation, and the referee cuts off what is not real.
+favour, and a little slack is added. So the solver sees a relaxation, and `SolutionChecker` cuts off what is not real.
 """
 
 from __future__ import annotations

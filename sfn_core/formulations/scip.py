@@ -13,8 +13,8 @@ from ..problem.goal import Clock
 from ..support import resources
 from ..support.checks import Array
 from .matrices import Matrices, compile_model
-from .referee import Referee
 from .scip_model import ScipModel
+from .solution_checker import SolutionChecker
 from .watch import watch
 
 __all__ = ["Matrices", "compile_model", "optimise"]
@@ -23,16 +23,16 @@ MAX_MEMORY_MB = 3000
 OWN_MEMORY_SHARE = 0.5  # of what is free; SCIP's own count leaves out much of its LP solver's memory
 
 
-def optimise(referee: Referee, clock: Clock, seed: int, start: Array | None, nodes: int) -> str:
-    """Solve, leave the bound with the referee, and return SCIP's status."""
+def optimise(referee: SolutionChecker, clock: Clock, seed: int, start: Array | None, nodes: int) -> str:
+    """Solve, leave the bound with the solution checker, and return SCIP's status."""
     scaled = referee.scaled
     memory_mb = min(MAX_MEMORY_MB, OWN_MEMORY_SHARE * resources.free_bytes() / 2**20)
     scip = ScipModel(scaled, clock)
-    solver, judge = scip.solver, _Judge(referee, scip)
+    solver, handler = scip.solver, _EvaluatorAgrees(referee, scip)
     solver.includeConshdlr(
-        judge, "judge", "the evaluator", enfopriority=-9_000_000, chckpriority=-9_000_000, needscons=False
+        handler, "evaluator", "the evaluator", enfopriority=-9_000_000, chckpriority=-9_000_000, needscons=False
     )
-    # The judge is a constraint that SCIP cannot see into, so no reduction may rely on knowing them all.
+    # The evaluator is a constraint that SCIP cannot see into, so no reduction may rely on knowing them all.
     solver.setParams({
         "misc/allowstrongdualreds": False, "misc/allowweakdualreds": False, "misc/usesymmetry": 0,
         "constraints/components/maxprerounds": 0, "constraints/components/propfreq": -1,
@@ -55,9 +55,9 @@ def optimise(referee: Referee, clock: Clock, seed: int, start: Array | None, nod
     if not watch(solver.optimizeNogil, lambda: _interrupt(solver), lambda: clock.over or referee.incumbent.proved):
         return "stopped"
     if solver.getNSols():
-        judge.conscheck([], solver.getBestSol(), False)
-    if judge.error:
-        raise judge.error
+        handler.conscheck([], solver.getBestSol(), False)
+    if handler.error:
+        raise handler.error
     status, bound = scip.status, solver.getDualbound()
     if status == "infeasible" or abs(bound) < 1e19:
         referee.note_bound(math.inf if status == "infeasible" else bound, closed=status == "optimal")
@@ -70,23 +70,23 @@ def _interrupt(solver: Any) -> None:
         solver.interruptSolve()
 
 
-class _Judge(pyscipopt.Conshdlr):
+class _EvaluatorAgrees(pyscipopt.Conshdlr):
     """The constraint "evaluate agrees", checked after all others."""
 
-    def __init__(self, referee: Referee, scip: ScipModel) -> None:
-        self.referee, self.scip = referee, scip
+    def __init__(self, checker: SolutionChecker, scip: ScipModel) -> None:
+        self.checker, self.scip = checker, scip
         self.error: Exception | None = None
 
     def _decide(self, solution: Any, cut: bool, offer: bool = True) -> dict[str, Any]:
         """Exceptions cannot cross SCIP's C code, so one is kept, and the solve is ended."""
         try:
-            referee = self.referee
-            y, x = self.scip.values(solution, referee.form.y), self.scip.values(solution, referee.form.x)
+            checker = self.checker
+            y, x = self.scip.values(solution, checker.form.y), self.scip.values(solution, checker.form.x)
             if not cut:
-                return {"result": SCIP_RESULT.FEASIBLE if referee.accepts(y, x, offer) else SCIP_RESULT.INFEASIBLE}
-            rows = referee.judge(y, x)
+                return {"result": SCIP_RESULT.FEASIBLE if checker.accepts(y, x, offer) else SCIP_RESULT.INFEASIBLE}
+            rows = checker.check(y, x)
             if rows is not None:
-                self.scip.add(referee.block(rows), Clock())
+                self.scip.add(checker.block(rows), Clock())
             return {"result": SCIP_RESULT.FEASIBLE if rows is None else SCIP_RESULT.CONSADDED}
         except Exception as error:
             self.error = error
@@ -105,5 +105,5 @@ class _Judge(pyscipopt.Conshdlr):
         return self.consenfolp(constraints, nusefulconss, solinfeasible or objinfeasible)
 
     def conslock(self, constraint: Any, locktype: Any, nlockspos: int, nlocksneg: int) -> None:
-        for j in (*self.referee.form.y.flat, *self.referee.form.x):
+        for j in (*self.checker.form.y.flat, *self.checker.form.x):
             self.model.addVarLocksType(self.scip.variables[j], locktype, nlockspos + nlocksneg, nlockspos + nlocksneg)

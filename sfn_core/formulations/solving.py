@@ -21,7 +21,7 @@ from ..warmup import compile_kernels
 from . import rows
 from .backend import check_solver, optimise
 from .program import Program
-from .rules import Rules
+from .user_constraints import UserConstraints
 from .user_values import fill_own_variables
 
 SEARCH_SHARE = 0.1  # of the time, for each search
@@ -43,7 +43,7 @@ def solve(model: Program, solver: str, time_limit: float, seed: int) -> Result:
         incumbent.forget_plan()
     try:
         if model.added_constraints() or math.isfinite(model.cap_w):
-            rules = Rules(model, clock)
+            rules = UserConstraints(model, clock)
             incumbent.admits = rules.admits
             incumbent.offer(model.low, "start")
         search = _search(model, incumbent, rules, seed)
@@ -64,7 +64,7 @@ def solve(model: Program, solver: str, time_limit: float, seed: int) -> Result:
 
 
 def _search(
-    model: Program, incumbent: Incumbent, rules: Rules | None, seed: int, further: Array | None = None
+    model: Program, incumbent: Incumbent, rules: UserConstraints | None, seed: int, further: Array | None = None
 ) -> Search:
     """The annealer keeps the rows on levels. Testpoints that other rows need are made too populous to lose."""
     instance, goal, clock = model.instance, model.goal, incumbent.clock
@@ -90,7 +90,7 @@ def _search(
     return searches[0]
 
 
-def _show(model: Program, incumbent: Incumbent, rules: Rules | None) -> None:
+def _show(model: Program, incumbent: Incumbent, rules: UserConstraints | None) -> None:
     """Leave the plan in the model's variables."""
     levels, power_w = incumbent.levels, model.instance.power_of(incumbent.levels)
     x = rules.promises(levels) if rules else None

@@ -47,7 +47,7 @@ def best_window(
     and comes with the most promising.
     `on_air[t]` has a bit for each arrival rank on air.
     """
-    n, total, loudest = ZERO, 0.0, 0.0
+    n, total, strongest_signal = ZERO, 0.0, 0.0
     for word in range(on_air.shape[1]):
         bits = on_air[t, word]
         while bits:
@@ -55,7 +55,7 @@ def best_window(
             bits &= bits - ONE
             signal = links.gain[t, r] * power[links.station[t, r]]
             total += signal
-            loudest = max(loudest, signal)
+            strongest_signal = max(strongest_signal, signal)
             work.rank[np.uint64(n)], work.signal[np.uint64(n)], work.before[np.uint64(n + 1)] = r, signal, total
             n += 1
     work.rank[n] = 1 << 20
@@ -64,7 +64,7 @@ def best_window(
     down = links.delta * (losses.keep_interfering if sortable else losses.interfering_range[0])
     sure_loss = 0.0
     if sortable and len(losses.falls) and len(losses.rises):
-        sure_loss = loudest * min(losses.falls[0], links.delta * losses.rises[0])
+        sure_loss = strongest_signal * min(losses.falls[0], links.delta * losses.rises[0])
 
     last, count, best, ceiling = 0, 0, 0, -links.need - down * total
     for first in range(n):

@@ -59,7 +59,7 @@ def _plans(incumbent: Incumbent) -> int:
 
 def _near_a_proof(incumbent: Incumbent) -> bool:
     """Whether the rest of the time is better spent on the bound than on the search."""
-    near = incumbent.feasible and incumbent.lower_bound_w >= (1 - NEAR) * incumbent.power_w
+    near = incumbent.feasible and incumbent.lower_bound_w >= (1 - NEAR) * incumbent.cost
     return (
         near and incumbent.goal.least_power and not incumbent.proved and incumbent.instance.gain.size <= FEW_NODES_PAY
     )
@@ -89,9 +89,9 @@ def search_and_bound(run: Run) -> None:
 
         search.run(stop, math.inf, prove, min(HEAD_START_S * incumbent.instance.gain.size, 0.3 * clock.left_s))
         if _near_a_proof(incumbent) and not clock.over:
-            before_w = incumbent.power_w
+            before_w = incumbent.cost
             search.run(clock.part(0.05))
-            if incumbent.power_w < before_w:
+            if incumbent.cost < before_w:
                 search.run(clock.part(0.5))
             prover.prove(clock, threads=min(options.threads, MOST_PROVERS))
     finally:

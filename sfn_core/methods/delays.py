@@ -18,7 +18,7 @@ from .run import Run
 FIXED_SHARE = 0.12  # of the time goes to the faster search with no offsets, so that they can do no harm
 FIXED_NODES = 2000
 TIDY_SHARE = 0.04
-DOUBT = 0.001  # an offset is put to the judge if the search thinks that its loss is within this share of the people
+DOUBT = 0.001  # an offset is put to the evaluator if the search thinks that its loss is within this share of the people
 
 
 def search_with_delays(run: Run) -> None:

@@ -43,7 +43,7 @@ def branch_and_cut(run: Run) -> None:
 
 def _milp(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[str, Any]) -> None:
     instance, goal, levels = incumbent.instance, incumbent.goal, incumbent.levels
-    cap_w = incumbent.power_w if incumbent.feasible and goal.least_power else math.inf
+    cap_w = incumbent.cost if incumbent.feasible and goal.least_power else math.inf
     try:
         model = build(
             instance,

@@ -116,7 +116,7 @@ def search_neighbourhood(incumbent: Incumbent, options: Options, clock: Clock) -
     """Each station may go off, or one level up or down; a MILP solver finds the best such plan."""
     instance, centre = incumbent.instance, incumbent.levels
     low, high = instance.level_range()
-    cap_w = incumbent.power_w if incumbent.feasible else math.inf
+    cap_w = incumbent.cost if incumbent.feasible else math.inf
     ranges = low, np.minimum(high, centre + 1)
     try:
         model = build(

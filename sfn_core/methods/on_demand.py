@@ -17,7 +17,7 @@ from ..support import checks
 from ..support.errors import InputError
 from ..warmup import compile_kernels
 from . import start_offsets
-from .hunt import ATTEMPTS, ROUNDS, SAMPLED_LINKS, Hunt, ProtectedPlan
+from .protection_search import ATTEMPTS, ROUNDS, SAMPLED_LINKS, ProtectedPlan, ProtectionSearch
 
 __all__ = ["ATTEMPTS", "FAMILIES", "ROUNDS", "SAMPLED_LINKS", "STRATEGIES", "ProtectedPlan", "solve_for_protection"]
 
@@ -61,25 +61,25 @@ def solve_for_protection(
         if strategy not in ("all", "margin", "target"):
             raise InputError(f"With a reception, the strategies are 'margin' and 'target', not {strategy!r}.")
         reception, names = check_reception(reception).on(instance), names[:1]
-    hunt = Hunt(instance, level, drawing.checked(errors), target, checks.whole("seed", seed), reception)
+    search = ProtectionSearch(instance, level, drawing.checked(errors), target, checks.whole("seed", seed), reception)
     if start is not None:
         start_offsets(start, None)
-        hunt.last = instance.levels_of(getattr(start, "power_w", start), "start")
-        hunt.screen(hunt.last, "start", math.nan)
+        search.last = instance.levels_of(getattr(start, "power_w", start), "start")
+        search.screen(search.last, "start", math.nan)
     compile_kernels(tracked(instance, reception or Nominal()))
     protection(
         instance, instance.power_of(instance.level_range()[1]), reception, scenarios=1
     )  # these calls compile the other kernels
     if "risk" in names:
-        hunt.risk_search.at_risk(instance.level_range()[0], 1.0, 1.0)
-        hunt.risk_search.anneal(0.0, Clock(2e-3))
+        search.risk_search.at_risk(instance.level_range()[0], 1.0, 1.0)
+        search.risk_search.anneal(0.0, Clock(2e-3))
     clock = Clock(time_limit)
     try:
         for name in names:
-            hunt.run(name, clock.part(1 if name == names[-1] else 0.2))
-        return hunt.confirm(confidence)
+            search.run(name, clock.part(1 if name == names[-1] else 0.2))
+        return search.confirm(confidence)
     except KeyboardInterrupt:
-        hunt.hurried = True
-        if not hunt.trials:
-            hunt.screen(instance.level_range()[0] if hunt.last is None else hunt.last, "start", math.nan)
-        return hunt.confirm(confidence)
+        search.hurried = True
+        if not search.trials:
+            search.screen(instance.level_range()[0] if search.last is None else search.last, "start", math.nan)
+        return search.confirm(confidence)

@@ -27,7 +27,7 @@ def line(incumbent: Incumbent) -> str:
     verdict = f"bound {amount(incumbent.lower_bound_w, unit)}" if incumbent.feasible else "goal not met"
     return (
         f"{incumbent.instance.name}: {clock.elapsed_s:.0f}{limit} s, "
-        f"{amount(incumbent.power_w, unit)} covers {share:.2%}, {verdict}"
+        f"{amount(incumbent.cost, unit)} covers {share:.2%}, {verdict}"
     )
 
 

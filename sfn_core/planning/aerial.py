@@ -47,6 +47,18 @@ class Aerial:
         return np.where(crossed, self.cross_db, np.interp(off_axis, [self.beam_deg, self.back_deg], [0, back_db]))
 
 
+def checked_aerial(aerial: Any) -> Aerial | None:
+    """`aerial` itself, if it is one or None."""
+    if not isinstance(aerial, Aerial | None):
+        raise InputError(f"aerial must be an Aerial(), or None for one with no direction, not {aerial!r}.")
+    return aerial
+
+
+def checked_time_percent(percent: Any) -> float | None:
+    """The share of the time for which interference is predicted, or None."""
+    return None if percent is None else checks.number("interference_time_percent", percent, 1, 50)
+
+
 def enhancement_db(distance_km: Array, height_m: Array, budget: LinkBudget, time_percent: float) -> Array:
     """How far the field for `time_percent` of the time exceeds the median, by P.1812 over rolling, inland ground.
 
@@ -75,8 +87,6 @@ def link_arrays(
     """The link arguments of `Instance.from_arrays`, and further variables. `rare_field` is for interference."""
     loss_db, more = np.zeros((1, len(ours))), {}
     if aerial is not None:
-        if not isinstance(aerial, Aerial):
-            raise InputError(f"aerial must be an Aerial(), or None for one with no direction, not {aerial!r}.")
         aim = np.where(ours, field + 10 * np.log10(np.maximum(today_w, 1e-30)), -np.inf).argmax(axis=1)
         loss_db = aerial.loss_db(testpoint_km, station_km, aim, polarisation, budget.frequency_mhz)
         more["aerial_loss_db"] = (("testpoint", "station"), loss_db[:, ours].astype(np.float32))

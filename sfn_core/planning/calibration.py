@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from ..problem.holding import todays_power
 from ..problem.instance import Instance, check_instance
 from ..problem.scenarios import HistogramErrors
+from ..problem.station_limits import todays_power
 from ..problem.uncertainty import Multiband
 from ..support.atomic import PathLike
 from ..support.checks import Array

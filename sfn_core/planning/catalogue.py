@@ -59,7 +59,7 @@ def load_instance(source: PathLike) -> Instance:
         hint = f" Did you mean {close[0]!r}?" if close and not _recipe(f"{source}{TERRAIN}") else ""
         raise InputError(
             f"{str(source)!r} is neither a file nor a built-in instance.{hint} The names: {', '.join(_recipes())}; "
-            f"add {TERRAIN!r} for real ground. For any other region or size, use generate, like generate('sicilia', "
+            f"add {TERRAIN!r} for real terrain. For any other region or size, use generate, like generate('sicilia', "
             "200)."
         )
     path = single_file(path, netcdf.MAX_BYTES, (".nc", ".npz"))

@@ -52,26 +52,44 @@ class OverTerrain:
         budget: LinkBudget,
     ) -> None:
         self.terrain, self.budget, self.territory = terrain, budget, territory
-        self._radio(terrain.time_percent)
-        testpoint_km, ones = np.ascontiguousarray(territory.testpoint_km), np.ones(len(territory.population))
-        self.ground = rasters.ground_of(terrain, territory.plane, np.vstack([station_km, testpoint_km]))
+        self.stations = stations
+        self.report: dict[str, Any] = {}
+        self._radio(terrain.time_percent)  # checks the arguments before the ground is read
+        self.ground = rasters.ground_of(terrain, territory.plane, np.vstack([station_km, territory.testpoint_km]))
         site_m = column(stations, "site_height_m", np.nan)
-        above_m = column(stations, "antenna_altitude_m", np.nan) - np.fmax(
-            site_m, self.ground.at(self.ground.height_m, station_km)
-        )
-        self.antenna_m = column(stations, "antenna_height_m", above_m)
+        raster_m = self.ground.at(self.ground.height_m, station_km)
+        above_ground_m = column(stations, "antenna_altitude_m", np.nan) - np.fmax(site_m, raster_m)
+        self.antenna_m = column(stations, "antenna_height_m", above_ground_m)
+        self.senders = paths.Sites(station_km, column(stations, "lat", 0), np.maximum(self.antenna_m, 1), site_m)
+        self.receivers = self._receivers(territory)
         self._warn(stations, self.antenna_m < 0, "have antennas below the raster's ground, and were given 1 m.")
-        sunk = self.ground.at(self.ground.height_m, station_km) - site_m
         self._warn(
             stations,
-            sunk > 300,
+            raster_m - site_m > 300,
             "have site heights over 300 m below the raster's; check their positions, and both units.",
         )
-        self.senders = paths.Sites(station_km, column(stations, "lat", 0), np.maximum(self.antenna_m, 1), site_m)
-        self.receivers = paths.Sites(
-            testpoint_km, territory.plane.latlon(testpoint_km)[0], budget.rx_height_m * ones, np.nan * ones
+        self._warn_if_people_at_sea(territory)
+
+    def fields(self, receivers: geo.Territory, time_percent: float | None) -> tuple[Array, Array | None]:
+        """As `prediction.FieldSource` says."""
+        self.receivers = self._receivers(receivers)
+        pattern_db = pattern_loss_db(self.stations, receivers)
+        median, self.report = self.median()
+        return median - pattern_db, None if time_percent is None else self.field(time_percent)[0] - pattern_db
+
+    def record(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The counts of the last prediction, and the relief for maps."""
+        return {"propagation": "ITU-R P.1812-6", "terrain": self.report}, relief(
+            self.ground, self.territory.testpoint_km
         )
-        flags = self.ground.at(self.ground.flags, testpoint_km)
+
+    def _receivers(self, territory: geo.Territory) -> paths.Sites:
+        km = np.ascontiguousarray(territory.testpoint_km)
+        height_m = np.full(len(km), float(self.budget.rx_height_m))
+        return paths.Sites(km, territory.plane.latlon(km)[0], height_m, np.full(len(km), np.nan))
+
+    def _warn_if_people_at_sea(self, territory: geo.Territory) -> None:
+        flags = self.ground.at(self.ground.flags, territory.testpoint_km)
         at_sea, below = (
             territory.population @ (flags & flag > 0) / territory.population.sum()
             for flag in (paths.OVER_SEA, paths.BELOW_SEA)

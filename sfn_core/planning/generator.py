@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..problem.instance import LIGHT_KM_PER_US, MAX_LEVELS, Instance, check_size
 from ..support import checks
 from ..support.checks import Array
 from . import geo, italy
-from .aerial import Aerial, enhancement_db, link_arrays
+from .aerial import Aerial, checked_aerial, checked_time_percent, enhancement_db, link_arrays
 from .propagation import hata
 from .propagation.budget import LinkBudget, Mode
 from .readers import geonames
@@ -36,6 +36,46 @@ KINDS = (
 OTHER_ERP_W, OTHER_HEIGHT_M = 4096, 200
 
 
+class FlatLand:
+    """Some regions with no terrain: people around GeoNames' places, and extended Hata. `italy.Land` is its twin."""
+
+    decimals = 2  # fields are rounded, so that the last bits of a logarithm do not matter
+    synthetic = "Stations and propagation are synthetic"
+
+    def __init__(self, regions: Sequence[str], pixel_km: float) -> None:
+        places = geonames.italian_places()
+        inside = places["region"].isin(regions)
+        self.territory = geo.spread(
+            places[inside], pixel_km, geonames.on_italian_land, geonames.CREDIT, places[~inside]
+        )
+
+    def sites(self, kinds: Sequence[Kind], rng: np.random.RandomState) -> tuple[Array, Array]:
+        """Each station's position in km, and its antenna's height in m."""
+        station_km = _spread_out_sites(self.territory, kinds, rng)
+        return station_km, np.array([round(rng.uniform(*kind.height_m)) for kind in kinds], float)
+
+    def field(self, station_km: Array, masts_m: Array, budget: LinkBudget, time_percent: float = 50) -> Array:
+        """The field in dB(µV/m) for 1 kW ERP, (testpoint, station)."""
+        return empirical_field(self.territory.testpoint_km, station_km, masts_m, budget, time_percent)
+
+    def relief(self) -> dict[str, Any]:
+        """Flat land has none to draw."""
+        return {}
+
+
+class Stations(NamedTuple):
+    """The stations of a generated network."""
+
+    kinds: list[Kind]
+    km: Array
+    height_m: Array
+
+    @property
+    def max_erp_w(self) -> Array:
+        """Each station's highest power."""
+        return np.array([kind.max_erp_w for kind in self.kinds], float)
+
+
 def generate(
     region: str | Sequence[str],
     n_stations: int = 60,
@@ -54,117 +94,145 @@ def generate(
     interference_time_percent: float | None = None,
     other_stations: int = 0,
 ) -> Instance:
-    """An instance on one or several regions. The same arguments always give the same instance.
-
-    Each station has `n_levels` powers up to the maximum of its kind: 3 dB apart (`ladder="db"`) or evenly
-    spaced in watts (`"watts"`, as in the paper). `terrain_loss_db` is taken off every link, since the
-    empirical model knows no hills.
-
-    terrain: P.1812 over the real ground, with the census's people and stations on hilltops. The loss and the
-        shadowing then stand for the relief and the clutter that a 30″ grid cannot show.
-    aerial, interference_time_percent: as in `build_network`; every station's maximum stands for today's power.
-    other_stations: masts of other networks on the same channel, 60 to 150 km beyond the territory.
-    """
-    places = geonames.italian_places()
-    known = sorted(set(places["region"]))
-    regions = [
-        checks.choice("region", r, known) for r in (region if isinstance(region, list | tuple) and region else [region])
-    ]
-    n_stations, n_levels, seed = (
-        checks.whole("n_stations", n_stations, 1),
-        checks.at_most("n_levels", checks.whole("n_levels", n_levels, 1), MAX_LEVELS - 1),
-        checks.whole("seed", seed),
-    )
-    pixel_km, inside = checks.number("pixel_km", pixel_km, 0.5, 100), places["region"].isin(regions)
-    steps = np.arange(1, n_levels + 1)
-    rungs = 2.0 ** (steps - n_levels) if checks.choice("ladder", ladder, ("db", "watts")) == "db" else steps / n_levels
+    """Generate an instance on one or several regions of Italy."""
+    recipe = _checked_recipe(region, n_stations, pixel_km, seed, mode, n_levels, ladder, shadowing_db, terrain_loss_db)
+    recipe |= _checked_options(terrain, aerial, interference_time_percent, other_stations)
+    coverage = checks.share("coverage", coverage)
     budget = LinkBudget(Mode.dvb_t2(mode))
-    land, others = italy.Land(regions, pixel_km) if terrain else None, checks.whole("other_stations", other_stations)
-    territory = (
-        land.territory
-        if land
-        else geo.spread(places[inside], pixel_km, geonames.on_italian_land, geonames.CREDIT, places[~inside])
-    )
-    check_size(len(territory.population), n_stations + others)
-    percent = (
-        None
-        if interference_time_percent is None
-        else checks.number("interference_time_percent", interference_time_percent, 1, 50)
-    )
+    rng = np.random.RandomState(recipe["seed"] % 2**32)  # the one NumPy generator whose stream never changes
 
-    rng = np.random.RandomState(seed % 2**32)  # the one NumPy generator whose stream never changes
-    counts = [max(1, round(KINDS[0].share * n_stations)), round(KINDS[1].share * n_stations)]
-    kinds = [kind for kind, n in zip(KINDS, [*counts, n_stations - sum(counts)], strict=True) for _ in range(n)]
-    if land:
-        station_km, height_m = land.sites(kinds, rng)
-    else:
-        station_km = _sites(territory, kinds, rng)
-        height_m = np.array([round(rng.uniform(*kind.height_m)) for kind in kinds], float)
-    distance_km = geo.distances_km(territory.testpoint_km, station_km)
-    field = (
-        land.field(station_km, height_m, budget)
-        if land
-        else hata.field_dbuv_m(distance_km, height_m, budget.frequency_mhz)
-    )
-    rise_db = np.zeros((len(field), 0))
-    if percent is not None:
-        rise_db = (
-            land.field(station_km, height_m, budget, percent) - field
-            if land
-            else enhancement_db(distance_km, height_m, budget, percent)
-        )
-    field -= checks.number("terrain_loss_db", terrain_loss_db, -30, 60)
-    field += hata.shadowing_db(
-        territory.testpoint_km, n_stations, rng, checks.number("shadowing_db", shadowing_db, 0, 20)
-    )
-    recipe = {"region": regions, "n_stations": n_stations, "pixel_km": pixel_km, "seed": seed, "mode": mode}
-    recipe |= {"n_levels": n_levels, "ladder": ladder, "shadowing_db": shadowing_db, "terrain_loss_db": terrain_loss_db}
-    further = {
-        "terrain": bool(terrain),
-        "aerial": aerial and asdict(aerial),
-        "interference_time_percent": percent,
-        "other_stations": others,
-    }
-    recipe |= {key: value for key, value in further.items() if value}
-    other_km = _beyond(territory.testpoint_km, others, rng)
-    away_km, high_m = geo.distances_km(territory.testpoint_km, other_km), np.full(others, OTHER_HEIGHT_M)
-    field = np.hstack([field, hata.field_dbuv_m(away_km, high_m, budget.frequency_mhz) - terrain_loss_db])
-    field = field.round(1 if land else 2)  # so that the last bits of a logarithm do not matter
-    rare = None
-    if percent is not None:
-        rare = field + np.hstack([rise_db, enhancement_db(away_km, high_m, budget, percent)]).round(1)
-    most_w = np.array([kind.max_erp_w for kind in kinds] + [OTHER_ERP_W] * others, float)
-    links, more = link_arrays(
-        field, rare, np.arange(len(most_w)) < n_stations, most_w, budget, aerial, territory.testpoint_km,
-        np.vstack([station_km, other_km]), np.full(len(most_w), "H"),
-    )  # fmt: skip
+    # People
+    land = (italy.Land if terrain else FlatLand)(recipe["region"], recipe["pixel_km"])
+    territory = land.territory
+    check_size(len(territory.population), recipe["n_stations"] + recipe.get("other_stations", 0))
+
+    # Sites
+    kinds = station_kinds(recipe["n_stations"])
+    stations = Stations(kinds, *land.sites(kinds, rng))
+
+    # Propagation
+    shadowing = hata.shadowing_db(territory.testpoint_km, len(kinds), rng, shadowing_db)
+    other_km = _beyond(territory.testpoint_km, recipe.get("other_stations", 0), rng)
+    links, link_variables = predict_links(land, territory.testpoint_km, stations, other_km, recipe, shadowing)
+
+    # The link budget gives the noise, the threshold and the guard interval.
     instance = Instance.from_arrays(
-        delay_us=distance_km / LIGHT_KM_PER_US,
+        **links,
+        **budget.instance_arguments(),  # type: ignore[arg-type]
+        delay_us=geo.distances_km(territory.testpoint_km, stations.km) / LIGHT_KM_PER_US,
         population=territory.population,
-        power_levels_w=np.outer([kind.max_erp_w for kind in kinds], [0, *rungs]),
-        name=name or "+".join(regions),
+        power_levels_w=np.outer(stations.max_erp_w, level_shares(recipe["n_levels"], ladder)),
+        name=name or "+".join(recipe["region"]),
         station_names=[f"{kind.name} {s}" for s, kind in enumerate(kinds)],
-        station_km=station_km,
+        station_km=stations.km,
         testpoint_km=territory.testpoint_km,
         metadata={
             **territory.metadata(),
-            "credit": f"{territory.credit}. Stations {'' if land else 'and propagation '}are synthetic",
+            "credit": f"{territory.credit}. {land.synthetic}",
             "mode": budget.mode.name,
-            "coverage": checks.share("coverage", coverage),
+            "coverage": coverage,
             "recipe": recipe,
         },
-        **links,
-        **budget.instance_arguments(),  # type: ignore[arg-type]
     )
-    lat, lon = territory.plane.latlon(station_km)
-    sites = {"station_lat": lat, "station_lon": lon, "antenna_height_m": height_m}
-    extras = (
-        territory.variables()
-        | more
-        | (land.relief() if land else {})
-        | {key: ("station", values) for key, values in sites.items()}
+    for_maps = territory.variables() | link_variables | land.relief() | _site_variables(territory, stations, other_km)
+    return Instance(instance.data.assign(for_maps), instance.metadata)
+
+
+def station_kinds(n_stations: int) -> list[Kind]:
+    """Masts first, of which there is at least one, then towers, and then relays."""
+    masts = max(1, round(KINDS[0].share * n_stations))
+    towers = round(KINDS[1].share * n_stations)
+    return [KINDS[0]] * masts + [KINDS[1]] * towers + [KINDS[2]] * (n_stations - masts - towers)
+
+
+def level_shares(n_levels: int, ladder: str = "db") -> Array:
+    """Off, and then `n_levels` shares of a station's maximum: 3 dB apart ("db"), or evenly spaced ("watts")."""
+    steps = np.arange(1, n_levels + 1)
+    return np.r_[0, 2.0 ** (steps - n_levels) if ladder == "db" else steps / n_levels]
+
+
+def empirical_field(at_km: Array, station_km: Array, masts_m: Array, budget: LinkBudget, time_percent: float) -> Array:
+    """Extended Hata, raised for less than half of the time."""
+    distance_km = geo.distances_km(at_km, station_km)
+    median = hata.field_dbuv_m(distance_km, masts_m, budget.frequency_mhz)
+    return median if time_percent == 50 else median + enhancement_db(distance_km, masts_m, budget, time_percent)
+
+
+def predict_links(
+    land: Any, at_km: Array, stations: Stations, other_km: Array, recipe: dict[str, Any], shadowing_db: Any = 0.0
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The link arguments of `Instance.from_arrays` for the testpoints of `land`, and further variables."""
+    budget = LinkBudget(Mode.dvb_t2(recipe["mode"]))
+
+    def fields(time_percent: float) -> Array:
+        own = land.field(stations.km, stations.height_m, budget, time_percent)
+        other = empirical_field(at_km, other_km, np.full(len(other_km), OTHER_HEIGHT_M), budget, time_percent)
+        return np.hstack([own, other])
+
+    predicted = fields(50)
+    field = predicted - recipe["terrain_loss_db"]
+    field[:, : len(stations.km)] += shadowing_db
+    field = field.round(land.decimals)
+    rare_field = None
+    if "interference_time_percent" in recipe:
+        rare_field = field + (fields(recipe["interference_time_percent"]) - predicted).round(1)
+    max_erp_w = np.r_[stations.max_erp_w, np.full(len(other_km), OTHER_ERP_W)]
+    return link_arrays(
+        field,
+        rare_field,
+        ours=np.arange(len(max_erp_w)) < len(stations.km),
+        today_w=max_erp_w,
+        budget=budget,
+        aerial=Aerial(**recipe["aerial"]) if "aerial" in recipe else None,
+        testpoint_km=at_km,
+        station_km=np.vstack([stations.km, other_km]),
+        polarisation=np.full(len(max_erp_w), "H"),
     )
-    return Instance(instance.data.assign(extras), instance.metadata)
+
+
+def _checked_recipe(
+    region: Any,
+    n_stations: Any,
+    pixel_km: Any,
+    seed: Any,
+    mode: str,
+    n_levels: Any,
+    ladder: Any,
+    shadowing_db: Any,
+    terrain_loss_db: Any,
+) -> dict[str, Any]:
+    """The arguments of `generate` that every instance records."""
+    known = sorted(set(geonames.italian_places()["region"]))
+    regions = region if isinstance(region, list | tuple) and region else [region]
+    return {
+        "region": [checks.choice("region", name, known) for name in regions],
+        "n_stations": checks.whole("n_stations", n_stations, 1),
+        "pixel_km": checks.number("pixel_km", pixel_km, 0.5, 100),
+        "seed": checks.whole("seed", seed),
+        "mode": mode,
+        "n_levels": checks.at_most("n_levels", checks.whole("n_levels", n_levels, 1), MAX_LEVELS - 1),
+        "ladder": checks.choice("ladder", ladder, ("db", "watts")),
+        "shadowing_db": checks.number("shadowing_db", shadowing_db, 0, 20),
+        "terrain_loss_db": checks.number("terrain_loss_db", terrain_loss_db, -30, 60),
+    }
+
+
+def _checked_options(terrain: Any, aerial: Any, time_percent: Any, other_stations: Any) -> dict[str, Any]:
+    """Those that it records only where they are set."""
+    options = {
+        "terrain": bool(terrain),
+        "aerial": checked_aerial(aerial) and asdict(aerial),
+        "interference_time_percent": checked_time_percent(time_percent),
+        "other_stations": checks.whole("other_stations", other_stations),
+    }
+    return {key: value for key, value in options.items() if value}
+
+
+def _site_variables(territory: geo.Territory, stations: Stations, other_km: Array) -> dict[str, Any]:
+    lat, lon = territory.plane.latlon(stations.km)
+    columns = {"station_lat": lat, "station_lon": lon, "antenna_height_m": stations.height_m}
+    variables: dict[str, Any] = {key: ("station", values) for key, values in columns.items()}
+    return variables | ({"foreign_km": (("foreign", "axis"), other_km)} if len(other_km) else {})
 
 
 def _beyond(testpoint_km: Array, count: int, rng: np.random.RandomState) -> Array:
@@ -174,7 +242,7 @@ def _beyond(testpoint_km: Array, count: int, rng: np.random.RandomState) -> Arra
     return testpoint_km[(testpoint_km @ outward.T).argmax(axis=0)] + outward * rng.uniform(60, 150, (count, 1))
 
 
-def _sites(territory: geo.Territory, kinds: list[Kind], rng: np.random.RandomState) -> Array:
+def _spread_out_sites(territory: geo.Territory, kinds: Sequence[Kind], rng: np.random.RandomState) -> Array:
     """Each site is the loneliest of a few candidates on land, so that stations do not bunch."""
     sites = np.empty((len(kinds), 2))
     odds = {kind: np.cumsum(territory.population**kind.pull) for kind in KINDS}

@@ -1,4 +1,4 @@
-"""Italy's real ground and census, at 30″, and synthetic stations placed on it as real ones are."""
+"""Italy's real terrain and census, at 30″, and synthetic stations placed on it as real ones are."""
 
 from __future__ import annotations
 
@@ -48,6 +48,9 @@ def frozen() -> dict[str, Array]:
 
 class Land:
     """Some regions, with their people on pixels."""
+
+    decimals = 1  # fields are rounded, so that the last bits of a logarithm do not matter
+    synthetic = "Stations are synthetic"
 
     def __init__(self, regions: Sequence[str], pixel_km: float) -> None:
         data, places = frozen(), geonames.italian_places()

@@ -10,17 +10,17 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
 
-from ..problem.instance import LIGHT_KM_PER_US, LISTED, MAX_LEVELS, Instance, check_size
-from ..problem.sense import doubt_today
+from ..problem.instance import LISTED, MAX_LEVELS, Instance, check_size
+from ..problem.plausibility import warn_if_today_covers_few
 from ..support import checks
 from ..support.atomic import PathLike
 from ..support.checks import Array
 from ..support.errors import DataWarning, InputError
 from . import fading, geo
-from .aerial import Aerial, enhancement_db, link_arrays
+from .aerial import Aerial, checked_aerial, checked_time_percent
 from .fading import column
 from .frequency import tuned_budget
-from .propagation import hata
+from .prediction import Empirical, FieldSource, Given, Predictor
 from .propagation.budget import LinkBudget
 from .readers.numbers import parse
 from .readers.rasters import Terrain
@@ -53,95 +53,97 @@ def build_network(
         Your own `field_dbuv_m` then has their columns after the stations'.
     outside: stations outside the area serve other people, so they are "fixed" at today's power; or "free".
     """
-    budget = budget or LinkBudget()
-    n_levels = checks.at_most("n_levels", checks.whole("n_levels", n_levels, 1), MAX_LEVELS - 1)
-    steps = np.arange(1 - n_levels, 1) * checks.number("step_db", step_db, 0, 30, above=True)
     if terrain is not None and field_dbuv_m is not None:
         raise InputError("Give terrain or field_dbuv_m, not both.")
     if not isinstance(territory, geo.Territory):
         raise InputError("territory must come from read_population or geonames_population.")
+    level_shares = _level_shares(n_levels, step_db)
+    coverage = checks.share("coverage", coverage)
+    aerial = checked_aerial(aerial)
+    time_percent = checked_time_percent(interference_time_percent)
+
+    stations, kept = _usable_stations(stations, other_networks, incomplete, terrain, field_dbuv_m)
+    ours = column(stations, "other_network", 0) == 0
+    check_size(len(territory.population), len(stations))
+    budget = tuned_budget(budget or LinkBudget(), stations, ours)
+    station_km = territory.plane.km(stations["lat"], stations["lon"])
+    fixed = _outside(stations[ours], station_km[ours], territory, outside) | (column(stations, "fixed", 0)[ours] > 0)
+
+    source: FieldSource
+    if terrain is not None:
+        terrain = terrain if isinstance(terrain, Terrain) else Terrain(terrain)
+        source = fading.OverTerrain(terrain, stations, station_km, territory, budget)
+    elif field_dbuv_m is not None:
+        field = _given(field_dbuv_m, (len(territory.population), len(kept)), budget)[:, kept]
+        source = Given(stations, budget, ground_m, field)
+    else:
+        source = Empirical(stations, budget, ground_m)
+
+    predictor = Predictor(stations, source, budget, aerial, time_percent)
+    network = _assemble(predictor, territory, level_shares, name, coverage)
+    warn_if_today_covers_few(network, predictor.today_w[ours])
+    return network.hold(fixed=fixed) if fixed.any() else network
+
+
+def _level_shares(n_levels: int, step_db: float) -> Array:
+    """Off, and then each level as a share of a station's maximum."""
+    n_levels = checks.at_most("n_levels", checks.whole("n_levels", n_levels, 1), MAX_LEVELS - 1)
+    levels_db = np.arange(1 - n_levels, 1) * checks.number("step_db", step_db, 0, 30, above=True)
+    return np.r_[0, 10 ** (levels_db / 10)]
+
+
+def _usable_stations(
+    stations: pd.DataFrame, other_networks: pd.DataFrame | None, incomplete: str, terrain: Any, field_dbuv_m: Any
+) -> tuple[pd.DataFrame, Array]:
+    """Our stations and then the other networks', without the incomplete ones; and which rows were kept."""
     if other_networks is not None:
         _complete(other_networks, ["lat", "lon"], incomplete, False)
         stations = pd.concat([stations, other_networks.assign(other_network=True)], ignore_index=True)
     needed = ["lat", "lon", "max_erp_w"] + ["antenna_height_m"] * (field_dbuv_m is None)
-    stations = stations[kept := _complete(stations, needed, incomplete, terrain is not None)]
-    if not (ours := column(stations, "other_network", 0) == 0).any():
+    kept = _complete(stations, needed, incomplete, terrain is not None)
+    if column(stations[kept], "other_network", 0).all():
         raise InputError("Every station is marked as another network's.")
-    budget = tuned_budget(budget, stations, ours)
-    check_size(len(territory.population), len(stations))
-    station_km = territory.plane.km(stations["lat"], stations["lon"])
-    distance_km = geo.distances_km(territory.testpoint_km, station_km)
-    fixed = _outside(stations[ours], station_km[ours], territory, outside) | (column(stations, "fixed", 0)[ours] > 0)
-    metadata: dict[str, Any] = {
-        "mode": budget.mode.name,
-        "coverage": checks.share("coverage", coverage),
-        "budget": asdict(budget),
-    }
-    percent = (
-        None
-        if interference_time_percent is None
-        else checks.number("interference_time_percent", interference_time_percent, 1, 50)
-    )
-    antenna_m, extras, rare = column(stations, "antenna_height_m", np.nan), territory.variables(), None
-    above_m = (
-        0
-        if ground_m is None
-        else np.fmax(column(stations, "site_height_m", np.nan) - checks.number("ground_m", ground_m), 0)
-    )
-    if field_dbuv_m is not None:
-        field = _given(field_dbuv_m, (len(territory.population), len(kept)), budget)[:, kept]
-        metadata["propagation"] = "the user's predictions"
-    elif terrain is not None:
-        over = fading.OverTerrain(
-            terrain if isinstance(terrain, Terrain) else Terrain(terrain), stations, station_km, territory, budget
-        )
-        (field, report), antenna_m = over.median(), over.antenna_m
-        rare = None if percent is None else over.field(percent)[0]
-        metadata |= {"propagation": "ITU-R P.1812-6", "terrain": report}
-        extras |= fading.relief(over.ground, territory.testpoint_km)
-    else:
-        field = hata.field_dbuv_m(
-            distance_km, np.minimum(antenna_m + above_m, 1200), budget.frequency_mhz, budget.rx_height_m
-        )
-        metadata["propagation"] = "extended Hata"
-    if percent is not None and rare is None:
-        rare = field + enhancement_db(distance_km, antenna_m + above_m, budget, percent)
-    pattern_db = fading.pattern_loss_db(stations, territory) if field_dbuv_m is None else 0
+    return stations[kept], kept
 
-    max_erp_w = column(stations, "max_erp_w", np.nan)
-    today_w, static_us = column(stations, "current_erp_w", max_erp_w), column(stations, "delay_us", 0.0)
-    sides = np.array(stations.get("polarisation", [""] * len(stations)), object)
-    links, more = link_arrays(
-        field - pattern_db, None if rare is None else rare - pattern_db, ours, today_w, budget, aerial,
-        territory.testpoint_km, station_km, sides,
-    )  # fmt: skip
-    metadata |= {
-        key: value
-        for key, value in (("aerial", aerial and asdict(aerial)), ("interference_time_percent", percent))
-        if value
-    }
+
+def _assemble(
+    predictor: Predictor, territory: geo.Territory, level_shares: Array, name: str, coverage: float
+) -> Instance:
+    """Predict the links, and keep with them what maps, exports and calibration need."""
+    budget = predictor.budget
+    own = predictor.stations[predictor.ours]
+    links, link_variables = predictor.links(territory)
+    source_metadata, source_variables = predictor.source.record()
+    metadata = territory.metadata() | {"mode": budget.mode.name, "coverage": coverage, "budget": asdict(budget)}
+    metadata |= source_metadata
+    if predictor.aerial:
+        metadata["aerial"] = asdict(predictor.aerial)
+    if predictor.interference_time_percent:
+        metadata["interference_time_percent"] = predictor.interference_time_percent
     instance = Instance.from_arrays(
-        delay_us=(distance_km / LIGHT_KM_PER_US + static_us)[:, ours],
-        population=territory.population,
-        power_levels_w=np.outer(max_erp_w[ours], [0, *10 ** (steps / 10)]),
-        name=name,
-        station_names=stations["name"][ours],
-        station_km=station_km[ours],
-        testpoint_km=territory.testpoint_km,
-        must_stay_on=column(stations, "must_stay_on", 0.0)[ours],
-        metadata=territory.metadata() | metadata,
         **links,
         **budget.instance_arguments(),  # type: ignore[arg-type]
+        population=territory.population,
+        power_levels_w=np.outer(column(own, "max_erp_w", np.nan), level_shares),
+        name=name,
+        station_names=own["name"],
+        station_km=territory.plane.km(own["lat"], own["lon"]),
+        testpoint_km=territory.testpoint_km,
+        must_stay_on=column(own, "must_stay_on", 0.0),
+        metadata=metadata,
     )
-    sites = {"station_lat": column(stations, "lat", 0), "station_lon": column(stations, "lon", 0)}
-    sites |= {"antenna_height_m": antenna_m, "current_power_w": today_w}
-    extras |= more | {key: ("station", values[ours]) for key, values in sites.items()} | _listed(stations[ours])
-    instance = Instance(instance.data.assign(extras), instance.metadata)
-    doubt_today(instance, today_w[ours])
-    return instance.hold(fixed=fixed) if fixed.any() else instance
+    sites = {
+        "station_lat": ("station", column(own, "lat", 0)),
+        "station_lon": ("station", column(own, "lon", 0)),
+        "antenna_height_m": ("station", predictor.source.antenna_m[predictor.ours]),
+        "current_power_w": ("station", predictor.today_w[predictor.ours]),
+    }
+    variables = territory.variables() | source_variables | link_variables | sites | _listed(own)
+    return Instance(instance.data.assign(variables), instance.metadata)
 
 
 def _given(field_dbuv_m: Any, shape: tuple[int, int], budget: LinkBudget) -> Array:
+    """The user's fields, checked. Those that were made from losses are moved to the budget's frequency."""
     field = checks.array("field_dbuv_m", np.maximum(field_dbuv_m, -999), shape, "(testpoint, station)", signed=True)
     return field + 20 * np.log10(
         budget.frequency_mhz / (getattr(field_dbuv_m, "loss_at_mhz", None) or budget.frequency_mhz)
@@ -162,6 +164,7 @@ def _listed(stations: pd.DataFrame) -> dict[str, Any]:
 
 
 def _complete(stations: pd.DataFrame, needed: list[str], incomplete: str, has_terrain: bool) -> Array:
+    """Which stations have all the `needed` columns."""
     checks.choice("incomplete", incomplete, ("error", "drop"))
     if not isinstance(stations, pd.DataFrame) or stations.empty or not {"name", *needed} <= set(stations):
         raise InputError(

@@ -22,7 +22,7 @@ _HEADINGS = {
     "on_air": ("On air", "{:,.0f}"),
     "switched_off": ("Switched off", "{:,.0f}"),
     "price": ("Price of robustness", "{:.1%}"),
-    "gap": ("Proved gap", "{:.1%}"),
+    "gap": ("Optimality gap", "{:.1%}"),
     "nominal_coverage": ("Coverage as predicted", "{:.2%}"),
     "worst_coverage": ("Coverage, own worst case", "{:.2%}"),
     "protection": ("Protection", "{:.1%}"),
@@ -73,7 +73,7 @@ def table(frame: pd.DataFrame) -> pd.DataFrame:
     if frame.attrs.get("by_location"):  # a Reception has no worst case
         headings |= {
             "nominal_coverage": ("Coverage, paper's model", "{:.2%}"),
-            "worst_coverage": ("Coverage, own judge", "{:.2%}"),
+            "worst_coverage": ("Coverage, own model", "{:.2%}"),
         }
     shown = {
         heading: frame[key].map(form.format, na_action="ignore")

@@ -19,7 +19,7 @@ from .style import GREY, YELLOW, axes, plain
 
 def sketch(instance: Instance, power_w: Any, uncertainty: CoverageModel | None = None, ax: Any = None) -> Any:
     """A small network from the side, west to east: each station's power, and which testpoints are covered."""
-    ax, judged = axes(ax, (7.5, 2.6)), evaluate(instance, power_w, uncertainty)
+    ax, seen = axes(ax, (7.5, 2.6)), evaluate(instance, power_w, uncertainty)
     stations, towns = (instance.data[f"{name}_km"].values[:, 0] for name in ("station", "testpoint"))
     for x, name, watts in zip(stations, instance.data["station_name"].values, power_w, strict=True):
         ax.plot([x, x], [0, 1], color="black" if watts else GREY, lw=1.5)
@@ -37,14 +37,14 @@ def sketch(instance: Instance, power_w: Any, uncertainty: CoverageModel | None =
         towns,
         0.15 + 0 * towns,
         120 + 500 * instance.population / instance.population.max(),
-        colours[judged.cause],
+        colours[seen.cause],
         "s",
         ec="black",
         zorder=3,
     )
     for t, (x, people) in enumerate(zip(towns, instance.population, strict=True)):
         ax.text(x, 0.42, f"testpoint {t}\n{people:,.0f} people", ha="center", fontsize=8)
-    ax.set(xlabel="km", ylim=(-0.05, 1.5), yticks=[], title=f"{sum(power_w):g} W covers {judged.coverage:.0%}")
+    ax.set(xlabel="km", ylim=(-0.05, 1.5), yticks=[], title=f"{sum(power_w):g} W covers {seen.coverage:.0%}")
     ax.spines["left"].set_visible(False)
     keys = [Line2D([], [], ls="", marker="s", mfc=colour, mec="black", label=name) for name, colour in CAUSES.items()]
     ax.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, -0.3), ncols=3, frameon=False, fontsize=8)

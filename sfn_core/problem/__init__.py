@@ -1,1 +1,1 @@
-"""The problem itself: an instance, the uncertainty, the judge of a plan, and a result. Start reading here."""
+"""The problem itself: an instance, the uncertainty, the evaluator of a plan, and a result. Start reading here."""

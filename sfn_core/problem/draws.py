@@ -13,7 +13,7 @@ from .scenarios import STRIDE, scramble
 MOST = 65_536  # locations in a testpoint
 EVEN = 24  # the links that matter most get evenly spread (Sobol) draws, and the others plain ones
 SPACING = 67  # between the other links' starts, which read one long stream
-JUDGE, SEARCH = 0, 1  # seeds: the judge's draws are never shown to the search
+EVALUATOR, SEARCH = 0, 1  # seeds: the evaluator's draws are never shown to the search
 
 
 @functools.lru_cache(maxsize=4)

@@ -1,4 +1,4 @@
-"""The two objectives, and the best plan that the judge has accepted so far."""
+"""The two objectives, and the best plan that the evaluator has accepted so far."""
 
 from __future__ import annotations
 
@@ -127,8 +127,8 @@ class Incumbent:
     def __init__(self, instance: Instance, uncertainty: CoverageModel, goal: Goal, clock: Clock) -> None:
         self.instance, self.uncertainty, self.goal, self.clock = instance, uncertainty, goal, clock
         self.levels, self.offsets_us = goal.cheapest(instance), np.zeros(instance.n_stations)
-        self.power_w, self.people = self.judge(self.levels)
-        self.lower_bound_w = self.power_w  # no plan that meets the target uses less; inf proves there is none
+        self.cost, self.people = self.cost_and_people(self.levels)
+        self.lower_bound_w = self.cost  # no plan that meets the target uses less; inf proves there is none
         self.upper_bound_people = float(instance.population.sum())  # no plan within the budget covers more
         self.history: list[tuple[float, float, float, float, str]] = []
         self.radiated_w: list[float] = []  # for each row of the history
@@ -138,7 +138,7 @@ class Incumbent:
 
     def forget_plan(self) -> None:
         """Stop counting the starting plan as feasible, since it may break a user's own constraint."""
-        self.power_w, self.people = math.inf, -1.0
+        self.cost, self.people = math.inf, -1.0
         self.history.clear()
         self.radiated_w.clear()
 
@@ -148,17 +148,17 @@ class Incumbent:
         self.upper_bound_people = float(self.instance.population.sum())
         self.history = [(*row[:3], self.lower_bound_w, row[4]) for row in self.history]
 
-    def judge(self, levels: Array) -> tuple[float, float]:
+    def cost_and_people(self, levels: Array) -> tuple[float, float]:
         """A plan's cost and the people that it covers."""
         return self.goal.cost(self.instance, levels), self.evaluate(levels).people_covered
 
     def evaluate(self, levels: Array, offsets_us: Array | None = None) -> Evaluation:
-        """The judge's word on a plan."""
+        """What the evaluator says of a plan."""
         return evaluate(self.instance, self.instance.power_of(levels), self.uncertainty, delay_offset_us=offsets_us)
 
     @property
     def feasible(self) -> bool:
-        return self.goal.met(self.power_w, self.people)
+        return self.goal.met(self.cost, self.people)
 
     @property
     def proved(self) -> bool:
@@ -167,7 +167,7 @@ class Incumbent:
             if not self.feasible:
                 return self.lower_bound_w > self.goal.budget_w
             return self.upper_bound_people <= self.people * (1 + 1e-12)
-        return self.lower_bound_w >= (self.power_w * (1 - 1e-9) if self.feasible else math.inf)
+        return self.lower_bound_w >= (self.cost * (1 - 1e-9) if self.feasible else math.inf)
 
     @property
     def optimal(self) -> bool:
@@ -175,13 +175,13 @@ class Incumbent:
 
     def beaten_by(self, power_w: float, people: float) -> bool:
         """Whether a plan with these figures would be better."""
-        return self.goal.rank(power_w, people) < self.goal.rank(self.power_w, self.people)
+        return self.goal.rank(power_w, people) < self.goal.rank(self.cost, self.people)
 
     def offer(
         self, levels: Array, phase: str, offsets_us: Array | None = None,
         trusts: Callable[[Evaluation], bool] = lambda evaluation: True,
     ) -> tuple[float, float]:  # fmt: skip
-        """Judge a plan, keep it if it is the best, and return its cost and people.
+        """Evaluate a plan, keep it if it is the best, and return its cost and people.
 
         A feasible plan gives way only to one whose evaluation the caller `trusts`.
         """
@@ -196,14 +196,14 @@ class Incumbent:
         trusts: Callable[[Evaluation], bool] = lambda evaluation: True,
     ) -> tuple[float, float]:
         """`offer`, for a plan that `evaluate` has just seen."""
-        power_w, people = self.goal.cost(self.instance, levels), evaluation.people_covered
-        allowed = self.beaten_by(power_w, people) and self.admits(levels) and (not self.feasible or trusts(evaluation))
+        cost, people = self.goal.cost(self.instance, levels), evaluation.people_covered
+        allowed = self.beaten_by(cost, people) and self.admits(levels) and (not self.feasible or trusts(evaluation))
         with self._lock:
-            if allowed and self.beaten_by(power_w, people):
-                self.levels, self.power_w, self.people = levels.copy(), power_w, people
+            if allowed and self.beaten_by(cost, people):
+                self.levels, self.cost, self.people = levels.copy(), cost, people
                 self.offsets_us = np.zeros(len(levels)) if offsets_us is None else offsets_us.copy()
                 self._record(phase)
-        return power_w, people
+        return cost, people
 
     def retime(self, offsets_us: Array, needed: float, trusts: Callable[[Evaluation], bool]) -> bool:
         """Give the plan other offsets, if it then still covers `needed` people."""
@@ -215,15 +215,15 @@ class Incumbent:
     def tighten(self, phase: str, *, power_w: float = 0.0, people: float = math.inf) -> None:
         """Take a proved bound on the power, or on the people within the budget."""
         with self._lock:
-            power_w = min(power_w, self.power_w) if self.feasible else power_w
+            power_w = min(power_w, self.cost) if self.feasible else power_w
             if power_w > self.lower_bound_w or people < self.upper_bound_people:
                 self.lower_bound_w = max(self.lower_bound_w, power_w)
                 self.upper_bound_people = min(self.upper_bound_people, max(people, self.people))
                 self._record(phase)
 
     def _record(self, phase: str) -> None:
-        if math.isinf(self.power_w):  # after `forget_plan` there is no plan to record
+        if math.isinf(self.cost):  # after `forget_plan` there is no plan to record
             return
         coverage = self.people / float(self.instance.population.sum())
-        self.history.append((self.clock.elapsed_s, self.power_w, coverage, self.lower_bound_w, phase))
+        self.history.append((self.clock.elapsed_s, self.cost, coverage, self.lower_bound_w, phase))
         self.radiated_w.append(float(self.instance.power_of(self.levels).sum()))

@@ -7,8 +7,8 @@ import numpy as np
 from ..support.checks import Array
 from ..support.jit import ZERO, kernel
 from . import draws
-from .counting import LANES, Row, count, make_row, prepare, set_link
-from .locations import Air, Arrivals, decided, in_blocks
+from .location_kernels import LANES, Row, count, make_row, prepare, set_link
+from .locations import Arrivals, LocationEvaluator, decided, in_blocks
 from .receiver import Receiver
 from .scenarios import MIX_1, MIX_2, STRIDE, Errors
 
@@ -18,10 +18,12 @@ STEP = 32  # testpoints in a block; fixed, so that sums are added in the same or
 DRAWS_AT_ONCE = 200_000  # links times scenarios in a block, so that an interrupt is soon seen
 
 
-def simulate(air: Air, probability: Array, errors: Errors, seed: int, scenarios: int) -> tuple[Array, Array]:
+def simulate(
+    air: LocationEvaluator, probability: Array, errors: Errors, seed: int, scenarios: int
+) -> tuple[Array, Array]:
     """The people covered in each scenario, and whether a covered testpoint was lost.
 
-    A scenario's share is the judge's `probability`, plus the change that it makes on the same locations.
+    A scenario's share is the evaluator's `probability`, plus the change that it makes on the same locations.
     """
     instance, receiver, table, on = air.instance, air.receiver, errors.table(), np.flatnonzero(air.power_w)
     people, lost = np.zeros(scenarios), np.zeros(scenarios, bool)
@@ -31,22 +33,22 @@ def simulate(air: Air, probability: Array, errors: Errors, seed: int, scenarios:
     # The extreme errors settle many testpoints. Other networks keep their medians.
     least, most = max(table[0], 1e-9), max(table[-1], 1e-9)
     scale = np.where(promised, min(least / most, least), max(most / least, most))
-    extreme = np.hstack(in_blocks(lambda t: air.survey(t, draws.JUDGE, 0, 2048, scale[t])[0], everyone, 8 * STEP))
+    extreme = np.hstack(in_blocks(lambda t: air.survey(t, draws.EVALUATOR, 0, 2048, scale[t])[0], everyone, 8 * STEP))
     unsettled = np.where(promised, extreme < receiver.locations + 0.005, extreme > receiver.locations - 0.005)
     people += instance.population[promised & ~unsettled].sum()
-    keys, factors = errors.keys(seed, instance.n_testpoints, on), air.factors(draws.JUDGE)
+    keys, factors = errors.keys(seed, instance.n_testpoints, on), air.factors(draws.EVALUATOR)
     stages = np.where(instance.population > LARGE * instance.population.sum(), LARGE_STAGES, STAGES)
     step = max(16, DRAWS_AT_ONCE // air.width)
     for first in range(0, scenarios, step):
 
-        def judge(block: Array, first: int = first) -> Array:
+        def simulate_block(block: Array, first: int = first) -> Array:
             links, covered = air.arrivals(block), np.zeros((len(block), min(step, scenarios - first)), bool)
             key = keys[block[:, None], np.searchsorted(on, links.station)] + np.array([first], np.uint64) * STRIDE
             row, plain = make_row(air.width), np.zeros(LARGE_STAGES)
             _simulate(links, key, table, receiver, factors, row, probability[block], stages[block], plain, covered)
             return np.array([instance.population[block] @ covered, (~covered[promised[block]]).any(axis=0)])
 
-        for won, broken in in_blocks(judge, everyone[unsettled], STEP):
+        for won, broken in in_blocks(simulate_block, everyone[unsettled], STEP):
             people[first : first + step] += won
             lost[first : first + step] |= broken > 0
     return people, lost

@@ -13,8 +13,8 @@ import numpy as np
 from ..support.checks import Array
 from ..support.jit import ZERO, cores, kernel
 from . import draws
-from .counting import Row, count, make_row, prepare, set_link, windows_worth_trying
 from .instance import Instance
+from .location_kernels import Row, count, make_row, prepare, set_link, windows_worth_trying
 from .receiver import Receiver
 
 T = TypeVar("T")
@@ -32,8 +32,8 @@ class Arrivals(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Air:
-    """A plan on the air."""
+class LocationEvaluator:
+    """Counts the served locations of testpoints, under one plan."""
 
     instance: Instance
     power_w: Array
@@ -71,15 +71,15 @@ class Air:
         _survey(links, self.receiver, self.factors(seed), make_row(self.width), least, most, found)
         return found
 
-    def judge(self) -> Array:
-        """`survey` of every testpoint, on the judge's own draws."""
+    def survey_all(self) -> Array:
+        """`survey` of every testpoint, on the evaluator's own draws."""
         if not self.power_w.any():
             return np.zeros((4, self.instance.n_testpoints)) - [[0], [0], [1], [0]]
         least = 4096 if self.width <= 40 else 2048 if self.width <= 100 else 1024
         most = draws.MOST if self.width <= 100 else draws.MOST // 4
-        self.factors(draws.JUDGE)
+        self.factors(draws.EVALUATOR)
         everyone, step = np.arange(self.instance.n_testpoints), max(16, 10_000 // self.width)
-        return np.hstack(in_blocks(lambda block: self.survey(block, draws.JUDGE, least, most), everyone, step))
+        return np.hstack(in_blocks(lambda block: self.survey(block, draws.EVALUATOR, least, most), everyone, step))
 
 
 def in_blocks(work: Callable[[Array], T], testpoints: Array, step: int) -> list[T]:

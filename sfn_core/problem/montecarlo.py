@@ -66,10 +66,10 @@ def protection(
     instance: Instance, power_w: Any, uncertainty: CoverageModel | None = None, *,
     coverage: float | None = None, errors: Errors | None = None, scenarios: int = 1000, seed: int = 0,
 ) -> Protection:  # fmt: skip
-    """Judge a plan on `scenarios` draws of `errors` (uniform ±20% per link by default).
+    """Evaluate a plan on `scenarios` draws of `errors` (uniform ±20% per link by default).
 
     `uncertainty` only says what the plan promised, for the strict share: the testpoints covered under it.
-    A `Reception` is the judge in each scenario too, and the errors move each link's median.
+    A `Reception` is the evaluator in each scenario too, and the errors move each link's median.
     """
     power = checks.array("power_w", power_w, (check_instance(instance).n_stations,), "(station,)")
     errors = drawing.checked(errors)

@@ -1,4 +1,4 @@
-"""Reception as planners judge it: weighted echoes, and the share of a testpoint's locations that is served."""
+"""Reception as planners compute it: weighted echoes, and the share of a testpoint's locations that is served."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..support.errors import InputError
 from . import location_risk, pilots
 from .coverage_model import CoverageModel, Evaluation, LinearApproximation, decibels
 from .instance import Instance
-from .locations import Air
+from .locations import LocationEvaluator
 from .receiver import Receiver
 from .scenarios import Errors
 from .uncertainty import Nominal, UncertaintySet
@@ -61,7 +61,7 @@ class Reception(CoverageModel):
     def evaluate(self, instance: Instance, power_w: Array, offset_us: Array) -> Evaluation:
         """The margin is what a lone signal with the same probability would have to spare."""
         receiver = self.receiver(instance)
-        served, audible, server, ratio = Air(instance, power_w, receiver, offset_us).judge()
+        served, audible, server, ratio = LocationEvaluator(instance, power_w, receiver, offset_us).survey_all()
         margin_db = decibels(ratio)
         if receiver.sigma:
             spare_sigmas = ndtri(served.clip(SURE_SHARE, 1 - SURE_SHARE)) - ndtri(receiver.locations)
@@ -78,7 +78,7 @@ class Reception(CoverageModel):
         self, instance: Instance, power_w: Array, promise: Evaluation, errors: Errors, seed: int, scenarios: int
     ) -> tuple[Array, Array]:
         """The errors move each link's median, and the locations are counted again."""
-        evaluator = Air(instance, power_w, self.receiver(instance))
+        evaluator = LocationEvaluator(instance, power_w, self.receiver(instance))
         return location_risk.simulate(evaluator, promise.probability, errors, seed, scenarios)
 
     def describe_coverage(self, instance: Instance, power_w: Array) -> str:

@@ -1,4 +1,4 @@
-"""The quick summation that planning tools use, as a comparison for the judge."""
+"""The quick summation that planning tools use, as a comparison for the evaluator."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from ..support import checks
 from ..support.checks import Array
 from .instance import Instance, check_instance
-from .locations import Air
+from .locations import LocationEvaluator
 from .reception import Reception, check_reception
 
 
@@ -22,7 +22,7 @@ def lnm_probability(instance: Instance, power_w: Any, reception: Reception, k: f
     """
     power = checks.array("power_w", power_w, (check_instance(instance).n_stations,), "(station,)")
     check_reception(reception)
-    air, k = Air(instance, power, reception.receiver(instance)), checks.number("k", k, 0, 1, above=True)
+    air, k = LocationEvaluator(instance, power, reception.receiver(instance)), checks.number("k", k, 0, 1, above=True)
     mean, variance = np.exp(air.receiver.sigma**2 / 2), k * np.expm1(air.receiver.sigma**2)
     probability = np.zeros(instance.n_testpoints)
 

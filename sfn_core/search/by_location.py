@@ -10,8 +10,8 @@ from scipy.special import ndtri
 from ..layout.links import Links
 from ..problem.instance import Instance
 from ..problem.reception import Reception
-from .calibration import Calibration, bias_correction_for
-from .field import Field, Single, adapt_field, by_station, curve
+from .arrival_arrays import Field, Single, adapt_field, by_station, curve
+from .bias_correction import Calibration, bias_correction_for
 
 
 @adapt_field.register

@@ -171,7 +171,7 @@ class Search:
             cold=tuned.COLD,
             price=price,
             temperature=self._temperature or tuned.FIRST_TEMPERATURE * scale / len(ceiling),
-            cap_w=self.incumbent.power_w if has_plan else self.goal.budget_w,
+            cap_w=self.incumbent.cost if has_plan else self.goal.budget_w,
             seed=int(self.rng.integers(2**63)),
             stress=_between(self.rng, *recipe.stress),
             shares=self.shares.copy(),

@@ -8,7 +8,7 @@ from ..layout.links import Links
 from ..support.checks import Array
 from ..support.jit import kernel
 from . import parameters as tuned
-from .field import Field
+from .arrival_arrays import Field
 from .state import COST, State
 
 MOVES = ("step", "drop", "add", "swap", "shift", "trade", "merge", "absorb", "split", "jump", "delay")

@@ -2,7 +2,7 @@
 
 Under random errors a testpoint's margin has a mean and a spread, which give its odds of being lost. A large
 testpoint's odds count for more than their share, as in a Chernoff bound, since one such loss breaks the target.
-The estimate only proposes plans; sampled scenarios judge them.
+The estimate only proposes plans; sampled scenarios test them.
 """
 
 from __future__ import annotations

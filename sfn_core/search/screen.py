@@ -48,7 +48,7 @@ def load_exact(links: Links, losses: Losses, state: State, levels: Array) -> Scr
 
 @kernel(allocates=False, fast=True, inline=True)
 def guess(links: Links, losses: Losses, state: State, screen: Screen, n_changes: int) -> tuple[float, float]:
-    """The stressed people that the move on trial seems to win, and to lose."""
+    """The weighted people that the move on trial seems to win, and to lose."""
     for i in range(n_changes):
         screen.step_w[i] = links.ladder[state.changed[i], state.new_level[i]] - state.power[state.changed[i]]
     a, b, c = (

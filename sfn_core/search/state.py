@@ -16,7 +16,7 @@ from ..layout.links import Links, Losses
 from ..layout.margin import ONE, Scratch, best_window, make_scratch
 from ..support.checks import Array
 from ..support.jit import ZERO, kernel
-from ..support.lanes import padded
+from ..support.simd import padded
 
 ROUNDING = np.float32(1e-6)  # certificates are single precision, so each update gives this share away
 COST, PEOPLE, RECOMPUTED = range(3)
@@ -36,8 +36,8 @@ class State(NamedTuple):
     heard: Array  # a ceiling over the total signal
     opens: Array  # the ranks that the certified window spans
     closes: Array
-    stress: Array  # how many times its people a testpoint counts for, when a move is judged
-    weight: Array  # people times stress, in single precision
+    stress: Array  # how many times its people a testpoint counts for: its adaptive weight
+    weight: Array  # people times that, in single precision
     new_slack: Array
     new_heard: Array
     doubt: Array  # one byte for each testpoint whose certificate no longer holds
@@ -94,7 +94,7 @@ def refresh(links: Links, losses: Losses, state: State) -> None:
 
 @kernel(entry=True, allocates=False)
 def update_weights(links: Links, state: State, extra: float, rate: float) -> None:
-    """Move each stress a share `rate` of the way to 1, or to 1 + `extra` where the testpoint is uncovered."""
+    """Move each adaptive weight a share `rate` of the way to 1, or to 1 + `extra` where the testpoint is uncovered."""
     stress, weight, covered, people = state.stress, state.weight, state.covered, links.people
     for t in range(len(covered)):
         stress[t] += rate * ((1.0 if covered[t] else 1.0 + extra) - stress[t])
@@ -103,7 +103,7 @@ def update_weights(links: Links, state: State, extra: float, rate: float) -> Non
 
 @kernel(entry=True, allocates=False)
 def attempt(links: Links, losses: Losses, state: State, n_changes: int, least_gain: float) -> bool:
-    """Make the move in `state.changed` and `state.new_level`, if it wins at least `least_gain` stressed people."""
+    """Make the move in `state.changed` and `state.new_level`, if it wins at least `least_gain` weighted people."""
     for i in range(n_changes):
         s = state.changed[i]
         before, after = state.power[s], links.ladder[s, state.new_level[i]]

@@ -15,10 +15,10 @@ from ..problem.instance import Instance
 from ..support.checks import Array
 from . import parameters as tuned
 from .anneal import Found, Run, anneal
-from .calibration import bias_correction_for
-from .field import make_field
+from .approximate_coverage import Tracker, make_tracker, survey
+from .arrival_arrays import make_field
+from .bias_correction import bias_correction_for
 from .state import PEOPLE, State
-from .tracker import Tracker, make_tracker, survey
 
 
 def tracked(instance: Instance, uncertainty: CoverageModel) -> bool:

@@ -14,7 +14,7 @@ from scipy import stats
 from ..problem.instance import Instance
 from ..support.checks import Array
 
-REGIMES = ("Noise", "Interference", "Real ground")
+REGIMES = ("Noise", "Interference", "Real terrain")
 JAMMED = 0.2
 
 

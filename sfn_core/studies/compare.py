@@ -13,12 +13,12 @@ from ..methods.on_demand import ProtectedPlan
 from ..problem.costs import Energy
 from ..problem.coverage_model import CoverageModel
 from ..problem.evaluation import evaluate
-from ..problem.holding import todays_power
 from ..problem.instance import Instance
 from ..problem.montecarlo import protection
+from ..problem.plausibility import warn_if_today_covers_few
 from ..problem.result import Result, as_result
 from ..problem.scenarios import Errors
-from ..problem.sense import doubt_today
+from ..problem.station_limits import todays_power
 from ..problem.uncertainty import PAPER_MODELS
 from ..solve import solve
 from ..support import checks
@@ -160,7 +160,7 @@ def versus_today(
     instance = result.instance
     today = todays_power(instance.data, today_w)
     fixed = instance.fixed & np.isclose(today, result.power_w)
-    doubt_today(instance, today)
+    warn_if_today_covers_few(instance, today)
     stated = {"idle_w": idle_w, "efficiency": efficiency, "antenna_gain_dbd": antenna_gain_dbd}
     energy = result.objective if isinstance(result.objective, Energy) else Energy(0)
     energy = dataclasses.replace(energy, **{name: value for name, value in stated.items() if value is not None})

@@ -72,7 +72,7 @@ def table_one(study: xr.Dataset) -> pd.DataFrame:
         "Protection": study["protection"],
         "Price": study["price"].drop_sel(model="Det"),
     }
-    blocks |= {"Proved gap": study["gap"], "Seed spread": spread}
+    blocks |= {"Optimality gap": study["gap"], "Seed spread": spread}
     table = 100 * pd.concat(
         {name: block.transpose("instance", "model").to_pandas() for name, block in blocks.items()}, axis=1
     )

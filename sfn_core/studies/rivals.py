@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..methods.hunt import Hunt, ProtectedPlan
 from ..methods.on_demand import FAMILIES
+from ..methods.protection_search import ProtectedPlan, ProtectionSearch
 from ..problem.evaluation import evaluate
 from ..problem.goal import Clock
 from ..problem.instance import Instance
@@ -36,11 +36,11 @@ def tuned(
     reception: Reception | None = None,
 ) -> ProtectedPlan:  # fmt: skip
     """One family's cheapest plan on training scenarios that is confirmed on fresh ones. It repeats exactly."""
-    hunt = Hunt(instance, level, errors, instance.coverage_target, 0, reception)
-    hunt.last, *hunt.starts = (instance.levels_of(power_w) for power_w in starts_w)
-    hunt.moves = checks.whole("moves", moves, 1)
-    hunt.run(checks.choice("family", family, FAMILIES), Clock())
-    return hunt.confirm(0.95)
+    search = ProtectionSearch(instance, level, errors, instance.coverage_target, 0, reception)
+    search.last, *search.starts = (instance.levels_of(power_w) for power_w in starts_w)
+    search.moves = checks.whole("moves", moves, 1)
+    search.run(checks.choice("family", family, FAMILIES), Clock())
+    return search.confirm(0.95)
 
 
 def _figures(plan: ProtectedPlan) -> dict[str, Any]:
@@ -83,10 +83,12 @@ def rivals_study(
 
 def reception_study(instance: Instance, known_w: Mapping[str, Array], moves: int, level: float = 0.99) -> xr.Dataset:
     """The known plans before `Reception`; a plan made for it; and its flat margin against ±20% per link."""
-    judge = Reception().on(instance)
-    plan = whole(solve(instance, judge, max_iterations=iterations(instance, 8 * moves), start=known_w["Multi"]))
-    data = xr.Dataset(_figures(tuned(instance, "margin", [plan.power_w], moves, level, UniformErrors(), judge))).assign(
-        coverage=("model", [evaluate(instance, power_w, judge).coverage for power_w in known_w.values()]),
+    reception = Reception().on(instance)
+    plan = whole(solve(instance, reception, max_iterations=iterations(instance, 8 * moves), start=known_w["Multi"]))
+    data = xr.Dataset(
+        _figures(tuned(instance, "margin", [plan.power_w], moves, level, UniformErrors(), reception))
+    ).assign(
+        coverage=("model", [evaluate(instance, power_w, reception).coverage for power_w in known_w.values()]),
         own_w=plan.total_power_w if plan.feasible else np.nan,
         own_power_w=("station", plan.power_w),
         own_protection=plan.protection().share,

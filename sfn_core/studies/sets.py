@@ -54,7 +54,7 @@ def sets_study(
     instance: Instance, moves: int, families: Families | None = None, scenarios: int = 1000,
     known_w: Mapping[str, Array] | None = None,
 ) -> xr.Dataset:  # fmt: skip
-    """Solve every set once, and judge each plan under every distribution of `REAL_ERRORS`.
+    """Solve every set once, and evaluate each plan under every distribution of `REAL_ERRORS`.
 
     `known_w` holds plans for Det, Multi and Full to price against.
     """

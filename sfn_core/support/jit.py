@@ -21,7 +21,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 ZERO: Any = np.int64(0)  # passing a literal 0 would compile the callee once more
 _SHARED = [
     Path(__file__).parents[1] / name
-    for name in ("problem/adversary.py", "layout/margin.py", "support/lanes.py", "support/dispatch.py")
+    for name in ("problem/adversary.py", "layout/margin.py", "support/simd.py", "support/dispatch.py")
 ]  # called across folders
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from ...support import checks
 from ...support.checks import Array
 
+HIGHEST_M = 1200  # the model is not extrapolated to a greater effective height
+
 
 def field_dbuv_m(distance_km: Any, height_m: Any, frequency_mhz: float, rx_height_m: float = 10.0) -> Array:
     """The median field for 1 kW ERP, never above free space. `height_m` is the antenna's effective height.

@@ -125,16 +125,18 @@ class Quantities:
         rows, used = list(self._rows.values()), {*self.found.values(), *also_used}
         for header in self.table.headers:
             if header not in used and any(not is_blank(c) and text_of(c) != "0" for c in self.table.cells(header)):
-                loud, quiet = (re.search(rf"\b({pattern})\b", words(header)) for pattern in (matters, telling))
+                matters_here, tells_something = (
+                    re.search(rf"\b({pattern})\b", words(header)) for pattern in (matters, telling)
+                )
                 rows.append(
                     {
                         "column": header,
                         "role": "",
                         "unit": "",
-                        "note": "unused" + ", but may matter" * bool(loud or quiet),
+                        "note": "unused" + ", but may matter" * bool(matters_here or tells_something),
                     }
                 )
-                if loud:
+                if matters_here:
                     warnings.warn(
                         f"{self.table.source}: the column {header!r} looks as if it matters, but was not used. Give "
                         "it a "

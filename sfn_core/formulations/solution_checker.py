@@ -17,7 +17,7 @@ TOLERANCE = 1e-6  # what a solver's bound may be out by: this share of it, and o
 
 
 @dataclass
-class Referee:
+class SolutionChecker:
     """Passes on the plans that `evaluate` accepts, and answers the others with cuts."""
 
     model: Program
@@ -34,7 +34,7 @@ class Referee:
         """The model, without the levels that alone cost more than the best plan."""
         form, incumbent = compile_model(self.model), self.incumbent
         if self.model.goal.least_power and incumbent.feasible:
-            form.upper[form.y[form.cost[form.y] > incumbent.power_w * (1 + 1e-9)]] = 0
+            form.upper[form.y[form.cost[form.y] > incumbent.cost * (1 + 1e-9)]] = 0
         return form
 
     @cached_property
@@ -60,7 +60,7 @@ class Referee:
         """Whether the plan is as good as the solver believes. `offer` says that it meets the model's other rows."""
         return self._verdict(y, x, offer)[0]
 
-    def judge(self, y: Array, x: Array) -> rows.Rows | None:
+    def check(self, y: Array, x: Array) -> rows.Rows | None:
         """None if the solution stands, or rows that cut it off."""
         stands, evaluation = self._verdict(y, x)
         if stands:
@@ -73,11 +73,11 @@ class Referee:
     def _verdict(self, y: Array, x: Array, offer: bool = True) -> tuple[bool, Evaluation]:
         model, levels = self.model, y.argmax(axis=1)
         evaluation = evaluate(model.instance, model.instance.power_of(levels), model.uncertainty)
-        total, people = model.total(levels), evaluation.people_covered
-        if offer and self.incumbent.beaten_by(total, people):
+        cost, people = model.total(levels), evaluation.people_covered
+        if offer and self.incumbent.beaten_by(cost, people):
             self.incumbent.offer(levels, self.phase)
         claims_hold = model.goal.least_power or bool(evaluation.covered[model.testpoint[x > 0.5]].all())
-        stands = model.goal.met(total, people) and claims_hold and self.incumbent.admits(levels)
+        stands = model.goal.met(cost, people) and claims_hold and self.incumbent.admits(levels)
         self.rejected += not stands
         return stands, evaluation
 
@@ -94,8 +94,8 @@ class Referee:
         incumbent, least_power = self.incumbent, self.model.goal.least_power
         if self.claim == -math.inf:
             return
-        best = (incumbent.power_w if least_power else -incumbent.people) if incumbent.feasible else math.inf
-        self.overruled = best < self.claim and incumbent.power_w <= self.model.cap_w
+        best = (incumbent.cost if least_power else -incumbent.people) if incumbent.feasible else math.inf
+        self.overruled = best < self.claim and incumbent.cost <= self.model.cap_w
         if not self.overruled:
             near = abs(best - self._attained) <= 2 * (self._attained - self.claim)
             self.take_bound(self.claim, self.closed and near)
@@ -106,8 +106,8 @@ class Referee:
         if model.restricted or math.isnan(bound):
             return
         if model.goal.least_power:
-            power_w = incumbent.power_w if closed else bound - 1e-7 * abs(bound) if math.isfinite(bound) else bound
-            incumbent.tighten(self.phase, power_w=min(power_w, model.cap_w))
+            cost = incumbent.cost if closed else bound - 1e-7 * abs(bound) if math.isfinite(bound) else bound
+            incumbent.tighten(self.phase, power_w=min(cost, model.cap_w))
         elif model.cap_w < model.goal.budget_w:
             return  # the cap leaves plans within the budget out
         elif bound == math.inf:

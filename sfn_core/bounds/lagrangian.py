@@ -1,4 +1,4 @@
-"""Multipliers for the rows, by the volume algorithm. Any multipliers give a bound; better ones, a higher one.
+"""Lagrangian multipliers for the rows, by the volume algorithm. Any give a bound, and better ones a higher one.
 
 A testpoint's multipliers add up to at most its population. With them, "cover enough people" becomes one
 knapsack row over the items, and its linear relaxation is solved by pricing that row too.

@@ -10,32 +10,31 @@ from .evaluation import evaluate
 from .instance import Instance
 
 
-def doubt_today(instance: Instance, today_w: Array) -> None:
+def warn_if_today_covers_few(instance: Instance, today_w: Array) -> None:
     """No broadcaster runs a network that misses half of its people."""
-    if today_w.any() and (judged := evaluate(instance, today_w)).coverage < min(0.5, instance.coverage_target):
-        to_noise = (
-            instance.population[judged.noise_limited].sum() > (1 - judged.coverage) * instance.population.sum() / 2
-        )
+    if today_w.any() and (seen := evaluate(instance, today_w)).coverage < min(0.5, instance.coverage_target):
+        to_noise = instance.population[seen.noise_limited].sum() > (1 - seen.coverage) * instance.population.sum() / 2
         hint = (
             "the units of power and height, and the link budget"
             if to_noise
             else "the guard interval, the static delays, and that the stations are one network"
         )
         warnings.warn(
-            f"Today's powers are judged to cover only {judged.coverage:.0%} of the people; check {hint}.",
+            f"Today's powers cover only {seen.coverage:.0%} of the people; check {hint}.",
             DataWarning,
             stacklevel=3,
         )
 
 
-def doubt_floor(instance: Instance, power_w: Array) -> None:
-    """Where most of a plan's power is on the lowest levels, the ladders set the answer, and not the coverage."""
+def warn_if_on_lowest_levels(instance: Instance, power_w: Array) -> None:
+    """Where most of a plan's power is on the lowest levels, the lowest levels set the answer, and not the coverage."""
     free = power_w * ~instance.fixed
     lowest = free[power_w == instance.power_levels_w[:, 1]]
     if "budget" in instance.metadata and lowest.sum() > 0.5 * free.sum() and instance.power_levels_w.shape[1] > 2:
         warnings.warn(
-            f"{lowest.sum() / free.sum():.0%} of the plan's power is at the bottom of the ladders, so less may do. "
-            "Raise n_levels; or, if so little is not credible, check the clutter and the link budget.",
+            f"{lowest.sum() / free.sum():.0%} of the plan's power is at the bottom of the ladders, the stations' "
+            "lowest levels, so less may do. Raise n_levels; or, if so little is not credible, check the clutter and "
+            "the link budget.",
             DataWarning,
             stacklevel=3,
         )

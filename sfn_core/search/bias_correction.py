@@ -1,4 +1,4 @@
-"""Under a `Reception`: correct the search's estimate by sampling, and keep clear of the edge of the judge's noise."""
+"""Under a `Reception`: correct the search's estimate by sampling, and keep clear of the evaluator's own noise."""
 
 from __future__ import annotations
 
@@ -12,16 +12,16 @@ from ..layout.links import Links
 from ..problem import draws
 from ..problem.coverage_model import CoverageModel
 from ..problem.instance import Instance
-from ..problem.locations import Air
+from ..problem.locations import LocationEvaluator
 from ..problem.reception import Reception
 from ..support.checks import Array
 from . import parameters as tuned
-from .picture import NEED, SIGMA, SLOPE, USEFUL
-from .tracker import Tracker
+from .approximate_coverage import Tracker
+from .testpoint_margin import NEED, SIGMA, SLOPE, USEFUL
 
 
 class Calibration:
-    """Works on the search's own draws, which the judge never uses."""
+    """Works on the search's own draws, which the evaluator never uses."""
 
     def __init__(self, instance: Instance, reception: Reception, links: Links) -> None:
         self.instance, self.links, self.receiver = instance, links, reception.receiver(instance)
@@ -38,7 +38,7 @@ class Calibration:
         chosen = np.flatnonzero(np.abs(margin) < near)
         # A sum of many signals varies far less than one, and a step of one signal's spread would overshoot and swing.
         step = np.minimum(tuned.MOST_STEP_SIGMAS * sigma, picture[SIGMA])
-        air = Air(self.instance, power_w, self.receiver, tracker.offset)
+        air = LocationEvaluator(self.instance, power_w, self.receiver, tracker.offset)
         large = self._share[chosen] >= tuned.LARGE_TESTPOINT
         for some, count in ((chosen[large], tuned.LARGE_SAMPLES * samples), (chosen[~large], samples)):
             if not (len(some) and sigma):

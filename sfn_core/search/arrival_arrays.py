@@ -2,7 +2,7 @@
 
 Under a `Reception`, a testpoint's signals count through a concave curve `g`, and it is covered about when
 `Σ g(signal / (noise + interference)) >= 1`. That is exact for one signal and near for a few equal ones, and lets
-a weak echo count at its mean. It only steers the search: `calibration` corrects it, and the judge decides.
+a weak echo count at its mean. It only steers the search: `bias_correction` corrects it, and the evaluator decides.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from ..problem import draws
 from ..problem.coverage_model import CoverageModel
 from ..problem.instance import Instance
 from ..support.checks import Array
-from ..support.lanes import padded
+from ..support.simd import padded
 
 Single = np.float32
 

@@ -12,11 +12,11 @@ from ..layout.links import Links, Losses
 from ..layout.margin import Scratch, window_margin
 from ..support.checks import Array
 from ..support.jit import ZERO, kernel
-from ..support.lanes import WIDTH, bits_at_most, if_at_most, least, load, most, padded, spread, store, top, total
-from .field import Field, Single
+from ..support.simd import WIDTH, bits_at_most, if_at_most, least, load, most, padded, spread, store, top, total
+from .arrival_arrays import Field, Single
 
 # The rows of a picture. A testpoint is covered if USEFUL >= NEED·AGAINST, or NEED·√AGAINST under a `Reception`.
-USEFUL, AGAINST, DOUBT, NEED, SCALE, RATE, OPENS, EARLY, LATE, ALONE, LOUDEST, SLOPE, SIGMA, COVERED = range(14)
+USEFUL, AGAINST, DOUBT, NEED, SCALE, RATE, OPENS, EARLY, LATE, ALONE, STRONGEST, SLOPE, SIGMA, COVERED = range(14)
 ROWS = 14
 NEVER = Single(1e9)  # µs
 TOP = Single(1e6)  # on the root of a signal, so that squared harm stays finite
@@ -69,8 +69,8 @@ def draw(
         store(harm, k, h)
         store(at, k, load(slots.arrival, t * n + k) + load(slots.dials[1], k))
         signals, roots, harms = signals + r * r, most(roots, r), harms + h
-    heard, loudest = total(signals), top(roots)
-    opens = _best_opening(links, field, slots, heard, loudest)
+    heard, strongest_signal = total(signals), top(roots)
+    opens = _best_opening(links, field, slots, heard, strongest_signal)
     margin = 0.0
     if not field.by_location:
         margin = _worst_margin(links, losses, field, slots, work, opens)
@@ -89,7 +89,11 @@ def draw(
         store(amplitude, k, load(amplitude, k) * u)
         suffered, squares = suffered + h, squares + h * h
     out[OPENS], out[EARLY], out[LATE] = opens, min(top(lasts) - guard_us, opens), max(-top(firsts), opens) + guard_us
-    out[DOUBT], out[LOUDEST], harshest = 0, loudest, field.mean if field.by_location else losses.interfering_range[1]
+    out[DOUBT], out[STRONGEST], harshest = (
+        0,
+        strongest_signal,
+        field.mean if field.by_location else losses.interfering_range[1],
+    )
     out[ALONE] = math.sqrt(field.lone * (1 + harshest * total(harms)))
     against = 1 + harshest * (total(suffered) + field.foreign[0, t])
     if field.by_location:
@@ -102,17 +106,17 @@ def draw(
 
 
 @kernel(allocates=False, inline=True)
-def _best_opening(links: Links, field: Field, slots: Slots, heard: float, loudest: float) -> float:
+def _best_opening(links: Links, field: Field, slots: Slots, heard: float, strongest_signal: float) -> float:
     """The arrival whose window has the best margin on the medians."""
     n, guard_us, amplitude, at, harm = slots.width[0], field.guard_us, slots.work[0], slots.work[1], slots.work[2]
     anchors = spread(-NEVER)
     for k in range(0, n, WIDTH):
-        anchors = most(anchors, if_at_most(loudest, load(amplitude, k), load(at, k), -NEVER))
+        anchors = most(anchors, if_at_most(strongest_signal, load(amplitude, k), load(at, k), -NEVER))
     opens, best = top(anchors), -np.inf
-    # A window that leaves the loudest signal out can win only if the others outweigh its harm.
+    # A window that leaves the strongest signal out can win only if the others outweigh its harm.
     reach_us = (
         min(field.edge_us, 1 / (links.delta * field.fade + 1e-9))
-        if heard <= (1 + links.delta / 2) * loudest**2
+        if heard <= (1 + links.delta / 2) * strongest_signal**2
         else NEVER
     )
     first, last = Single(opens - guard_us - reach_us), Single(opens + reach_us)

@@ -66,7 +66,7 @@ class ProtectedPlan:
         return summary_html("Plan with protection on demand", rows)
 
 
-class Hunt:
+class ProtectionSearch:
     """Collects plans, and screens them all on one set of scenarios."""
 
     def __init__(
@@ -100,8 +100,8 @@ class Hunt:
 
     def raised_target(self, clock: Clock) -> None:
         """A higher coverage target: the setting is the logarithm of the factor by which fewer are left out."""
-        judge, left_out = self.reception or Nominal(), 1 - self.target
-        self.tune("target", lambda more: (self.instance, judge, 1 - left_out * math.exp(-more)), 0.3, clock)
+        model, left_out = self.reception or Nominal(), 1 - self.target
+        self.tune("target", lambda more: (self.instance, model, 1 - left_out * math.exp(-more)), 0.3, clock)
 
     def gamma(self, clock: Clock) -> None:
         """Γ, for a deviation as large as the errors' deep falls; past a few links, the deviation grows instead."""
@@ -210,7 +210,7 @@ class Hunt:
     def screen(self, levels: Array, name: str, setting: float) -> float:
         if levels.tobytes() not in self.trials:
             power_w = self.instance.power_of(levels)
-            found = self.judge(power_w, 20, 0)
+            found = self.simulate(power_w, 20, 0)
             surplus = float(np.quantile(found.coverage, 1 - self.aim, method="lower")) - self.target
             self.trials[levels.tobytes()] = {
                 "strategy": name,
@@ -233,7 +233,7 @@ class Hunt:
         safest = max(self.trials.values(), key=lambda t: (t["protection"], t["surplus"]))
         candidates = [*self.passing()[: ATTEMPTS - 1], safest]
         for attempt, trial in enumerate(candidates[:1] if self.hurried and self.reception else candidates):
-            found = self.judge(trial["power_w"], 100, 2 + attempt)
+            found = self.simulate(trial["power_w"], 100, 2 + attempt)
             lower_limit = found.lower_limit(1 - (1 - confidence) / ATTEMPTS)
             if lower_limit >= self.level:
                 break
@@ -250,7 +250,7 @@ class Hunt:
             Result.from_plan(self.instance, trial["power_w"], self.reception, self.target),
         )
 
-    def judge(self, power_w: Array, failures: int, stream: int) -> Protection:
+    def simulate(self, power_w: Array, failures: int, stream: int) -> Protection:
         """On enough scenarios to expect this many failures from a plan that is just at the level."""
         count = max(round(failures / (1 - self.level)), 20 * failures)
         if self.hurried:

@@ -14,24 +14,25 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from ..layout.links import Links, Losses
 from ..support.checks import Array
 from ..support.jit import ZERO, kernel
-from ..support.lanes import WIDTH, bits_at_most, if_at_most, least, load, most, root, spread, store, total
+from ..support.simd import WIDTH, bits_at_most, if_at_most, least, load, most, root, spread, store, total
 from . import incremental
-from .field import Field, Single
+from .arrival_arrays import Field, Single
 from .moves import retime
 from .parameters import ESTIMATE_ERROR, QUICK_SURVEY
-from .picture import (
+from .state import COST, PEOPLE, RECOMPUTED, State, total_cost
+from .testpoint_margin import (
     AGAINST,
     ALONE,
     COVERED,
     DOUBT,
     EARLY,
     LATE,
-    LOUDEST,
     NEED,
     OPENS,
     RATE,
     ROWS,
     SCALE,
+    STRONGEST,
     TOP,
     USEFUL,
     Slots,
@@ -39,7 +40,6 @@ from .picture import (
     make_slots,
     root_weight,
 )  # fmt: skip
-from .state import COST, PEOPLE, RECOMPUTED, State, total_cost
 
 SURE = Single(1e20)
 SPARE = 3  # free slots, for the newcomers of a move
@@ -96,8 +96,8 @@ def survey(links: Links, losses: Losses, state: State, tracker: Tracker) -> None
 
 
 @kernel(allocates=False, inline=True)
-def foresee(links: Links, state: State, tracker: Tracker, n_changes: int) -> tuple[float, float]:
-    """The stressed people that the move on trial seems to win, and to lose."""
+def estimate_move(links: Links, state: State, tracker: Tracker, n_changes: int) -> tuple[float, float]:
+    """The weighted people that the move on trial seems to win, and to lose."""
     won = lost = spread(0.0)
     picture, changes = tracker.picture, _changes(links, state, tracker)
     for t in range(0, picture.shape[1], WIDTH):
@@ -156,8 +156,8 @@ def _shift(tracker: Tracker, change: Any, t: int, now: Any) -> Any:
     if before > 0:
         old, u = least(per_watt * before, TOP), root_weight(field, arrival + old_us, opens, closes)
         step, against = step - _worth(field, old * u * scale), against - threat * old * old * (1.0 - u * u)
-        if old_us != new_us:  # the window follows a loud signal, and may then serve
-            doubt += if_at_most(old, 0.5 * load(picture[LOUDEST], t), 0.0, SURE * (1.0 - load(picture[COVERED], t)))
+        if old_us != new_us:  # the window follows a strong signal, and may then serve
+            doubt += if_at_most(old, 0.5 * load(picture[STRONGEST], t), 0.0, SURE * (1.0 - load(picture[COVERED], t)))
     if after > 0:
         new = least(per_watt * after, TOP)
         v = still = root_weight(field, arrival + new_us, opens, closes)
@@ -200,7 +200,7 @@ def _mark_doubts(links: Links, state: State, tracker: Tracker, n_changes: int) -
 
 @kernel(allocates=False)
 def try_move(links: Links, losses: Losses, state: State, tracker: Tracker, n_changes: int, least_gain: float) -> bool:
-    """Make the move on trial, if it wins at least `least_gain` stressed people."""
+    """Make the move on trial, if it wins at least `least_gain` weighted people."""
     hope, slots = _mark_doubts(links, state, tracker, n_changes), tracker.slots
     if hope < least_gain:
         return False
@@ -309,7 +309,7 @@ def _survey_is_affordable(state: State, n_on: int) -> bool:
 
 
 incremental.complete_move.register(Tracker, _choose_offsets)
-incremental.estimate_move.register(Tracker, foresee)
+incremental.estimate_move.register(Tracker, estimate_move)
 incremental.try_move.register(Tracker, try_move)
 incremental.refresh.register(Tracker, survey)
 incremental.should_recount.register(Tracker, _survey_is_affordable)

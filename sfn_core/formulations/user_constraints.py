@@ -20,8 +20,8 @@ ROUNDING = 1e-10  # of a row's terms
 MAX_TABLE = 3_000_000  # entries that the search is given
 
 
-class Rules:
-    """A plan is admitted if the constraints hold for some `x` that promises only what the judge confirms."""
+class UserConstraints:
+    """A plan is admitted if the constraints hold for some `x` that promises only what the evaluator confirms."""
 
     def __init__(self, model: Program, clock: Clock) -> None:
         self.model, self.clock = model, clock
