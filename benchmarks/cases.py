@@ -14,5 +14,6 @@ def load_case(case: str) -> sfn.Instance:
     if "@" not in case:
         return sfn.load_instance(case)
     region, stations, pixel_km, seed, guard = [*case.split("@"), "16"][:5]
-    mode, coverage = f"256-QAM 2/3 32K 1/{guard}", 0.85 if guard == "32" else 0.9
+    mode = f"256-QAM 2/3 32K 1/{guard}"
+    coverage = 0.85 if guard == "32" else 0.9
     return sfn.generate(region.split("+"), int(stations), float(pixel_km), seed=int(seed), mode=mode, coverage=coverage)

@@ -22,10 +22,13 @@ def primal_integral(plans: list[list[float]], best_w: float, seconds: float) -> 
 
 def scores(runs: pd.DataFrame) -> pd.DataFrame:
     """A row for each run of the contest. A plan found after the limit does not count."""
-    best_w, rows = runs.groupby(["case", "model"])["power_w"].min(), []
+    best_w = runs.groupby(["case", "model"])["power_w"].min()
+    rows = []
     for run in runs.query("cores == 1").itertuples():
-        best, plans = best_w[run.case, run.model], [plan for plan in run.plans if plan[0] <= 1.02 * run.seconds]
-        last_w, start_w = min((watts for _, watts in plans), default=np.inf), run.statistics.get("start_w")
+        best = best_w[run.case, run.model]
+        plans = [plan for plan in run.plans if plan[0] <= 1.02 * run.seconds]
+        last_w = min((watts for _, watts in plans), default=np.inf)
+        start_w = run.statistics.get("start_w")
         figures = {"ratio": last_w / best, "reached_s": time_to(plans, NEAR * best), "gap": 1 - run.bound_w / best}
         figures |= {"integral": primal_integral(plans, best, run.seconds), "improved": last_w < (start_w or 0)}
         rows.append({"method": run.method, "case": run.case, "model": run.model, "seconds": run.seconds, **figures})
@@ -33,23 +36,27 @@ def scores(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def table(runs: pd.DataFrame) -> str:
-    found, rows = scores(runs), []
+    found = scores(runs)
+    rows = []
     for model, of_model in found.groupby("model") if len(found) else ():
         for method, label in ENTRANTS.items():
             if (group := of_model[of_model["method"] == method]).empty:
                 continue
-            ratio, reached_s = group["ratio"][group["ratio"] < np.inf], group["reached_s"][group["reached_s"] < np.inf]
-            rows.append({
-                "Model": model,
-                "Method": label,
-                "Runs with a plan": f"{len(ratio)} of {len(group)}",
-                "Their power over best known": f"{ratio.median():.2f} ({ratio.max():.2f})" if len(ratio) else "",
-                "Runs within 1%": len(reached_s),
-                "After": f"{reached_s.median():.2f} s" if len(reached_s) else "",
-                "Primal integral": f"{group['integral'].mean():.3f}",
-                "Beat its start": group["improved"].sum() if method.endswith("-warm") else "",
-                "Gap of its bound": f"{group['gap'].mean():.0%}" if method != "plain" else "",
-            })  # fmt: skip
+            ratio = group["ratio"][group["ratio"] < np.inf]
+            reached_s = group["reached_s"][group["reached_s"] < np.inf]
+            rows.append(
+                {
+                    "Model": model,
+                    "Method": label,
+                    "Runs with a plan": f"{len(ratio)} of {len(group)}",
+                    "Their power over best known": f"{ratio.median():.2f} ({ratio.max():.2f})" if len(ratio) else "",
+                    "Runs within 1%": len(reached_s),
+                    "After": f"{reached_s.median():.2f} s" if len(reached_s) else "",
+                    "Primal integral": f"{group['integral'].mean():.3f}",
+                    "Beat its start": group["improved"].sum() if method.endswith("-warm") else "",
+                    "Gap of its bound": f"{group['gap'].mean():.0%}" if method != "plain" else "",
+                }
+            )
     return markdown(rows)
 
 
@@ -64,7 +71,8 @@ def draw(runs: pd.DataFrame, folder: Path) -> None:
     if cold.empty:
         return
     plots.use_style()
-    cases, models = cold.sort_values("links")["case"].unique(), sorted(cold["model"].unique())
+    cases = cold.sort_values("links")["case"].unique()
+    models = sorted(cold["model"].unique())
     size = 4.2 * len(cases) + 1, 3.2 * len(models) + 0.5
     figure, axes = plt.subplots(len(models), len(cases), figsize=size, sharex=True, squeeze=False, layout="constrained")
     colours = {method: f"C{index}" for index, method in enumerate(ENTRANTS) if method in set(cold["method"])}

@@ -18,18 +18,21 @@ class Printer(cp_model.CpSolverSolutionCallback):
 
 
 def main(path: str, deadline: float, seed: int) -> None:
-    form, model = dict(np.load(path)), cp_model.CpModel()
+    form = dict(np.load(path))
+    model = cp_model.CpModel()
     variables = np.array([model.new_int_var(0, int(min(top, 1)), "") for top in form["upper"]])
     for variable, value in zip(variables, form["hint"], strict=False):
         model.add_hint(variable, int(value))
     for i, limit in enumerate(form["limit"]):
-        row, equal = slice(form["indptr"][i], form["indptr"][i + 1]), i < form["equalities"]
+        row = slice(form["indptr"][i], form["indptr"][i + 1])
+        equal = i < form["equalities"]
         weights = np.rint(form["data"][row]) if equal else np.floor(form["data"][row] * UNIT)
         total = cp_model.LinearExpr.weighted_sum(list(variables[form["indices"][row]]), weights.astype(int).tolist())
         model.add(total == round(limit) if equal else total <= math.floor(limit * UNIT))
     model.minimize(cp_model.LinearExpr.weighted_sum(list(variables), np.rint(form["cost"]).astype(int).tolist()))
     solver = cp_model.CpSolver()
-    solver.parameters.max_time_in_seconds, solver.parameters.num_workers = max(deadline - time.time(), 0.01), WORKERS
+    solver.parameters.max_time_in_seconds = max(deadline - time.time(), 0.01)
+    solver.parameters.num_workers = WORKERS
     solver.parameters.random_seed = seed
     # In 9.15 this part of presolve cuts off feasible plans, and so proves false bounds (or-tools issue 5293).
     solver.parameters.presolve_inclusion_work_limit = 0

@@ -31,7 +31,8 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
         return slack.measure(job)
     if job["method"] in planner.METHODS:
         return planner.measure(job)
-    instance, uncertainty = load_case(job["case"]), sfn.PAPER_MODELS[job["model"]]
+    instance = load_case(job["case"])
+    uncertainty = sfn.PAPER_MODELS[job["model"]]
     if job["method"] in ("auto", "hybrid", "exact"):
         result = sfn.solve(
             instance,

@@ -29,7 +29,9 @@ Round = tuple[Array | None, float]  # the solver's optimum, if it proved one, an
 def solve(peer: str, instance: sfn.Instance, uncertainty: sfn.UncertaintySet, seconds: float, seed: int) -> sfn.Result:
     """A `peer` such as "scip" or "scip-warm". The search's second counts; building the model does not."""
     compile_kernels()
-    name, warm, start = peer.removesuffix("-warm"), peer.endswith("-warm"), None
+    name = peer.removesuffix("-warm")
+    warm = peer.endswith("-warm")
+    start = None
     first = sfn.solve(instance, uncertainty, time_limit=START_S, threads=1, seed=seed) if warm else None
     known = {"cap_w": first.total_power_w, "near_w": first.power_w} if first and first.feasible else {}
     model = tight(instance, uncertainty, restrict=True, **known)
@@ -49,7 +51,8 @@ def solve(peer: str, instance: sfn.Instance, uncertainty: sfn.UncertaintySet, se
 
 def cut_and_repeat(solver, checker: SolutionChecker, seed: int) -> int:
     """These solvers take no lazy rows: if the evaluator rejects their optimum, they start again with its cuts."""
-    form, incumbent = checker.form, checker.incumbent
+    form = checker.form
+    incumbent = checker.incumbent
     while not incumbent.clock.over:
         start = checker.point(incumbent.levels) if incumbent.feasible else None
         values, bound = solver(form, checker, start, seed)
@@ -63,7 +66,9 @@ def cut_and_repeat(solver, checker: SolutionChecker, seed: int) -> int:
 
 
 def highs(form: Matrices, checker: SolutionChecker, start: Array | None, seed: int) -> Round:
-    solver, columns, matrix = highspy.Highs(), np.arange(len(form.cost)), form.matrix
+    solver = highspy.Highs()
+    columns = np.arange(len(form.cost))
+    matrix = form.matrix
     options = {"output_flag": False, "time_limit": checker.incumbent.clock.left_s, "threads": 1, "random_seed": seed}
     for option, value in options.items():
         solver.setOptionValue(option, value)
@@ -94,9 +99,12 @@ def cpsat(form: Matrices, checker: SolutionChecker, start: Array | None, seed: i
     expand = sparse.lil_array(sparse.eye_array(len(form.cost)))
     expand[form.load, form.load] = 0
     expand[form.load[:, None], form.y] = model.instance.power_levels_w * model.allowed / model.top_w[:, None]
-    matrix, values, message = sparse.csr_array(form.matrix @ expand.tocsr()), None, {}
+    matrix = sparse.csr_array(form.matrix @ expand.tocsr())
+    values = None
+    message = {}
     with tempfile.TemporaryDirectory() as folder:
-        path, hint = Path(folder) / "model.npz", np.zeros(0) if start is None else np.floor(start)
+        path = Path(folder) / "model.npz"
+        hint = np.zeros(0) if start is None else np.floor(start)
         rows = {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr, "limit": form.limit}
         np.savez(path, **rows, equalities=form.equalities, cost=form.cost, upper=form.upper, hint=hint)
         deadline = time.time() + checker.incumbent.clock.left_s

@@ -12,12 +12,15 @@ from sfn_core.layout.margin import best_window, make_scratch
 from sfn_core.problem.goal import Clock, Goal, Incumbent
 from sfn_core.support.jit import kernel
 
-FINE, HOT, COLD = 40.0, 1.0, 0.02  # the temperatures are divided by the number of stations
+FINE = 40.0  # the temperatures are divided by the number of stations
+HOT = 1.0
+COLD = 0.02
 
 
 @kernel(entry=True)
 def covered_people(links, losses, work, power_w):
-    on_air, people = np.zeros((len(links.people), len(power_w) // 64 + 1), np.uint64), 0.0
+    on_air = np.zeros((len(links.people), len(power_w) // 64 + 1), np.uint64)
+    people = 0.0
     for s in np.flatnonzero(power_w):
         for t in range(len(links.people)):
             on_air[t, links.rank[s, t] // 64] |= np.uint64(1) << np.uint64(links.rank[s, t] % 64)
@@ -27,20 +30,28 @@ def covered_people(links, losses, work, power_w):
 
 
 def solve(instance: sfn.Instance, uncertainty: sfn.UncertaintySet, seconds: float, seed: int) -> sfn.Result:
-    n, links, rng = instance.n_stations, make_links(instance), np.random.default_rng(seed)
-    losses, goal, everyone = make_losses(uncertainty, n), Goal.of(instance, None), instance.population.sum()
+    n = instance.n_stations
+    links = make_links(instance)
+    rng = np.random.default_rng(seed)
+    losses = make_losses(uncertainty, n)
+    goal = Goal.of(instance, None)
+    everyone = instance.population.sum()
     work = make_scratch(n, losses)
 
     def energy_of(levels):
         power_w = links.ladder[np.arange(n), levels]
-        total_w, people = power_w.sum(), covered_people(links, losses, work, power_w)
+        total_w = power_w.sum()
+        people = covered_people(links, losses, work, power_w)
         return math.log1p(total_w) + FINE * max(goal.people - people, 0) / everyone, total_w, people
 
-    levels, moves = np.maximum(links.lowest, np.minimum(links.highest, 1)), 0
+    levels = np.maximum(links.lowest, np.minimum(links.highest, 1))
+    moves = 0
     energy = energy_of(levels)[0]
     incumbent = Incumbent(instance, uncertainty, goal, clock := Clock(seconds))
     while not clock.over:
-        trial, s, moves = levels.copy(), rng.integers(n), moves + 1
+        trial = levels.copy()
+        s = rng.integers(n)
+        moves = moves + 1
         trial[s] += 2 * rng.integers(2) - 1
         if not links.lowest[s] <= trial[s] <= links.highest[s]:
             continue
@@ -49,5 +60,6 @@ def solve(instance: sfn.Instance, uncertainty: sfn.UncertaintySet, seconds: floa
             incumbent.offer(trial, "search")
         temperature = HOT / n * (COLD / HOT) ** (clock.elapsed_s / seconds)
         if new_energy - energy < temperature * rng.exponential():
-            levels, energy = trial, new_energy
+            levels = trial
+            energy = new_energy
     return sfn.Result.of(incumbent, {"method": "plain", "seed": seed, **goal.settings()}, {"tried": moves})

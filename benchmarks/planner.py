@@ -23,7 +23,8 @@ Record = dict[str, Any]
 
 def measure(job: Record) -> Record:
     """A reception job's model is `equaliser_us@coverage`."""
-    instance, options = load_case(job["case"]), {"time_limit": job["seconds"], "seed": job["seed"]}
+    instance = load_case(job["case"])
+    options = {"time_limit": job["seconds"], "seed": job["seed"]}
     if job["method"] not in ("reception", "flat"):
         levers = {"energy": {"objective": sfn.Energy(100, 0.35, 10)}, "delays": {"max_delay_us": 100}, "fixed": {}}
         return _figures(sfn.solve(instance, sfn.Multiband(), **levers[job["method"]], **options))
@@ -34,7 +35,8 @@ def measure(job: Record) -> Record:
     result = sfn.solve(instance, reception, coverage, **options)
     started = time.perf_counter()
     sfn.evaluate(instance, instance.power_levels_w[:, 1], reception)
-    judge_s, served = time.perf_counter() - started, result.evaluation.probability
+    judge_s = time.perf_counter() - started
+    served = result.evaluation.probability
     small = instance.gain.size < 2e6
     errors = [sfn.lnm_probability(instance, result.power_w, reception, k) - served for k in (1, 0.7) if small]
     return _figures(result) | {
@@ -58,10 +60,14 @@ def _figures(result: sfn.Result) -> Record:
 
 def plain_coverage(instance: sfn.Instance, power_w: Any, reception: sfn.Reception, draws: int = 20_000) -> float:
     """Plain Monte Carlo, on draws that neither the search nor the evaluator has."""
-    rng, on, receiver = np.random.default_rng(2024), power_w > 0, reception.receiver(instance)
-    factors, covered = np.exp(receiver.sigma * rng.standard_normal((10 * draws, on.sum()), np.float32)), []
+    rng = np.random.default_rng(2024)
+    on = power_w > 0
+    receiver = reception.receiver(instance)
+    factors = np.exp(receiver.sigma * rng.standard_normal((10 * draws, on.sum()), np.float32))
+    covered = []
     for gain, delay in zip(instance.gain[:, on], instance.delay_us[:, on], strict=True):
-        w, first = receiver.weight(delay[:, None] - delay), rng.integers(9 * draws)
+        w = receiver.weight(delay[:, None] - delay)
+        first = rng.integers(9 * draws)
         terms = (gain * power_w[on] / receiver.need)[:, None] * (w - instance.sir_threshold * (1 - w))
         covered.append(((terms.T.astype(np.float32) @ factors[first : first + draws].T).max(axis=0) >= 1).mean())
     return float(np.average(np.array(covered) >= receiver.locations, weights=instance.population))
@@ -69,21 +75,25 @@ def plain_coverage(instance: sfn.Instance, power_w: Any, reception: sfn.Receptio
 
 def flat_margins_w(instance: sfn.Instance, reception: sfn.Reception, coverage: float, seconds: float) -> float | None:
     """The paper's Det model, with margins on the threshold and, by bisection, on the noise, under `reception`."""
-    found, edge_us = [], reception.receiver(instance).edge_us
+    found = []
+    edge_us = reception.receiver(instance).edge_us
     grid = [
         (db, guard_us) for db in (0, 2, 4, 6, 8) for guard_us in instance.guard_interval_us + np.array([0, edge_us])
     ]
     for threshold_db, guard_us in grid:
-        noise_db, step_db = -2.0, 3.0
+        noise_db = -2.0
+        step_db = 3.0
         for _ in range(5):
             stand_in = instance.replace(
-                sir_threshold=instance.sir_threshold * 10 ** (threshold_db / 10), guard_interval_us=guard_us,
+                sir_threshold=instance.sir_threshold * 10 ** (threshold_db / 10),
+                guard_interval_us=guard_us,
                 noise=instance.noise * 10 ** ((noise_db - threshold_db) / 10),
-            )  # fmt: skip
+            )
             plan = sfn.solve(stand_in, coverage=coverage, time_limit=seconds / len(grid) / 5)
             met = sfn.evaluate(instance, plan.power_w, reception).coverage >= coverage
             found += [plan.total_power_w] * met
-            noise_db, step_db = noise_db + (-step_db if met else step_db), step_db / 2
+            noise_db = noise_db + (-step_db if met else step_db)
+            step_db = step_db / 2
     return min(found, default=None)
 
 
@@ -98,10 +108,14 @@ def _watts(value: float | None) -> str:
 
 def reception(records: list[Record]) -> str:
     flat_w = {key[:2]: group["value"].median() for key, group in _grouped(records, "flat")}
-    rows, ratios, errors = [], [], []
+    rows = []
+    ratios = []
+    errors = []
     for (case, model, seconds), runs in _grouped(records, "reception"):
-        median_w, known_w = runs["value"].median(), KNOWN_W.get((case, model))
-        ratios, errors = ratios + ([median_w / known_w] if known_w else []), errors + runs["lnm_rms"].tolist()
+        median_w = runs["value"].median()
+        known_w = KNOWN_W.get((case, model))
+        ratios = ratios + ([median_w / known_w] if known_w else [])
+        errors = errors + runs["lnm_rms"].tolist()
         rows.append(
             {
                 "Case": case,
@@ -120,7 +134,8 @@ def reception(records: list[Record]) -> str:
         )
     if not ratios:
         return markdown(rows)
-    low, high = np.min(errors, axis=0), np.max(errors, axis=0)
+    low = np.min(errors, axis=0)
+    high = np.max(errors, axis=0)
     return markdown(rows) + (
         f"\n\nIn the mean the plans take {np.mean(ratios):.2f} of the reference's power. On these plans, Fenton and "
         f"Wilkinson's summation is off by {low[0]:.3f} to {high[0]:.3f} RMS in probability, and k-LNM with k = 0.7 by "

@@ -65,7 +65,8 @@ def refresh_best_known(runs: pd.DataFrame) -> None:
     known = best_known(tables.REFERENCE)
     for run in runs[runs["case"].isin(known)].dropna(subset="plan_w").itertuples():
         if run.power_w < known[run.case][run.model.lower()]["total_power_w"]:
-            instance, models = load_case(run.case), sfn.PAPER_MODELS.items()
+            instance = load_case(run.case)
+            models = sfn.PAPER_MODELS.items()
             people = {name.lower(): round(sfn.evaluate(instance, run.plan_w, u).people_covered) for name, u in models}
             plan = {
                 "total_power_w": round(run.power_w),
@@ -88,7 +89,8 @@ def write(folder: Path, into_docs: bool) -> None:
         path = DOCS / "performance.md"
         text = fill(path.read_text(encoding="utf-8"), found)
     else:
-        path, text = folder / "report.md", f"# Benchmark on {platform.machine()}\n\n"
+        path = folder / "report.md"
+        text = f"# Benchmark on {platform.machine()}\n\n"
         text += "".join(f"## {name.capitalize()}\n\n{block}\n\n" for name, block in found.items())
         text += "![Best feasible power over time](convergence.png)\n" * (folder / "convergence.png").exists()
     write_text(path, text)

@@ -20,7 +20,8 @@ from contest import ENTRANTS
 from sfn_core.support.jit import cores as usable_cores
 
 HERE = Path(__file__).parent
-MODELS, SEEDS = ("Det", "Multi", "Full"), range(5)
+MODELS = ("Det", "Multi", "Full")
+SEEDS = range(5)
 OTHER_CASES = ("umbria", "marche", "lazio", "puglia@120@3@101", "trentino-alto-adige@90@3@102", "sardegna@100@4@104@32")
 CONTEST_CASES = ("liguria@25@5@501", "basilicata@40@5@502@32", "puglia@80@6@503")
 SPEED = ("compile", "cores", "protection", "scale", "reception_scale", "terrain")
@@ -78,7 +79,8 @@ def run(jobs: list[Job], folder: Path) -> int:
         free.put([] if core is None else [str(core)])
 
     def measure(job: Job) -> Job | None:
-        core, environment = free.get(), os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        core = free.get()
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
         print(records.name_of(job), flush=True)
         with tempfile.TemporaryDirectory() as scratch:
             path = Path(scratch) / "record.json"
@@ -86,7 +88,8 @@ def run(jobs: list[Job], folder: Path) -> int:
             free.put(core)
             return json.loads(path.read_text("utf-8")) if path.exists() else None
 
-    failed, workers = 0, ThreadPoolExecutor(free.qsize())
+    failed = 0
+    workers = ThreadPoolExecutor(free.qsize())
     try:
         for done in as_completed([workers.submit(measure, job) for job in jobs]):
             if record := done.result():

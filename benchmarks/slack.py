@@ -31,9 +31,11 @@ LABELS = {
 
 
 def measure(job: Record) -> Record:
-    instance, uncertainty = load_case(job["case"]), sfn.PAPER_MODELS[job["model"]]
+    instance = load_case(job["case"])
+    uncertainty = sfn.PAPER_MODELS[job["model"]]
     cap_w = best_known(REFERENCE)[job["case"]][job["model"].lower()]["total_power_w"]
-    links, people = make_links(instance), instance.people_needed(instance.coverage_target)
+    links = make_links(instance)
+    people = instance.people_needed(instance.coverage_target)
     root, other = (Relaxation(links, make_losses(uncertainty, instance.n_stations)) for _ in range(2))
     blind = sfn.solve(instance.replace(guard_interval_us=1e9), uncertainty, time_limit=job["seconds"])
     root.confine(links.lowest, links.highest, people, cap_w)
@@ -55,7 +57,9 @@ def with_covers(relaxation: Relaxation) -> float:
 
 def probed(root: Relaxation, other: Relaxation, people: float) -> float:
     """Drop the levels whose own relaxation passes the cap, from the top and from the bottom, and solve again."""
-    low, high, warm = root.low.copy(), root.high.copy(), root.warm()
+    low = root.low.copy()
+    high = root.high.copy()
+    warm = root.warm()
     for s, (end, step) in itertools.product(range(len(low)), ((high, -1), (low, 1))):
         while low[s] < high[s]:
             forced = [np.where(np.arange(len(low)) == s, end[s], side) for side in (low, high)]
@@ -69,7 +73,9 @@ def probed(root: Relaxation, other: Relaxation, people: float) -> float:
 
 def matrix_of(root: Relaxation) -> tuple[Any, Any]:
     """`rows @ (y, z) <= most`."""
-    pool, m, n = root.pool, len(root.pool.y), len(root.open)
+    pool = root.pool
+    m = len(root.pool.y)
+    n = len(root.open)
     slot, owner = np.nonzero(np.arange(len(pool.rows))[:, None] < pool.filled)
     one_level = np.hstack([root.items.station == np.arange(len(root.low))[:, None], np.zeros((len(root.low), n))])
     share = pool.people / pool.people.sum()
@@ -83,10 +89,14 @@ def lp(root: Relaxation, rows: Any, most: Any) -> Any:
 
 def with_conflicts(root: Relaxation, other: Relaxation, rows: Any, most: Any) -> float:
     """If two stations reach their levels, the rows hold of the node that fixes them and counts their interference."""
-    (station, level), m, place = np.nonzero(root.free), len(root.pool.y), np.zeros(len(root.links.people), int)
-    reaches, place[root.open] = (station == station[:, None]) & (level >= level[:, None]), np.arange(len(root.open))
+    (station, level) = np.nonzero(root.free)
+    m = len(root.pool.y)
+    place = np.zeros(len(root.links.people), int)
+    reaches = (station == station[:, None]) & (level >= level[:, None])
+    place[root.open] = np.arange(len(root.open))
     for _ in range(3):
-        solution, cuts = lp(root, rows, most), []
+        solution = lp(root, rows, most)
+        cuts = []
         reached = reaches @ solution.x[:m]
         for a, b in zip(*np.nonzero((reached + reached[:, None] > 1) & (station > station[:, None])), strict=True):
             low = root.low.copy()
@@ -94,13 +104,16 @@ def with_conflicts(root: Relaxation, other: Relaxation, rows: Any, most: Any) ->
             if not other.confine(low, root.high, 0, root.cap_w):
                 continue
             for t, row in zip(other.open, other.pool.rows[0], strict=True):
-                cut, supplies = np.zeros(rows.shape[1]), np.zeros(root.free.shape)
+                cut = np.zeros(rows.shape[1])
+                supplies = np.zeros(root.free.shape)
                 supplies[other.free] = row
-                cut[:m], cut[m + place[t]] = 1.0 * reaches[a] + reaches[b] - supplies[root.free], t in root.open
+                cut[:m] = 1.0 * reaches[a] + reaches[b] - supplies[root.free]
+                cut[m + place[t]] = t in root.open
                 cuts += [cut] * bool(cut @ solution.x > 2 + 1e-4)
         if not cuts:
             break
-        rows, most = np.vstack([rows, *cuts]), np.r_[most, np.full(len(cuts), 2)]
+        rows = np.vstack([rows, *cuts])
+        most = np.r_[most, np.full(len(cuts), 2)]
     return lp(root, rows, most).fun
 
 
@@ -119,7 +132,8 @@ def with_scip(root: Relaxation, rows: Any, most: Any) -> float:
 
 
 def slack(records: list[Record]) -> str:
-    runs, known = [run for run in records if run["method"] == "slack"], best_known(REFERENCE)
+    runs = [run for run in records if run["method"] == "slack"]
+    known = best_known(REFERENCE)
 
     def share(run: Record, key: str) -> str:
         return f"{run[key] / known[run['case']][run['model'].lower()]['total_power_w']:.1%}" if key in run else ""

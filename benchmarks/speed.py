@@ -45,7 +45,8 @@ def compile() -> dict[str, float]:
 def cores() -> dict[str, float]:
     """The same moves on one thread and on two."""
     compile_kernels()
-    instance, rates = load_case("large-a"), {}
+    instance = load_case("large-a")
+    rates = {}
     for threads in (1, 2):
         search = Search(Incumbent(instance, sfn.Multiband(), Goal.of(instance, None), Clock()), 0, threads)
         rates[f"moves_per_s_{threads}"] = 800_000 / timed(lambda search=search: search.run(Clock(), 800_000))[0]
@@ -60,7 +61,8 @@ def plain_numpy_people(
     order = np.argsort(instance.delay_us[:, on], axis=1)
     delay = np.take_along_axis(instance.delay_us[:, on], order, axis=1)
     end = (delay[:, None, :] - delay[:, :, None] <= instance.guard_interval_us).sum(axis=2)
-    signal, people = instance.gain[:, on] * power_w[on], []
+    signal = instance.gain[:, on] * power_w[on]
+    people = []
     for scenario in range(scenarios):
         drawn = np.take_along_axis(signal * errors.factors(0, scenario, len(signal), on), order, axis=1)
         before = np.pad(drawn.cumsum(axis=1), ((0, 0), (1, 0)))
@@ -113,7 +115,8 @@ def terrain() -> dict[str, Any]:
     import rasterio
     from scipy import ndimage
 
-    rng, plane = np.random.default_rng(0), geo.Plane(44, 11)
+    rng = np.random.default_rng(0)
+    plane = geo.Plane(44, 11)
     hills = ndimage.gaussian_filter(rng.normal(size=(270, 270)), 3)
     lat, lon = plane.latlon(rng.uniform(-125, 125, (300, 2)))
     stations = pd.DataFrame(
@@ -121,7 +124,8 @@ def terrain() -> dict[str, Any]:
     )
     territory = geo.Territory(plane, rng.uniform(-125, 125, (4000, 2)), np.ones(4000), None)
     with tempfile.TemporaryDirectory() as folder:
-        path, transform = Path(folder) / "hills.tif", rasterio.Affine(1000, 0, -135_000, 0, -1000, 135_000)
+        path = Path(folder) / "hills.tif"
+        transform = rasterio.Affine(1000, 0, -135_000, 0, -1000, 135_000)
         with rasterio.open(
             path,
             "w",

@@ -27,7 +27,8 @@ def time_to(plans: list[list[float]], power_w: float) -> float:
 
 def over_seeds(runs: pd.DataFrame) -> pd.DataFrame:
     """One row for each case and model that `auto` ran on two cores, reference cases first."""
-    rows, known = [], best_known(REFERENCE)
+    rows = []
+    known = best_known(REFERENCE)
     for (case, model, seconds), group in runs.query("method == 'auto' and cores == 2").groupby(
         ["case", "model", "seconds"]
     ):

@@ -26,7 +26,8 @@ def _quality(table: pd.DataFrame) -> Iterator[Row]:
     if len(large := table[table["case"].str.startswith("large")]):
         peak_mb = large["peak_mb"].max()
         yield "Memory at 300 × 4000", "under 1 GB", f"{peak_mb} MB at most", peak_mb < 1000
-    feasible, seeds = table["feasible"].sum(), table["seeds"].sum()
+    feasible = table["feasible"].sum()
+    seeds = table["seeds"].sum()
     yield "Feasible seeds", "all", f"{feasible} of {seeds}", feasible == seeds
     table = table[table["seeds"] > 1]
     wide = table[table["spread"] > 0.03]
@@ -51,18 +52,23 @@ def _proofs(table: pd.DataFrame) -> Iterator[Row]:
 
 def _speed(found: dict[str, Any]) -> Iterator[Row]:
     if run := found.get("protection"):
-        faster, answers = run["numpy_s"] / run["ours_s"], "the same" if run["same"] else "DIFFERENT"
+        faster = run["numpy_s"] / run["ours_s"]
+        answers = "the same" if run["same"] else "DIFFERENT"
         text = f"{faster:.0f} times ({run['ours_s']:.3f} s and {run['numpy_s']:.1f} s), with {answers} answers"
         yield "1000 scenarios at 300 × 4000", "20 times plain NumPy", text, faster >= 20 and run["same"]
     if run := found.get("cores"):
-        one, two = run["moves_per_s_1"], run["moves_per_s_2"]
+        one = run["moves_per_s_1"]
+        two = run["moves_per_s_2"]
         text = f"{two / one:.2f} times ({one:,.0f} and {two:,.0f} a second on large-a)"
         yield "A second core", "1.7 times the moves", text, two >= 1.7 * one
     for name, under in (("scale", ""), ("reception_scale", ", under Reception")):
         if run := found.get(name):
-            one, ten = run["one"], run["ten"]
-            time, memory = ten["us_per_move"] / one["us_per_move"], ten["peak_mb"] / one["peak_mb"]
-            first_s, evaluation = ten["first_plan_s"] or np.inf, ten["judge_s"] / one["judge_s"] if under else 0
+            one = run["one"]
+            ten = run["ten"]
+            time = ten["us_per_move"] / one["us_per_move"]
+            memory = ten["peak_mb"] / one["peak_mb"]
+            first_s = ten["first_plan_s"] or np.inf
+            evaluation = ten["judge_s"] / one["judge_s"] if under else 0
             yield (
                 f"{ten['links'] / one['links']:.0f} times the links{under}",
                 "12 times the time per move and the memory; a plan in 5 minutes",

@@ -1,9 +1,7 @@
 """Sphinx's settings; `scripts/build_site.py` gathers the pages."""
 
-import re
-
 project = html_title = "Green single frequency networks"
-extensions = ["myst_nb", "sphinx.ext.autodoc"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_show_copyright = False
 myst_enable_extensions = ["dollarmath", "html_image"]
@@ -15,19 +13,5 @@ nb_code_prompt_show, nb_code_prompt_hide = "Show the solution", "Hide the soluti
 default_role = "code"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-
-
-def arguments_as_a_list(app, what, name, thing, options, lines):
-    """Our docstrings describe an argument as `name: text`."""
-    text, listing = [], False
-    for line in lines:
-        argument = re.match(r"([a-z_0-9]+(?:, [a-z_0-9]+)*): (.*)", line)
-        if argument and (listing or not text[-1]):
-            line, listing = f":{argument[1]}: {argument[2]}", True
-        listing = listing and bool(line)
-        text.append(line)
-    lines[:] = text
-
-
-def setup(app):
-    app.connect("autodoc-process-docstring", arguments_as_a_list)
+napoleon_google_docstring = False
+napoleon_use_rtype = False

@@ -10,7 +10,8 @@ from sphinx.cmd.build import main as sphinx
 import sfn_core as sfn
 
 ROOT = Path(__file__).parents[1]
-SOURCE, SITE = ROOT / "output" / "site-source", ROOT / "output" / "site"
+SOURCE = ROOT / "output" / "site-source"
+SITE = ROOT / "output" / "site"
 
 
 def toctree(caption: str, pages: list[str]) -> str:

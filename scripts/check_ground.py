@@ -26,10 +26,8 @@ def excess_over_p1546_db(shared, region):
     heights = [10, 20, 37.5, 75, 150, 300, 600, 1200]
     p1546 = RegularGridInterpolator((np.log(curves["distance_km"]), np.log(heights)), curves.iloc[:, 5:13].to_numpy())
     instance = sfn.load_instance(f"{region}-terrain")
-    ground, (people_km, station_km) = (
-        italy.Land([region], 3).ground,
-        (instance.data[f"{k}_km"].values for k in ("testpoint", "station")),
-    )
+    ground = italy.Land([region], 3).ground
+    (people_km, station_km) = (instance.data[f"{k}_km"].values for k in ("testpoint", "station"))
     distance = geo.distances_km(people_km, station_km)
     t, s = np.nonzero((distance > 1) & (distance < 40))
     shares = np.linspace(0.2, 1, 7)[:, None] * np.minimum(15 / distance[t, s], 1)

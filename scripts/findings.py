@@ -30,26 +30,32 @@ def stored_json(name):
 
 
 def prices():
-    baseline, paper = study("price"), studies.PAPER_TABLE.mean("instance")
-    regime, rows = studies.regimes(baseline), []
+    baseline = study("price")
+    paper = studies.PAPER_TABLE.mean("instance")
+    regime = studies.regimes(baseline)
+    rows = []
     names = baseline["instance"].values
     groups = {
         f"{label} ({(regime == name).sum()})": baseline.sel(instance=names[regime == name]).median("instance")
         for name, label in zip(studies.REGIMES, ("Limited by noise", "By interference", "On real terrain"), strict=True)
     }
     for label, group in (groups | {"The paper's means": paper}).items():
-        price, held = group["price"].to_pandas(), group["protection"].to_pandas()
-        rows.append({
-            "Instances": label,
-            "Multi's power over Det's": f"{price.Multi:.1%}",
-            "Full's": f"{price.Full:.1%}",
-            "Protection of Det, Multi, Full": ", ".join(f"{held[name]:.1%}" for name in sfn.PAPER_MODELS),
-        })  # fmt: skip
+        price = group["price"].to_pandas()
+        held = group["protection"].to_pandas()
+        rows.append(
+            {
+                "Instances": label,
+                "Multi's power over Det's": f"{price.Multi:.1%}",
+                "Full's": f"{price.Full:.1%}",
+                "Protection of Det, Multi, Full": ", ".join(f"{held[name]:.1%}" for name in sfn.PAPER_MODELS),
+            }
+        )
     return markdown(rows)
 
 
 def rivals():
-    power, demand = 1 + studies.rival_prices(study("rivals")), study("demand")
+    power = 1 + studies.rival_prices(study("rivals"))
+    demand = study("demand")
     ratio = power.sel(family="bands").where(np.isfinite) / power.sel(family="margin").where(np.isfinite) - 1
     by_errors = ", ".join(
         f"{values.median():+.1%} ({name})".replace("+0.0%", "0.0%") for name, values in ratio.to_pandas().items()
@@ -66,7 +72,8 @@ def rivals():
 
 def speed():
     runs = report.load(ROOT / "benchmarks" / "results")[0]
-    found, table = contest.scores(runs), over_seeds(runs).query("model == 'Multi'").set_index("case")
+    found = contest.scores(runs)
+    table = over_seeds(runs).query("model == 'Multi'").set_index("case")
 
     def near(*methods):
         reached_s = found["reached_s"][found["method"].isin(methods)]
@@ -83,16 +90,21 @@ def speed():
 
 
 def ground():
-    return markdown([
-        {"Region": region, "Field over P.1546, median": f"{median:+.0f} dB", "Its spread": f"{spread:.0f} dB"}
-        for region, (median, spread) in stored_json("ground")["excess_db"].items()
-    ])  # fmt: skip
+    return markdown(
+        [
+            {"Region": region, "Field over P.1546, median": f"{median:+.0f} dB", "Its spread": f"{spread:.0f} dB"}
+            for region, (median, spread) in stored_json("ground")["excess_db"].items()
+        ]
+    )
 
 
 def real_powers():
-    found, total_w = stored_json("ground"), study("price")["total_power_w"].sel(model="Multi").to_pandas()
-    people, real = pd.Series(found["people"]), found["psb1"]
-    ours, theirs = 1000 * total_w[people.index] / people, 1000 * real["total_w"] / real["people"]
+    found = stored_json("ground")
+    total_w = study("price")["total_power_w"].sel(model="Multi").to_pandas()
+    people = pd.Series(found["people"])
+    real = found["psb1"]
+    ours = 1000 * total_w[people.index] / people
+    theirs = 1000 * real["total_w"] / real["people"]
     return (
         f"The baseline's Multi plans for {', '.join(people.index)} take {ours.min():.1f} to {ours.max():.1f} W for "
         f"1000 people. The UK's PSB1 multiplex radiates {real['total_w'] / 1e6:.1f} MW from {real['sites']:,} sites, "
@@ -111,10 +123,12 @@ def dab():
         "protection": ("Protection of the target, uniform ±20%", "{:.0%}"),
         "energy_mwh": ("MWh a year, at 10 dBd, 35% efficiency and no idle power", "{:,.0f}"),
     }
-    table = markdown([
-        {"": label} | {name: form.format(found[name][key]) for name in ("Today", "Plan")}
-        for key, (label, form) in rows.items()
-    ])  # fmt: skip
+    table = markdown(
+        [
+            {"": label} | {name: form.format(found[name][key]) for name in ("Today", "Plan")}
+            for key, (label, form) in rows.items()
+        ]
+    )
     return f"{table}\n\nThe run also proved that no plan needs less than {np.floor(found['lower_bound_w']):,.0f} W."
 
 

@@ -40,7 +40,9 @@ def hostile_instance(rng):
 
 def add_a_rule(rng, model, plans, covered):
     """Add one random constraint, and return which plans meet it."""
-    instance, (a, b), kind = model.instance, rng.permutation(plans.shape[1])[:2], rng.integers(7)
+    instance = model.instance
+    (a, b) = rng.permutation(plans.shape[1])[:2]
+    kind = rng.integers(7)
     if kind == 0:
         most = rng.choice(instance.power_levels_w[a])
         model.add(model.power_w[a] <= most)
@@ -73,10 +75,14 @@ def check(seed):
     """The status of one case, and what is false about its result; "" if nothing is."""
     rng = np.random.default_rng(seed)
     instance = hostile_instance(rng)
-    uncertainty, solver = random_set(rng, instance.n_stations), str(rng.choice(["SCIP", "HIGHS"]))
+    uncertainty = random_set(rng, instance.n_stations)
+    solver = str(rng.choice(["SCIP", "HIGHS"]))
     plans, covered = enumerate_coverage(instance, uncertainty)
-    power, people, allowed = plans.sum(axis=1), covered @ instance.population, np.ones(len(plans), bool)
-    by_budget, everyone = rng.random() < 0.4, instance.population.sum()
+    power = plans.sum(axis=1)
+    people = covered @ instance.population
+    allowed = np.ones(len(plans), bool)
+    by_budget = rng.random() < 0.4
+    everyone = instance.population.sum()
     goal = {"power_budget_w": rng.choice(power)} if by_budget else {"coverage": rng.uniform(0.2, 1)}
     if (form := rng.integers(5)) == 0:
         result = sfn.solve(instance, uncertainty, **goal, method="exact", solver=solver, max_iterations=1)
@@ -103,7 +109,8 @@ def check(seed):
 def prepare(solver_alone):
     warnings.simplefilter("ignore", sfn.SolverWarning)
     if solver_alone:
-        backend.AUDIT_NODES, solving.SEARCH_SHARE = 0, 0
+        backend.AUDIT_NODES = 0
+        solving.SEARCH_SHARE = 0
 
 
 if __name__ == "__main__":

@@ -12,7 +12,10 @@ import sfn_core as sfn
 from sfn_core.support.atomic import replacing, write_text
 
 SAMPLES = Path(__file__).parents[1] / "data" / "samples"
-WEST, NORTH, STEP, SHAPE = 11.0, 40.4, 1 / 240, (160, 300)  # open water in the Tyrrhenian Sea
+WEST = 11.0  # open water in the Tyrrhenian Sea
+NORTH = 40.4
+STEP = 1 / 240
+SHAPE = (160, 300)
 TOWNS = (
     "Portovecchio",
     "Marina Alta",
@@ -39,10 +42,8 @@ def island(rng):
 
 def people(rng, height):
     row, column = (axis[2::4, 2::5][height[2::4, 2::5] > 0] for axis in np.indices(SHAPE))
-    count, names = (
-        25 * rng.lognormal(0, 0.8, len(row)) * np.exp(-height[row, column] / 300),
-        np.full(len(row), "", object),
-    )
+    count = 25 * rng.lognormal(0, 0.8, len(row)) * np.exp(-height[row, column] / 300)
+    names = np.full(len(row), "", object)
     for rank, town in enumerate(TOWNS):
         near = np.flatnonzero(abs(column - (45 + 210 * (3 * rank % 8) / 7)) < 8)
         centre = rng.choice(near[height[row, column][near] < 200])
@@ -66,8 +67,10 @@ def stations(height):
     table = pd.DataFrame(sorted(sites, key=lambda site: site[2]), columns=["Site height (m)", "Latitude", "Longitude"])
     main = table.index % 8 == 3
     table.insert(0, "Name", [f"{'Monte' if big else 'Colle'} {i + 1}" for i, big in enumerate(main)])
-    table["Antenna height (m)"], table["Max ERP (kW)"] = np.where(main, 80, 30), np.where(main, 4, 0.5)
-    table["Current ERP (kW)"], table["Delay (us)"] = np.where(main, 1, 0.05), np.where(main, 0, 10)
+    table["Antenna height (m)"] = np.where(main, 80, 30)
+    table["Max ERP (kW)"] = np.where(main, 4, 0.5)
+    table["Current ERP (kW)"] = np.where(main, 1, 0.05)
+    table["Delay (us)"] = np.where(main, 0, 10)
     table["Must stay on"] = np.where(table.index == 11, "yes", "no")
     for azimuth, loss_db in zip(range(0, 360, 90), (0, 2, 6, 2), strict=True):
         table[f"Az {azimuth}"] = np.where(table.index == 3, str(loss_db), "")
@@ -91,13 +94,15 @@ def main():
         rasterio.open(path, "w", transform=transform, compress="deflate", **profile) as file,
     ):
         file.write(height, 1)
-    points, sites = people(rng, height), stations(height)
+    points = people(rng, height)
+    sites = stations(height)
     write_text(SAMPLES / "population.csv", points.to_csv(index=False, lineterminator="\n"))
     write_text(SAMPLES / "stations.csv", sites.to_csv(index=False, lineterminator="\n"))
     west_half = [[[11.0, 39.7], [11.6, 39.7], [11.6, 40.4], [11.0, 40.4], [11.0, 39.7]]]
     write_text(SAMPLES / "area.geojson", json.dumps({"type": "Polygon", "coordinates": west_half}) + "\n")
 
-    territory, budget = sfn.read_population(SAMPLES / "population.csv"), sfn.LinkBudget()
+    territory = sfn.read_population(SAMPLES / "population.csv")
+    budget = sfn.LinkBudget()
     network = sfn.build_network(sfn.read_stations(SAMPLES / "stations.csv"), territory, terrain=SAMPLES / "terrain.tif")
     field = pd.DataFrame(
         10 * np.log10(network.gain / budget.gain(0)), points["id"].rename("testpoint"), sites["Name"].rename("station")

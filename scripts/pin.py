@@ -14,10 +14,12 @@ ROOT = Path(__file__).parents[1]
 
 def pins(requirements):
     """`name==version` for these requirements and all that they need."""
-    found, waiting = {}, [Requirement(text) for text in requirements]
+    found = {}
+    waiting = [Requirement(text) for text in requirements]
     while waiting:
         requirement = waiting.pop()
-        name, extras = canonicalize_name(requirement.name), ("", *requirement.extras)
+        name = canonicalize_name(requirement.name)
+        extras = ("", *requirement.extras)
         if name not in found or requirement.extras:
             found[name] = metadata.version(name)
             needs = map(Requirement, metadata.requires(name) or ())
@@ -27,7 +29,8 @@ def pins(requirements):
 
 if __name__ == "__main__":
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras, header = project["optional-dependencies"], "# Written by scripts/pin.py.\n"
+    extras = project["optional-dependencies"]
+    header = "# Written by scripts/pin.py.\n"
     everything = project["dependencies"] + [text for group in extras.values() for text in group]
     write_text(ROOT / "constraints.txt", header + pins(everything))
     # Binder brings its own JupyterLab, and reads this file before the rest of the repository is there.

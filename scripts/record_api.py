@@ -27,7 +27,8 @@ def parameters(thing):
 
 def offered(module):
     """A module's public functions and classes with their members, its constants, and what a package exports."""
-    names, source = {}, Path(module.__file__).read_text("utf-8")
+    names = {}
+    source = Path(module.__file__).read_text("utf-8")
     for name, thing in vars(module).items():
         home = getattr(thing, "__module__", None) if callable(thing) else None
         constant = name.isupper() and re.search(rf"^[\w, ]*\b{name}\b[\w, ]*(:.*)? = ", source, re.MULTILINE)

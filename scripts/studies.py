@@ -20,7 +20,9 @@ from sfn_core.sweeps import store
 from sfn_core.sweeps.spec import read_yaml
 
 ROOT = Path(__file__).parents[1]
-STORED, PARTS, SWEEPS = ROOT / "data" / "studies", ROOT / "output" / "studies", ROOT / "data" / "sweeps"
+STORED = ROOT / "data" / "studies"
+PARTS = ROOT / "output" / "studies"
+SWEEPS = ROOT / "data" / "sweeps"
 CODE = ["sfn_core", "scripts/studies.py", "data/sweeps"]
 FLAT = sfn.instance_names()  # by size
 TERRAIN = [f"{name}-terrain" for name in FLAT[:8]]

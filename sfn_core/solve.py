@@ -53,25 +53,68 @@ def solve(
     max_delay_us: Any = None,
     guide: str = "learned",
 ) -> Result:
-    """The least power that covers a share `coverage`, or the most coverage within `power_budget_w`.
+    """Find the least power that covers a share of the people, or the most coverage within a budget.
 
-    uncertainty: the set whose worst case must be covered, or a `Reception`; nominal by default.
-    coverage: by default the instance's own target, or 0.95.
-    method: "auto" (the best we have), "hybrid" (the paper's Algorithm 1) or "exact" (a MILP solver).
-    time_limit: seconds, 60 unless `max_iterations` is given. Compilation, once per installation, is extra.
-    max_iterations: makes the run repeatable on any number of cores. For "auto" an iteration is one move per
-        station; for "hybrid" one cycle of `gamma` plans; for "exact" both such a sweep and a node.
-    start: a `Result` or each station's power, which is moved to the nearest level.
-    progress: a one-line display; by default only in a notebook or a terminal.
-    solver: the MILP solver of "exact" and "hybrid".
-    blend, gamma, construction_share, form: Algorithm 1's weight of τ, plans per cycle, share of time before
-        the neighbourhood search, and "literal", "scalable" or "auto" (by size).
-    objective: what to minimise in place of radiated power: `Energy(...)`, or costs by (station, level).
-    budget: `power_budget_w`, in the objective's unit.
-    max_delay_us: lets "auto" add a static delay within ± this much to each station; one number, or one each.
-    guide: for comparison, Algorithm 1 with τ "fixed" at τ(0), or with "uniform" odds in place of (12).
+    Every plan is checked by `evaluate`. An interrupt (Ctrl-C) returns the best plan so far.
 
-    An interrupt returns the best plan so far.
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    uncertainty : CoverageModel, optional
+        When a testpoint counts as covered: an uncertainty set such as `Multiband()`, or a `Reception`. By default
+        `Nominal()`, which trusts the prediction.
+    coverage : float, optional
+        The share of the people to cover, from 0 to 1. By default the instance's own target, or 0.95.
+    power_budget_w : float, optional
+        In place of `coverage`: cover the most people with at most this total ERP, in watts.
+    method : {"auto", "hybrid", "exact"} or callable, default "auto"
+        "auto" is our search with a lower bound, "hybrid" the paper's Algorithm 1, and "exact" a MILP solver. A
+        function of your own gets a `Run`.
+    time_limit : float, optional
+        The time allowed, in seconds: 60 unless `max_iterations` is given. Compiling, once per installation, is extra.
+    max_iterations : int, optional
+        A limit on the work, which makes the run repeatable on any number of cores. For "auto" an iteration is one
+        move per station, for "hybrid" one cycle of `gamma` plans, for "exact" both such a sweep and a node, and for
+        your own method one offer.
+    seed : int, default 0
+        The seed of the random numbers.
+    start : Result or array of shape (n_stations,), optional
+        A plan to start from, which the answer is never worse than. Powers in watts are moved to the nearest level.
+    threads : int, optional
+        How many cores to use. By default all that the process has, or `SFN_THREADS`.
+    progress : bool, optional
+        Whether to show the progress. By default only in a notebook or a terminal.
+    solver : str, default "SCIP"
+        The MILP solver of "exact" and "hybrid": any that CVXPY finds.
+    blend : float, default 0.5
+        For "hybrid": the weight of τ against η in (12), from 0 to 1. The paper calls it α.
+    gamma : int, default 5
+        For "hybrid": the plans built in each cycle. It is not Bertsimas and Sim's Γ, which belongs to `Budget`.
+    construction_share : float, default 5 / 6
+        For "hybrid": the share of the time before the neighbourhood search.
+    form : {"auto", "literal", "scalable"}, default "auto"
+        For "hybrid": one LP for each station and level, or reduced costs from a single LP. "auto" chooses by size.
+    objective : Energy or array of shape (n_stations, n_levels), optional
+        What to minimise in place of radiated power: mains power, or the cost of each station's levels.
+    budget : float, optional
+        Like `power_budget_w`, in the objective's unit.
+    max_delay_us : float or array of shape (n_stations,), optional
+        Let the search add a static delay to each station, within ± this many microseconds.
+    guide : {"learned", "fixed", "uniform"}, default "learned"
+        For comparison with "hybrid": keep τ at τ(0) ("fixed"), or draw with equal odds in place of (12) ("uniform").
+
+    Returns
+    -------
+    Result
+        The best plan found, its status, and a lower bound.
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> result = sfn.solve(sfn.load_instance("tiny"), sfn.Multiband(), coverage=0.9, max_iterations=100)
+    >>> result.status, result.total_power_w
+    ('optimal', 80.0)
     """
     check_instance(instance)
     goal = Goal.of(instance, coverage, power_budget_w, objective, budget)

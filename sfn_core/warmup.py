@@ -87,6 +87,11 @@ def _bound_compiled_meanwhile() -> Iterator[None]:
 
 def _sample() -> Instance:
     return Instance.from_arrays(
-        gain=[[1, 0.1, 0.4], [0.1, 1, 0.4], [0.3, 0.3, 1]], delay_us=[[0, 9, 1]] * 3, population=[1, 1, 1],
-        power_levels_w=[0, 1, 2, 4], noise=1, sir_threshold=1.5, guard_interval_us=10,
-    )  # fmt: skip
+        gain=[[1, 0.1, 0.4], [0.1, 1, 0.4], [0.3, 0.3, 1]],
+        delay_us=[[0, 9, 1]] * 3,
+        population=[1, 1, 1],
+        power_levels_w=[0, 1, 2, 4],
+        noise=1,
+        sir_threshold=1.5,
+        guard_interval_us=10,
+    )

@@ -11,7 +11,8 @@ import numpy as np
 from ..support.checks import Array
 from .relaxation import Relaxation, Warm
 
-NODE_ITERATIONS, NODE_PACE = 25, 2.5
+NODE_ITERATIONS = 25
+NODE_PACE = 2.5
 
 
 class Split(NamedTuple):
@@ -37,7 +38,8 @@ class Brancher:
     def __init__(self, cost: Array, offer: Callable[[Array], None]) -> None:
         self._size = np.maximum(cost, 1e-6 * cost.max() + 1e-300)
         self._gain, self._moved = np.zeros((2, 2, *cost.shape))  # gains are in shares of the level's cost
-        self._levels, self._offer = np.arange(cost.shape[1]), offer
+        self._levels = np.arange(cost.shape[1])
+        self._offer = offer
 
     def expand(self, relaxation: Relaxation, node: Node, cap_w: float, people: float) -> list[Node]:
         """The parts of a node that its bound leaves open."""
@@ -55,7 +57,8 @@ class Brancher:
         possible = (forced_w <= cap_w) & np.isfinite(forced_w)
         if not possible.any(axis=1).all():
             return []
-        low, high = possible.argmax(axis=1), possible.shape[1] - 1 - possible[:, ::-1].argmax(axis=1)
+        low = possible.argmax(axis=1)
+        high = possible.shape[1] - 1 - possible[:, ::-1].argmax(axis=1)
         warm = relaxation.warm()
         if not (high > low).any():
             return [Node(low, high, warm)]
@@ -88,7 +91,8 @@ class Brancher:
 
 def _bound(relaxation: Relaxation) -> Array:
     """The bound with each (station, level) forced, after as many rounds of cuts as may spare a branch."""
-    cap_w, iterations = relaxation.cap_w, NODE_ITERATIONS
+    cap_w = relaxation.cap_w
+    iterations = NODE_ITERATIONS
     bound_w = relaxation.solve(iterations, NODE_PACE)
     rise_w = 0.1 * (bound_w - relaxation.fixed_w)
     while bound_w <= cap_w and math.isfinite(bound_w):
@@ -96,7 +100,8 @@ def _bound(relaxation: Relaxation) -> Array:
         if iterations >= 400 or not 0 <= cap_w - forced_w[0].min() < 2 * rise_w:
             return forced_w
         relaxation.cut()
-        before_w, iterations = bound_w, int(1.5 * iterations)
+        before_w = bound_w
+        iterations = int(1.5 * iterations)
         bound_w = relaxation.solve(iterations, NODE_PACE)
         rise_w = bound_w - before_w
     return np.full(relaxation.free.shape, math.inf)
@@ -104,6 +109,8 @@ def _bound(relaxation: Relaxation) -> Array:
 
 def _halves(low: Array, high: Array, warm: Warm | None, station: int, level: int) -> list[Node]:
     """The station below `level`, and at or above it."""
-    below, above = high.copy(), low.copy()
-    below[station], above[station] = level - 1, level
+    below = high.copy()
+    above = low.copy()
+    below[station] = level - 1
+    above[station] = level
     return [Node(low, below, warm), Node(above, high, warm)]

@@ -19,7 +19,8 @@ def radiated_floor_w(incumbent: Incumbent, limit_us: Array | None = None, limit_
     if goal.table is None or (goal.least_power and math.isinf(incumbent.lower_bound_w)):
         return incumbent.lower_bound_w
     case = incumbent if limit_us is None else any_offsets(incumbent, limit_us)
-    people, clock = goal.people if goal.least_power else incumbent.people * (1 - 1e-12), Clock(limit_s)
+    people = goal.people if goal.least_power else incumbent.people * (1 - 1e-12)
+    clock = Clock(limit_s)
     plain = Incumbent(case.instance, case.uncertainty, Goal(people), clock)
     plain.offer(incumbent.levels, "given")
     prover_of(plain).prove(clock, rounds=4, nodes=0)
@@ -38,7 +39,8 @@ def any_offsets(incumbent: Incumbent, limit_us: Array) -> Incumbent:
     Signals that share a window after their offsets were within the guard interval, plus the two largest limits, of
     one another before. A useful signal is never worse than an interfering one.
     """
-    instance, uncertainty = incumbent.instance, incumbent.uncertainty
+    instance = incumbent.instance
+    uncertainty = incumbent.uncertainty
     guard_us = (instance.guard_interval_us + np.sort(limit_us)[-2:].sum()) * (1 + 1e-12)
     uncertainty, echo_edges_us = uncertainty.with_whole_echoes(instance)
     guard_us += echo_edges_us

@@ -16,7 +16,8 @@ from .residuals import Residuals
 from .rows import BASE_SHARES, Items, separate, write_row
 
 MAX_COLUMNS = 8_000_000  # coefficients
-ZERO, ONE = np.float32(0), np.float32(1)
+ZERO = np.float32(0)
+ONE = np.float32(1)
 
 
 class Columns(NamedTuple):
@@ -50,14 +51,18 @@ def start_pool(open_: Residuals, items: Items, keeps: Array, pool: Pool) -> None
 @kernel(entry=True)
 def add_cuts(open_: Residuals, items: Items, keeps: Array, pool: Pool, inherit: bool) -> int:
     """Add a cut for each testpoint that `pool.y` overrates; with `inherit` it takes over the multiplier."""
-    n, slots = len(pool.people), len(pool.rows)
-    credit, ceiling, found = np.empty((slots, n)), np.empty(n, np.float32), np.empty(n, np.int64)
+    n = len(pool.people)
+    slots = len(pool.rows)
+    credit = np.empty((slots, n))
+    ceiling = np.empty(n, np.float32)
+    found = np.empty(n, np.int64)
     _credit(pool, pool.y, 0.004, credit)
     for i in range(n):
         ceiling[i] = 1.1 if inherit else 1.0
         for slot in range(pool.filled[i]):
             ceiling[i] = min(ceiling[i], credit[slot, i] - 0.02)
-    bases_w, added = np.empty((5, len(items.start) - 1), np.float32), 0
+    bases_w = np.empty((5, len(items.start) - 1), np.float32)
+    added = 0
     separate(open_, items, keeps, pool.y, ceiling, bases_w, found)
     for i in range(n):
         if found[i] < 0:
@@ -73,7 +78,8 @@ def add_cuts(open_: Residuals, items: Items, keeps: Array, pool: Pool, inherit: 
         odds, share = divmod(found[i], len(BASE_SHARES))
         write_row(open_, items, keeps, i, bases_w[odds], BASE_SHARES[share], pool.rows[slot, i])
         if inherit and slot:
-            pool.share[slot, i], pool.share[0, i] = 0.7 * pool.share[0, i], 0.3 * pool.share[0, i]
+            pool.share[slot, i] = 0.7 * pool.share[0, i]
+            pool.share[0, i] *= 0.3
         added += 1
     return added
 
@@ -86,18 +92,29 @@ def ascend(items: Items, pool: Pool, spare: float, enough_w: float, iterations: 
     """
     slots, n, m = pool.rows.shape
     work = np.zeros((6, slots, n), np.float32)
-    share, trial, slope, credit, in_use, people = work[0], work[1], work[2], work[3], work[4], work[5]
+    share = work[0]
+    trial = work[1]
+    slope = work[2]
+    credit = work[3]
+    in_use = work[4]
+    people = work[5]
     unit = 1e-300
     for i in range(n):
         unit = max(unit, pool.people[i])
     for slot in range(slots):
         for i in range(n):
-            share[slot, i], people[slot, i] = pool.share[slot, i], pool.people[i] / unit
+            share[slot, i] = pool.share[slot, i]
+            people[slot, i] = pool.people[i] / unit
             in_use[slot, i] = slot < pool.filled[i]
     columns = Columns(np.empty((min(m, MAX_COLUMNS // max(slots * n, 1)) + 1, slots, n), np.float32), np.full(m + 1, 0))
-    rough, value, y, sums = np.empty(m, np.float32), np.empty(m), np.empty(m), np.empty((2, n), np.float32)
+    rough = np.empty(m, np.float32)
+    value = np.empty(m)
+    y = np.empty(m)
+    sums = np.empty((2, n), np.float32)
     picks = np.empty((3, len(items.start) - 1), np.int64)
-    best, price, misses = -1.0, 0.0, 0
+    best = -1.0
+    price = 0.0
+    misses = 0
     for iteration in range(iterations):
         step = min(pace * 0.1 * best / (price * (1e-12 + _norm(share, slope, people))), 1.0) if price > 0 else 0.3
         _move(share, slope, np.float32(step), in_use, trial, sums)
@@ -109,7 +126,10 @@ def ascend(items: Items, pool: Pool, spare: float, enough_w: float, iterations: 
         for k in range(m):
             pool.y[k] += blend * (y[k] - pool.y[k])
         if bound > best or best == 0:
-            best, price, misses, share, trial = bound, trial_price, 0, trial, share
+            best = bound
+            price = trial_price
+            misses = 0
+            share, trial = trial, share
             pace = min(pace * 1.15, 2.0) if agreement > 0 else pace
             if best > enough_w * 1.0001 or best == np.inf:
                 break
@@ -134,7 +154,8 @@ def _certify(items: Items, pool: Pool, spare: float, value: Array, picks: Array,
     total = 0.0
     for i in range(len(pool.people)):
         for slot in range(pool.filled[i]):
-            weight, row = pool.share[slot, i] * pool.people[i], pool.rows[slot, i]
+            weight = pool.share[slot, i] * pool.people[i]
+            row = pool.rows[slot, i]
             total += weight
             for k in range(len(value) if weight > 0 else 0):
                 value[k] += weight * row[k]
@@ -156,7 +177,8 @@ def _norm(share: Array, slope: Array, people: Array) -> float:
     norm = ZERO
     for slot in range(len(share)):
         for i in range(share.shape[1]):
-            at, up = share[slot, i], slope[slot, i]
+            at = share[slot, i]
+            up = slope[slot, i]
             norm += people[slot, i] * up * up if ((at > 0) | (up > 0)) & ((at < 1) | (up < 0)) else ZERO
     return float(norm)
 
@@ -164,13 +186,15 @@ def _norm(share: Array, slope: Array, people: Array) -> float:
 @kernel(allocates=False, fast=True)
 def _move(share: Array, slope: Array, step: np.float32, in_use: Array, trial: Array, sums: Array) -> None:
     """Step along `slope`, then project each testpoint's shares back to a sum of at most 1."""
-    excess, positive = sums[0], sums[1]
+    excess = sums[0]
+    positive = sums[1]
     for slot in range(len(share)):
         for i in range(len(excess)):
             trial[slot, i] = max(share[slot, i] + step * slope[slot, i], ZERO) * in_use[slot, i]
     for _ in range(len(share)):
         for i in range(len(excess)):
-            excess[i], positive[i] = -ONE, ZERO
+            excess[i] = -ONE
+            positive[i] = ZERO
         for slot in range(len(share)):
             for i in range(len(excess)):
                 excess[i] += trial[slot, i]
@@ -205,7 +229,8 @@ def _weigh(pool: Pool, share: Array, people: Array, rough: Array, value: Array) 
     for slot in range(len(share)):
         for i in range(share.shape[1]):
             if share[slot, i] > 0:
-                weight, row = share[slot, i] * people[slot, i], pool.rows[slot, i]
+                weight = share[slot, i] * people[slot, i]
+                row = pool.rows[slot, i]
                 total += float(weight)
                 for k in range(len(rough)):
                     rough[k] += weight * row[k]
@@ -231,7 +256,8 @@ def _credit_by_column(pool: Pool, y: Array, columns: Columns, credit: Array) -> 
             for slot in range(slots):
                 for i in range(n):
                     columns.values[columns.place[k], slot, i] = pool.rows[slot, i, k] if slot < pool.filled[i] else 0
-        weight, column = np.float32(y[k]), columns.values[columns.place[k]]
+        weight = np.float32(y[k])
+        column = columns.values[columns.place[k]]
         for slot in range(slots):
             for i in range(n):
                 credit[slot, i] += weight * column[slot, i]
@@ -240,14 +266,18 @@ def _credit_by_column(pool: Pool, y: Array, columns: Columns, credit: Array) -> 
 @kernel(fast=True)
 def _credit(pool: Pool, y: Array, least: float, credit: Array) -> None:
     """Each row's value at `y`, whose entries up to `least` are skipped."""
-    used, weights, count = np.empty(len(y), np.uint32), np.empty(len(y), np.float32), 0
+    used = np.empty(len(y), np.uint32)
+    weights = np.empty(len(y), np.float32)
+    count = 0
     for k in range(len(y)):
         if y[k] > least:
-            used[count], weights[count] = k, y[k]
+            used[count] = k
+            weights[count] = y[k]
             count += 1
     for i in range(len(pool.people)):
         for slot in range(pool.filled[i]):
-            total, row = np.float32(0), pool.rows[slot, i]
+            total = np.float32(0)
+            row = pool.rows[slot, i]
             for j in range(count):
                 total += weights[j] * row[used[j]]
             credit[slot, i] = total
@@ -260,7 +290,9 @@ def _knapsack(items: Items, value: Array, required: float, picks: Array, y: Arra
         y[k] = 0
     if required <= 0:
         return 0.0, 0.0
-    short, ample, probe = 0, 1, 2
+    short = 0
+    ample = 1
+    probe = 2
     short_w, short_value = _cheapest(items, value, 0.0, picks[short])
     ample_w, ample_value = _cheapest(items, value, 1e200, picks[ample])
     if ample_value < required:
@@ -273,9 +305,13 @@ def _knapsack(items: Items, value: Array, required: float, picks: Array, y: Arra
         if bound >= (short_w + price * (required - short_value)) * (1 - 1e-6):
             break
         if gained < required:
-            short_w, short_value, short, probe = watts, gained, probe, short
+            short_w = watts
+            short_value = gained
+            short, probe = probe, short
         else:
-            ample_w, ample_value, ample, probe = watts, gained, probe, ample
+            ample_w = watts
+            ample_value = gained
+            ample, probe = probe, ample
     mix = (required - short_value) / (ample_value - short_value)
     for s in range(picks.shape[1]):
         if picks[short, s] >= 0:
@@ -290,7 +326,8 @@ def _cheapest(items: Items, value: Array, price: float, pick: Array) -> tuple[fl
     """Each station's item of least `watts - price·value`; return their watts and value."""
     watts = gained = 0.0
     for s in range(len(pick)):
-        least, chosen = 0.0, -1
+        least = 0.0
+        chosen = -1
         for k in range(items.start[s], items.start[s + 1]):
             cost = items.watts[np.uint64(k)] - price * value[np.uint64(k)]
             chosen = k if cost < least else chosen

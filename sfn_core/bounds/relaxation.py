@@ -33,10 +33,13 @@ class Relaxation:
     """A floor under the cost of every plan within `low` and `high` that covers `people`. Call `confine` first."""
 
     def __init__(self, links: Links, losses: Losses, slots: int = 4) -> None:
-        self.links, self.losses = links, losses
+        self.links = links
+        self.losses = losses
         count, n = links.gain.shape
         most_items = max(1, int((links.highest - links.lowest).sum()))
-        self._slots, self._stations, self._levels = slots, np.arange(n), np.arange(links.ladder.shape[1])
+        self._slots = slots
+        self._stations = np.arange(n)
+        self._levels = np.arange(links.ladder.shape[1])
         self._memory = np.empty(max(2 * most_items, min(MAX_COEFFICIENTS, slots * count * most_items)), np.float32)
         self._work = make_scratch(n, losses)
         self._residuals = Residuals(
@@ -53,11 +56,14 @@ class Relaxation:
 
     def confine(self, low: Array, high: Array, people: float, cap_w: float, warm: Warm | None = None) -> bool:
         """Set up the rows for plans of at most `cap_w`. False proves that there is no such plan."""
-        ladder, low_w = self.links.ladder, self.links.ladder[self._stations, low]
+        ladder = self.links.ladder
+        low_w = self.links.ladder[self._stations, low]
         # A level counts at the least cost of any from there up, so that a higher level is never the cheaper.
         costs = np.where(self._levels <= high[:, None], self.links.cost, math.inf)
         costs = np.minimum.accumulate(costs[:, ::-1], axis=1)[:, ::-1]
-        self.low, self.fixed_w, self.cap_w = low, float(costs[self._stations, low].sum()), cap_w
+        self.low = low
+        self.fixed_w = float(costs[self._stations, low].sum())
+        self.cap_w = cap_w
         left = min(cap_w * (1 + 1e-13) - self.fixed_w, 1e100)
         if left < 0:
             return False
@@ -74,6 +80,7 @@ class Relaxation:
         return self._write_rows(low_w, min(max(left, 1e-100) * watts_per_cost, 1e100), people, warm)
 
     def _write_rows(self, low_w: Array, left_w: float, people: float, warm: Warm | None) -> bool:
+        """Give each open testpoint its clipped row. False proves that too few people can be reached."""
         room_w = self.links.ladder[self._stations, self.high] - low_w
         room = len(self._memory) // max(len(self.items.watts), 1)
         self._open = self._residuals._replace(testpoint=self._residuals.testpoint[:room])
@@ -87,7 +94,9 @@ class Relaxation:
         return True
 
     def _open_pool(self, slots: int, warm: Warm | None) -> None:
-        n, m = len(self.open), len(self.items.watts)
+        """Lay the rows out in the memory at hand, with the Lagrangian multipliers of an earlier solve."""
+        n = len(self.open)
+        m = len(self.items.watts)
         share = np.zeros((slots, n))
         share[0] = 0.5 if warm is None else warm.share[self.open]
         self.pool = Pool(
@@ -112,10 +121,12 @@ class Relaxation:
 
     def wasteful_bounds_w(self) -> Array:
         """`forced_bounds_w`, plus what whole steps must leave of the cap. They prove only what is above the cap."""
-        left_w, pool = self.cap_w * (1 + 1e-13) - self.fixed_w, self.pool
+        left_w = self.cap_w * (1 + 1e-13) - self.fixed_w
+        pool = self.pool
         if not self._unit or left_w / self._unit * (len(pool.y) + len(self.low)) > MAX_STEPS:
             return self.forced_bounds_w()
-        top, extra = int(left_w / self._unit), np.full(self.free.shape, math.inf)
+        top = int(left_w / self._unit)
+        extra = np.full(self.free.shape, math.inf)
         extra[self.free], extra[self._stations, self.low] = least_waste(
             self.priced, pool.reduced_w, pool.reduced_low_w, float(self._unit), top
         )
@@ -131,7 +142,8 @@ class Relaxation:
     def forced_bounds_w(self) -> Array:
         """A bound for each (station, level) if that level were forced, from the reduced costs."""
         extra = np.full(self.free.shape, math.inf)
-        extra[self.free], extra[self._stations, self.low] = self.pool.reduced_w, self.pool.reduced_low_w
+        extra[self.free] = self.pool.reduced_w
+        extra[self._stations, self.low] = self.pool.reduced_low_w
         return self.bound_w + extra
 
     def warm(self) -> Warm:

@@ -33,12 +33,19 @@ def find_open(
     Each station emits `low_w`, and may add up to `room_w`; together they may add `left_w`. Added interference
     is ignored. Open testpoints that `out` has no room for count as covered.
     """
-    n_stations, most = len(low_w), losses.useful_range[1]
+    n_stations = len(low_w)
+    most = losses.useful_range[1]
     mildest = links.delta * losses.interfering_range[0]
-    n_open, covered, reachable = 0, 0.0, 0.0
+    n_open = 0
+    covered = 0.0
+    reachable = 0.0
     for t in range(len(links.people)):
-        gain, station = links.gain[t], links.station[t]
-        n, total, strongest_signal, best_gain = ZERO, 0.0, 0.0, 0.0
+        gain = links.gain[t]
+        station = links.station[t]
+        n = ZERO
+        total = 0.0
+        strongest_signal = 0.0
+        best_gain = 0.0
         for r in range(n_stations):
             s = station[r]
             best_gain = max(best_gain, gain[r] if room_w[s] > 0 else 0.0)
@@ -46,14 +53,18 @@ def find_open(
                 signal = gain[r] * low_w[s]
                 total += signal
                 strongest_signal = max(strongest_signal, signal)
-                work.rank[n], work.signal[n], work.before[n + 1] = r, signal, total
+                work.rank[n] = r
+                work.signal[n] = signal
+                work.before[n + 1] = total
                 n += 1
         work.rank[n] = 1 << 20
         falls_apply = losses.forced == 0 and len(losses.falls) > 0 and strongest_signal < 0.3 * links.need
         slop = OPTIMISM * (links.need + (1 + links.delta) * total)
-        groups, done = _group_windows(links, work, out.spans, t), False
+        groups = _group_windows(links, work, out.spans, t)
+        done = False
         for k in range(groups):
-            first, last = out.spans[k, 0], out.spans[k, 1]
+            first = out.spans[k, 0]
+            last = out.spans[k, 1]
             inside = work.before[last] - work.before[first]
             lack = links.need + mildest * (total - inside) - most * inside - slop
             if (lack <= 0 or not falls_apply) and lack <= most * best_gain * left_w:
@@ -68,11 +79,13 @@ def find_open(
         if done or n_open == len(out.testpoint):
             covered += links.people[t]
             continue
-        row, alive = out.per_watt[n_open], False
+        row = out.per_watt[n_open]
+        alive = False
         for k in range(groups):
             if out.lack[k] > most * best_gain * left_w:
                 continue
-            supply, strongest = 0.0, 0.0
+            supply = 0.0
+            strongest = 0.0
             for r in range(out.spans[k, 2], out.spans[k, 3]):
                 room = room_w[station[np.uint64(r)]]
                 supply += gain[np.uint64(r)] * room
@@ -88,7 +101,8 @@ def find_open(
                 s = station[np.uint64(r)]
                 row[s] = max(row[s], min(max(gain[np.uint64(r)] * scale, 1e-20), 1e20))
         if alive and links.people[t] > 0:
-            out.testpoint[n_open], out.falls_apply[n_open] = t, falls_apply
+            out.testpoint[n_open] = t
+            out.falls_apply[n_open] = falls_apply
             reachable += links.people[t]
             n_open += 1
     return n_open, covered, reachable
@@ -97,7 +111,9 @@ def find_open(
 @kernel(allocates=False, inline=True)
 def _group_windows(links: Links, work: Scratch, spans: Array, t: int) -> int:
     """Merge the windows that hold the same stations on air, and return how many groups there are."""
-    groups, first, last = 0, 0, 0
+    groups = 0
+    first = 0
+    last = 0
     for r in range(links.gain.shape[1]):
         end = links.window_end[t, r]
         while work.rank[np.uint64(first)] < r:
@@ -105,7 +121,9 @@ def _group_windows(links: Links, work: Scratch, spans: Array, t: int) -> int:
         while work.rank[np.uint64(last)] < end:
             last += 1
         if groups == 0 or first != spans[groups - 1, 0] or last != spans[groups - 1, 1]:
-            spans[groups, 0], spans[groups, 1], spans[groups, 2] = first, last, r
+            spans[groups, 0] = first
+            spans[groups, 1] = last
+            spans[groups, 2] = r
             groups += 1
         spans[groups - 1, 3] = end
     return groups

@@ -50,7 +50,8 @@ def _share_falls(
 
     Any split is an allowed deviation. Returns what is then lacking, and the share that the largest items keep.
     """
-    all_to_base, two_to_base = a > lacking, a + b > np.float32(0.5) * lacking
+    all_to_base = a > lacking
+    two_to_base = a + b > np.float32(0.5) * lacking
     lost = falls[0] * a + falls[1] * b + falls[2] * c if all_to_base else falls[1] * a + falls[2] * b
     some = all_to_base | two_to_base
     return (
@@ -64,23 +65,29 @@ def _share_falls(
 @kernel(allocates=False, fast=True)
 def write_row(open_: Residuals, items: Items, keeps: Array, i: int, base_w: Array, share: float, row: Array) -> None:
     """The row of open testpoint `i`, whose base is `base_w` at the stations that supply less than `share`."""
-    per_watt, rest, limit = open_.per_watt[i], keeps[3], np.float32(share)
+    per_watt = open_.per_watt[i]
+    rest = keeps[3]
+    limit = np.float32(share)
     falls = _falls(keeps, open_.falls_apply[i])
-    supplied, a, b, c = 0.0, np.float32(0), np.float32(0), np.float32(0)
+    supplied = 0.0
+    a = np.float32(0)
+    b = np.float32(0)
+    c = np.float32(0)
     for s in range(len(per_watt) if share > 0 else 0):
         given = per_watt[s] * base_w[s] if per_watt[s] * base_w[s] < limit else np.float32(0)
         supplied += float(given)
-        a, b, c = max(a, given), max(b, min(a, given)), max(c, min(b, given))
+        c = max(c, min(b, given))
+        b = max(b, min(a, given))
+        a = max(a, given)
     lacking, first, second, third = _share_falls(falls, rest, np.float32(1 - supplied * rest * UP), a, b, c)
     if lacking < 1e-3:
-        limit, lacking, first, second, third = (
-            np.float32(0),
-            np.float32(1),
-            rest - falls[0],
-            rest - falls[1],
-            rest - falls[2],
-        )
-    scale, zero = np.float32(UP / lacking), np.float32(0)
+        limit = np.float32(0)
+        lacking = np.float32(1)
+        first = rest - falls[0]
+        second = rest - falls[1]
+        third = rest - falls[2]
+    scale = np.float32(UP / lacking)
+    zero = np.float32(0)
     for k in range(len(row)):
         s = items.station[k]
         free = base_w[s] if per_watt[s] * base_w[s] < limit else zero
@@ -98,11 +105,16 @@ def separate(
 
     `found[i]` is the index of the odds times the number of shares plus the index of the share, or -1.
     """
-    n, n_stations, zero, one = len(ceiling), len(items.start) - 1, np.float32(0), np.float32(1)
-    used, n_used = np.empty(n_stations, np.int64), 0
+    n = len(ceiling)
+    n_stations = len(items.start) - 1
+    zero = np.float32(0)
+    one = np.float32(1)
+    used = np.empty(n_stations, np.int64)
+    n_used = 0
     for s in range(n_stations):
         for b in range(len(BASE_ODDS)):
-            bases_w[b, s], odds = 0, 0.0
+            bases_w[b, s] = 0
+            odds = 0.0
             for k in range(items.start[s + 1] - 1, items.start[s] - 1, -1):
                 odds += y[k]
                 if odds >= BASE_ODDS[b]:
@@ -113,9 +125,14 @@ def separate(
                 used[n_used] = s
                 n_used += 1
                 break
-    per_watt, rest = np.empty((n_used, n), np.float32), keeps[3]
+    per_watt = np.empty((n_used, n), np.float32)
+    rest = keeps[3]
     work = np.empty((5, n), np.float32)
-    scale, credit, first, second, third = work[0], work[1], work[2], work[3], work[4]
+    scale = work[0]
+    credit = work[1]
+    first = work[2]
+    second = work[3]
+    third = work[4]
     for i in range(n):
         found[i] = -1
         for j in range(n_used):
@@ -124,9 +141,13 @@ def separate(
         for c in range(len(BASE_SHARES)):
             limit = np.float32(BASE_SHARES[c])
             for i in range(n):
-                scale[i], first[i], second[i], third[i] = 1, 0, 0, 0
+                scale[i] = 1
+                first[i] = 0
+                second[i] = 0
+                third[i] = 0
             for j in range(n_used):  # here first, second and third hold the base's largest signals
-                base, column = bases_w[b, used[j]], per_watt[j]
+                base = bases_w[b, used[j]]
+                column = per_watt[j]
                 for i in range(n if base > 0 else 0):
                     given = column[i] * base if column[i] * base < limit else zero
                     scale[i] -= rest * given
@@ -142,13 +163,16 @@ def separate(
                 scale[i] = one / max(lacking, np.float32(2e-3))
             for j in range(n_used):
                 s = used[j]
-                base, column = bases_w[b, s], per_watt[j]
+                base = bases_w[b, s]
+                column = per_watt[j]
                 for k in range(items.start[s], items.start[s + 1]):
-                    whole, weight = np.float32(items.watts[k]), np.float32(y[k])
+                    whole = np.float32(items.watts[k])
+                    weight = np.float32(y[k])
                     beyond = max(whole - base, zero)
                     for i in range(n if weight > 0.004 else 0):
                         x = column[i] * scale[i] * (beyond if column[i] * base < limit else whole)
                         credit[i] += weight * _score(x, first[i], second[i], third[i], rest)
             for i in range(n):
                 if credit[i] < ceiling[i]:
-                    ceiling[i], found[i] = credit[i], b * len(BASE_SHARES) + c
+                    ceiling[i] = credit[i]
+                    found[i] = b * len(BASE_SHARES) + c

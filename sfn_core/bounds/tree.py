@@ -39,7 +39,10 @@ class Prover:
     """Raises the incumbent's bound: first by cuts at the root, then by refuting ever bolder claims."""
 
     def __init__(self, incumbent: Incumbent, links: Links, losses: Losses) -> None:
-        self.incumbent, self.goal, self.links, self.losses = incumbent, incumbent.goal, links, losses
+        self.incumbent = incumbent
+        self.goal = incumbent.goal
+        self.links = links
+        self.losses = losses
         self.relaxation = self._relax()
         self._brancher = Brancher(links.cost, self._offer)
         self._offered: set[bytes] = set()
@@ -54,7 +57,8 @@ class Prover:
 
         Another call carries on where this one stopped.
         """
-        last_node, claims = self.nodes + nodes, self._claims
+        last_node = self.nodes + nodes
+        claims = self._claims
         if not claims:
             self._root(clock if self.goal.least_power else clock.part(0.3), rounds)
         relaxations = [self.relaxation, *(self._relax() for _ in range(threads - 1))]
@@ -70,9 +74,12 @@ class Prover:
         """How much bolder the next claim is: aim at three times the nodes, or at what the time left allows."""
         if len(self._claims) < 2:
             return 0.01 + 0.008 * len(self._claims)
-        last, earlier, incumbent = self._claims[-1], self._claims[-3:][0], self.incumbent
+        last = self._claims[-1]
+        earlier = self._claims[-3:][0]
+        incumbent = self.incumbent
         step = max(last.boldness - self._claims[-2].boldness, 1e-3)
-        growth, affordable = 0.6 / step, 0.7 * clock.left_s / max(last.spent_s, 1e-9)
+        growth = 0.6 / step
+        affordable = 0.7 * clock.left_s / max(last.spent_s, 1e-9)
         if last.nodes > 30:  # over two steps, since the ladders' totals make single ones uneven
             growth = max(math.log(last.nodes / earlier.nodes), 0.3) / max(last.boldness - earlier.boldness, 1e-3)
             left = (
@@ -90,7 +97,11 @@ class Prover:
         self._refute(Claim(cap_w, people, self._everything()), clock, self.nodes + nodes, [self.relaxation])
 
     def _root(self, clock: Clock, rounds: float) -> None:
-        incumbent, relaxation, stalls, best_w = self.incumbent, self.relaxation, 0, 0.0
+        """Raise the bound by rounds of cuts, with no branching, until it stalls."""
+        incumbent = self.incumbent
+        relaxation = self.relaxation
+        stalls = 0
+        best_w = 0.0
         cap_w = incumbent.cost if incumbent.feasible else math.inf
         if clock.over or incumbent.proved:
             return
@@ -98,17 +109,17 @@ class Prover:
         if not relaxation.confine(self.links.lowest, self.links.highest, people, cap_w, self.warm):
             incumbent.tighten("bound", power_w=cap_w)
             return
-        done, iterations = 0, 20
+        done = 0
+        iterations = 20
         while done < rounds and stalls < STALLS and not (clock.over or incumbent.proved):
             started_s = clock.elapsed_s
             bound_w = relaxation.solve(iterations, 1.0 if done < 3 else 0.3)
             incumbent.tighten("bound", power_w=attainable(self.links.cost, min(bound_w, cap_w)))
-            stalls, best_w = (
-                (stalls + 1 if bound_w < best_w * 1.0005 else 0) if bound_w else STALLS,
-                max(best_w, bound_w),
-            )
+            stalls = (stalls + 1 if bound_w < best_w * 1.0005 else 0) if bound_w else STALLS
+            best_w = max(best_w, bound_w)
             affordable = 0.7 * clock.left_s / max(clock.elapsed_s - started_s, 1e-9) * iterations
-            iterations, done = int(min(1.5 * iterations, 500, affordable)), done + 1
+            iterations = int(min(1.5 * iterations, 500, affordable))
+            done = done + 1
             if iterations < 5:
                 break
             if done > 1:
@@ -117,7 +128,8 @@ class Prover:
 
     def _claim(self, reach: float) -> Claim:
         """A step beyond the present bound."""
-        incumbent, costs = self.incumbent, self.links.cost
+        incumbent = self.incumbent
+        costs = self.links.cost
         if not self.goal.least_power:
             fewer = reach * max(self._everyone - incumbent.people, 1e-3 * self._everyone)
             boldness = reach + (self._claims[-1].boldness if self._claims else 0.0)
@@ -131,7 +143,10 @@ class Prover:
 
     def _refute(self, claim: Claim, clock: Clock, last_node: float, relaxations: list[Relaxation]) -> None:
         """Search depth first, a thread for each relaxation, for a plan that meets the claim and beats the incumbent."""
-        incumbent, stop, turn, busy = self.incumbent, clock.part(1), threading.Condition(), 0
+        incumbent = self.incumbent
+        stop = clock.part(1)
+        turn = threading.Condition()
+        busy = 0
 
         def work(relaxation: Relaxation) -> None:
             nonlocal busy
@@ -145,7 +160,10 @@ class Prover:
                         claim.cap_w = min(claim.cap_w, incumbent.cost * (1 - 1e-10))
                     elif incumbent.feasible:
                         claim.people = max(claim.people, incumbent.people * (1 + 1e-12), self._fewest)
-                    node, busy, self.nodes, claim.nodes = claim.open.pop(), busy + 1, self.nodes + 1, claim.nodes + 1
+                    node = claim.open.pop()
+                    busy = busy + 1
+                    self.nodes = self.nodes + 1
+                    claim.nodes = claim.nodes + 1
                 parts = [node]  # an error must not lose it
                 try:
                     parts = self._brancher.expand(relaxation, node, claim.cap_w, claim.people)

@@ -126,6 +126,7 @@ def instance_of(arguments: argparse.Namespace) -> Instance:
 
 
 def _network(arguments: argparse.Namespace) -> Instance:
+    """Read the files that the options name, and build their network."""
     from ..planning.aerial import Aerial
     from ..planning.network import Terrain, build_network
     from ..planning.propagation.budget import LinkBudget, Mode
@@ -138,7 +139,8 @@ def _network(arguments: argparse.Namespace) -> Instance:
         raise InputError("Give --population or --country, not both.")
     if (over_ground := given(arguments, TERRAIN)) and not arguments.terrain:
         raise InputError(f"{option(next(iter(over_ground)))} needs --terrain.")
-    stations, cut = read_stations(arguments.source, **given(arguments, LIST)), given(arguments, ("pixel_km",))
+    stations = read_stations(arguments.source, **given(arguments, LIST))
+    cut = given(arguments, ("pixel_km",))
     if arguments.area:
         cut["area"] = read_area(arguments.area, where=arguments.area_where)
     elif arguments.area_where:
@@ -150,7 +152,8 @@ def _network(arguments: argparse.Namespace) -> Instance:
         people = read_population(arguments.population, **cut)
     mode = Mode.named(*given(arguments, ("mode",)).values(), **given(arguments, SYSTEM))
     receiver = {name.replace("rx_gain", "antenna_gain"): value for name, value in given(arguments, BUDGET).items()}
-    budget, options = LinkBudget(mode, **receiver), given(arguments, BUILD)
+    budget = LinkBudget(mode, **receiver)
+    options = given(arguments, BUILD)
     if arguments.aerial:
         options["aerial"] = Aerial()
     if arguments.other_networks:

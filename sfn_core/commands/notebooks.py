@@ -30,9 +30,12 @@ def bundled() -> dict[Path, Path]:
 
 def run(arguments: argparse.Namespace) -> int:
     """A file that differs from ours is kept, unless forced."""
-    folder, written, kept = arguments.folder.expanduser(), 0, []
+    folder = arguments.folder.expanduser()
+    written = 0
+    kept = []
     for name, source in bundled().items():
-        target, content = folder / name, source.read_bytes()
+        target = folder / name
+        content = source.read_bytes()
         if target.is_file() and target.read_bytes() == content:
             continue
         if target.exists() and not arguments.force:

@@ -48,7 +48,8 @@ def describe(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """0 if the plan meets its goal, and 1 if not. After Ctrl-C the best plan so far is still written."""
-    model, objective = goal.model_of(arguments), goal.objective_of(arguments)
+    model = goal.model_of(arguments)
+    objective = goal.objective_of(arguments)
     instance = goal.held(network.instance_of(arguments), arguments)
     for path in arguments.output:
         _check_output(path, instance, arguments, OUTPUTS)

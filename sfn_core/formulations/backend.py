@@ -16,7 +16,8 @@ from . import cutting, scip
 from .program import Program
 from .solution_checker import SolutionChecker
 
-AUDIT_NODES, AUDIT_S = 20_000, 10.0
+AUDIT_NODES = 20_000
+AUDIT_S = 10.0
 
 
 def check_solver(solver: str) -> str:
@@ -28,14 +29,23 @@ def check_solver(solver: str) -> str:
 
 
 def optimise(
-    model: Program, incumbent: Incumbent, clock: Clock, solver: str = "SCIP", seed: int = 0,
-    start: Array | None = None, phase: str = "milp", nodes: int = -1, audit: bool = True,
-) -> dict[str, Any]:  # fmt: skip
+    model: Program,
+    incumbent: Incumbent,
+    clock: Clock,
+    solver: str = "SCIP",
+    seed: int = 0,
+    start: Array | None = None,
+    phase: str = "milp",
+    nodes: int = -1,
+    audit: bool = True,
+) -> dict[str, Any]:
     """Offer the solver's plans and its bound to `incumbent`, and return what happened.
 
     Without the `audit`, our own branching adds nothing to what the solver did.
     """
-    solver, checker, interrupted = check_solver(solver), SolutionChecker(model, incumbent, phase), False
+    solver = check_solver(solver)
+    checker = SolutionChecker(model, incumbent, phase)
+    interrupted = False
     try:
         if clock.over:
             raise TimeoutError
@@ -47,7 +57,8 @@ def optimise(
             _audit(incumbent, clock)
         checker.settle()
     except KeyboardInterrupt:
-        status, interrupted = "interrupted", True
+        status = "interrupted"
+        interrupted = True
     except TimeoutError:
         status = "timelimit"
     except InputError:

@@ -22,11 +22,44 @@ MAX_COEFFICIENTS = 3_000_000
 
 
 def big_m(
-    instance: Instance, uncertainty: CoverageModel | None = None, *,
-    coverage: float | None = None, power_budget_w: float | None = None,
-    objective: Any = None, budget: float | None = None,
-) -> Model:  # fmt: skip
-    """One SIR row for each testpoint and server, less the set's worst-case loss."""
+    instance: Instance,
+    uncertainty: CoverageModel | None = None,
+    *,
+    coverage: float | None = None,
+    power_budget_w: float | None = None,
+    objective: Any = None,
+    budget: float | None = None,
+) -> Model:
+    """Build the paper's model in CVXPY: one big-M SIR row for each testpoint and server, less its worst-case loss.
+
+    It is for teaching and as a baseline, and takes only small instances.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    uncertainty : UncertaintySet, optional
+        The deviations to protect against. By default none.
+    coverage : float, optional
+        The share of the people to cover, from 0 to 1. By default the instance's own target, or 0.95.
+    power_budget_w : float, optional
+        In place of `coverage`: cover the most people with at most this total ERP, in watts.
+    objective : Energy or array of shape (n_stations, n_levels), optional
+        What to minimise in place of radiated power: mains power, or the cost of each station's levels.
+    budget : float, optional
+        Like `power_budget_w`, in the objective's unit.
+
+    Returns
+    -------
+    Model
+        The model, to extend and solve.
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> sfn.formulations.big_m(sfn.load_instance("tiny"), sfn.Multiband()).solve().total_power_w
+    80.0
+    """
     goal = Goal.of(check_instance(instance), coverage, power_budget_w, objective, budget)
     uncertainty = resolve_model(uncertainty, instance)
     n_testpoints, n_stations = instance.gain.shape
@@ -62,7 +95,8 @@ def big_m(
 def multiband_loss(model: Model, v: Any, bands: Adversary) -> Any:
     """The corrected (8)-(11): the dual of the adversary's transportation problem. `v` is (row, station)."""
     shape = (v.shape[0], len(bands.deviations))
-    w_plus, w_minus = cp.Variable(shape, name="w_plus"), cp.Variable(shape, name="w_minus")
+    w_plus = cp.Variable(shape, name="w_plus")
+    w_minus = cp.Variable(shape, name="w_minus")
     z = cp.Variable(v.shape, name="z")
     model.constraints += [w_plus >= 0, w_minus >= 0]  # (10); z is free
     ones = np.ones((1, v.shape[1]))
@@ -73,7 +107,8 @@ def multiband_loss(model: Model, v: Any, bands: Adversary) -> Any:
 
 def budget_loss(model: Model, size: Any, budget: Budget) -> Any:
     """Bertsimas and Sim's counterpart. `size` is |v|, (row, station)."""
-    w, z = cp.Variable((size.shape[0], 1), name="w"), cp.Variable(size.shape, name="z")
+    w = cp.Variable((size.shape[0], 1), name="w")
+    z = cp.Variable(size.shape, name="z")
     model.constraints += [w >= 0, z >= 0, w @ np.ones((1, size.shape[1])) + z >= budget.deviation * size]
     return budget.gamma * w[:, 0] + cp.sum(z, axis=1)
 
@@ -84,7 +119,8 @@ def smallest_m(worst_terms: Array, adversary: Adversary) -> Array:
 
 
 def _refuse_if_large(instance: Instance, adversary: Adversary) -> None:
-    rows, n = instance.gain.size, instance.n_stations
+    rows = instance.gain.size
+    n = instance.n_stations
     per_link = 6 if adversary.gamma >= 0 else 1 if adversary.moves_every_term else 2 + 4 * len(adversary.deviations)
     limit = int(min(MAX_COEFFICIENTS, coefficient_room()))
     if rows * n * per_link > limit:

@@ -54,16 +54,19 @@ class _Builder:
         self.n_rows = 0
 
     def columns(self, names: list[str], lower: Any = 0.0, upper: Any = math.inf) -> Array:
+        """Add columns, and return their numbers."""
         self.column_ranges.append(np.array([np.broadcast_to(side, len(names)) for side in (lower, upper)], float))
         self.names += names
         return np.arange(len(self.names) - len(names), len(self.names))
 
     def rows(self, count: int, lower: Any = -math.inf, upper: Any = math.inf) -> Array:
+        """Add empty rows, and return their numbers."""
         self.row_ranges.append(np.array([np.broadcast_to(side, count) for side in (lower, upper)], float))
         self.n_rows += count
         return np.arange(self.n_rows - count, self.n_rows)
 
     def add(self, rows: Any, columns: Any, values: Any) -> None:
+        """Add coefficients. The three arguments are broadcast against one another."""
         self.triplets.append([part.ravel() for part in np.broadcast_arrays(rows, columns, values)])
 
     def as_lp(self, binary: Array, objective_columns: Array, objective: Array) -> Any:
@@ -96,7 +99,29 @@ def write_model(
     objective: Any = None,
     budget: float | None = None,
 ) -> None:
-    """Write the whole MILP model as an MPS or LP file, for any solver."""
+    """Write the whole MILP model as an MPS or LP file, for any solver.
+
+    The model is complete: it needs no lazy rows. Its binary columns `y_<station>_<level>` are the plan, with both
+    numbered from 0. A model that would be too large is refused before it is built. Big-M rows suffer from a
+    solver's tolerances, so check its plan with `Result.from_plan`.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file, whose suffix is `.mps` or `.lp`.
+    instance : Instance
+        The network.
+    uncertainty : UncertaintySet, optional
+        The deviations to protect against. By default none.
+    coverage : float, optional
+        The share of the people to cover, from 0 to 1. By default the instance's own target, or 0.95.
+    power_budget_w : float, optional
+        In place of `coverage`: cover the most people with at most this total ERP, in watts.
+    objective : Energy or array of shape (n_stations, n_levels), optional
+        What to minimise in place of radiated power: mains power, or the cost of each station's levels.
+    budget : float, optional
+        Like `power_budget_w`, in the objective's unit.
+    """
     suffix = checks.choice("The suffix of path", Path(path).suffix.lower(), COMMENT_MARKS)
     goal = Goal.of(check_instance(instance), coverage, power_budget_w, objective, budget)
     model = resolve_model(uncertainty, instance)
@@ -148,6 +173,7 @@ def _windows(instance: Instance, model: CoverageModel, adversary: Adversary) -> 
 
 
 def _build(instance: Instance, adversary: Adversary, goal: Goal, testpoint: Array, server: Array) -> Any:
+    """The model, with the paper's equation numbers beside its parts."""
     builder = _Builder()
     low, high = instance.level_range()
     station, level = np.indices(instance.power_levels_w.shape).reshape(2, -1)

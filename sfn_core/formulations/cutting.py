@@ -29,7 +29,8 @@ class Outcome(NamedTuple):
 
 def optimise(referee: SolutionChecker, clock: Clock, solver: str, seed: int, start: Array | None) -> str:
     """Leave the bound with the solution checker, and return the status."""
-    scaled, form = referee.scaled, referee.form
+    scaled = referee.scaled
+    form = referee.form
     while not clock.over:
         if solver == "HIGHS" and not scaled.cones:
             values = None if start is None or form.further().any() else referee.point(start)
@@ -43,14 +44,18 @@ def optimise(referee: SolutionChecker, clock: Clock, solver: str, seed: int, sta
         referee.note_bound(outcome.bound, closed=outcome.status == "optimal" and outcome.exact and cuts is None)
         if outcome.status != "optimal" or cuts is None:
             return outcome.status
-        old, new = scaled.rows, referee.block(cuts)
+        old = scaled.rows
+        new = referee.block(cuts)
         matrix = sparse.vstack([old.matrix, new.matrix]).tocsr()
         scaled = scaled._replace(rows=Block(matrix, np.r_[old.least, new.least], np.r_[old.most, new.most]))
     return "timelimit"
 
 
 def _highs(scaled: Scaled, start: Array | None, clock: Clock, seed: int) -> Outcome:
-    highs, (matrix, least, most), count = highspy.Highs(), scaled.rows, len(scaled.cost)
+    """One round of HiGHS, which can take a starting plan and be interrupted."""
+    highs = highspy.Highs()
+    (matrix, least, most) = scaled.rows
+    count = len(scaled.cost)
     options = {"output_flag": False, "mip_rel_gap": 0.0, "random_seed": seed % 2**31}
     for name, value in (options | {"time_limit": min(clock.left_s, 1e6)}).items():
         highs.setOptionValue(name, value)
@@ -65,7 +70,8 @@ def _highs(scaled: Scaled, start: Array | None, clock: Clock, seed: int) -> Outc
     highs.HandleUserInterrupt = True
     if not watch(highs.run, highs.cancelSolve, lambda: clock.over):
         return Outcome("timelimit")
-    status, known = highs.getModelStatus(), highspy.HighsModelStatus
+    status = highs.getModelStatus()
+    known = highspy.HighsModelStatus
     if status in (known.kInfeasible, known.kUnboundedOrInfeasible):
         return Outcome("infeasible")
     if status not in (known.kOptimal, known.kTimeLimit, known.kInterrupt):
@@ -76,7 +82,9 @@ def _highs(scaled: Scaled, start: Array | None, clock: Clock, seed: int) -> Outc
 
 
 def _through_cvxpy(scaled: Scaled, solver: str, clock: Clock) -> Outcome:
-    whole, (matrix, least, most) = scaled.kind != "C", scaled.rows
+    """One round of any other solver."""
+    whole = scaled.kind != "C"
+    (matrix, least, most) = scaled.rows
     columns = sparse.eye_array(len(whole), format="csc")
     v: Any = columns[:, whole] @ cp.Variable(int(whole.sum()), integer=True)
     v = v + columns[:, ~whole] @ cp.Variable(int((~whole).sum()))

@@ -42,7 +42,8 @@ class Matrices(NamedTuple):
         """A plan as a vector, with zeros for any further variables."""
         values = np.zeros(len(self.cost))
         values[self.y[np.arange(len(levels)), levels]] = 1
-        values[self.load], values[self.x] = np.minimum(model.instance.power_of(levels), model.top_w) / model.top_w, x
+        values[self.load] = np.minimum(model.instance.power_of(levels), model.top_w) / model.top_w
+        values[self.x] = x
         return values
 
     def further(self) -> Array:
@@ -60,17 +61,23 @@ def compile_model(model: Program, problem: cp.Problem | None = None) -> Matrices
         ) from None
     if not all(np.isfinite(values).all() for values in (data["A"].data, data["b"])):  # such as after dividing by 0
         raise InputError("An added constraint works out to a value that is NaN or infinite.")
-    offsets, count = data["param_prob"].var_id_to_col, len(data["c"])
+    offsets = data["param_prob"].var_id_to_col
+    count = len(data["c"])
     kind = np.full(count, "C")
-    kind[list(data["int_vars_idx"])], kind[list(data["bool_vars_idx"])] = "I", "B"
+    kind[list(data["int_vars_idx"])] = "I"
+    kind[list(data["bool_vars_idx"])] = "B"
     lower, upper = (
         np.full(count, default) if data.get(key) is None else np.array(data[key], float)
         for key, default in (("lower_bounds", -math.inf), ("upper_bounds", math.inf))
     )
     y, x, load = (offsets[v.id] + np.arange(v.size).reshape(v.shape, order="F") for v in (model.y, model.x, model.load))
-    lower[load], upper[load] = 0, 1
-    lower[kind == "B"], upper[kind == "B"] = np.maximum(lower[kind == "B"], 0), np.minimum(upper[kind == "B"], 1)
-    matrix, limit, dims = sparse.csr_array(data["A"]), data["b"], data["dims"]
+    lower[load] = 0
+    upper[load] = 1
+    lower[kind == "B"] = np.maximum(lower[kind == "B"], 0)
+    upper[kind == "B"] = np.minimum(upper[kind == "B"], 1)
+    matrix = sparse.csr_array(data["A"])
+    limit = data["b"]
+    dims = data["dims"]
     matrix.eliminate_zeros()
     linear = dims.zero + dims.nonneg
     ends = linear + np.cumsum(dims.soc, dtype=int)

@@ -17,10 +17,51 @@ __all__ = ["ANY_SERVER", "Model"]
 
 
 class Model(Program):
-    """`y[s, l]` puts station s on level l; `x[i]` serves `testpoint[i]` through the window of `server[i]`."""
+    """A MILP model in CVXPY. Make one with `big_m` or `tight`.
+
+    `y[s, l]` puts station s on level l, and `x[i]` serves `testpoint[i]` through the window of `server[i]`.
+    `power_w`, `cost` and `people` are CVXPY expressions in them.
+
+    Parameters
+    ----------
+    name : str
+        The formulation's name.
+    uncertainty : UncertaintySet
+        The deviations to protect against.
+    goal : Goal
+        The target or the budget, and the costs.
+    testpoint : int array of shape (n_rows,)
+        The testpoint of each entry of `x`.
+    server : int array of shape (n_rows,)
+        Its server, or `ANY_SERVER`.
+    low : int array of shape (n_stations,)
+        Each station's lowest level.
+    high : int array of shape (n_stations,)
+        Each station's highest level.
+    cap_w : float, default inf
+        The model holds only plans of at most this cost.
+    restricted : bool, default False
+        Whether it leaves other plans out too, so that its bound proves nothing.
+    constraints : list, optional
+        The CVXPY constraints.
+    added : int, default 0
+        How many constraints `add` has taken.
+    """
 
     def add(self, *constraints: Any) -> Model:
-        """Add CVXPY constraints on `y`, `x`, `power_w`, `cost` or `people`. Statuses and bounds then refer to them."""
+        """Add constraints of your own. Statuses and bounds then refer to them too.
+
+        Parameters
+        ----------
+        *constraints : CVXPY constraints
+            Linear or second-order cone constraints on `y`, `x`, `power_w`, `cost`, `people` and variables of your
+            own. Every value must be finite, and a `Parameter` needs its value before `solve`.
+
+        Returns
+        -------
+        Model
+            The same model.
+        """
         for constraint in constraints:
             if not isinstance(constraint, cp.constraints.constraint.Constraint) or not constraint.is_dcp():
                 raise InputError(
@@ -32,10 +73,25 @@ class Model(Program):
         return self
 
     def solve(self, solver: str = "SCIP", time_limit: float = 60.0, seed: int = 0) -> Result:
-        """Solve with any installed MILP solver, from the search's plan.
+        """Solve the model with a MILP solver, starting from the search's plan.
 
-        Every plan is checked by `evaluate` and held to the added constraints, and is cut off if it fails.
-        Afterwards `y` and `x` hold the plan that came back. An interrupt returns the best plan so far.
+        Every plan is checked by `evaluate` and against the added constraints, and is cut off if it fails.
+        Afterwards `y`, `x` and your own variables hold the plan that came back. An interrupt returns the best plan
+        so far.
+
+        Parameters
+        ----------
+        solver : str, default "SCIP"
+            Any MILP solver that CVXPY finds.
+        time_limit : float, default 60.0
+            The time allowed, in seconds.
+        seed : int, default 0
+            The seed of the random numbers.
+
+        Returns
+        -------
+        Result
+            The best plan found, its status, and a lower bound.
         """
         if self.objective is not self.own_objective:
             raise InputError(

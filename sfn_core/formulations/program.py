@@ -36,7 +36,8 @@ class Program:
     added: int = 0
 
     def __post_init__(self) -> None:
-        ladder, levels = self.instance.power_levels_w, np.arange(self.instance.power_levels_w.shape[1])
+        ladder = self.instance.power_levels_w
+        levels = np.arange(self.instance.power_levels_w.shape[1])
         self.y = cp.Variable(ladder.shape, boolean=True, name="y")
         self.x = cp.Variable(len(self.testpoint), boolean=True, name="x")
         self.power_w = cp.sum(cp.multiply(ladder, self.y), axis=1)
@@ -83,5 +84,16 @@ class Program:
         )
 
     def total(self, levels: Array) -> float:
-        """A plan's cost."""
+        """A plan's cost.
+
+        Parameters
+        ----------
+        levels : int array of shape (n_stations,)
+            Each station's level.
+
+        Returns
+        -------
+        float
+            The cost, in the objective's unit.
+        """
         return self.goal.cost(self.instance, levels)

@@ -63,12 +63,14 @@ def selecting(model: Program, columns: Array) -> Any:
 
 def worst_case_terms(model: Program, columns: Array, power_w: Array) -> Array:
     """Each window's terms per watt, in units of δ·N, under the deviations that are worst for `power_w`."""
-    instance, testpoint = model.instance, model.testpoint[columns]
+    instance = model.instance
+    testpoint = model.testpoint[columns]
     per_watt = signed_gains(instance, testpoint, model.server[columns]) / (instance.sir_threshold * instance.noise)
     adversary = model.uncertainty.adversary(instance.n_stations)
     if adversary.deviations.any():
         # Spare deviations go to the strongest links that are off, which never displace one that is on.
-        terms, idle = per_watt * power_w, per_watt * model.top_w * (power_w == 0)
+        terms = per_watt * power_w
+        idle = per_watt * model.top_w * (power_w == 0)
         faintest = np.where(terms != 0, np.abs(terms), 1).min(axis=1, keepdims=True)
         terms += idle * (1e-14 * faintest / np.maximum(np.abs(idle).max(axis=1, keepdims=True), 1e-200))
         per_watt *= 1 + np.array([worst_assignment(adversary, row) for row in terms])
@@ -77,8 +79,10 @@ def worst_case_terms(model: Program, columns: Array, power_w: Array) -> Array:
 
 def window_rows(model: Program, columns: Array, per_watt: Array) -> Rows:
     """The SIR rows, with each side clipped at what the other can amount to."""
-    ladder, cap_w = model.instance.power_levels_w * model.allowed, min(model.goal.watts_within(model.cap_w), 1e100)
-    wanted, unwanted = np.maximum(per_watt, 0), np.maximum(-per_watt, 0)
+    ladder = model.instance.power_levels_w * model.allowed
+    cap_w = min(model.goal.watts_within(model.cap_w), 1e100)
+    wanted = np.maximum(per_watt, 0)
+    unwanted = np.maximum(-per_watt, 0)
     most_wanted = np.minimum(wanted @ model.top_w, wanted.max(axis=1) * cap_w)
     harm = np.minimum(unwanted[:, :, None] * ladder, most_wanted[:, None, None])
     most_harm = np.minimum(harm.max(axis=2).sum(axis=1), unwanted.max(axis=1) * cap_w)
@@ -93,7 +97,8 @@ def window_rows(model: Program, columns: Array, per_watt: Array) -> Rows:
 
 def honest(model: Program, levels: Array, evaluation: Evaluation) -> Array:
     """Which entries of `x` a plan may set: the evaluator covers the testpoint, and that window holds."""
-    fine, power_w = evaluation.covered[model.testpoint], model.instance.power_of(levels)
+    fine = evaluation.covered[model.testpoint]
+    power_w = model.instance.power_of(levels)
     windows = np.flatnonzero(fine & (model.server != ANY_SERVER))
     if len(windows):
         terms = worst_case_terms(model, windows, power_w) * power_w
@@ -103,7 +108,8 @@ def honest(model: Program, levels: Array, evaluation: Evaluation) -> Array:
 
 def one_each(model: Program, allowed: Array) -> Array:
     """An `x` with the first allowed entry of each testpoint."""
-    x, columns = np.zeros(len(allowed), bool), np.flatnonzero(allowed)
+    x = np.zeros(len(allowed), bool)
+    columns = np.flatnonzero(allowed)
     x[columns[np.unique(model.testpoint[columns], return_index=True)[1]]] = True
     return x
 
@@ -113,7 +119,8 @@ def separate(model: Program, levels: Array, claimed: Array, evaluation: Evaluati
     instance = model.instance
     false = np.flatnonzero(claimed & ~evaluation.covered[model.testpoint])
     false = false[np.argsort(-instance.population[model.testpoint[false]], kind="stable")[:MAX_CUTS]]
-    power_w, adversary = instance.power_of(levels), model.uncertainty.adversary(instance.n_stations)
+    power_w = instance.power_of(levels)
+    adversary = model.uncertainty.adversary(instance.n_stations)
     change_w = instance.power_levels_w - power_w[:, None]
     parts = [_no_good(model, levels, claimed, banned)]
     if len(windows := false[model.server[false] != ANY_SERVER]):
@@ -122,7 +129,8 @@ def separate(model: Program, levels: Array, claimed: Array, evaluation: Evaluati
         if adversary.deviations.any():
             parts.append(window_rows(model, windows, per_watt))
     if len(wholes := false[model.server[false] == ANY_SERVER]):
-        testpoint, delta = model.testpoint[wholes], instance.sir_threshold
+        testpoint = model.testpoint[wholes]
+        delta = instance.sir_threshold
         useful, interfering = (gain[:, :, None] for gain in instance.gains(testpoint))
         helps = np.maximum(useful * change_w, -delta * interfering * change_w)
         helps *= (1 + adversary.deviations[-1]) / (delta * instance.noise)

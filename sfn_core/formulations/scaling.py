@@ -53,11 +53,14 @@ def scale(form: Matrices, tiny: float = TINY, slack: float = SLACK) -> Scaled:
     """`form` for a solver."""
     lower, upper = bounds(form)
     alive = sparse.diags_array(((lower != 0) | (upper != 0)).astype(float))
-    matrix, cones = _times(form.matrix, alive), [(_times(a, alive), b) for a, b in form.cones]
+    matrix = _times(form.matrix, alive)
+    cones = [(_times(a, alive), b) for a, b in form.cones]
     # The rows of one cone share a unit, so they count as one.
     merged = [sparse.csr_array(np.ones((1, a.shape[0])) @ abs(a)) for a, _ in cones]
     size = _column_sizes(sparse.vstack([matrix, *merged]).tocsr(), ~form.further() | (form.kind != "C"))
-    lower, upper, stretch = lower / size, upper / size, sparse.diags_array(size)
+    lower = lower / size
+    upper = upper / size
+    stretch = sparse.diags_array(size)
     least = np.where(np.arange(len(form.limit)) < form.equalities, form.limit, -math.inf)
     rows = _tamed(Block(_times(matrix, stretch), least, form.limit), lower, upper, tiny, slack)
     for i, (a, b) in enumerate(cones):
@@ -73,17 +76,23 @@ def scale(form: Matrices, tiny: float = TINY, slack: float = SLACK) -> Scaled:
 
 def bounds(form: Matrices) -> tuple[Array, Array]:
     """The columns' bounds, with what rows of one term say, and without the binaries that no row can afford."""
-    matrix, lower, upper = form.matrix, form.lower.copy(), form.upper.copy()
+    matrix = form.matrix
+    lower = form.lower.copy()
+    upper = form.upper.copy()
     single = np.flatnonzero(np.diff(matrix.indptr) == 1)
-    column, a = matrix.indices[matrix.indptr[single]], matrix.data[matrix.indptr[single]]
-    value, equal = form.limit[single] / a, single < form.equalities
+    column = matrix.indices[matrix.indptr[single]]
+    a = matrix.data[matrix.indptr[single]]
+    value = form.limit[single] / a
+    equal = single < form.equalities
     np.minimum.at(upper, column[equal | (a > 0)], value[equal | (a > 0)])
     np.maximum.at(lower, column[equal | (a < 0)], value[equal | (a < 0)])
     whole = form.kind != "C"
-    lower[whole], upper[whole] = np.ceil(lower[whole] - 1e-9), np.floor(upper[whole] + 1e-9)
+    lower[whole] = np.ceil(lower[whole] - 1e-9)
+    upper[whole] = np.floor(upper[whole] + 1e-9)
     if (lower > upper).any():  # the rows that contradict each other are still there for the solver to see
         return form.lower, form.upper
-    row, column = _row_of(matrix), matrix.indices
+    row = _row_of(matrix)
+    column = matrix.indices
     least = matrix.data * np.where(matrix.data > 0, lower[column], upper[column])
     room = form.limit - np.bincount(row, least, len(form.limit))
     room = room + 1e-9 * (np.abs(form.limit) + np.bincount(row, np.abs(least), len(form.limit)))
@@ -93,9 +102,13 @@ def bounds(form: Matrices) -> tuple[Array, Array]:
 
 def _column_sizes(matrix: Any, known: Array) -> Array:
     """The largest that each free column needs to be, to weigh as much in a row as the columns of known size."""
-    size, row, column, a = known.astype(float), _row_of(matrix), matrix.indices, np.abs(matrix.data)
+    size = known.astype(float)
+    row = _row_of(matrix)
+    column = matrix.indices
+    a = np.abs(matrix.data)
     while (unknown := size[column] == 0).any():
-        weight, found = np.zeros(matrix.shape[0]), size.copy()
+        weight = np.zeros(matrix.shape[0])
+        found = size.copy()
         np.maximum.at(weight, row, a * size[column])
         np.maximum.at(found, column[unknown], weight[row[unknown]] / a[unknown])
         if (found == size).all():
@@ -105,13 +118,18 @@ def _column_sizes(matrix: Any, known: Array) -> Array:
 
 
 def _tamed(block: Block, lower: Array, upper: Array, tiny: float, slack: float) -> Block:
-    matrix, count = sparse.csr_array(block.matrix, copy=True), len(block.most)
+    """Rows scaled to a largest coefficient of 1. Terms below `tiny` are dropped in the plan's favour."""
+    matrix = sparse.csr_array(block.matrix, copy=True)
+    count = len(block.most)
     matrix.eliminate_zeros()
-    row, column, top = _row_of(matrix), matrix.indices, np.zeros(count)
+    row = _row_of(matrix)
+    column = matrix.indices
+    top = np.zeros(count)
     np.maximum.at(top, row, np.abs(matrix.data))
     top = np.where(top > 0, top, np.where(np.isfinite(block.most) & (block.most != 0), np.abs(block.most), 1.0))
     matrix.data /= top[row]
-    least, most = block.least / top, block.most / top
+    least = block.least / top
+    most = block.most / top
     dropped = (np.abs(matrix.data) < tiny) & np.isfinite(upper - lower)[column]
     ends = matrix.data[dropped] * np.array([lower, upper])[:, column[dropped]]
     exact = np.bincount(row, np.abs(matrix.data) != 1, count) == 0

@@ -28,16 +28,23 @@ def optimise(referee: SolutionChecker, clock: Clock, seed: int, start: Array | N
     scaled = referee.scaled
     memory_mb = min(MAX_MEMORY_MB, OWN_MEMORY_SHARE * resources.free_bytes() / 2**20)
     scip = ScipModel(scaled, clock)
-    solver, handler = scip.solver, _EvaluatorAgrees(referee, scip)
+    solver = scip.solver
+    handler = _EvaluatorAgrees(referee, scip)
     solver.includeConshdlr(
         handler, "evaluator", "the evaluator", enfopriority=-9_000_000, chckpriority=-9_000_000, needscons=False
     )
     # The evaluator is a constraint that SCIP cannot see into, so no reduction may rely on knowing them all.
-    solver.setParams({
-        "misc/allowstrongdualreds": False, "misc/allowweakdualreds": False, "misc/usesymmetry": 0,
-        "constraints/components/maxprerounds": 0, "constraints/components/propfreq": -1,
-        "randomization/randomseedshift": seed % 2**31, "limits/nodes": nodes,
-    })  # fmt: skip
+    solver.setParams(
+        {
+            "misc/allowstrongdualreds": False,
+            "misc/allowweakdualreds": False,
+            "misc/usesymmetry": 0,
+            "constraints/components/maxprerounds": 0,
+            "constraints/components/propfreq": -1,
+            "randomization/randomseedshift": seed % 2**31,
+            "limits/nodes": nodes,
+        }
+    )
     solver.setParam("limits/memory", memory_mb)
     if referee.scaled.rows.matrix.nnz > 200_000:  # on dense rows, presolve, cuts and strong branching take all the time
         solver.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
@@ -45,7 +52,8 @@ def optimise(referee: SolutionChecker, clock: Clock, seed: int, start: Array | N
         solver.setHeuristics(pyscipopt.SCIP_PARAMSETTING.AGGRESSIVE)
         solver.setParam("branching/pscost/priority", 100_000)
     if start is not None:
-        further, values = referee.form.further(), referee.point(start)
+        further = referee.form.further()
+        values = referee.point(start)
         solution = solver.createPartialSol() if further.any() else solver.createSol()
         solver.setParam("heuristics/completesol/maxunknownrate", 1.0)
         for j in np.flatnonzero(~further):
@@ -58,7 +66,8 @@ def optimise(referee: SolutionChecker, clock: Clock, seed: int, start: Array | N
         handler.conscheck([], solver.getBestSol(), False)
     if handler.error:
         raise handler.error
-    status, bound = scip.status, solver.getDualbound()
+    status = scip.status
+    bound = solver.getDualbound()
     if status == "infeasible" or abs(bound) < 1e19:
         referee.note_bound(math.inf if status == "infeasible" else bound, closed=status == "optimal")
     solver.freeProb()
@@ -74,14 +83,16 @@ class _EvaluatorAgrees(pyscipopt.Conshdlr):
     """The constraint "evaluate agrees", checked after all others."""
 
     def __init__(self, checker: SolutionChecker, scip: ScipModel) -> None:
-        self.checker, self.scip = checker, scip
+        self.checker = checker
+        self.scip = scip
         self.error: Exception | None = None
 
     def _decide(self, solution: Any, cut: bool, offer: bool = True) -> dict[str, Any]:
         """Exceptions cannot cross SCIP's C code, so one is kept, and the solve is ended."""
         try:
             checker = self.checker
-            y, x = self.scip.values(solution, checker.form.y), self.scip.values(solution, checker.form.x)
+            y = self.scip.values(solution, checker.form.y)
+            x = self.scip.values(solution, checker.form.x)
             if not cut:
                 return {"result": SCIP_RESULT.FEASIBLE if checker.accepts(y, x, offer) else SCIP_RESULT.INFEASIBLE}
             rows = checker.check(y, x)
@@ -94,16 +105,20 @@ class _EvaluatorAgrees(pyscipopt.Conshdlr):
             return {"result": SCIP_RESULT.INFEASIBLE}
 
     def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> dict[str, Any]:
+        """SCIP asks whether a candidate solution is feasible."""
         return self._decide(solution, cut=False, offer=not flags[-1])  # SCIP's last flag: others may have refused it
 
     def consenfolp(self, constraints: Any, nusefulconss: int, solinfeasible: bool) -> dict[str, Any]:
+        """SCIP asks for rows that cut off an LP solution, if it is not."""
         return {"result": SCIP_RESULT.INFEASIBLE} if solinfeasible else self._decide(None, cut=True)
 
     def consenfops(
         self, constraints: Any, nusefulconss: int, solinfeasible: bool, objinfeasible: bool
     ) -> dict[str, Any]:
+        """The same for a pseudo solution."""
         return self.consenfolp(constraints, nusefulconss, solinfeasible or objinfeasible)
 
     def conslock(self, constraint: Any, locktype: Any, nlockspos: int, nlocksneg: int) -> None:
+        """Tell SCIP that changing any variable, either way, may break this constraint."""
         for j in (*self.checker.form.y.flat, *self.checker.form.x):
             self.model.addVarLocksType(self.scip.variables[j], locktype, nlockspos + nlocksneg, nlockspos + nlocksneg)

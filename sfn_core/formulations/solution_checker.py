@@ -32,13 +32,15 @@ class SolutionChecker:
     @cached_property
     def form(self) -> Matrices:
         """The model, without the levels that alone cost more than the best plan."""
-        form, incumbent = compile_model(self.model), self.incumbent
+        form = compile_model(self.model)
+        incumbent = self.incumbent
         if self.model.goal.least_power and incumbent.feasible:
             form.upper[form.y[form.cost[form.y] > incumbent.cost * (1 + 1e-9)]] = 0
         return form
 
     @cached_property
     def scaled(self) -> scaling.Scaled:
+        """The model as a solver takes it."""
         return scaling.scale(self.form)
 
     def block(self, cuts: rows.Rows) -> scaling.Block:
@@ -71,9 +73,12 @@ class SolutionChecker:
         return found
 
     def _verdict(self, y: Array, x: Array, offer: bool = True) -> tuple[bool, Evaluation]:
-        model, levels = self.model, y.argmax(axis=1)
+        """Whether a solution stands, and its evaluation. A better plan is offered to the incumbent on the way."""
+        model = self.model
+        levels = y.argmax(axis=1)
         evaluation = evaluate(model.instance, model.instance.power_of(levels), model.uncertainty)
-        cost, people = model.total(levels), evaluation.people_covered
+        cost = model.total(levels)
+        people = evaluation.people_covered
         if offer and self.incumbent.beaten_by(cost, people):
             self.incumbent.offer(levels, self.phase)
         claims_hold = model.goal.least_power or bool(evaluation.covered[model.testpoint[x > 0.5]].all())
@@ -86,12 +91,14 @@ class SolutionChecker:
         scaled = self.scaled
         if scaled.sound and not self.model.restricted and scaled_bound > -math.inf:
             doubt = TOLERANCE * (abs(scaled_bound) + scaling.TOP_COST) if math.isfinite(scaled_bound) else 0.0
-            self.claim, self.closed = max(self.claim, (scaled_bound - doubt) * scaled.unit), closed and scaled.sharp
+            self.claim = max(self.claim, (scaled_bound - doubt) * scaled.unit)
+            self.closed = closed and scaled.sharp
             self._attained = scaled_bound * scaled.unit
 
     def settle(self) -> None:
         """Believe the bound that was noted, unless the best plan known is below it."""
-        incumbent, least_power = self.incumbent, self.model.goal.least_power
+        incumbent = self.incumbent
+        least_power = self.model.goal.least_power
         if self.claim == -math.inf:
             return
         best = (incumbent.cost if least_power else -incumbent.people) if incumbent.feasible else math.inf
@@ -102,7 +109,8 @@ class SolutionChecker:
 
     def take_bound(self, bound: float, closed: bool = False) -> None:
         """Take a bound on the solver's minimum; `closed` says that the best plan attains it."""
-        model, incumbent = self.model, self.incumbent
+        model = self.model
+        incumbent = self.incumbent
         if model.restricted or math.isnan(bound):
             return
         if model.goal.least_power:

@@ -37,8 +37,10 @@ def solve(model: Program, solver: str, time_limit: float, seed: int) -> Result:
         "rejected_plans": 0,
         "cuts": 0,
     }
-    name, clock = check_solver(solver), Clock(time_limit)
-    incumbent, rules = Incumbent(model.instance, model.uncertainty, model.goal, clock), None
+    name = check_solver(solver)
+    clock = Clock(time_limit)
+    incumbent = Incumbent(model.instance, model.uncertainty, model.goal, clock)
+    rules = None
     if model.added_constraints() or math.isfinite(model.cap_w):
         incumbent.forget_plan()
     try:
@@ -67,8 +69,11 @@ def _search(
     model: Program, incumbent: Incumbent, rules: UserConstraints | None, seed: int, further: Array | None = None
 ) -> Search:
     """The annealer keeps the rows on levels. Testpoints that other rows need are made too populous to lose."""
-    instance, goal, clock = model.instance, model.goal, incumbent.clock
-    everyone, insisted = float(instance.population.sum()), np.zeros(instance.n_testpoints, bool)
+    instance = model.instance
+    goal = model.goal
+    clock = incumbent.clock
+    everyone = float(instance.population.sum())
+    insisted = np.zeros(instance.n_testpoints, bool)
     searches: list[Search] = []
     for _ in range(REPAIRS):
         extra = insisted * (1.01 * (everyone - goal.people) if goal.least_power else everyone)
@@ -92,11 +97,13 @@ def _search(
 
 def _show(model: Program, incumbent: Incumbent, rules: UserConstraints | None) -> None:
     """Leave the plan in the model's variables."""
-    levels, power_w = incumbent.levels, model.instance.power_of(incumbent.levels)
+    levels = incumbent.levels
+    power_w = model.instance.power_of(incumbent.levels)
     x = rules.promises(levels) if rules else None
     allowed = x is not None
     if x is None:
         x = rows.one_each(model, rows.honest(model, levels, evaluate(model.instance, power_w, model.uncertainty)))
     model.y.value = (np.arange(model.y.shape[1]) == levels[:, None]).astype(float)
-    model.x.value, model.load.value = x.astype(float), power_w / model.top_w
+    model.x.value = x.astype(float)
+    model.load.value = power_w / model.top_w
     fill_own_variables(model, allowed)

@@ -28,17 +28,48 @@ FEWEST_COEFFICIENTS = 200_000  # so many fit anywhere
 
 
 def tight(
-    instance: Instance, uncertainty: CoverageModel | None = None, *,
-    coverage: float | None = None, power_budget_w: float | None = None,
-    cap_w: float | None = None, near_w: Any = None, restrict: bool = False,
-    objective: Any = None, budget: float | None = None,
-) -> Model:  # fmt: skip
-    """The model for real work. It starts with one set of deviations a row; `solve` separates the others.
+    instance: Instance,
+    uncertainty: CoverageModel | None = None,
+    *,
+    coverage: float | None = None,
+    power_budget_w: float | None = None,
+    cap_w: float | None = None,
+    near_w: Any = None,
+    restrict: bool = False,
+    objective: Any = None,
+    budget: float | None = None,
+) -> Model:
+    """Build the tight power-indexed model in CVXPY, which is the one for real work.
 
-    `cap_w`, such as a known plan's power, removes levels and shrinks each M. `near_w` is a plan whose worst
-    deviations the rows start from. On an instance too large for all its windows, the rest are relaxed, so that
-    bounds hold; with `restrict`, each testpoint gets only its best window under `near_w`, which suits finding plans.
-    With an `objective`, `budget` and `cap_w` are in its unit.
+    Each row starts with one set of deviations, and `Model.solve` adds the others as cuts. On an instance too large
+    for all its windows the rest are relaxed, so that bounds still hold.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    uncertainty : UncertaintySet, optional
+        The deviations to protect against. By default none.
+    coverage : float, optional
+        The share of the people to cover, from 0 to 1. By default the instance's own target, or 0.95.
+    power_budget_w : float, optional
+        In place of `coverage`: cover the most people with at most this total ERP, in watts.
+    cap_w : float, optional
+        Hold only plans of at most this cost, such as a known plan's. It removes levels and shrinks each M.
+    near_w : array of shape (n_stations,), optional
+        The powers in watts of a plan whose worst deviations the rows start from.
+    restrict : bool, default False
+        On a large instance, give each testpoint only its best window under `near_w`. That suits finding plans, and
+        proves no bound.
+    objective : Energy or array of shape (n_stations, n_levels), optional
+        What to minimise in place of radiated power: mains power, or the cost of each station's levels.
+    budget : float, optional
+        Like `power_budget_w`, in the objective's unit.
+
+    Returns
+    -------
+    Model
+        The model, to extend and solve.
     """
     goal = Goal.of(check_instance(instance), coverage, power_budget_w, objective, budget)
     checked(uncertainty).adversary(instance.n_stations)
@@ -59,13 +90,21 @@ def check_size(instance: Instance) -> None:
 
 
 def build(
-    instance: Instance, uncertainty: CoverageModel, goal: Goal, ranges: tuple[Array, Array], cap_w: float,
-    near_w: Array | None, restrict: bool, clock: Clock,
-) -> Model:  # fmt: skip
+    instance: Instance,
+    uncertainty: CoverageModel,
+    goal: Goal,
+    ranges: tuple[Array, Array],
+    cap_w: float,
+    near_w: Array | None,
+    restrict: bool,
+    clock: Clock,
+) -> Model:
     """`tight`, for stations confined to `ranges` of levels. Raises `TimeoutError` if the clock runs out."""
     check_size(instance)
     cap_w *= 1 + 1e-12
-    low, most_w, affordable = ranges[0], goal.watts_within(cap_w), goal.costs(instance) <= min(cap_w, goal.budget_w)
+    low = ranges[0]
+    most_w = goal.watts_within(cap_w)
+    affordable = goal.costs(instance) <= min(cap_w, goal.budget_w)
     high = np.maximum(low, np.minimum(ranges[1], (affordable * np.arange(affordable.shape[1])).max(axis=1)))
     near_w = np.ones(instance.n_stations) if near_w is None else near_w
     testpoint, server, restricted = _servers(instance, uncertainty, (low, high), most_w, near_w, restrict)
@@ -160,13 +199,15 @@ def _servers(
 
 def _cover_cuts(model: Model, served: Any, clock: Clock) -> Iterator[rows.Rows]:
     """The clipped noise rows and the cover cuts that the relaxation's bound rests on."""
-    links, goal = make_links(model.instance, model.goal.table), model.goal
+    links = make_links(model.instance, model.goal.table)
+    goal = model.goal
     relaxation = Relaxation(links, make_losses(model.uncertainty, model.instance.n_stations), slots=3)
     if not relaxation.confine(
         model.low, model.high, goal.people if goal.least_power else 0, min(model.cap_w, goal.budget_w)
     ):
         return
-    pool, limit = relaxation.pool, clock.part(0.2)
+    pool = relaxation.pool
+    limit = clock.part(0.2)
     for _ in range(5 if goal.least_power else 0):
         if not limit.over and relaxation.solve(60) <= relaxation.cap_w:
             relaxation.cut()

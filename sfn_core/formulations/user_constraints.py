@@ -24,7 +24,8 @@ class UserConstraints:
     """A plan is admitted if the constraints hold for some `x` that promises only what the evaluator confirms."""
 
     def __init__(self, model: Program, clock: Clock) -> None:
-        self.model, self.clock = model, clock
+        self.model = model
+        self.clock = clock
         added = model.added_constraints()
         self.on_x = any(variable is model.x for constraint in added for variable in constraint.variables())
         everything = cp.Minimize(cp.sum(model.y) + cp.sum(model.x) + cp.sum(model.load))
@@ -51,7 +52,9 @@ class UserConstraints:
         return self._known[key]
 
     def _decide(self, levels: Array) -> Array | None:
-        model, form = self.model, self.form
+        """`promises`, without its memory."""
+        model = self.model
+        form = self.form
         if not model.allowed[np.arange(len(levels)), levels].all() or model.total(levels) > model.cap_w:
             return None
         evaluation = evaluate(model.instance, model.instance.power_of(levels), model.uncertainty)
@@ -71,8 +74,10 @@ class UserConstraints:
 
     def _complete(self, levels: Array, honest: Array, people: float) -> Array | None:
         """Look for `x` and the further variables, with the plan held still."""
-        model, form = self.model, self.form
-        further, target = form.further(), np.zeros((1, len(form.cost)))
+        model = self.model
+        form = self.form
+        further = form.further()
+        target = np.zeros((1, len(form.cost)))
         target[0, form.x] = -model.instance.population[model.testpoint]
         fixed = form._replace(
             matrix=sparse.vstack([form.matrix, sparse.csr_array(target)]).tocsr(),
@@ -90,7 +95,9 @@ class UserConstraints:
 
     def nearest(self, levels: Array) -> Array | None:
         """The further variables at the plan that meets the constraints with the least change from this one."""
-        model, form, cost = self.model, self.form, np.zeros(len(self.form.cost))
+        model = self.model
+        form = self.form
+        cost = np.zeros(len(self.form.cost))
         if not form.further().any():
             return None
         cost[form.y] = np.abs(model.instance.power_levels_w - model.instance.power_of(levels)[:, None])
@@ -114,7 +121,8 @@ class UserConstraints:
 
         Further variables take the values given, or else in each row the bound that suits it best.
         """
-        model, form = self.model, self.form
+        model = self.model
+        form = self.form
         sides = scaling.bounds(form) if further is None else (further, further)
         lower, upper = (np.where(form.further(), side, 0) for side in sides)
         matrix = self._matrix
@@ -128,20 +136,25 @@ class UserConstraints:
         table += matrix[kept][:, form.load].toarray()[:, :, None] * load
         most = table.max(axis=2, initial=-math.inf).sum(axis=1)
         binding = most > limit[kept] + ROUNDING * np.abs(matrix[kept]).sum(axis=1)
-        table, limit = table[binding], limit[kept][binding]
+        table = table[binding]
+        limit = limit[kept][binding]
         top = np.maximum(np.abs(table).max(axis=(1, 2), initial=0), 1e-300)
         limit = limit / top + ROUNDING / 10 * (1 + np.abs(limit / top))
         return np.ascontiguousarray((table / top[:, None, None]).transpose(1, 2, 0)), limit
 
     def wanted(self, levels: Array) -> Array:
         """The testpoints to insist on, so that the rows on `x` which this plan breaks would hold."""
-        model, form, instance = self.model, self.form, self.model.instance
+        model = self.model
+        form = self.form
+        instance = self.model.instance
         evaluation = evaluate(instance, instance.power_of(levels), model.uncertainty)
         values = form.point(model, levels, rows.one_each(model, rows.honest(model, levels, evaluation)))
-        easiest, wanted = np.argsort(-evaluation.margin_db, kind="stable"), np.zeros(instance.n_testpoints, bool)
+        easiest = np.argsort(-evaluation.margin_db, kind="stable")
+        wanted = np.zeros(instance.n_testpoints, bool)
         values_without_x = form.point(model, levels, np.zeros(model.x.size))
         for i in np.flatnonzero(self._broken(values)):
-            row, worth = self._matrix[[i]].toarray()[0], np.zeros(instance.n_testpoints)
+            row = self._matrix[[i]].toarray()[0]
+            worth = np.zeros(instance.n_testpoints)
             np.maximum.at(worth, model.testpoint, -row[form.x])
             before = np.cumsum(worth[easiest]) - worth[easiest]
             wanted[easiest[(worth[easiest] > 0) & (before < row @ values_without_x - self._limit[i])]] = True

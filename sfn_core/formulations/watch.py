@@ -12,7 +12,8 @@ GRACE_S = 2.5
 
 def watch(work: Callable[[], object], cancel: Callable[[], None], enough: Callable[[], bool]) -> bool:
     """Whether `work` ended. A solver that ignores `cancel` is left behind, to stop at its own time limit."""
-    done, failures = threading.Event(), []
+    done = threading.Event()
+    failures = []
 
     def run() -> None:
         try:

@@ -63,45 +63,70 @@ def make_losses(uncertainty: CoverageModel, n_stations: int) -> Losses:
 
 
 def _unrolled(adversary: Adversary) -> Losses:
+    """One share of loss for each term of a sorted row."""
     n_stations = adversary.n_terms
-    f, forced = adversary.deviations, adversary.deviations[adversary.lower > 0]
+    f = adversary.deviations
+    forced = adversary.deviations[adversary.lower > 0]
     if adversary.gamma >= 0:
         falls = rises = f[-1] * np.clip(adversary.gamma - np.arange(n_stations), 0, 1)
     else:
         falls = -np.repeat(f, adversary.upper)[:n_stations]
         rises = np.repeat(f[::-1], adversary.upper[::-1])[:n_stations]
-    all_fall, all_rise = float(falls[-1]), float(rises[-1])
+    all_fall = float(falls[-1])
+    all_rise = float(rises[-1])
     helps_useful = float(forced.max(initial=0)) if len(forced) else -all_fall
     helps_interfering = float(forced.min(initial=0)) if len(forced) else all_rise
     return Losses(
-        1 - all_fall, 1 + all_rise, falls[falls > all_fall] - all_fall, rises[rises > all_rise] - all_rise,
-        adversary.gamma >= 0, int(adversary.lower.sum()),
-        (1 - float(falls[0]), 1 + helps_useful), (1 + helps_interfering, 1 + float(rises[0])), adversary,
-    )  # fmt: skip
+        1 - all_fall,
+        1 + all_rise,
+        falls[falls > all_fall] - all_fall,
+        rises[rises > all_rise] - all_rise,
+        adversary.gamma >= 0,
+        int(adversary.lower.sum()),
+        (1 - float(falls[0]), 1 + helps_useful),
+        (1 + helps_interfering, 1 + float(rises[0])),
+        adversary,
+    )
 
 
 def make_links(instance: Instance, cost: Array | None = None) -> Links:
     """Sort each testpoint's links by arrival. The cost is by default the power."""
     testpoint = np.argsort(-instance.population, kind="stable")
-    shape, need = instance.gain.shape, instance.sir_threshold * instance.noise
-    gain, (station, window_start, window_end) = np.empty(shape), np.empty((3, *shape), np.uint16)
-    reach, rank = np.empty(shape[::-1], np.float32), np.empty(shape[::-1], np.int16)
+    shape = instance.gain.shape
+    need = instance.sir_threshold * instance.noise
+    gain = np.empty(shape)
+    (station, window_start, window_end) = np.empty((3, *shape), np.uint16)
+    reach = np.empty(shape[::-1], np.float32)
+    rank = np.empty(shape[::-1], np.int16)
     step = max(1, 250_000 // shape[1])
     for start in range(0, shape[0], step):
         rows = slice(start, start + step)
-        delay, block = instance.delay_us[testpoint[rows]], instance.gains(testpoint[rows])[0]
+        delay = instance.delay_us[testpoint[rows]]
+        block = instance.gains(testpoint[rows])[0]
         order = np.argsort(delay, axis=1, kind="stable")
-        station[rows], gain[rows] = order, np.take_along_axis(block, order, axis=1)
+        station[rows] = order
+        gain[rows] = np.take_along_axis(block, order, axis=1)
         arrival = np.ascontiguousarray(np.take_along_axis(delay, order, axis=1))
         _windows(arrival, instance.guard_interval_us, window_start[rows], window_end[rows])
         np.put_along_axis(rank[:, rows].T, order, np.arange(shape[1], dtype=np.int16)[None, :], axis=1)
         reach[:, rows] = np.clip(block / need, 1e-25, 1e25).T  # subnormal numbers are slow
     people = instance.population[testpoint]
     return Links(
-        testpoint, people, gain, station, window_start, window_end, reach, rank, instance.power_levels_w.copy(),
-        *instance.level_range(), _neighbours(reach), instance.sir_threshold, need,
+        testpoint,
+        people,
+        gain,
+        station,
+        window_start,
+        window_end,
+        reach,
+        rank,
+        instance.power_levels_w.copy(),
+        *instance.level_range(),
+        _neighbours(reach),
+        instance.sir_threshold,
+        need,
         cost=np.array(instance.power_levels_w if cost is None else cost, order="C"),
-    )  # fmt: skip
+    )
 
 
 @kernel(entry=True, allocates=False)

@@ -47,7 +47,9 @@ def best_window(
     and comes with the most promising.
     `on_air[t]` has a bit for each arrival rank on air.
     """
-    n, total, strongest_signal = ZERO, 0.0, 0.0
+    n = ZERO
+    total = 0.0
+    strongest_signal = 0.0
     for word in range(on_air.shape[1]):
         bits = on_air[t, word]
         while bits:
@@ -56,7 +58,9 @@ def best_window(
             signal = links.gain[t, r] * power[links.station[t, r]]
             total += signal
             strongest_signal = max(strongest_signal, signal)
-            work.rank[np.uint64(n)], work.signal[np.uint64(n)], work.before[np.uint64(n + 1)] = r, signal, total
+            work.rank[np.uint64(n)] = r
+            work.signal[np.uint64(n)] = signal
+            work.before[np.uint64(n + 1)] = total
             n += 1
     work.rank[n] = 1 << 20
     sortable = links.gain.shape[1] - n >= losses.forced
@@ -66,9 +70,13 @@ def best_window(
     if sortable and len(losses.falls) and len(losses.rises):
         sure_loss = strongest_signal * min(losses.falls[0], links.delta * losses.rises[0])
 
-    last, count, best, ceiling = 0, 0, 0, -links.need - down * total
+    last = 0
+    count = 0
+    best = 0
+    ceiling = -links.need - down * total
     for first in range(n):
-        end, previous = links.window_end[t, np.uint64(work.rank[np.uint64(first)])], last
+        end = links.window_end[t, np.uint64(work.rank[np.uint64(first)])]
+        previous = last
         while work.rank[np.uint64(last)] < end:
             last += 1
         inside = work.before[np.uint64(last)] - work.before[np.uint64(first)]
@@ -77,7 +85,8 @@ def best_window(
         work.last[np.uint64(first)] = last
         count += 1
         if value > ceiling:
-            best, ceiling = first, value
+            best = first
+            ceiling = value
         left_out = work.before[np.uint64(first + 1)]
         hopeless = ceiling < 0 or up * total < (up + down) * left_out
         if hopeless and up * (total - left_out) - down * left_out - links.need < ceiling:
@@ -92,7 +101,8 @@ def best_window(
         if value >= 0:
             opens = work.rank[best]
             return value, total, opens, links.window_end[t, opens]
-        margin, work.ceiling[best] = max(margin, value), -np.inf
+        margin = max(margin, value)
+        work.ceiling[best] = -np.inf
         for first in range(count):
             if work.ceiling[first] > work.ceiling[best]:
                 best = first
@@ -103,7 +113,8 @@ def best_window(
 @kernel(allocates=False, inline=True)
 def window_margin(links: Links, losses: Losses, work: Scratch, n: int, first: int, last: int, sortable: bool) -> float:
     """The exact margin of the window that holds signals `first` to `last - 1`."""
-    signal, delta = work.signal, links.delta
+    signal = work.signal
+    delta = links.delta
     if sortable and not losses.shared and len(losses.falls) <= 3 and len(losses.rises) <= 3:
         useful, fall = _side(signal, first, last, ZERO, ZERO, losses.falls)
         interfering, rise = _side(signal, ZERO, first, last, n, losses.rises)

@@ -41,7 +41,8 @@ def opening_s(incumbent: Incumbent) -> float:
 
 def proof_size(incumbent: Incumbent, max_iterations: int) -> tuple[int, int]:
     """The rounds and nodes of the bound in a repeatable run."""
-    moves, links = max(max_iterations * incumbent.instance.n_stations, 20_000), incumbent.instance.gain.size
+    moves = max(max_iterations * incumbent.instance.n_stations, 20_000)
+    links = incumbent.instance.gain.size
     nodes = min(1_000_000 + 10 * moves, 50 * moves) // links if links <= FEW_NODES_PAY else 0
     return min(3 + moves // 200_000, 12), nodes
 
@@ -79,7 +80,8 @@ def search_and_bound(run: Run) -> None:
         if options.max_iterations is not None:
             prover.prove(clock, *proof_size(incumbent, options.max_iterations))
             return
-        stop, bound_s = clock.part(1), bound_time_s(options, clock)
+        stop = clock.part(1)
+        bound_s = bound_time_s(options, clock)
 
         def prove(limit: Clock) -> None:
             prover.prove(Clock(bound_s, parent=limit))

@@ -28,9 +28,11 @@ def search_with_delays(run: Run) -> None:
     clock = run.clock
     statistics = run.statistics
     limit_us: Any = options.max_delay_us
-    search, easier = Search(incumbent, options.seed, options.threads), any_offsets(incumbent, limit_us)
+    search = Search(incumbent, options.seed, options.threads)
+    easier = any_offsets(incumbent, limit_us)
     moves = math.inf if options.max_iterations is None else options.max_iterations * len(limit_us)
-    prover, bound_s = prover_of(easier), 0.6 * bound_time_s(options, clock)
+    prover = prover_of(easier)
+    bound_s = 0.6 * bound_time_s(options, clock)
     stop = clock.part(1 - TIDY_SHARE * (2 if search.tracking else 1))
 
     def prove(limit: Clock) -> None:
@@ -70,9 +72,12 @@ def search_with_delays(run: Run) -> None:
 
 def tidy(incumbent: Incumbent, search: Search, clock: Clock) -> None:
     """Set to 0 every offset that the goal can do without."""
-    tracking, levels, on = search.tracking, incumbent.levels, incumbent.levels > 0
+    tracking = search.tracking
+    levels = incumbent.levels
+    on = incumbent.levels > 0
     assert tracking is not None
-    state, everyone = make_state(search.links, search.losses), float(incumbent.instance.population.sum())
+    state = make_state(search.links, search.losses)
+    everyone = float(incumbent.instance.population.sum())
     needed = min(incumbent.goal.people, incumbent.people)
 
     def estimate(offsets_us: Array) -> float:
@@ -93,7 +98,8 @@ def tidy(incumbent: Incumbent, search: Search, clock: Clock) -> None:
     changed = True
     while changed:
         # Only differences matter, so a common shift may bring more stations to 0.
-        offsets_us, limit_us = incumbent.offsets_us, tracking.field.limit_us
+        offsets_us = incumbent.offsets_us
+        limit_us = tracking.field.limit_us
         shifts = [(offsets_us - shift) * on for shift in np.unique(offsets_us[on])]
         allowed = [trial for trial in shifts if (np.abs(trial) <= limit_us).all()]
         best = min([offsets_us, *allowed], key=np.count_nonzero)

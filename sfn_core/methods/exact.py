@@ -22,7 +22,8 @@ def branch_and_cut(run: Run) -> None:
     clock = run.clock
     statistics = run.statistics
     search = open_search(incumbent, options, clock)
-    prover, stop = Prover(incumbent, search.links, search.losses), clock.part(1)
+    prover = Prover(incumbent, search.links, search.losses)
+    stop = clock.part(1)
     try:
         if options.max_iterations is not None:  # one after the other, so that the run repeats
             _milp(incumbent, options, clock, statistics)
@@ -42,7 +43,10 @@ def branch_and_cut(run: Run) -> None:
 
 
 def _milp(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[str, Any]) -> None:
-    instance, goal, levels = incumbent.instance, incumbent.goal, incumbent.levels
+    """Build the tight model around the best plan, and give it to the solver."""
+    instance = incumbent.instance
+    goal = incumbent.goal
+    levels = incumbent.levels
     cap_w = incumbent.cost if incumbent.feasible and goal.least_power else math.inf
     try:
         model = build(

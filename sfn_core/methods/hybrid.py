@@ -28,7 +28,8 @@ def algorithm_1(run: Run) -> None:
     options = run.options
     clock = run.clock
     statistics = run.statistics
-    instance, links = incumbent.instance, make_links(incumbent.instance, incumbent.goal.table)
+    instance = incumbent.instance
+    links = make_links(incumbent.instance, incumbent.goal.table)
     small = instance.n_testpoints * instance.power_levels_w.size**2 <= LITERAL_LIMIT
     literal = options.form == "literal" or (options.form == "auto" and small)
     statistics.update(form="literal" if literal else "scalable", plans=[], tau=[], tau_cycle=[], phase_end_s={})
@@ -45,10 +46,13 @@ def algorithm_1(run: Run) -> None:
     statistics["phase_end_s"]["relaxation"] = clock.elapsed_s
     first_tau = tau = attractiveness(values_w, scale_w)
     root_w = nominal.values_w(links.lowest, links.highest, construction.part(0.2), rounds=8)
-    root_warm, rng, cycle = nominal.warm, np.random.default_rng(options.seed), 0
+    root_warm = nominal.warm
+    rng = np.random.default_rng(options.seed)
+    cycle = 0
     while not construction.over and cycle < (options.max_iterations or math.inf):  # line 3
         _snapshot(statistics, cycle, tau)
-        plans, gaps = [], []
+        plans = []
+        gaps = []
         for _ in range(options.gamma):
             nominal.warm = root_warm
             if options.guide == "uniform":
@@ -61,7 +65,8 @@ def algorithm_1(run: Run) -> None:
             gaps.append(gap(power_w, people, incumbent))
             if construction.over:
                 break
-        tau, cycle = update(tau, first_tau, plans, gaps) if options.guide == "learned" else tau, cycle + 1  # line 12
+        tau = update(tau, first_tau, plans, gaps) if options.guide == "learned" else tau  # line 12
+        cycle = cycle + 1
         if incumbent.proved:
             break
     statistics["phase_end_s"]["construction"] = clock.elapsed_s
@@ -77,7 +82,9 @@ def construct(
 ) -> Array:
     """Fix one station after another by (12), with η from the nominal relaxation under the fixings so far."""
     links = nominal.relaxation.links
-    low, high, levels = links.lowest.copy(), links.highest.copy(), np.arange(tau.shape[1])
+    low = links.lowest.copy()
+    high = links.highest.copy()
+    levels = np.arange(tau.shape[1])
     eta = attractiveness(values_w, scale_w)
     while (high > low).any():
         free = (high > low)[:, None] & (levels >= low[:, None]) & (levels <= high[:, None])
@@ -106,7 +113,8 @@ def gap(power_w: float, people: float, incumbent: Incumbent) -> float:
 
 def update(tau: Array, first_tau: Array, plans: list[Array], gaps: list[float]) -> Array:
     """Equation (13): reward the fixings of plans whose gap is below the cycle's average, and penalise the others."""
-    average, change = float(np.mean(gaps)), np.zeros(tau.shape)
+    average = float(np.mean(gaps))
+    change = np.zeros(tau.shape)
     for levels, own in zip(plans, gaps, strict=True):
         change[np.arange(len(levels)), levels] += (average - own) / average if average > 0 else 0.0
     return np.maximum(tau + first_tau * change, TAU_FLOOR * first_tau)
@@ -114,7 +122,8 @@ def update(tau: Array, first_tau: Array, plans: list[Array], gaps: list[float]) 
 
 def search_neighbourhood(incumbent: Incumbent, options: Options, clock: Clock) -> dict[str, Any]:
     """Each station may go off, or one level up or down; a MILP solver finds the best such plan."""
-    instance, centre = incumbent.instance, incumbent.levels
+    instance = incumbent.instance
+    centre = incumbent.levels
     low, high = instance.level_range()
     cap_w = incumbent.cost if incumbent.feasible else math.inf
     ranges = low, np.minimum(high, centre + 1)
@@ -127,7 +136,8 @@ def search_neighbourhood(incumbent: Incumbent, options: Options, clock: Clock) -
     levels = np.arange(model.y.shape[1])
     model.constraints.append(model.y <= ((levels == 0) | (levels >= centre[:, None] - 1)).astype(float))
     model.restricted = True
-    start, nodes = centre if incumbent.feasible else None, 1000 if options.max_iterations else -1
+    start = centre if incumbent.feasible else None
+    nodes = 1000 if options.max_iterations else -1
     return optimise(model, incumbent, clock, options.solver, options.seed, start, "neighbourhood", nodes)
 
 
@@ -138,4 +148,5 @@ def _snapshot(statistics: dict[str, Any], cycle: int, tau: Array) -> None:
         cycles.append(cycle)
         statistics["tau"].append(tau.round(5).tolist())
     if len(cycles) > SNAPSHOTS:
-        statistics["tau"], statistics["tau_cycle"] = statistics["tau"][::2], cycles[::2]
+        statistics["tau"] = statistics["tau"][::2]
+        statistics["tau_cycle"] = cycles[::2]

@@ -28,7 +28,9 @@ class Probe:
     """The literal form solves one LP per (station, level); the scalable one reads a single LP's reduced costs."""
 
     def __init__(self, links: Links, losses: Losses, people: float, literal: bool) -> None:
-        self.relaxation, self.people, self.literal = Relaxation(links, losses, slots=2), people, literal
+        self.relaxation = Relaxation(links, losses, slots=2)
+        self.people = people
+        self.literal = literal
         self.warm: Warm | None = None
         self.bound_w = 0.0
         self.solves = 0
@@ -55,9 +57,12 @@ class Probe:
     def _one_by_one(self, clock: Clock) -> Array:
         """HiGHS solves the same rows again for each fixing, from the last basis."""
         relaxation = self.relaxation
-        pool, items = relaxation.pool, relaxation.items
+        pool = relaxation.pool
+        items = relaxation.items
         slot, owner = np.nonzero(np.arange(len(pool.rows))[:, None] < pool.filled)
-        m, n, stations = len(items.watts), len(pool.people), len(relaxation.low)
+        m = len(items.watts)
+        n = len(pool.people)
+        stations = len(relaxation.low)
         everyone = max(float(pool.people.sum()), 1e-300)
         matrix = sparse.block_array(
             [

@@ -38,15 +38,48 @@ def solve_for_protection(
     start: Any = None,
     reception: Reception | None = None,
 ) -> ProtectedPlan:
-    """The least-power plan found that keeps `coverage` in a share `level` of the scenarios of `errors`.
+    """Find the least power that keeps the coverage target in a given share of random scenarios.
 
-    "margin" tunes a flat margin on the threshold; "bands" the width of a multiband set; "scenarios" searches on
-    sampled scenarios and tunes their coverage target; "risk" anneals on each testpoint's estimated odds of being
-    lost. "all" tries those four, or under a `reception` the first. For comparison, "target" tunes a raised coverage
-    target, and "gamma" Bertsimas and Sim's Γ.
+    The best plan is confirmed on scenarios that no search saw. An interrupt returns the best plan so far, with a
+    briefer confirmation.
 
-    `start` is a plan or `Result` to begin from. The confirmation comes on top of `time_limit`. An interrupt returns
-    the best plan so far, with a briefer confirmation.
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    level : float, default 0.99
+        The protection asked for: the share of scenarios in which the coverage target must hold.
+    errors : UniformErrors, LogNormalErrors or HistogramErrors, optional
+        The distribution of the prediction errors. By default each link is off by up to ±20%, uniformly.
+    coverage : float, optional
+        The share of the people to cover, from 0 to 1. By default the instance's own target, or 0.95.
+    confidence : float, default 0.95
+        How sure the confirmation must be that the true protection is at least `level`.
+    strategy : str, default "all"
+        "margin" tunes a flat margin on the threshold, and "bands" the width of a multiband set. "scenarios" searches
+        on sampled scenarios, and "risk" anneals on each testpoint's odds of being lost. "all" tries those four, or
+        under a `reception` the first. For comparison, "target" tunes a raised coverage target, and "gamma" Bertsimas
+        and Sim's Γ.
+    time_limit : float, default 60.0
+        The time allowed, in seconds. The confirmation comes on top.
+    seed : int, default 0
+        The seed of the random numbers.
+    start : Result or array of shape (n_stations,), optional
+        A plan to begin from.
+    reception : Reception, optional
+        Evaluate each scenario as broadcasters do. By default the paper's rule is used.
+
+    Returns
+    -------
+    ProtectedPlan
+        The cheapest plan that was confirmed, or else the best protected one.
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> plan = sfn.solve_for_protection(sfn.load_instance("tiny"), 0.9, strategy="margin", time_limit=0.5)
+    >>> plan.confirmed
+    True
     """
     level = checks.number("level", checks.share("level", level), 0.01, 0.9999)
     confidence = checks.number("confidence", checks.share("confidence", confidence), 0.5, 0.9999)
@@ -60,7 +93,8 @@ def solve_for_protection(
     if reception is not None:
         if strategy not in ("all", "margin", "target"):
             raise InputError(f"With a reception, the strategies are 'margin' and 'target', not {strategy!r}.")
-        reception, names = check_reception(reception).on(instance), names[:1]
+        reception = check_reception(reception).on(instance)
+        names = names[:1]
     search = ProtectionSearch(instance, level, drawing.checked(errors), target, checks.whole("seed", seed), reception)
     if start is not None:
         start_offsets(start, None)

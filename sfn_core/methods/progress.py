@@ -21,7 +21,8 @@ def interactive() -> bool:
 
 def line(incumbent: Incumbent) -> str:
     """Where a run stands."""
-    clock, share = incumbent.clock, incumbent.people / incumbent.instance.population.sum()
+    clock = incumbent.clock
+    share = incumbent.people / incumbent.instance.population.sum()
     unit = objective_words(incumbent.goal.objective)[1]
     limit = f" of {clock.limit_s:.0f}" if clock.limit_s < 1e9 else ""
     verdict = f"bound {amount(incumbent.lower_bound_w, unit)}" if incumbent.feasible else "goal not met"
@@ -37,7 +38,8 @@ def showing(incumbent: Incumbent, enabled: bool) -> Iterator[None]:
     if not enabled:
         yield
         return
-    done, notebook = threading.Event(), in_notebook()
+    done = threading.Event()
+    notebook = in_notebook()
     handle: Any = None
 
     def show(text: str) -> None:

@@ -35,20 +35,43 @@ Problem = tuple[Instance, CoverageModel, float]  # and a coverage target
 
 @dataclass(frozen=True, eq=False)
 class ProtectedPlan:
-    """If no plan could be `confirmed`, this is the best protected one found."""
+    """What `solve_for_protection` returns. If no plan could be confirmed, it is the best protected one found.
+
+    Parameters
+    ----------
+    power_w : array of shape (n_stations,)
+        Each station's effective radiated power (ERP), in watts.
+    level : float
+        The protection asked for: the share of scenarios in which the coverage target must hold.
+    confirmed : bool
+        Whether `lower_limit` reaches `level`.
+    lower_limit : float
+        A lower confidence limit on the true protection, from scenarios that no search saw.
+    protection : Protection
+        What happened in those scenarios.
+    strategy : str
+        The strategy that found the plan.
+    trials : pandas.DataFrame
+        Each plan that was tried: its `strategy`, `setting`, `total_power_w` and `protection`.
+    interrupted : bool, default False
+        Whether Ctrl-C ended the search.
+    result : Result, optional
+        The same plan, for maps and for `save`.
+    """
 
     power_w: Array
     level: float
     confirmed: bool
-    lower_limit: float  # on the true protection, from scenarios that no search saw
+    lower_limit: float
     protection: Protection
     strategy: str
-    trials: pd.DataFrame  # each plan tried: strategy, setting, total_power_w, protection
+    trials: pd.DataFrame
     interrupted: bool = False
-    result: Result | None = None  # the same plan, for maps, exports and `save`
+    result: Result | None = None
 
     @property
     def total_power_w(self) -> float:
+        """The total ERP, in watts."""
         return float(self.power_w.sum())
 
     def __repr__(self) -> str:
@@ -72,16 +95,22 @@ class ProtectionSearch:
     def __init__(
         self, instance: Instance, level: float, errors: Errors, target: float, seed: int, reception: Reception | None
     ) -> None:
-        self.instance, self.level, self.errors, self.target, self.seed = instance, level, errors, target, seed
+        self.instance = instance
+        self.level = level
+        self.errors = errors
+        self.target = target
+        self.seed = seed
         self.aim = 1 - 0.6 * (1 - level)  # above the level, so that the lower limit can clear it
         self.trials: dict[bytes, dict[str, Any]] = {}
         self.last: Array | None = None
-        self.hurried, self.reception = False, reception
+        self.hurried = False
+        self.reception = reception
         self.starts: list[Array] = []  # further plans that every search begins from
         self.moves = math.inf  # of each search; a limit makes the tuning of a family repeatable
 
     @cached_property
     def risk_search(self) -> RiskSearch:
+        """The annealer of the "risk" strategy, made on first use."""
         return RiskSearch(self.instance, self.errors.table(), self.seed)
 
     def run(self, strategy: str, clock: Clock) -> None:
@@ -90,7 +119,8 @@ class ProtectionSearch:
 
     def margin(self, clock: Clock) -> None:
         """A flat margin on the threshold, in dB."""
-        instance, spread_db = self.instance, float(np.std(10 * np.log10(np.maximum(self.errors.table(), 1e-3))))
+        instance = self.instance
+        spread_db = float(np.std(10 * np.log10(np.maximum(self.errors.table(), 1e-3))))
 
         def harder(margin_db: float) -> Problem:
             raised = instance.replace(sir_threshold=instance.sir_threshold * 10 ** (margin_db / 10))
@@ -100,7 +130,8 @@ class ProtectionSearch:
 
     def raised_target(self, clock: Clock) -> None:
         """A higher coverage target: the setting is the logarithm of the factor by which fewer are left out."""
-        model, left_out = self.reception or Nominal(), 1 - self.target
+        model = self.reception or Nominal()
+        left_out = 1 - self.target
         self.tune("target", lambda more: (self.instance, model, 1 - left_out * math.exp(-more)), 0.3, clock)
 
     def gamma(self, clock: Clock) -> None:
@@ -130,7 +161,9 @@ class ProtectionSearch:
 
     def tune(self, name: str, problem: Callable[[float], Problem], setting: float, clock: Clock) -> None:
         """Raise a family's one setting after a miss, and lower it after a hit, in steps that shrink once it turns."""
-        step, first, turned = setting / 3, None, False
+        step = setting / 3
+        first = None
+        turned = False
         for done in range(ROUNDS):
             surplus, feasible = self.search(*problem(setting), clock, done, name, setting)
             missed = surplus < 0 and feasible
@@ -141,8 +174,11 @@ class ProtectionSearch:
 
     def scenarios(self, clock: Clock) -> None:
         """Cover the mean of a sample of scenarios; ask for as much more as the worst of the screened ones lacked."""
-        instance, extra, excess = self.instance, 0.02 * (1 - self.target), self.instance.interference_excess
-        copies, stations = min(max(SAMPLED_LINKS // instance.gain.size, 2), 12), np.arange(instance.n_stations)
+        instance = self.instance
+        extra = 0.02 * (1 - self.target)
+        excess = self.instance.interference_excess
+        copies = min(max(SAMPLED_LINKS // instance.gain.size, 2), 12)
+        stations = np.arange(instance.n_stations)
         gains = [
             instance.gain * self.errors.factors(self.stream(1), k, instance.n_testpoints, stations)
             for k in range(copies)
@@ -165,12 +201,14 @@ class ProtectionSearch:
 
     def risk(self, clock: Clock) -> None:
         """Raise the allowance of people at risk after a hit, and lower it after a miss."""
-        everyone, rounds = float(self.instance.population.sum()), 12
+        everyone = float(self.instance.population.sum())
+        rounds = 12
         if self.last is None:
             self.search(self.instance, Nominal(), self.target, clock, 0, "risk", math.nan)
         levels: Any = self.passing()[0]["levels"] if self.passing() else self.last
         spread = 0.025 * everyone * max(1 - self.target, 0.002)
-        allowance, step = everyone * (1 - self.target), 1.5 * spread
+        allowance = everyone * (1 - self.target)
+        step = 1.5 * spread
         for done in range(rounds):
             if clock.over:
                 return
@@ -208,6 +246,7 @@ class ProtectionSearch:
         return self.screen(self.last, name, setting), incumbent.feasible
 
     def screen(self, levels: Array, name: str, setting: float) -> float:
+        """Record a plan's protection on the screening scenarios, and return its spare coverage at the aim."""
         if levels.tobytes() not in self.trials:
             power_w = self.instance.power_of(levels)
             found = self.simulate(power_w, 20, 0)
@@ -224,6 +263,7 @@ class ProtectionSearch:
         return float(self.trials[levels.tobytes()]["surplus"])
 
     def passing(self) -> list[dict[str, Any]]:
+        """The plans that reach the aim on the screening scenarios, the cheapest first."""
         return sorted(
             (t for t in self.trials.values() if t["protection"] >= self.aim), key=lambda t: t["total_power_w"]
         )

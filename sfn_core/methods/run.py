@@ -22,7 +22,33 @@ class TimeIsUp(BaseException):
 
 
 class Run:
-    """What a method works with: the problem, the evaluator, a clock and a random generator."""
+    """What a method works with: the problem, the evaluator, a clock and a random generator.
+
+    `solve(method=function)` makes one, and calls the function with it. The function calls `offer` with each plan
+    that it wants evaluated, and returns by the time that `time_left_s` is 0. It draws its random numbers from
+    `rng`, a NumPy generator with the seed of `solve`.
+
+    Parameters
+    ----------
+    incumbent : Incumbent
+        The best plan and bound so far, with their history.
+    options : Options
+        The checked arguments of `solve`.
+    clock : Clock
+        The method's time limit.
+    statistics : dict
+        A method may record JSON-ready values here. They become `Result.statistics`.
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> def random_search(run):
+    ...     lowest, highest = run.instance.level_range()
+    ...     while run.time_left_s > 0:
+    ...         run.offer(run.instance.power_of(run.rng.integers(lowest, highest + 1)))
+    >>> sfn.solve(sfn.load_instance("tiny"), method=random_search, max_iterations=2000).total_power_w
+    70.0
+    """
 
     def __init__(self, incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[str, Any]) -> None:
         self.incumbent = incumbent
@@ -65,7 +91,20 @@ class Run:
         return self.clock.left_s
 
     def offer(self, power_w: Any, delay_offset_us: Any = None) -> Evaluation:
-        """Evaluate a plan, and keep it if it is the best so far."""
+        """Evaluate a plan, and keep it if it is the best so far.
+
+        Parameters
+        ----------
+        power_w : array of shape (n_stations,)
+            Each station's ERP in watts, which must be one of its allowed levels.
+        delay_offset_us : array of shape (n_stations,), optional
+            A static delay to add at each station, in microseconds. By default none.
+
+        Returns
+        -------
+        Evaluation
+            What the plan covers, under the run's coverage model.
+        """
         levels = self.instance.exact_levels(power_w)
         offsets_us = self._allowed_offsets(delay_offset_us)
         evaluation = self.incumbent.evaluate(levels, offsets_us)
@@ -77,6 +116,7 @@ class Run:
         return evaluation
 
     def _allowed_offsets(self, delay_offset_us: Any) -> Array | None:
+        """The offsets, checked against `max_delay_us`."""
         if delay_offset_us is None:
             return None
         shape = (self.instance.n_stations,)

@@ -21,8 +21,16 @@ MOST_RISE_DB = 20.0  # about the most that ITU-R P.1546 shows over land at 600 M
 class Aerial:
     """A directional rooftop aerial, after ITU-R BT.419. It points at the station that is strongest today.
 
-    It has no discrimination up to `beam_deg` off its axis, and `back_db` from `back_deg` on: by default 16 dB in UHF
-    and 12 dB below 300 MHz. A signal of the other polarisation loses `cross_db` in all.
+    Parameters
+    ----------
+    back_db : float, optional
+        Its discrimination far off the axis, in dB. By default 16 in UHF, and 12 below 300 MHz.
+    beam_deg : float, default 20.0
+        It has no discrimination up to so many degrees off its axis.
+    back_deg : float, default 60.0
+        It has `back_db` from so many degrees on.
+    cross_db : float, default 16.0
+        What a signal of the other polarisation loses in all, in dB.
     """
 
     back_db: float | None = None
@@ -38,7 +46,26 @@ class Aerial:
     def loss_db(
         self, testpoint_km: Array, station_km: Array, aim: Array, polarisation: Array, frequency_mhz: float
     ) -> Array:
-        """(testpoint, station), with each testpoint's aerial on station `aim`. A blank polarisation matches any."""
+        """What the aerials take from each link.
+
+        Parameters
+        ----------
+        testpoint_km : array of shape (n_testpoints, 2)
+            Kilometres east and north.
+        station_km : array of shape (n_stations, 2)
+            Likewise.
+        aim : int array of shape (n_testpoints,)
+            The station that each testpoint's aerial points at.
+        polarisation : array of shape (n_stations,)
+            "H" or "V". Anything else matches both.
+        frequency_mhz : float
+            The network's frequency, in MHz.
+
+        Returns
+        -------
+        array of shape (n_testpoints, n_stations)
+            Losses in dB.
+        """
         bearing = np.degrees(np.arctan2(station_km[:, 0] - testpoint_km[:, :1], station_km[:, 1] - testpoint_km[:, 1:]))
         off_axis = np.abs((bearing - np.take_along_axis(bearing, aim[:, None], axis=1) + 180) % 360 - 180)
         back_db = (16.0 if frequency_mhz >= 300 else 12.0) if self.back_db is None else self.back_db
@@ -64,15 +91,18 @@ def enhancement_db(distance_km: Array, height_m: Array, budget: LinkBudget, time
 
     Past 100 km that regular ground carries ducts far better than real land does, so the rise is capped.
     """
-    lengths, heights = np.geomspace(1, 1000, 31), np.geomspace(10, 1200, 8)
+    lengths = np.geomspace(1, 1000, 31)
+    heights = np.geomspace(10, 1200, 8)
 
     def loss_db(length: float, height: float, percent: float) -> float:
-        d, radio = np.linspace(0, length, 501), p1812.radio(budget.frequency_mhz, percent, "horizontal", 45, 325)
+        d = np.linspace(0, length, 501)
+        radio = p1812.radio(budget.frequency_mhz, percent, "horizontal", 45, 325)
         hills_m = ROLLING_M * np.sin(np.pi * d / 5) ** 2
         return p1812.path_loss_db(d, hills_m, 0 * d, np.full(501, 4, np.int8), radio, height, 10.0, 45.0, -1.0, -1.0)
 
     table = np.array([[loss_db(d, h, 50) - loss_db(d, h, time_percent) for h in heights] for d in lengths])
-    log_km, result = np.log(np.maximum(distance_km, 1)), np.empty(distance_km.shape)
+    log_km = np.log(np.maximum(distance_km, 1))
+    result = np.empty(distance_km.shape)
     for s, height in enumerate(np.log(np.clip(np.nan_to_num(height_m, nan=75), 10, 1200))):
         result[:, s] = np.interp(
             log_km[:, s], np.log(lengths), [np.interp(height, np.log(heights), row) for row in table]
@@ -81,11 +111,19 @@ def enhancement_db(distance_km: Array, height_m: Array, budget: LinkBudget, time
 
 
 def link_arrays(
-    field: Array, rare_field: Array | None, ours: Array, today_w: Array, budget: LinkBudget, aerial: Aerial | None,
-    testpoint_km: Array, station_km: Array, polarisation: Array,
-) -> tuple[dict[str, Any], dict[str, Any]]:  # fmt: skip
+    field: Array,
+    rare_field: Array | None,
+    ours: Array,
+    today_w: Array,
+    budget: LinkBudget,
+    aerial: Aerial | None,
+    testpoint_km: Array,
+    station_km: Array,
+    polarisation: Array,
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """The link arguments of `Instance.from_arrays`, and further variables. `rare_field` is for interference."""
-    loss_db, more = np.zeros((1, len(ours))), {}
+    loss_db = np.zeros((1, len(ours)))
+    more = {}
     if aerial is not None:
         aim = np.where(ours, field + 10 * np.log10(np.maximum(today_w, 1e-30)), -np.inf).argmax(axis=1)
         loss_db = aerial.loss_db(testpoint_km, station_km, aim, polarisation, budget.frequency_mhz)

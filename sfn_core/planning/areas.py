@@ -24,13 +24,27 @@ CAUSES = ("covered", "lost to noise", "lost to interference")
 
 
 def plan_areas(result: Result) -> list[tuple[Any, dict[str, Any]]]:
-    """Polygons in longitude and latitude: one for each cause (`kind` "coverage"), and for each server ("server")."""
+    """A plan's coverage and best-server areas, as polygons in longitude and latitude.
+
+    Parameters
+    ----------
+    result : Result
+        The plan.
+
+    Returns
+    -------
+    list of (shapely.MultiPolygon, dict)
+        Each area with its `kind`, `name`, `station` and `people`. The kind is "coverage" for the covered land and for
+        each cause of loss, and "server" for each station's area.
+    """
     result = as_result(result)
-    instance, evaluation = result.instance, result.evaluation
+    instance = result.instance
+    evaluation = result.evaluation
     if "plane" not in instance.metadata:
         raise InputError("The instance has no latitudes and longitudes, so it has no areas.")
     raster = geo.Raster.of(instance.data["testpoint_km"].values, instance.metadata.get("pixel_km"))
-    plane, corner = geo.Plane(*instance.metadata["plane"]), np.array(raster.extent_km[::2])
+    plane = geo.Plane(*instance.metadata["plane"])
+    corner = np.array(raster.extent_km[::2])
     groups = [("coverage", name, -1, evaluation.cause == cause) for cause, name in enumerate(CAUSES)]
     for s, name in enumerate(instance.data["station_name"].values):
         groups.append(("server", str(name), s, evaluation.covered & (evaluation.server == s)))
@@ -64,11 +78,17 @@ def _cut_at_180(shape: Any) -> list[Any]:
 
 
 def export_areas(result: Result, path: PathLike) -> None:
-    """Write `plan_areas` as `.geojson` or as a GeoPackage (`.gpkg`), atomically."""
-    suffix, areas = (
-        checks.choice("The suffix of path", Path(path).suffix.lower(), (".geojson", ".gpkg")),
-        plan_areas(result),
-    )
+    """Write `plan_areas` as `.geojson` or as a GeoPackage (`.gpkg`), atomically.
+
+    Parameters
+    ----------
+    result : Result
+        The plan.
+    path : str or Path
+        The file.
+    """
+    suffix = checks.choice("The suffix of path", Path(path).suffix.lower(), (".geojson", ".gpkg"))
+    areas = plan_areas(result)
     if suffix == ".geojson":
         features = [
             {"type": "Feature", "geometry": shapely.geometry.mapping(shape), "properties": row} for shape, row in areas
@@ -78,10 +98,18 @@ def export_areas(result: Result, path: PathLike) -> None:
         return
     import pyogrio.raw
 
-    content, fields = io.BytesIO(), list(areas[0][1])
+    content = io.BytesIO()
+    fields = list(areas[0][1])
     columns = [np.array([row[key] for _, row in areas], object if key in ("kind", "name") else None) for key in fields]
     pyogrio.raw.write(
-        content, shapely.to_wkb([shape for shape, _ in areas]), columns, fields, layer="areas", driver="GPKG",
-        geometry_type="MultiPolygon", crs="EPSG:4326", layer_metadata={"format_version": str(FORMAT_VERSION)},
-    )  # fmt: skip
+        content,
+        shapely.to_wkb([shape for shape, _ in areas]),
+        columns,
+        fields,
+        layer="areas",
+        driver="GPKG",
+        geometry_type="MultiPolygon",
+        crs="EPSG:4326",
+        layer_metadata={"format_version": str(FORMAT_VERSION)},
+    )
     write_bytes(path, content.getvalue())

@@ -35,16 +35,36 @@ STUCK = 4  # so many rows in a row, of one station at one position, are one plac
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
-    """Errors are measured minus predicted, in dB."""
+    """What `calibrate` found. An error is the measured field less the predicted one, in dB.
+
+    Parameters
+    ----------
+    bias_db : float
+        The mean error.
+    spread_db : float
+        The errors' standard deviation.
+    residual_db : float
+        The standard deviation that is left in the corrected network.
+    by_station : pandas.DataFrame
+        Each station's `count`, `bias_db` and `spread_db`, and the `correction_db` that was applied.
+    network : Instance
+        The corrected network.
+    errors : HistogramErrors
+        The errors that are left, for `protection`.
+    bands : Multiband
+        The same as an uncertainty set, for `solve`.
+    points : pandas.DataFrame
+        Each measurement's `station`, `testpoint`, `predicted_dbuv_m` and `measured_dbuv_m`.
+    """
 
     bias_db: float
-    spread_db: float  # about that bias
-    residual_db: float  # the spread that is left in the corrected network
-    by_station: pd.DataFrame  # count, bias_db, spread_db, and the correction_db applied
-    network: Instance  # corrected
-    errors: HistogramErrors  # what is left, for `protection`
-    bands: Multiband  # likewise, for `solve`
-    points: pd.DataFrame  # station, testpoint, predicted_dbuv_m, measured_dbuv_m
+    spread_db: float
+    residual_db: float
+    by_station: pd.DataFrame
+    network: Instance
+    errors: HistogramErrors
+    bands: Multiband
+    points: pd.DataFrame
 
     def __repr__(self) -> str:
         return (
@@ -61,15 +81,49 @@ class Calibration:
 
 
 def calibrate(
-    network: Instance, measurements: PathLike | pd.DataFrame, *, today_w: Any = None,
-    columns: Mapping[str, Any] | None = None, units: Mapping[str, str] | None = None, crs: Any = None,
-    decimal: str | None = None, no_position: str = "error", **table_options: Any,
-) -> Calibration:  # fmt: skip
+    network: Instance,
+    measurements: PathLike | pd.DataFrame,
+    *,
+    today_w: Any = None,
+    columns: Mapping[str, Any] | None = None,
+    units: Mapping[str, str] | None = None,
+    crs: Any = None,
+    decimal: str | None = None,
+    no_position: str = "error",
+    **table_options: Any,
+) -> Calibration:
     """Compare measured fields with the predictions at the nearest testpoints, and correct the network.
 
-    A row has a position, a field at the link budget's receiver height, and the station that it is from; with no
-    such column, it is the whole network's field. Stations are at `today_w`, by default the list's. A station's
-    correction is its own bias, drawn towards the common one where it has few measurements.
+    A station's correction is its own bias, drawn towards the common one where it has few measurements. Other
+    networks' stations take the common one.
+
+    Parameters
+    ----------
+    network : Instance
+        From `build_network` or `generate`.
+    measurements : str, Path or pandas.DataFrame
+        A row has the receiver's position, a field at the link budget's receiver height, and the station that it is
+        from. With no column of stations, it is the whole network's field.
+    today_w : array of shape (n_stations,), optional
+        Today's ERP of each station, in watts. By default that of the station list.
+    columns : mapping of str to str, optional
+        The header that plays each role, where it is not recognised, such as `{"lat": "Breite"}`. None as a header
+        says that the file has no such column.
+    units : mapping of str to str, optional
+        What a role's column holds, in place of its header's words, such as `{"antenna_height": "ft above sea"}`.
+    crs : str or int, optional
+        The coordinate system of the positions, such as "EPSG:27700". By default WGS 84, or a GIS file's own.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file does not show which it is.
+    no_position : {"error", "drop"}, default "error"
+        What to do with rows that have no position.
+    **table_options : dict
+        `where`, `encoding`, `sheet`, `layer`, `skip_rows` and `ignore`, as in `read_stations`.
+
+    Returns
+    -------
+    Calibration
+        The errors, and the corrected network.
     """
     if "plane" not in check_instance(network).metadata or not {"budget", "recipe"} & set(network.metadata):
         raise InputError("network must come from build_network or generate, which know its place and its link budget.")
@@ -108,7 +162,8 @@ def calibrate(
             f"{table.source} has {places} usable measurements, with each position counted once; "
             f"at least {FEWEST} are needed."
         )
-    s, error = s[used], (measured - predicted)[used]
+    s = s[used]
+    error = (measured - predicted)[used]
     by_station, common_db = _by_station(s, error, len(names))
     by_station = by_station.set_axis(pd.Index(names, name="station"))
     correction = by_station["correction_db"].to_numpy()
@@ -120,10 +175,15 @@ def calibrate(
         "measured_dbuv_m": measured[used],
     }
     return Calibration(
-        float(error.mean()), float(error.std(ddof=1)), float(left.std(ddof=1)), by_station,
-        _corrected(network, correction, common_db), HistogramErrors(tuple(left.round(2).tolist())),
-        Multiband.from_errors_db(left.round(2)), pd.DataFrame(points),
-    )  # fmt: skip
+        float(error.mean()),
+        float(error.std(ddof=1)),
+        float(left.std(ddof=1)),
+        by_station,
+        _corrected(network, correction, common_db),
+        HistogramErrors(tuple(left.round(2).tolist())),
+        Multiband.from_errors_db(left.round(2)),
+        pd.DataFrame(points),
+    )
 
 
 def _average_repeats(table: Table, lat: Array, lon: Array, station: Array, measured: Array) -> tuple[Array, Array]:
@@ -169,9 +229,11 @@ def _predicted(network: Instance, today_w: Array, t: Array, s: Array | None) -> 
 def _by_station(s: Array, error: Array, count: int) -> tuple[pd.DataFrame, float]:
     """A one-way random-effects model, by the method of moments: each station's figures, and the common bias."""
     groups = pd.Series(error).groupby(s).agg(["size", "mean", "std"]).reindex(range(count))
-    n, means = groups["size"].fillna(0).to_numpy(), groups["mean"].fillna(0).to_numpy()
+    n = groups["size"].fillna(0).to_numpy()
+    means = groups["mean"].fillna(0).to_numpy()
     common = error.mean()
-    correction, seen = np.full(count, common), np.count_nonzero(n)
+    correction = np.full(count, common)
+    seen = np.count_nonzero(n)
     if 1 < seen < len(error):
         within = max(((error - means[s]) ** 2).sum() / (len(error) - seen), 1e-12)
         between = max(n @ (means - error.mean()) ** 2 - (seen - 1) * within, 0) / (n.sum() - n @ n / n.sum())

@@ -38,12 +38,41 @@ def _recipe(name: str) -> dict[str, Any] | None:
 
 
 def instance_names(terrain: bool = False) -> list[str]:
-    """The 15 regions, smallest first, or their twins on real `terrain`. `"toy"` and `"tiny"` are built in too."""
+    """The names of the 15 built-in regions, the smallest first. "toy" and "tiny" are built in too.
+
+    Parameters
+    ----------
+    terrain : bool, default False
+        Give the names of their twins on real terrain.
+
+    Returns
+    -------
+    list of str
+        Names for `load_instance`.
+    """
     return [name + TERRAIN * terrain for name in _recipes() if name != "toy"]
 
 
 def load_instance(source: PathLike) -> Instance:
-    """A built-in instance by name, a netCDF file (an instance or a result), or a reference case (`.npz`)."""
+    """Get a built-in instance, or open a saved one.
+
+    Parameters
+    ----------
+    source : str or Path
+        A built-in name such as "umbria" or "umbria-terrain", a netCDF file (an instance or a result), or a reference
+        case (`.npz`).
+
+    Returns
+    -------
+    Instance
+        A name always gives the same instance.
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> sfn.load_instance("tiny")
+    <Instance 'tiny': 3 stations × 4 testpoints>
+    """
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"source must be a built-in name or a path, not {source!r}.")
     if isinstance(source, str) and (arrays := _catalogue()["by-hand"].get(source.lower())):
@@ -67,5 +96,6 @@ def load_instance(source: PathLike) -> Instance:
         return load_reference(path)
     with netcdf.reading(path, ("instance", "result"), check_dataset_size) as (data, metadata):
         if data.attrs["sfn_kind"] == "result":
-            data, metadata = data.drop_vars(metadata["own_variables"]), metadata["instance"]
+            data = data.drop_vars(metadata["own_variables"])
+            metadata = metadata["instance"]
         return Instance.from_dataset(data, metadata)

@@ -25,9 +25,28 @@ BANDS = ("covered", "margin_db", "server", "cause", "population")
 
 
 def plan_table(result: Result) -> pd.DataFrame:
-    """A row for each station. With free delays, `delay_us` is the full static delay to set."""
+    """A row for each station. With free delays, `delay_us` is the full static delay to set.
+
+    Parameters
+    ----------
+    result : Result
+        The plan.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Each station's name, position, power and the people that it serves.
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> result = sfn.Result.from_plan(sfn.load_instance("tiny"), [30, 0, 20])
+    >>> sfn.plan_table(result)["people_served"].tolist()
+    [40.0, 0.0, 30.0]
+    """
     result = as_result(result)
-    data, evaluation = result.instance.data, result.evaluation
+    data = result.instance.data
+    evaluation = result.evaluation
     table = pd.DataFrame({"station": np.arange(len(result.power_w)), "name": data["station_name"].values})
     for column, key in (("lat", "station_lat"), ("lon", "station_lon"), ("today_w", "current_power_w")):
         if key in data:
@@ -36,7 +55,8 @@ def plan_table(result: Result) -> pd.DataFrame:
         evaluation.server[evaluation.covered], result.instance.population[evaluation.covered], len(table)
     )
     if result.delay_offset_us.any() or result.settings.get("max_delay_us") is not None:
-        table["delay_offset_us"], table["delay_us"] = result.delay_offset_us, result.tuned_instance.static_delay_us
+        table["delay_offset_us"] = result.delay_offset_us
+        table["delay_us"] = result.tuned_instance.static_delay_us
     if (costs := cost_table(result.instance, result.objective)) is not None:
         name = "mains_w" if isinstance(result.objective, Energy) else "cost"
         table[name] = costs[table["station"], result.instance.levels_of(result.power_w)]
@@ -51,7 +71,15 @@ def plan_table(result: Result) -> pd.DataFrame:
 
 
 def export_plan(result: Result, path: PathLike) -> None:
-    """Write the stations as `.csv`, `.geojson` or `.kml`, or the coverage as a GeoTIFF (`.tif`)."""
+    """Write the stations as `.csv`, `.geojson` or `.kml`, or the coverage as a GeoTIFF (`.tif`).
+
+    Parameters
+    ----------
+    result : Result
+        The plan.
+    path : str or Path
+        The file. Its suffix chooses the format.
+    """
     result = as_result(result)
     writers = {".csv": _csv, ".geojson": _geojson, ".kml": _kml, ".tif": _geotiff, ".tiff": _geotiff}
     writers[check_format(result.instance, path)](result, path)
@@ -87,6 +115,7 @@ def _csv(result: Result, path: PathLike) -> None:
 
 
 def _geojson(result: Result, path: PathLike) -> None:
+    """A point for each station."""
     features = [
         {
             "type": "Feature",
@@ -100,6 +129,8 @@ def _geojson(result: Result, path: PathLike) -> None:
 
 
 def _kml(result: Result, path: PathLike) -> None:
+    """A placemark for each station."""
+
     def add(parent: ElementTree.Element, tag: str, text: object = "", **attributes: str) -> ElementTree.Element:
         element = ElementTree.SubElement(parent, tag, attributes)
         element.text = re.sub("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", "\ufffd", str(text))  # XML cannot hold these
@@ -116,7 +147,8 @@ def _kml(result: Result, path: PathLike) -> None:
         add(add(block, "BalloonStyle"), "text", "$[description]")  # the default balloon reads the name as HTML
     add(add(add(document, "ExtendedData"), "Data", name="format_version"), "value", FORMAT_VERSION)
     for row in plan_table(result).to_dict("records"):
-        mark, position = add(document, "Placemark"), f"{row.pop('lon')},{row.pop('lat')}"
+        mark = add(document, "Placemark")
+        position = f"{row.pop('lon')},{row.pop('lat')}"
         add(mark, "name", row.pop("name"))
         add(mark, "description", f"{row['power_w']:,.4g} W ERP" if row["on_air"] else "Off")
         add(mark, "styleUrl", "#on" if row["on_air"] else "#off")
@@ -134,7 +166,10 @@ def _kml(result: Result, path: PathLike) -> None:
 
 
 def _geotiff(result: Result, path: PathLike) -> None:
-    rasterio, instance, evaluation = require("rasterio", "terrain"), result.instance, result.evaluation
+    """The coverage, with a band for each of `BANDS`."""
+    rasterio = require("rasterio", "terrain")
+    instance = result.instance
+    evaluation = result.evaluation
     raster = geo.Raster.of(instance.data["testpoint_km"].values, instance.metadata.get("pixel_km"))
     layers = (evaluation.covered, np.maximum(evaluation.margin_db, -999), evaluation.server, evaluation.cause)
     images = [raster.image(layer) for layer in layers] + [raster.total(instance.population)]

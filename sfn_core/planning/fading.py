@@ -30,7 +30,8 @@ def column(stations: pd.DataFrame, key: str, default: Any) -> Array:
 def pattern_loss_db(stations: pd.DataFrame, territory: geo.Territory) -> Array:
     """Each pattern at the true bearing of each testpoint."""
     lat, lon = territory.plane.latlon(territory.testpoint_km)
-    loss, ones = np.zeros((len(lat), len(stations))), np.ones(len(lat))
+    loss = np.zeros((len(lat), len(stations)))
+    ones = np.ones(len(lat))
     for s, pattern in enumerate(stations.get("pattern_db", ())):
         if np.ndim(pattern):
             bearing = pyproj.Geod(ellps="WGS84").inv(
@@ -51,7 +52,9 @@ class OverTerrain:
         territory: geo.Territory,
         budget: LinkBudget,
     ) -> None:
-        self.terrain, self.budget, self.territory = terrain, budget, territory
+        self.terrain = terrain
+        self.budget = budget
+        self.territory = territory
         self.stations = stations
         self.report: dict[str, Any] = {}
         self._radio(terrain.time_percent)  # checks the arguments before the ground is read
@@ -140,9 +143,11 @@ class OverTerrain:
 
 def relief(ground: paths.Ground, testpoint_km: Array) -> dict[str, Any]:
     """A coarse copy of the ground around the people, for maps. The sea is NaN."""
-    low, high = testpoint_km.min(axis=0), testpoint_km.max(axis=0)
+    low = testpoint_km.min(axis=0)
+    high = testpoint_km.max(axis=0)
     span_km = max(float((high - low).max()), 10 * ground.step_km)
-    step_km, first = max(span_km / RELIEF_NODES, ground.step_km), np.array(ground.origin_km)
+    step_km = max(span_km / RELIEF_NODES, ground.step_km)
+    first = np.array(ground.origin_km)
     last = first + (np.array(ground.height_m.shape[::-1]) - 1) * ground.step_km
     x, y = (
         np.arange(max(a - 0.05 * span_km, c), min(b + 0.05 * span_km, d), step_km)

@@ -33,7 +33,8 @@ KINDS = (
     Kind("Tower", 0.24, (75, 150), 4096, 0.4),
     Kind("Relay", 0.70, (37.5, 75), 1024, 0.4),
 )
-OTHER_ERP_W, OTHER_HEIGHT_M = 4096, 200
+OTHER_ERP_W = 4096
+OTHER_HEIGHT_M = 200
 
 
 class FlatLand:
@@ -94,7 +95,56 @@ def generate(
     interference_time_percent: float | None = None,
     other_stations: int = 0,
 ) -> Instance:
-    """Generate an instance on one or several regions of Italy."""
+    """Generate an instance on one or several regions of Italy: real population, and synthetic stations.
+
+    The same arguments always give the same instance.
+
+    Parameters
+    ----------
+    region : str or sequence of str
+        Such as "umbria" or "emilia-romagna".
+    n_stations : int, default 60
+        The number of stations: 6% masts, 24% towers and 70% relays.
+    pixel_km : float, default 3.0
+        The side of a testpoint's square, in km.
+    seed : int, default 0
+        The seed of the random numbers.
+    mode : str, default "256-QAM 2/3 32K 1/16"
+        The DVB-T2 mode, which gives the threshold and the guard interval.
+    coverage : float, default 0.95
+        The instance's default target: the share of the people to cover.
+    n_levels : int, default 7
+        How many powers each station may take, up to the maximum of its kind, besides being off.
+    ladder : {"db", "watts"}, default "db"
+        Whether those are 3 dB apart, or evenly spaced in watts.
+    shadowing_db : float, default 5.5
+        The standard deviation of the random shadowing, in dB.
+    terrain_loss_db : float, default 6.0
+        A loss on every link, in dB, for the hills and clutter that the propagation model does not see.
+    name : str, optional
+        The instance's name. By default that of its regions.
+    terrain : bool, default False
+        Use ITU-R P.1812 over the real terrain, the census's people, and stations on hilltops. By default the land is
+        flat, and the fields are extended Hata.
+    aerial : Aerial, optional
+        A directional rooftop aerial, which points at the station that is strongest at full power. By default the
+        receiver hears all directions alike.
+    interference_time_percent : float, optional
+        Predict interference for this percentage of the time, such as 1. By default for 50, like the service.
+    other_stations : int, default 0
+        Masts of other networks on the same channel, 60 to 150 km beyond the territory.
+
+    Returns
+    -------
+    Instance
+        The instance.
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> sfn.generate("molise", n_stations=10, pixel_km=10).n_stations
+    10
+    """
     recipe = _checked_recipe(region, n_stations, pixel_km, seed, mode, n_levels, ladder, shadowing_db, terrain_loss_db)
     recipe |= _checked_options(terrain, aerial, interference_time_percent, other_stations)
     coverage = checks.share("coverage", coverage)

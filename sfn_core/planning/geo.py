@@ -91,20 +91,22 @@ def distances_km(testpoint_km: Array, station_km: Array) -> Array:
 
 
 def spread(
-    places: pd.DataFrame, pixel_km: float, keep: Callable[[Array, Array], Array], credit: str,
+    places: pd.DataFrame,
+    pixel_km: float,
+    keep: Callable[[Array, Array], Array],
+    credit: str,
     others: pd.DataFrame | None = None,
-) -> Territory:  # fmt: skip
+) -> Territory:
     """Spread each place's people over the pixels around it: most within the town, the rest in the country.
 
     `keep(lat, lon)` says which pixel centres may be used. Pixels nearer to one of `others` are left out.
     """
     plane = Plane.around(places["lat"], places["lon"])
-    place_km, people = plane.km(places["lat"], places["lon"]), places["population"].to_numpy(float)
+    place_km = plane.km(places["lat"], places["lon"])
+    people = places["population"].to_numpy(float)
     reach_km = max(REACH_KM, pixel_km)
-    first, last = (
-        np.floor((place_km.min(axis=0) - reach_km) / pixel_km),
-        np.ceil((place_km.max(axis=0) + reach_km) / pixel_km),
-    )
+    first = np.floor((place_km.min(axis=0) - reach_km) / pixel_km)
+    last = np.ceil((place_km.max(axis=0) + reach_km) / pixel_km)
     if np.prod(last - first) > 3e7:
         raise TooLargeError(
             f"pixel_km={pixel_km:g} gives {np.prod(last - first):,.0f} pixels; use larger ones, or an area."
@@ -145,11 +147,13 @@ class Raster:
     @classmethod
     def of(cls, testpoint_km: Array, pixel_km: float | None) -> Raster:
         """Points that are not on a known raster are drawn on a finer one, each as far as its neighbours."""
-        spacing_km, scattered = pixel_km or 1.0, pixel_km is None
+        spacing_km = pixel_km or 1.0
+        scattered = pixel_km is None
         if scattered and len(distinct := np.unique(testpoint_km, axis=0)) > 1:
             spacing_km = 1.15 * float(np.median(cKDTree(distinct).query(distinct, k=[2])[0]))
             spacing_km = max(spacing_km, float(np.ptp(distinct, axis=0).max()) / 400)
-        size_km, corner = pixel_km or spacing_km / 4, testpoint_km.min(axis=0) - spacing_km / 2
+        size_km = pixel_km or spacing_km / 4
+        corner = testpoint_km.min(axis=0) - spacing_km / 2
         column, row = ((testpoint_km - corner) // size_km).astype(int).T
         width, height = (int(index.max() + 1 + index.min()) for index in (column, row))
         checks.at_most("The number of pixels in a map of the testpoints", width * height, MAX_PIXELS)

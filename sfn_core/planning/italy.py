@@ -53,14 +53,19 @@ class Land:
     synthetic = "Stations are synthetic"
 
     def __init__(self, regions: Sequence[str], pixel_km: float) -> None:
-        data, places = frozen(), geonames.italian_places()
-        (north, west), codes = data["north_west"], [data["regions"].tolist().index(name) + 1 for name in regions]
+        data = frozen()
+        places = geonames.italian_places()
+        (north, west) = data["north_west"]
+        codes = [data["regions"].tolist().index(name) + 1 for name in regions]
         row, column = np.nonzero(np.isin(data["region"], codes) & (data["people"] > 0))
-        lat, lon = north - (row + 0.5) / geonames.CELLS_PER_DEGREE, west + (column + 0.5) / geonames.CELLS_PER_DEGREE
-        plane, people = geo.Plane.around(lat, lon), data["people"][row, column].astype(float)
+        lat = north - (row + 0.5) / geonames.CELLS_PER_DEGREE
+        lon = west + (column + 0.5) / geonames.CELLS_PER_DEGREE
+        plane = geo.Plane.around(lat, lon)
+        people = data["people"][row, column].astype(float)
         km = plane.km(lat, lon)
         pixels, owner = np.unique(np.floor(km / pixel_km), axis=0, return_inverse=True)
-        towns, owner = places[places["region"].isin(regions)], owner.ravel()
+        towns = places[places["region"].isin(regions)]
+        owner = owner.ravel()
         self.territory = geo.Territory(
             plane, (pixels + 0.5) * pixel_km, np.bincount(owner, people), pixel_km, towns, CREDIT
         )
@@ -72,13 +77,16 @@ class Land:
     def sites(self, kinds: Sequence[Any], rng: np.random.RandomState) -> tuple[Array, Array]:
         """Positions and mast heights. Each takes the hilltop that sees most people, near a town of its own."""
         sites, towns = np.empty((2, len(kinds), 2))
-        masts_m, population = np.empty(len(kinds)), self.territory.population
+        masts_m = np.empty(len(kinds))
+        population = self.territory.population
         for s, kind in enumerate(kinds):
-            siting, odds = SITINGS[kind.name], np.cumsum(population**kind.pull)
+            siting = SITINGS[kind.name]
+            odds = np.cumsum(population**kind.pull)
             candidates = self.home_km[np.searchsorted(odds, rng.uniform(0, odds[-1], 5))]
             towns[s] = candidates[geo.distances_km(candidates, towns[:s]).min(axis=1, initial=1e9).argmax()]
             masts_m[s] = round(rng.uniform(*siting.mast_m))
-            hills, away_km = self._hilltops(towns[s], siting), np.hypot(*(self.home_km - towns[s]).T)
+            hills = self._hilltops(towns[s], siting)
+            away_km = np.hypot(*(self.home_km - towns[s]).T)
             near = np.flatnonzero(away_km <= 2.5 * siting.reach_km)
             near = near[np.argsort(-population[near], kind="stable")[:60]]
             seen = np.array([population[near] @ self._sees(hill, masts_m[s], self.home_km[near]) for hill in hills])
@@ -88,7 +96,8 @@ class Land:
 
     def _hilltops(self, town_km: Array, siting: Siting) -> Array:
         """The highest node of each sector around a town, within the climb."""
-        ground, reach = self.ground, int(siting.reach_km / STEP_KM)
+        ground = self.ground
+        reach = int(siting.reach_km / STEP_KM)
         steps = np.indices((2 * reach + 1,) * 2).reshape(2, -1).T - reach
         steps = steps[np.hypot(*steps.T) <= reach]
         km = (np.rint((town_km - ground.origin_km) / STEP_KM) + steps) * STEP_KM + ground.origin_km
@@ -121,7 +130,9 @@ class Land:
 
 
 def _ground(plane: geo.Plane, km: Array) -> paths.Ground:
-    data, margin_km = frozen(), 25
+    """Heights, zones and assumed clutter, on a lattice around these points."""
+    data = frozen()
+    margin_km = 25
     x, y = (
         np.arange((low - margin_km) // STEP_KM, (high + margin_km) // STEP_KM) * STEP_KM
         for low, high in zip(km.min(axis=0), km.max(axis=0), strict=True)
@@ -129,10 +140,8 @@ def _ground(plane: geo.Plane, km: Array) -> paths.Ground:
     lat, lon = (v.reshape(len(y), len(x)) for v in plane.latlon(np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)))
     cell = np.array([data["north_west"][0] - lat, lon - data["north_west"][1]]) * geonames.CELLS_PER_DEGREE - 0.5
     height_m = ndimage.map_coordinates(data["height_m"], cell, np.float32, order=1, mode="nearest").round()
-    people, sea = (
-        ndimage.map_coordinates(data["people"], cell, order=0, mode="nearest"),
-        ~geonames.on_italian_land(lat, lon),
-    )
+    people = ndimage.map_coordinates(data["people"], cell, order=0, mode="nearest")
+    sea = ~geonames.on_italian_land(lat, lon)
     clutter_m = np.where((WOODED_ABOVE_M[0] < height_m) & (height_m < WOODED_ABOVE_M[1]), COVER_M["forest"], 0).astype(
         np.float32
     )

@@ -30,28 +30,82 @@ from .readers.vectors import within
 __all__ = ["FAR_KM", "Terrain", "build_network"]
 
 FAR_KM = 150.0
-OUTSIDE_KM, BORDER_KM = 30.0, 3.0  # from the nearest testpoint: with no area, and beyond an area's edge
+OUTSIDE_KM = 30.0  # with no area, a station this far from every testpoint is outside
+BORDER_KM = 3.0  # with an area, so is one beyond its edge and this far from every testpoint
 _OWN = {"name", "lat", "lon", "row", "pattern_db", "polarisation", "must_stay_on", "fixed", "other_network"}
 
 
 def build_network(
-    stations: pd.DataFrame, territory: geo.Territory, budget: LinkBudget | None = None, *,
-    terrain: Terrain | PathLike | None = None, field_dbuv_m: Any = None, ground_m: float | None = None,
-    n_levels: int = 8, step_db: float = 3.0, coverage: float = 0.95, name: str = "network",
-    incomplete: str = "error", aerial: Aerial | None = None, interference_time_percent: float | None = None,
-    other_networks: pd.DataFrame | None = None, outside: str | None = None,
-) -> Instance:  # fmt: skip
-    """Fading comes from `terrain` (P.1812), from `field_dbuv_m` (`read_predictions`), or else from the empirical model.
+    stations: pd.DataFrame,
+    territory: geo.Territory,
+    budget: LinkBudget | None = None,
+    *,
+    terrain: Terrain | PathLike | None = None,
+    field_dbuv_m: Any = None,
+    ground_m: float | None = None,
+    n_levels: int = 8,
+    step_db: float = 3.0,
+    coverage: float = 0.95,
+    name: str = "network",
+    incomplete: str = "error",
+    aerial: Aerial | None = None,
+    interference_time_percent: float | None = None,
+    other_networks: pd.DataFrame | None = None,
+    outside: str | None = None,
+) -> Instance:
+    """Make an instance from a planner's own stations and population.
 
-    Each station gets `n_levels` powers, `step_db` apart, down from its `max_erp_w`. The empirical model adds to
-    an antenna's height that of its site above `ground_m`, the land's typical height, if that is given.
+    The fields come from `terrain`, from `field_dbuv_m`, or else from the empirical model (extended Hata).
 
-    incomplete: "drop" leaves out, with a warning, the stations that lack a power or an antenna height.
-    aerial: a directional rooftop `Aerial`; by default the receiver hears all directions alike.
-    interference_time_percent: such as 1, to predict interference for that share of the time.
-    other_networks: co-channel stations that only interfere, at today's power; as rows marked `other_network` do.
-        Your own `field_dbuv_m` then has their columns after the stations'.
-    outside: stations outside the area serve other people, so they are "fixed" at today's power; or "free".
+    Parameters
+    ----------
+    stations : pandas.DataFrame
+        The transmitters, from `read_stations`.
+    territory : Territory
+        The testpoints and their people, from `read_population` or `geonames_population`.
+    budget : LinkBudget, optional
+        The mode and the receiver. By default a rooftop aerial for DVB-T2. If it states no frequency, the list's is
+        used, or else 650 MHz.
+    terrain : Terrain, str or Path, optional
+        An elevation model, for ITU-R P.1812.
+    field_dbuv_m : array of shape (n_testpoints, n_stations), optional
+        Your own fields in dB(µV/m) for 1 kW ERP, such as from `read_predictions`. Other networks' columns come last.
+    ground_m : float, optional
+        For the empirical model: the land's typical height above sea, in metres. A site's height above it adds to its
+        antenna's.
+    n_levels : int, default 8
+        How many powers each station may take, down from its `max_erp_w`, besides being off.
+    step_db : float, default 3.0
+        The step between those powers, in dB.
+    coverage : float, default 0.95
+        The instance's default target: the share of the people to cover.
+    name : str, default "network"
+        The instance's name, for titles and messages.
+    incomplete : {"error", "drop"}, default "error"
+        What to do with stations that lack a power or an antenna height.
+    aerial : Aerial, optional
+        A directional rooftop aerial. By default the receiver hears all directions alike.
+    interference_time_percent : float, optional
+        Predict interference for this percentage of the time, such as 1. By default for 50, like the service.
+    other_networks : pandas.DataFrame, optional
+        Stations on the same channel that only interfere, at today's power. Rows of `stations` that are marked
+        `other_network` do so too.
+    outside : {"fixed", "free"}, optional
+        Whether stations outside the area keep today's power. By default they do, with a warning, since they may serve
+        other people.
+
+    Returns
+    -------
+    Instance
+        The network.
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> stations = sfn.read_stations("data/samples/stations.csv")
+    >>> people = sfn.read_population("data/samples/population.csv")
+    >>> sfn.build_network(stations, people).n_stations
+    23
     """
     if terrain is not None and field_dbuv_m is not None:
         raise InputError("Give terrain or field_dbuv_m, not both.")

@@ -43,6 +43,7 @@ class Empirical:
             self.effective_m = self.antenna_m + np.fmax(site_above_m, 0)
 
     def fields(self, receivers: geo.Territory, time_percent: float | None) -> tuple[Array, Array | None]:
+        """As `FieldSource` says."""
         distance_km = distances_km(self.stations, receivers)
         median = self._median(receivers, distance_km)
         if time_percent is None:
@@ -50,6 +51,7 @@ class Empirical:
         return median, median + enhancement_db(distance_km, self.effective_m, self.budget, time_percent)
 
     def record(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """As `FieldSource` says."""
         return {"propagation": "extended Hata"}, {}
 
     def _median(self, receivers: geo.Territory, distance_km: Array) -> Array:
@@ -66,6 +68,7 @@ class Given(Empirical):
         self.field = field
 
     def record(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """As `FieldSource` says."""
         return {"propagation": "the user's predictions"}, {}
 
     def _median(self, receivers: geo.Territory, distance_km: Array) -> Array:

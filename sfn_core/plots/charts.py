@@ -18,9 +18,29 @@ from .style import BLUE, COLOURS, GREY, SKY, VERMILION, axes, plain
 
 
 def window(instance: Instance, power_w: Array, testpoint: int, ax: Any = None) -> Any:
-    """The signals at a testpoint in order of arrival, and its best detection window."""
-    ax, evaluation, on = axes(ax), evaluate(instance, power_w), np.greater(power_w, 0)
-    server, delay_us = evaluation.server[testpoint], instance.delay_us[testpoint]
+    """The signals at a testpoint in order of arrival, and its best detection window.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    power_w : array of shape (n_stations,)
+        Each station's effective radiated power (ERP), in watts.
+    testpoint : int
+        The testpoint's number.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The chart.
+    """
+    ax = axes(ax)
+    evaluation = evaluate(instance, power_w)
+    on = np.greater(power_w, 0)
+    server = evaluation.server[testpoint]
+    delay_us = instance.delay_us[testpoint]
     useful = useful_stations(instance, testpoint, server)
     over_noise_db = 10 * np.log10(np.maximum(instance.gain[testpoint] * power_w / instance.noise, 1e-30))
     ax.axvspan(
@@ -40,10 +60,29 @@ def window(instance: Instance, power_w: Array, testpoint: int, ax: Any = None) -
 
 
 def adversary(terms: Array, uncertainty: UncertaintySet, ax: Any = None, most: int = 10) -> Any:
-    """A row's largest terms, in units of δ·N, before and after the worst deviations."""
-    ax, deviations = axes(ax), uncertainty.worst_deviations(terms)
+    """A row's largest terms, in units of δ·N, before and after the worst deviations.
+
+    Parameters
+    ----------
+    terms : array of shape (n_stations,)
+        The terms of one SIR row: `+a·p` for a useful station, and `-δ·a·p` for an interfering one.
+    uncertainty : UncertaintySet
+        The set that the deviations come from.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+    most : int, default 10
+        How many terms to show.
+
+    Returns
+    -------
+    matplotlib Axes
+        The chart.
+    """
+    ax = axes(ax)
+    deviations = uncertainty.worst_deviations(terms)
     shown = np.argsort(-np.abs(terms))[: min(most, np.count_nonzero(terms))]
-    shown, place = shown[np.argsort(-terms[shown])], np.arange(len(shown))
+    place = np.arange(len(shown))
+    shown = shown[np.argsort(-terms[shown])]
     after = terms[shown] * (1 + deviations[shown])
     ax.bar(place, after, color=np.where(after > 0, BLUE, VERMILION), alpha=0.6)
     ax.bar(place, terms[shown], fill=False, ec="black", label="As predicted")
@@ -64,7 +103,22 @@ def adversary(terms: Array, uncertainty: UncertaintySet, ax: Any = None, most: i
 
 
 def coverage_histogram(protections: Mapping[str, Protection], target: float, ax: Any = None) -> Any:
-    """Each plan's coverage over the scenarios."""
+    """Each plan's coverage over the scenarios.
+
+    Parameters
+    ----------
+    protections : mapping of str to Protection
+        Each plan's scenarios, by the name to show.
+    target : float
+        The coverage target, from 0 to 1.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The chart.
+    """
     ax = axes(ax)
     bins = np.histogram_bin_edges(np.concatenate([[target], *(p.coverage for p in protections.values())]), 70)
     for name, found in protections.items():
@@ -84,14 +138,26 @@ def coverage_histogram(protections: Mapping[str, Protection], target: float, ax:
 
 
 def convergence(results: Mapping[str, Result], ax: Any = None) -> Any:
-    """Each run's best feasible plan (solid) and proved bound (dotted) over time."""
+    """Each run's best feasible plan (solid) and proved bound (dotted) over time.
+
+    Parameters
+    ----------
+    results : mapping of str to Result
+        The plans, by the names to show.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The chart.
+    """
     ax = axes(ax)
     for name, result in results.items():
-        history, end_s = result.history, result.statistics["elapsed_s"]
-        plans, bounds = (
-            history[history["coverage"] >= (result.settings["coverage"] or 0)],
-            history[history["lower_bound_w"] > 0],
-        )
+        history = result.history
+        end_s = result.statistics["elapsed_s"]
+        plans = history[history["coverage"] >= (result.settings["coverage"] or 0)]
+        bounds = history[history["lower_bound_w"] > 0]
         line = steps(
             ax, plans["time_s"], plans["total_power_w"], end_s, label=plain(name) + ("" if len(plans) else " (no plan)")
         )
@@ -103,7 +169,8 @@ def convergence(results: Mapping[str, Result], ax: Any = None) -> Any:
 
 def steps(ax: Any, time_s: Any, values: Any, end_s: float, **style: Any) -> Any:
     """A staircase that lasts until `end_s`."""
-    times, heights = list(time_s), list(values)
+    times = list(time_s)
+    heights = list(values)
     return ax.step(times + [max(end_s, last) for last in times[-1:]], heights + heights[-1:], where="post", **style)[0]
 
 
@@ -119,8 +186,23 @@ def power_over_time(ax: Any) -> None:
 
 
 def tau_history(result: Result, ax: Any = None) -> Any:
-    """How (13) moves each fixing's τ in a run of Algorithm 1; those of the final plan stand out."""
-    ax, tau, cycles = axes(ax), np.array(result.statistics["tau"]), result.statistics["tau_cycle"]
+    """How (13) moves each fixing's τ in a run of Algorithm 1; those of the final plan stand out.
+
+    Parameters
+    ----------
+    result : Result
+        From `solve(method="hybrid")`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The chart.
+    """
+    ax = axes(ax)
+    tau = np.array(result.statistics["tau"])
+    cycles = result.statistics["tau_cycle"]
     chosen = np.arange(tau.shape[2]) == result.instance.levels_of(result.power_w)[:, None]
     for which, colour, label in (
         (~chosen & (tau[0] > 0.02), "#BBBBBB", "Other fixings"),

@@ -43,8 +43,21 @@ class InteractiveMap:
 
 
 def interactive_map(result: Result) -> InteractiveMap:
-    """Layers for coverage and its causes, margin, best server and population."""
-    instance, evaluation, raster = result.instance, result.evaluation, raster_of(result.instance)
+    """Make a map to pan and zoom, with layers for coverage and its causes, margin, best server and population.
+
+    Parameters
+    ----------
+    result : Result
+        The plan.
+
+    Returns
+    -------
+    InteractiveMap
+        It shows itself in Jupyter, and `save` writes it as one page that loads nothing.
+    """
+    instance = result.instance
+    evaluation = result.evaluation
+    raster = raster_of(result.instance)
     west, east, south, north = raster.extent_km
     data = {
         "title": f"{instance.name}: {result.total_power_w:,.0f} W covers {result.coverage:.1%} "

@@ -38,7 +38,26 @@ def raster_of(instance: Instance) -> Raster:
 
 
 def value_map(instance: Instance, values: Array, label: str, ax: Any = None, **style: Any) -> Any:
-    """Any value per testpoint, with a colour bar; `style` goes to `imshow`."""
+    """Draw any value of the testpoints, with a colour bar.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    values : array of shape (n_testpoints,)
+        The values.
+    label : str
+        The quantity's name and unit, for the axis or the colour bar.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+    **style : dict
+        Further arguments of matplotlib's `imshow`, and the colour bar's `extend`.
+
+    Returns
+    -------
+    matplotlib Axes
+        The map.
+    """
     ax = axes(ax, SIZE)
     extend = style.pop("extend", "neither")
     image = _paint(ax, instance, values, **{"cmap": "cividis", **style})
@@ -47,7 +66,20 @@ def value_map(instance: Instance, values: Array, label: str, ax: Any = None, **s
 
 
 def population_map(instance: Instance, ax: Any = None) -> Any:
-    """Where people live, and every station."""
+    """Where people live, and every station.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The map.
+    """
     ax = value_map(instance, np.maximum(instance.population, 1), "People per testpoint", ax, norm="log", cmap="Blues")
     most_w = instance.power_levels_w[:, -1]
     _legend(ax, _stations(ax, instance, most_w, "up to "))
@@ -62,8 +94,28 @@ def cause_map(
     ax: Any = None,
     scale_w: Array | None = None,
 ) -> Any:
-    """Who is covered, and why the others are not. `scale_w` gives several maps one scale of symbols."""
-    ax, evaluation = axes(ax, SIZE), evaluation or evaluate(instance, power_w)
+    """Draw who is covered, and why the others are not.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    power_w : array of shape (n_stations,)
+        Each station's effective radiated power (ERP), in watts.
+    evaluation : Evaluation, optional
+        What the plan covers. By default it is evaluated as predicted.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+    scale_w : array, optional
+        Powers in watts that set the size of the symbols, so that several maps share one scale.
+
+    Returns
+    -------
+    matplotlib Axes
+        The map.
+    """
+    ax = axes(ax, SIZE)
+    evaluation = evaluation or evaluate(instance, power_w)
     _paint(ax, instance, evaluation.cause, cmap=colors.ListedColormap(list(CAUSES.values())), vmin=0, vmax=2)
     if scale_w is None and "current_power_w" in instance.data:  # so that today's map and the plan's compare
         scale_w = np.r_[
@@ -76,12 +128,38 @@ def cause_map(
 
 
 def coverage_map(result: Result, ax: Any = None) -> Any:
-    """`cause_map` for a result, in the worst case of its own set. Symbols have the scale of today's powers too."""
+    """`cause_map` for a result, in the worst case of its own set. Symbols have the scale of today's powers too.
+
+    Parameters
+    ----------
+    result : Result
+        The plan.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The map.
+    """
     return cause_map(result.instance, result.power_w, result.evaluation, ax)
 
 
 def probability_map(result: Result, ax: Any = None) -> Any:
-    """The share of each testpoint's locations that is served, under a `Reception`."""
+    """The share of each testpoint's locations that is served, under a `Reception`.
+
+    Parameters
+    ----------
+    result : Result
+        The plan.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The map.
+    """
     steps = colors.BoundaryNorm([0, 50, 70, 90, 95, 99, 100], 256)
     ax = value_map(
         result.instance, 100 * result.evaluation.probability, "Locations served (%)", ax, norm=steps, cmap="YlGnBu"
@@ -92,8 +170,23 @@ def probability_map(result: Result, ax: Any = None) -> Any:
 
 
 def delay_map(result: Result, ax: Any = None) -> Any:
-    """The offset that the plan adds at each station on air."""
-    ax, on, most_us = axes(ax, SIZE), result.power_w > 0, max(float(np.abs(result.delay_offset_us).max()), 1.0)
+    """The offset that the plan adds at each station on air.
+
+    Parameters
+    ----------
+    result : Result
+        The plan.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The map.
+    """
+    ax = axes(ax, SIZE)
+    on = result.power_w > 0
+    most_us = max(float(np.abs(result.delay_offset_us).max()), 1.0)
     _paint(
         ax,
         result.instance,
@@ -113,7 +206,18 @@ def delay_map(result: Result, ax: Any = None) -> Any:
 
 
 def plan_maps(results: Mapping[str, Result]) -> Any:
-    """Several plans side by side, each in its own worst case."""
+    """Several plans side by side, each in its own worst case.
+
+    Parameters
+    ----------
+    results : mapping of str to Result
+        The plans, by the names to show.
+
+    Returns
+    -------
+    matplotlib Figure
+        A map for each plan.
+    """
     figure, row = plt.subplots(1, len(results), figsize=(4.6 * len(results), 5.6), squeeze=False, layout="constrained")
     scale_w = np.concatenate([result.power_w for result in results.values()])
     for ax, (name, result) in zip(row[0], results.items(), strict=True):
@@ -126,7 +230,20 @@ def plan_maps(results: Mapping[str, Result]) -> Any:
 
 
 def margin_map(result: Result, ax: Any = None) -> Any:
-    """The worst-case SIR over its threshold; below zero is uncovered."""
+    """The worst-case SIR over its threshold; below zero is uncovered.
+
+    Parameters
+    ----------
+    result : Result
+        The plan.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The map.
+    """
     margin_db = np.maximum(result.evaluation.margin_db, -99)
     ax = value_map(
         result.instance, margin_db, "Worst-case margin (dB)", ax, cmap="PuOr", vmin=-15, vmax=15, extend="both"
@@ -137,8 +254,22 @@ def margin_map(result: Result, ax: Any = None) -> Any:
 
 
 def server_map(result: Result, ax: Any = None) -> Any:
-    """The station that opens each covered testpoint's window."""
-    ax, instance = axes(ax, SIZE), result.instance
+    """The station that opens each covered testpoint's window.
+
+    Parameters
+    ----------
+    result : Result
+        The plan.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The map.
+    """
+    ax = axes(ax, SIZE)
+    instance = result.instance
     shade = server_shades(result)
     values = np.where(result.evaluation.covered, shade[result.evaluation.server], len(SERVER_COLOURS))
     _paint(
@@ -161,7 +292,8 @@ def server_map(result: Result, ax: Any = None) -> Any:
 
 def server_shades(result: Result) -> Array:
     """A colour index for each station, unlike those of the nearest stations on air."""
-    km, shade = result.instance.data["station_km"].values, np.zeros(len(result.power_w), int)
+    km = result.instance.data["station_km"].values
+    shade = np.zeros(len(result.power_w), int)
     done: list[int] = []
     for s in np.flatnonzero(result.power_w):
         nearest_km = np.full(len(SERVER_COLOURS), np.inf)
@@ -172,6 +304,7 @@ def server_shades(result: Result) -> Array:
 
 
 def _paint(ax: Any, instance: Instance, values: Array, **style: Any) -> Any:
+    """Draw the testpoints' values, with the relief, a scale bar, town names and the credit."""
     raster = raster_of(instance)
     image = ax.imshow(raster.image(values), extent=raster.extent_km, origin="lower", interpolation="nearest", **style)
     if "relief_m" in instance.data:
@@ -233,9 +366,11 @@ def towns(instance: Instance, span_km: float, most: int = 8) -> list[tuple[str, 
 
 def _stations(ax: Any, instance: Instance, power_w: Array, prefix: str = "", scale_w: Array | None = None) -> list[Any]:
     """Draw the stations, larger with power, and return their legend entries."""
-    km, on = instance.data["station_km"].values, power_w > 0
+    km = instance.data["station_km"].values
+    on = power_w > 0
     shown = np.unique(power_w if scale_w is None else scale_w)
-    shown, handles = shown[shown > 0], []
+    shown = shown[shown > 0]
+    handles = []
     if not on.all():
         ax.scatter(*km[~on].T, s=5, marker="x", color=GREY, linewidths=0.5, zorder=2)
         handles.append(Line2D([], [], ls="", marker="x", ms=4, color=GREY, label="Off"))

@@ -34,7 +34,20 @@ def _legend_above(ax: Any, columns: int) -> None:
 
 
 def prices(study: xr.Dataset, ax: Any = None) -> Any:
-    """The price of robustness of each instance, with each seed's own, beside the paper's means."""
+    """The price of robustness of each instance, with each seed's own, beside the paper's means.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `studies.price_study`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The chart.
+    """
     ax, rows = _by_instance(study, ax, "Price of robustness (power over Det's)")
     by_seed = study["seed_power_w"] / study["seed_power_w"].sel(model="Det") - 1
     for name, shift in (("Multi", -0.12), ("Full", 0.12)):
@@ -59,7 +72,20 @@ def prices(study: xr.Dataset, ax: Any = None) -> Any:
 
 
 def equal_power(study: xr.Dataset, ax: Any = None) -> Any:
-    """The coverage that each model can promise with Det's power, against the target."""
+    """The coverage that each model can promise with Det's power, against the target.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `studies.price_study`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The chart.
+    """
     ax, rows = _by_instance(study, ax, "Worst-case coverage at Det's power, less the target")
     for name in ("Det", "Multi", "Full"):
         ax.plot(
@@ -74,7 +100,20 @@ def equal_power(study: xr.Dataset, ax: Any = None) -> Any:
 
 
 def demand_prices(study: xr.Dataset, ax: Any = None) -> Any:
-    """What each strategy pays for the protection asked, beside the default Multi set."""
+    """What each strategy pays for the protection asked, beside the default Multi set.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `studies.demand_study`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The chart.
+    """
     ax, rows = _by_instance(study, ax, "Price (power over Det's)")
     confirmed = study["price"].where(study["confirmed"])
     for name, colour, marker in (
@@ -91,9 +130,23 @@ def demand_prices(study: xr.Dataset, ax: Any = None) -> Any:
 
 
 def rivals(study: xr.Dataset, regimes: pd.Series) -> Any:
-    """Each family's power over the flat margin's, at equal protection: a panel for each kind of error."""
+    """Each family's power over the flat margin's, at equal protection: a panel for each kind of error.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `studies.rivals_study`.
+    regimes : pandas.Series
+        Each instance's group, from `studies.regimes`.
+
+    Returns
+    -------
+    matplotlib Figure
+        The panels.
+    """
     order = sorted(study["instance"].values, key=lambda name: REGIMES.index(regimes[name]))
-    power, errors = 1 + rival_prices(study).sel(instance=order), study["errors"].values
+    power = 1 + rival_prices(study).sel(instance=order)
+    errors = study["errors"].values
     size = 2.9 * len(errors) + 1.6, 1.6 + 0.27 * len(order)
     figure, row = plt.subplots(1, len(errors), figsize=size, sharey=True, squeeze=False, layout="constrained")
     for ax, name in zip(row[0], errors, strict=True):
@@ -114,7 +167,20 @@ def rivals(study: xr.Dataset, regimes: pd.Series) -> Any:
 
 
 def paired(effects: pd.DataFrame, ax: Any = None) -> Any:
-    """The `paired_effects` of a sweep, with their intervals."""
+    """The `paired_effects` of a sweep, with their intervals.
+
+    Parameters
+    ----------
+    effects : pandas.DataFrame
+        From `studies.paired_effects`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The chart.
+    """
     ax = axes(ax, (7.5, 1.2 + 0.45 * len(effects)))
     names = [plain(f"{row['parameter']}: {row['from']} to {row['to']}") for _, row in effects.iterrows()]
     spans = [effects["effect"] - effects["low"], effects["high"] - effects["effect"]]
@@ -126,8 +192,22 @@ def paired(effects: pd.DataFrame, ax: Any = None) -> Any:
 
 
 def frontier(study: xr.Dataset, ax: Any = None) -> Any:
-    """Price against protection."""
-    ax, plans = axes(ax, (7.5, 4.4)), study.drop_vars("power_w").to_dataframe()
+    """Price against protection.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `studies.frontier`.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The chart.
+    """
+    ax = axes(ax, (7.5, 4.4))
+    plans = study.drop_vars("power_w").to_dataframe()
     for family, group in plans.sort_values(["protection", "price"]).groupby("family", sort=False):
         ax.plot(
             group["price"],
@@ -140,7 +220,8 @@ def frontier(study: xr.Dataset, ax: Any = None) -> Any:
         )
     places = {"Γ": ((-6, 5), "right"), "Flat margin": ((7, -8), "left"), "On demand": ((-6, 6), "right")}
     for name, plan in plans[plans["family"].isin(list(places))].iterrows():
-        (offset, side), colour = places[plan["family"]], COLOURS[plan["family"]]
+        (offset, side) = places[plan["family"]]
+        colour = COLOURS[plan["family"]]
         style = {"textcoords": "offset points", "ha": side, "fontsize": 8, "color": colour}
         if plan["family"] != "On demand" and plan["protection"] > 0.8:  # the top is too crowded for names
             continue
@@ -156,7 +237,18 @@ def frontier(study: xr.Dataset, ax: Any = None) -> Any:
 
 
 def set_sweeps(study: xr.Dataset) -> Any:
-    """Price and protection along each family of sets."""
+    """Price and protection along each family of sets.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `studies.sets_study`.
+
+    Returns
+    -------
+    matplotlib Figure
+        The panels.
+    """
     families = [family for family in dict.fromkeys(study["family"].values[0]) if family != "Det"]
     figure, grid = plt.subplots(
         3,
@@ -188,7 +280,22 @@ def set_sweeps(study: xr.Dataset) -> Any:
 
 
 def mismatch(study: xr.Dataset, plans: dict[str, str], ax: Any = None) -> Any:
-    """One instance's protection under errors that its plans did not assume. `plans` maps labels to sets."""
+    """One instance's protection under errors that its plans did not assume.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        One instance of `studies.sets_study`.
+    plans : dict of str to str
+        The sets to show, by their labels.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The chart.
+    """
     ax = axes(ax, (8.5, 3.6))
     held = study["protection_under"].sel(set=list(plans.values())).to_pandas().set_axis(list(plans))
     sns.heatmap(
@@ -200,7 +307,20 @@ def mismatch(study: xr.Dataset, plans: dict[str, str], ax: Any = None) -> Any:
 
 
 def tuning(effects: pd.DataFrame, label: str) -> Any:
-    """The `main_effects` of a sweep, a panel for each parameter."""
+    """The `main_effects` of a sweep, a panel for each parameter.
+
+    Parameters
+    ----------
+    effects : pandas.DataFrame
+        From `studies.main_effects`.
+    label : str
+        The quantity's name and unit, for the axis or the colour bar.
+
+    Returns
+    -------
+    matplotlib Figure
+        The panels.
+    """
     groups = effects.groupby("parameter", sort=False)
     figure, row = plt.subplots(
         1, len(groups), figsize=(3 * len(groups) + 0.5, 3.2), sharey=True, squeeze=False, layout="constrained"

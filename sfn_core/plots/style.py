@@ -11,9 +11,14 @@ import seaborn as sns
 
 from ..support.atomic import PathLike, replacing
 
-ORANGE, SKY, GREEN, YELLOW, BLUE, VERMILION, PURPLE, GREY = (
-    "#E69F00", "#56B4E9", "#009E73", "#F0E442", "#0072B2", "#D55E00", "#CC79A7", "#777777",
-)  # fmt: skip
+ORANGE = "#E69F00"
+SKY = "#56B4E9"
+GREEN = "#009E73"
+YELLOW = "#F0E442"
+BLUE = "#0072B2"
+VERMILION = "#D55E00"
+PURPLE = "#CC79A7"
+GREY = "#777777"
 COLOURS = {"Det": GREY, "Multi": BLUE, "Full": VERMILION, "Γ": ORANGE, "On demand": GREEN, "Flat margin": PURPLE}
 _HEADINGS = {
     "status": ("Status", "{}"),
@@ -56,13 +61,34 @@ def plain(text: object) -> str:
 
 
 def save(figure: Any, folder: PathLike, name: str) -> None:
-    """Write `folder/name.png`, from a figure or one of its axes."""
+    """Write `folder/name.png`, from a figure or one of its axes.
+
+    Parameters
+    ----------
+    figure : matplotlib Figure or Axes
+        What to save.
+    folder : str or Path
+        It is made if it does not exist.
+    name : str
+        The file's name, without its suffix.
+    """
     with replacing(Path(folder) / f"{name}.png") as scratch:
         figure.figure.savefig(scratch, dpi=110, metadata={"Software": None})
 
 
 def table(frame: pd.DataFrame) -> pd.DataFrame:
-    """A comparison from `studies`, with headings and units, as text."""
+    """A comparison from `studies`, with headings and units, as text.
+
+    Parameters
+    ----------
+    frame : pandas.DataFrame
+        From `studies.compare` or `studies.versus_today`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table, ready to show.
+    """
     if "protection_low" in frame:
         interval = [
             f"{low:.1%} to {high:.1%}"

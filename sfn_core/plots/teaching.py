@@ -18,8 +18,27 @@ from .style import GREY, YELLOW, axes, plain
 
 
 def sketch(instance: Instance, power_w: Any, uncertainty: CoverageModel | None = None, ax: Any = None) -> Any:
-    """A small network from the side, west to east: each station's power, and which testpoints are covered."""
-    ax, seen = axes(ax, (7.5, 2.6)), evaluate(instance, power_w, uncertainty)
+    """A small network from the side, west to east: each station's power, and which testpoints are covered.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    power_w : array of shape (n_stations,)
+        Each station's effective radiated power (ERP), in watts.
+    uncertainty : CoverageModel, optional
+        When a testpoint counts as covered: an uncertainty set such as `Multiband()`, or a `Reception`. By default
+        `Nominal()`, which trusts the prediction.
+    ax : matplotlib Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib Axes
+        The picture.
+    """
+    ax = axes(ax, (7.5, 2.6))
+    seen = evaluate(instance, power_w, uncertainty)
     stations, towns = (instance.data[f"{name}_km"].values[:, 0] for name in ("station", "testpoint"))
     for x, name, watts in zip(stations, instance.data["station_name"].values, power_w, strict=True):
         ax.plot([x, x], [0, 1], color="black" if watts else GREY, lw=1.5)
@@ -52,7 +71,15 @@ def sketch(instance: Instance, power_w: Any, uncertainty: CoverageModel | None =
 
 
 def explore(draw: Callable[..., Any], **sliders: Any) -> None:
-    """Call `draw` with the sliders' values, and again as they move. With nobody at the kernel, draw one still."""
+    """Call `draw` with the sliders' values, and again as they move. With nobody at the kernel, draw one still.
+
+    Parameters
+    ----------
+    draw : callable
+        Draws a figure. It gets each slider's value by the slider's name.
+    **sliders : dict
+        ipywidgets sliders, by name.
+    """
     import ipywidgets
     from IPython.display import Markdown, display
 
@@ -70,5 +97,7 @@ def explore(draw: Callable[..., Any], **sliders: Any) -> None:
         )
         return
     for slider in sliders.values():
-        slider.continuous_update, slider.style.description_width, slider.layout.width = False, "initial", "30em"
+        slider.continuous_update = False
+        slider.style.description_width = "initial"
+        slider.layout.width = "30em"
     display(ipywidgets.VBox([*sliders.values(), ipywidgets.interactive_output(show, sliders)]))

@@ -32,7 +32,9 @@ def worst_deviations(adversary: Adversary, terms: Array, n: int, out: Array, end
     Stations that are off are left out of `terms`; they count as zeros. `ends` is scratch, one per band.
     """
     if adversary.gamma >= 0:
-        left, first, last = adversary.gamma, 0, n - 1
+        left = adversary.gamma
+        first = 0
+        last = n - 1
         while first <= last:
             size = min(left, 1.0) * adversary.deviations[-1]
             left = max(left - 1.0, 0.0)
@@ -61,9 +63,13 @@ def _band_ends(adversary: Adversary, terms: Array, n: int, useful: int, ends: Ar
     Its costs are products, so the bands take consecutive runs of the sorted terms and only their counts
     are open. The loss is M-concave in the counts: moving one term at a time ends at the optimum.
     """
-    f, lower, upper = adversary.deviations, adversary.lower, adversary.upper
-    bands, off = len(f), adversary.n_terms - n
-    spare, end = adversary.n_terms, 0
+    f = adversary.deviations
+    lower = adversary.lower
+    upper = adversary.upper
+    bands = len(f)
+    off = adversary.n_terms - n
+    spare = adversary.n_terms
+    end = 0
     for k in range(bands):
         spare -= lower[k]
     for k in range(bands):
@@ -71,19 +77,24 @@ def _band_ends(adversary: Adversary, terms: Array, n: int, useful: int, ends: Ar
         ends[k] = end
     rounding = 1e-15 * (abs(terms[0]) + abs(terms[n - 1])) if n else 0.0  # smaller gains could cycle
     while True:
-        best, source, sink = rounding, -1, -1
+        best = rounding
+        source = -1
+        sink = -1
         for i in range(bands):
             if ends[i] - (ends[i - 1] if i else 0) <= lower[i]:
                 continue
             for step in (-1, 1):
-                gain, j = 0.0, i + step
+                gain = 0.0
+                j = i + step
                 while 0 <= j < bands:
                     edge = min(j, j - step)
                     at = ends[edge] if step < 0 else ends[edge] - 1
                     term = terms[at] if at < useful else terms[at - off] if at >= useful + off else 0.0
                     gain -= step * (f[edge + 1] - f[edge]) * term
                     if gain > best and ends[j] - (ends[j - 1] if j else 0) < upper[j]:
-                        best, source, sink = gain, i, j
+                        best = gain
+                        source = i
+                        sink = j
                     j += step
         if source < 0:
             return
@@ -99,7 +110,8 @@ def sort_descending(values: Array, n: int) -> None:
         gap = 3 * gap + 1
     while gap:
         for i in range(gap, n):
-            value, j = values[i], i
+            value = values[i]
+            j = i
             while j >= gap and values[j - gap] < value:
                 values[j] = values[j - gap]
                 j -= gap
@@ -110,7 +122,8 @@ def sort_descending(values: Array, n: int) -> None:
 def worst_assignment(adversary: Adversary, terms: Array) -> Array:
     """The worst deviation of each term of one whole row, in the row's own order."""
     order = np.argsort(-terms, kind="stable")
-    ordered, result = np.empty(len(terms)), np.empty(len(terms))
+    ordered = np.empty(len(terms))
+    result = np.empty(len(terms))
     worst_deviations(adversary, terms[order], len(terms), ordered, np.empty(len(adversary.deviations), np.int64))
     result[order] = ordered
     return result

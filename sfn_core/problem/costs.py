@@ -15,10 +15,24 @@ from .instance import LISTED, Instance
 
 @dataclass(frozen=True)
 class Energy:
-    """Mains power in watts: `idle_w + ERP / (efficiency · antenna gain)` on air, and nothing when off.
+    """Mains power as the objective: `idle_w + ERP / (efficiency · antenna gain)` on air, and nothing when off.
 
     Each argument is one number, one for each station, or the name of a column of the station list.
-    The gain is net of feeders. No idle power has been published, so it has no default.
+
+    Parameters
+    ----------
+    idle_w : float, array of shape (n_stations,) or str
+        What a transmitter draws just to be on air, in watts. No figure has been published, so there is no default.
+    efficiency : float, array of shape (n_stations,) or str, default 0.35
+        The transmitter's output over the further power that it draws.
+    antenna_gain_dbd : float, array of shape (n_stations,) or str, default 10.0
+        The transmitting antenna's gain in dBd, less the feeder's loss.
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> sfn.Energy(idle_w=100, efficiency=0.25).mains_w(sfn.load_instance("tiny"), [10, 0, 20]).tolist()
+    [104.0, 0.0, 108.0]
     """
 
     idle_w: Any
@@ -32,8 +46,22 @@ class Energy:
                 object.__setattr__(self, name, tuple(values.tolist()) if np.ndim(value) else float(values[0]))
 
     def mains_w(self, instance: Instance, power_w: Array) -> Array:
-        """What each station draws at these powers, (station,) or (station, level)."""
+        """What each station draws from the mains.
+
+        Parameters
+        ----------
+        instance : Instance
+            The network.
+        power_w : array of shape (n_stations,) or (n_stations, n_levels)
+            ERP in watts.
+
+        Returns
+        -------
+        array
+            Watts, in the shape of `power_w`.
+        """
         idle_w, efficiency, gain_dbd = (_by_station(instance, name, value) for name, value in vars(self).items())
+        power_w = np.asarray(power_w, float)
         return np.where(power_w.T > 0, idle_w + power_w.T / (efficiency * 10 ** (gain_dbd / 10)), 0.0).T
 
 
@@ -67,16 +95,19 @@ def amount(value: float, unit: str = "W") -> str:
 
 
 def _by_station(instance: Instance, name: str, value: Any) -> Array:
+    """An argument of `Energy` as numbers, also where it names a column of the station list."""
     if isinstance(value, str):
         listed = {str(key).removeprefix(LISTED): key for key in instance.data if str(key).startswith(LISTED)}
         if value not in listed:
             known = ", ".join(map(repr, listed)) or "none"
             raise InputError(f"{name}={value!r} is not a column of numbers in the station list; it has {known}.")
-        name, value = f"{name} (the column {value!r})", instance.data[listed[value]].values
+        name = f"{name} (the column {value!r})"
+        value = instance.data[listed[value]].values
     return _checked(name, value, instance.n_stations)
 
 
 def _checked(name: str, value: Any, n_stations: int | None) -> Array:
+    """The values of an argument of `Energy`, if they lie within its range."""
     if np.ndim(value):
         values = checks.array(name, value, (n_stations,), "one number or (station,)", signed=True)
     else:

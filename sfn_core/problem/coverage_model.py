@@ -21,15 +21,33 @@ _KINDS: dict[str, type[CoverageModel]] = {}  # the models that a saved file can 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """What a plan gives each testpoint in the worst case of an uncertainty set."""
+    """What a plan gives each testpoint, under a coverage model.
+
+    Parameters
+    ----------
+    covered : bool array of shape (n_testpoints,)
+        Whether each testpoint is covered.
+    server : int array of shape (n_testpoints,)
+        The station whose window gives the best SIR; -1 where there is none.
+    margin_db : array of shape (n_testpoints,)
+        That SIR over the threshold, in dB, under the deviations that are worst for it.
+    noise_limited : bool array of shape (n_testpoints,)
+        Whether a testpoint is uncovered, and would be so even if every signal were useful.
+    people_covered : float
+        The people of the covered testpoints.
+    coverage : float
+        Their share of all the people.
+    served : array of shape (n_testpoints,), optional
+        Under a `Reception`, the share of each testpoint's locations that is served.
+    """
 
     covered: Array
-    server: Array  # the station whose window gives the best SIR; -1 where no signal arrives
-    margin_db: Array  # that SIR over the threshold, under the deviations worst for its row
-    noise_limited: Array  # uncovered, and would be so even if every signal were useful
+    server: Array
+    margin_db: Array
+    noise_limited: Array
     people_covered: float
     coverage: float
-    served: Array | None = None  # under a `Reception`, the share of locations
+    served: Array | None = None
 
     @classmethod
     def of(
@@ -41,7 +59,29 @@ class Evaluation:
         audible: Array | None = None,
         served: Array | None = None,
     ) -> Evaluation:
-        """Count the people of the `covered` testpoints."""
+        """Make an evaluation from the covered testpoints. A coverage model need give no more than those.
+
+        Parameters
+        ----------
+        instance : Instance
+            The network.
+        covered : bool array of shape (n_testpoints,)
+            Whether each testpoint is covered.
+        server : int array of shape (n_testpoints,), optional
+            The station whose window gives the best SIR; -1 where there is none.
+        margin_db : array of shape (n_testpoints,), optional
+            That SIR over the threshold, in dB, under the deviations that are worst for it.
+        audible : bool array of shape (n_testpoints,), optional
+            Whether a testpoint would be covered if every signal were useful. By default every loss is put down to
+            noise.
+        served : array of shape (n_testpoints,), optional
+            Under a `Reception`, the share of each testpoint's locations that is served.
+
+        Returns
+        -------
+        Evaluation
+            With the people counted.
+        """
         covered = np.asarray(covered, bool)
         people = float(instance.population[covered].sum())
         return cls(
@@ -89,7 +129,23 @@ class LinearApproximation(NamedTuple):
 
 @dataclass(frozen=True)
 class CoverageModel(ABC):
-    """A rule that says which testpoints a plan covers."""
+    """A rule that says which testpoints a plan covers. The uncertainty sets and `Reception` are such rules.
+
+    For one of your own, write a frozen dataclass with JSON-ready fields that derives from this class and defines
+    `evaluate`. Plans can then be evaluated, simulated, saved and loaded under it, and a method of your own can
+    optimise them.
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class NoiseOnly(sfn.CoverageModel):
+    ...     def evaluate(self, instance, power_w, offset_us):
+    ...         return sfn.Evaluation.of(instance, instance.gain @ power_w >= instance.sir_threshold * instance.noise)
+    >>> sfn.evaluate(sfn.load_instance("tiny"), [10, 0, 20], NoiseOnly()).coverage
+    0.7
+    """
 
     label: ClassVar[str] = "Model"  # its heading in a result's summary
     whole_echoes: ClassVar[bool] = True  # each signal is either wholly useful or wholly interference
@@ -101,16 +157,65 @@ class CoverageModel(ABC):
 
     @abstractmethod
     def evaluate(self, instance: Instance, power_w: Array, offset_us: Array) -> Evaluation:
-        """Decide which testpoints a plan covers."""
+        """Decide which testpoints a plan covers. `sfn_core.evaluate` checks the arguments, and then calls this.
+
+        Parameters
+        ----------
+        instance : Instance
+            The network.
+        power_w : array of shape (n_stations,)
+            Each station's effective radiated power (ERP), in watts.
+        offset_us : array of shape (n_stations,)
+            A static delay to add at each station, in microseconds.
+
+        Returns
+        -------
+        Evaluation
+            See `Evaluation.of`.
+        """
 
     def resolve(self, instance: Instance) -> CoverageModel:
-        """The model as it applies to an instance, with every default filled in."""
+        """The model as it applies to an instance, with every default filled in.
+
+        Parameters
+        ----------
+        instance : Instance
+            The network.
+
+        Returns
+        -------
+        CoverageModel
+            The model that a result records.
+        """
         return self
 
     def simulate(
         self, instance: Instance, power_w: Array, promise: Evaluation, errors: Errors, seed: int, scenarios: int
     ) -> tuple[Array, Array]:
-        """Evaluate a plan in random scenarios of prediction errors."""
+        """Evaluate a plan in random scenarios of prediction errors. `sfn_core.protection` calls this.
+
+        Parameters
+        ----------
+        instance : Instance
+            The network.
+        power_w : array of shape (n_stations,)
+            Each station's effective radiated power (ERP), in watts.
+        promise : Evaluation
+            What the plan covers as predicted.
+        errors : UniformErrors, LogNormalErrors or HistogramErrors
+            The distribution of the prediction errors.
+        seed : int
+            The seed of the random numbers.
+        scenarios : int
+            How many random scenarios of errors to draw.
+
+        Returns
+        -------
+        people : array of shape (scenarios,)
+            The people covered in each scenario.
+        lost : bool array of shape (scenarios,)
+            Whether a testpoint of the `promise` was lost.
+        """
         people = np.zeros(scenarios)
         lost = np.zeros(scenarios, bool)
         for scenario in range(scenarios):
@@ -121,7 +226,20 @@ class CoverageModel(ABC):
         return people, lost
 
     def describe_coverage(self, instance: Instance, power_w: Array) -> str:
-        """The words that follow a plan's coverage in its summary."""
+        """The words that follow a plan's coverage in its summary.
+
+        Parameters
+        ----------
+        instance : Instance
+            The network.
+        power_w : array of shape (n_stations,)
+            Each station's effective radiated power (ERP), in watts.
+
+        Returns
+        -------
+        str
+            Such as "by location probability".
+        """
         return f"under {type(self).__name__}"
 
     def to_dict(self) -> dict[str, Any]:
@@ -133,7 +251,18 @@ class CoverageModel(ABC):
         return {"kind": kind.__name__, **{field.name: getattr(self, field.name) for field in fields(kind)}}
 
     def adversary(self, n_stations: int) -> Adversary:
-        """The deviations that the model allows in one linear SIR row, as the MILP models need them."""
+        """The deviations that the model allows in one linear SIR row, as the MILP models need them.
+
+        Parameters
+        ----------
+        n_stations : int
+            The number of stations, which is the number of terms in an SIR row.
+
+        Returns
+        -------
+        Adversary
+            The deviations and their counts, as arrays. A model with no linear rows raises `InputError`.
+        """
         raise InputError(
             f"A {type(self).__name__} has no linear SIR rows, so the CVXPY models and the methods 'exact' and "
             "'hybrid' cannot take it. Use solve with method='auto', or with a method of your own."
@@ -147,7 +276,20 @@ class CoverageModel(ABC):
         )
 
     def with_whole_echoes(self, instance: Instance) -> tuple[CoverageModel, float]:
-        """A relaxation for bounds, in which every echo that has some use lies wholly inside a longer window."""
+        """A relaxation for bounds, in which every echo that has some use lies wholly inside a longer window.
+
+        Parameters
+        ----------
+        instance : Instance
+            The network.
+
+        Returns
+        -------
+        model : CoverageModel
+            The relaxed model.
+        longer_us : float
+            How much longer its guard interval must be, in microseconds.
+        """
         return self, 0.0
 
 

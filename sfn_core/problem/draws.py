@@ -13,7 +13,8 @@ from .scenarios import STRIDE, scramble
 MOST = 65_536  # locations in a testpoint
 EVEN = 24  # the links that matter most get evenly spread (Sobol) draws, and the others plain ones
 SPACING = 67  # between the other links' starts, which read one long stream
-EVALUATOR, SEARCH = 0, 1  # seeds: the evaluator's draws are never shown to the search
+EVALUATOR = 0  # seeds: the evaluator's draws are never shown to the search
+SEARCH = 1
 
 
 @functools.lru_cache(maxsize=4)

@@ -19,12 +19,37 @@ __all__ = ["Evaluation", "by_arrival", "evaluate", "row_terms", "signed_gains", 
 def evaluate(
     instance: Instance, power_w: Any, uncertainty: CoverageModel | None = None, *, delay_offset_us: Any = None
 ) -> Evaluation:
-    """Judge any powers, on the ladders or not, against the worst case of `uncertainty` (nominal by default).
+    """Decide which testpoints a plan covers. Every plan that the package reports has passed through here.
 
-    `uncertainty` may be a `Reception`. `delay_offset_us`, one for each station, is added to the instance's delays.
+    It works in double precision on every link, and uses no solver. The powers need not be allowed levels.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    power_w : array of shape (n_stations,)
+        Each station's effective radiated power (ERP), in watts.
+    uncertainty : CoverageModel, optional
+        When a testpoint counts as covered: an uncertainty set such as `Multiband()`, or a `Reception`. By default
+        `Nominal()`, which trusts the prediction.
+    delay_offset_us : array of shape (n_stations,), optional
+        A static delay to add at each station, in microseconds. By default none.
+
+    Returns
+    -------
+    Evaluation
+        Which testpoints are covered, by which server, and with what margin.
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> seen = sfn.evaluate(sfn.load_instance("tiny"), [30, 0, 20], sfn.Nominal())
+    >>> seen.covered.tolist(), seen.coverage
+    ([True, False, False, True], 0.7)
     """
     shape = (check_instance(instance).n_stations,)
-    power, offset = checks.array("power_w", power_w, shape, "(station,)"), np.zeros(shape)
+    power = checks.array("power_w", power_w, shape, "(station,)")
+    offset = np.zeros(shape)
     if delay_offset_us is not None:
         offset = checks.array("delay_offset_us", delay_offset_us, shape, "(station,)", signed=True)
     return checked(uncertainty).evaluate(instance, power, offset)

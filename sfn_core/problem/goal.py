@@ -36,17 +36,20 @@ class Goal:
 
     @classmethod
     def of(
-        cls, instance: Instance, coverage: float | None, power_budget_w: float | None = None,
-        objective: Any = None, budget: float | None = None,
-    ) -> Goal:  # fmt: skip
+        cls,
+        instance: Instance,
+        coverage: float | None,
+        power_budget_w: float | None = None,
+        objective: Any = None,
+        budget: float | None = None,
+    ) -> Goal:
         """The goal that `solve`'s arguments state."""
-        table, name = cost_table(instance, objective), "power_budget_w" if budget is None else "budget"
+        table = cost_table(instance, objective)
+        name = "power_budget_w" if budget is None else "budget"
         if power_budget_w is not None and (budget is not None or table is not None):
             raise InputError("power_budget_w is for radiated power alone; with an objective, give budget in its unit.")
-        budget, objective = (
-            power_budget_w if budget is None else budget,
-            objective if isinstance(objective, Energy) else table,
-        )
+        budget = power_budget_w if budget is None else budget
+        objective = objective if isinstance(objective, Energy) else table
         if budget is None:
             share = instance.coverage_target if coverage is None else checks.share("coverage", coverage)
             return cls(instance.people_needed(share), math.inf, (share, None), table, objective)
@@ -81,6 +84,7 @@ class Goal:
 
     @property
     def least_power(self) -> bool:
+        """Whether the goal is the least cost for a coverage target, and not the most coverage within a budget."""
         return math.isinf(self.budget_w)
 
     def met(self, power_w: float, people: float) -> bool:
@@ -105,15 +109,18 @@ class Clock:
 
     @property
     def elapsed_s(self) -> float:
+        """Seconds since the start."""
         return time.perf_counter() - self.start
 
     @property
     def left_s(self) -> float:
+        """Seconds until this clock or one of its parents runs out."""
         own = 0.0 if self.stopped else max(self.limit_s - self.elapsed_s, 0.0)
         return min(own, self.parent.left_s) if self.parent else own
 
     @property
     def over(self) -> bool:
+        """Whether the time is up."""
         return self.left_s <= 0
 
     def part(self, share: float) -> Clock:
@@ -125,8 +132,12 @@ class Incumbent:
     """The best plan and bound of a run. A plan enters only through `evaluate`."""
 
     def __init__(self, instance: Instance, uncertainty: CoverageModel, goal: Goal, clock: Clock) -> None:
-        self.instance, self.uncertainty, self.goal, self.clock = instance, uncertainty, goal, clock
-        self.levels, self.offsets_us = goal.cheapest(instance), np.zeros(instance.n_stations)
+        self.instance = instance
+        self.uncertainty = uncertainty
+        self.goal = goal
+        self.clock = clock
+        self.levels = goal.cheapest(instance)
+        self.offsets_us = np.zeros(instance.n_stations)
         self.cost, self.people = self.cost_and_people(self.levels)
         self.lower_bound_w = self.cost  # no plan that meets the target uses less; inf proves there is none
         self.upper_bound_people = float(instance.population.sum())  # no plan within the budget covers more
@@ -138,7 +149,8 @@ class Incumbent:
 
     def forget_plan(self) -> None:
         """Stop counting the starting plan as feasible, since it may break a user's own constraint."""
-        self.cost, self.people = math.inf, -1.0
+        self.cost = math.inf
+        self.people = -1.0
         self.history.clear()
         self.radiated_w.clear()
 
@@ -158,6 +170,7 @@ class Incumbent:
 
     @property
     def feasible(self) -> bool:
+        """Whether the best plan meets the goal."""
         return self.goal.met(self.cost, self.people)
 
     @property
@@ -171,6 +184,7 @@ class Incumbent:
 
     @property
     def optimal(self) -> bool:
+        """Whether it is also proved that no plan is better."""
         return self.feasible and self.proved
 
     def beaten_by(self, power_w: float, people: float) -> bool:
@@ -178,9 +192,12 @@ class Incumbent:
         return self.goal.rank(power_w, people) < self.goal.rank(self.cost, self.people)
 
     def offer(
-        self, levels: Array, phase: str, offsets_us: Array | None = None,
+        self,
+        levels: Array,
+        phase: str,
+        offsets_us: Array | None = None,
         trusts: Callable[[Evaluation], bool] = lambda evaluation: True,
-    ) -> tuple[float, float]:  # fmt: skip
+    ) -> tuple[float, float]:
         """Evaluate a plan, keep it if it is the best, and return its cost and people.
 
         A feasible plan gives way only to one whose evaluation the caller `trusts`.
@@ -196,11 +213,14 @@ class Incumbent:
         trusts: Callable[[Evaluation], bool] = lambda evaluation: True,
     ) -> tuple[float, float]:
         """`offer`, for a plan that `evaluate` has just seen."""
-        cost, people = self.goal.cost(self.instance, levels), evaluation.people_covered
+        cost = self.goal.cost(self.instance, levels)
+        people = evaluation.people_covered
         allowed = self.beaten_by(cost, people) and self.admits(levels) and (not self.feasible or trusts(evaluation))
         with self._lock:
             if allowed and self.beaten_by(cost, people):
-                self.levels, self.cost, self.people = levels.copy(), cost, people
+                self.levels = levels.copy()
+                self.cost = cost
+                self.people = people
                 self.offsets_us = np.zeros(len(levels)) if offsets_us is None else offsets_us.copy()
                 self._record(phase)
         return cost, people
@@ -209,7 +229,8 @@ class Incumbent:
         """Give the plan other offsets, if it then still covers `needed` people."""
         evaluation = self.evaluate(self.levels, offsets_us)
         if kept := evaluation.people_covered >= needed and (not self.feasible or trusts(evaluation)):
-            self.offsets_us, self.people = offsets_us, evaluation.people_covered
+            self.offsets_us = offsets_us
+            self.people = evaluation.people_covered
         return kept
 
     def tighten(self, phase: str, *, power_w: float = 0.0, people: float = math.inf) -> None:

@@ -44,7 +44,15 @@ def check_size(n_testpoints: int, n_stations: int) -> None:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Instance:
-    """Stations, testpoints and the links between them. Make one with `from_arrays` or `load_instance`."""
+    """Stations, testpoints and the links between them. Make one with `from_arrays` or `load_instance`.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        The arrays, labelled by testpoint, station and level.
+    metadata : dict, optional
+        JSON-ready facts about the instance. Its "coverage" is the default target.
+    """
 
     data: xr.Dataset
     metadata: dict[str, Any] = field(default_factory=dict)
@@ -69,13 +77,59 @@ class Instance:
         interference_excess: Any = None,
         foreign_w: Any = None,
     ) -> Instance:
-        """Check and copy the arrays. Units are linear; `gain` and `delay_us` are (testpoint, station).
+        """Make an instance from checked copies of arrays. All units are linear, not dB.
 
-        `power_levels_w` is (level,) or (station, level), rising from 0 (off); pad a short ladder by
-        repeating its top. Positions, (n, 2) in km east and north, are needed only for maps.
+        Parameters
+        ----------
+        gain : array of shape (n_testpoints, n_stations)
+            The power received for each watt of ERP: the paper's fading coefficient.
+        delay_us : array of shape (n_testpoints, n_stations)
+            When each signal arrives, in microseconds: travel time plus the station's static delay.
+        population : array of shape (n_testpoints,)
+            The people at each testpoint.
+        power_levels_w : array of shape (n_levels,) or (n_stations, n_levels)
+            The powers that a station may take, in watts, rising from 0 (off). Pad a short row by repeating its top.
+        noise : float
+            The noise power N, in the unit of `gain` times watts.
+        sir_threshold : float
+            The least ratio δ of signal to noise and interference.
+        guard_interval_us : float
+            The length of a receiver's window, in microseconds.
+        name : str, default "unnamed"
+            The instance's name, for titles and messages.
+        station_names : sequence of str, optional
+            By default "S0", "S1" and so on.
+        station_km : array of shape (n_stations, 2), optional
+            Kilometres east and north. Only maps need them.
+        testpoint_km : array of shape (n_testpoints, 2), optional
+            Likewise.
+        must_stay_on : bool array of shape (n_stations,), optional
+            Which stations may not be switched off. By default none.
+        metadata : dict, optional
+            JSON-ready facts about the instance. Its "coverage" is the default target.
+        interference_excess : array of shape (n_testpoints, n_stations), optional
+            A factor of 1 or more on a link's gain when it interferes.
+        foreign_w : array of shape (n_testpoints, n_foreign), optional
+            The power received from each station of other networks, in the unit of `noise`.
 
-        `interference_excess`, (testpoint, station), is a factor of 1 or more on a link's gain when it interferes.
-        `foreign_w`, (testpoint, foreign station), is the power received from other networks, in `noise`'s unit.
+        Returns
+        -------
+        Instance
+            The instance.
+
+        Examples
+        --------
+        >>> import sfn_core as sfn
+        >>> sfn.Instance.from_arrays(
+        ...     gain=[[1.0, 0.1], [0.1, 1.0]],
+        ...     delay_us=[[0, 30], [30, 0]],
+        ...     population=[100, 50],
+        ...     power_levels_w=[0, 10, 20],
+        ...     noise=1.0,
+        ...     sir_threshold=10.0,
+        ...     guard_interval_us=112,
+        ... )
+        <Instance 'unnamed': 2 stations × 2 testpoints>
         """
         if len(getattr(gain, "shape", ())) == 2:
             check_size(*gain.shape)
@@ -125,14 +179,38 @@ class Instance:
 
     @classmethod
     def from_dataset(cls, data: xr.Dataset, metadata: dict[str, Any]) -> Instance:
-        """Check a dataset laid out like `Instance.data`; further variables are kept."""
+        """Check a dataset laid out like `Instance.data`; further variables are kept.
+
+        Parameters
+        ----------
+        data : xarray.Dataset
+            The arrays, labelled by testpoint, station and level.
+        metadata : dict
+            JSON-ready facts about the instance. Its "coverage" is the default target.
+
+        Returns
+        -------
+        Instance
+            The instance.
+        """
         optional = [key for key in ("station_km", "testpoint_km", *_OPTIONAL) if key in data]
         arrays: dict[str, Any] = {key: data[key].values for key in (*_CORE, *optional)}
         core = cls.from_arrays(**arrays, station_names=data["station_name"].values).data
         return cls(core.assign({key: data[key].variable for key in data.data_vars if key not in core}), dict(metadata))
 
     def replace(self, **changes: Any) -> Instance:
-        """A copy with other arrays or scalars, such as `guard_interval_us=112`."""
+        """A copy with other arrays or scalars, such as `guard_interval_us=112`.
+
+        Parameters
+        ----------
+        **changes : dict
+            New values, by their names in `from_arrays`. Names and positions cannot be changed.
+
+        Returns
+        -------
+        Instance
+            The copy.
+        """
         for key in changes:
             checks.choice("The name of a change", key, (*_CORE, *_OPTIONAL))
         arrays: dict[str, Any] = {key: self._values(key) for key in (*_CORE, *_OPTIONAL) if key in self.data} | changes
@@ -143,17 +221,41 @@ class Instance:
         return Instance(kept, {**self.metadata, "changed": sorted({*self.metadata.get("changed", ()), *changes})})
 
     def hold(self, *, fixed: Any = (), on_air: Any = (), within_db: Any = None, today_w: Any = None) -> Instance:
-        """A copy in which some stations are `fixed` at today's power, or kept `on_air`; give names, numbers or a mask.
+        """A copy in which some stations may not change, or not by much.
 
-        `within_db`, one number or one for each station (NaN for no limit), keeps a station on air and that near to
-        today's power, which becomes a level. `today_w` is by default the station list's.
+        Parameters
+        ----------
+        fixed : names, numbers or a mask of stations, optional
+            These stay at today's power.
+        on_air : names, numbers or a mask of stations, optional
+            These may not be switched off.
+        within_db : float or array of shape (n_stations,), optional
+            Keep each station on air and within so many dB of today's power, which becomes a level. NaN sets no limit.
+        today_w : array of shape (n_stations,), optional
+            Today's ERP of each station, in watts. By default that of the station list.
+
+        Returns
+        -------
+        Instance
+            The copy.
         """
         changed = self.replace(**held_ladders(self.data, fixed, on_air, within_db, today_w))
         today = {} if today_w is None else {"current_power_w": ("station", todays_power(self.data, today_w))}
         return Instance(changed.data.assign(today | {"max_power_w": ("station", self.max_power_w)}), changed.metadata)
 
     def delayed(self, offset_us: Any) -> Instance:
-        """A copy with a further static delay at each station."""
+        """A copy with a further static delay at each station.
+
+        Parameters
+        ----------
+        offset_us : array of shape (n_stations,)
+            A static delay to add at each station, in microseconds.
+
+        Returns
+        -------
+        Instance
+            The copy.
+        """
         offset = checks.array("delay_offset_us", offset_us, (self.n_stations,), "(station,)", signed=True)
         if not offset.any():
             return self
@@ -162,7 +264,13 @@ class Instance:
         return Instance(self.data.assign({key: (dims[key], moved[key]) for key in moved}), self.metadata)
 
     def save(self, path: PathLike) -> None:
-        """Write versioned netCDF, atomically."""
+        """Write versioned netCDF, atomically.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file.
+        """
         netcdf.write(path, "instance", self.data, self.metadata)
 
     def _values(self, key: str) -> Array:
@@ -170,23 +278,27 @@ class Instance:
 
     @property
     def name(self) -> str:
+        """The instance's name."""
         return str(self.metadata.get("name", "unnamed"))
 
     @property
     def gain(self) -> Array:
+        """(testpoint, station): the power received for each watt of ERP."""
         return self._values("gain")
 
     @property
     def delay_us(self) -> Array:
+        """(testpoint, station): when each signal arrives, in microseconds."""
         return self._values("delay_us")
 
     @property
     def population(self) -> Array:
+        """The people at each testpoint."""
         return self._values("population")
 
     @property
     def power_levels_w(self) -> Array:
-        """Always (station, level)."""
+        """(station, level): the powers that each station may take, in watts. Level 0 is off."""
         return self._values("power_levels_w")
 
     @property
@@ -196,6 +308,7 @@ class Instance:
 
     @property
     def must_stay_on(self) -> Array:
+        """Which stations may not be switched off."""
         return self._values("must_stay_on")
 
     @property
@@ -205,10 +318,12 @@ class Instance:
 
     @property
     def interference_excess(self) -> Array | None:
+        """(testpoint, station): the factor on a link's gain when it interferes; None if there is none."""
         return self._values("interference_excess") if "interference_excess" in self.data.variables else None
 
     @property
     def foreign_w(self) -> Array:
+        """(testpoint, foreign station): the power received from other networks."""
         return self._values("foreign_w") if "foreign_w" in self.data.variables else np.zeros((self.n_testpoints, 0))
 
     @property
@@ -223,30 +338,49 @@ class Instance:
         return first.round(3) + 0.0 if np.allclose(first, last, rtol=0, atol=1e-3) else np.zeros(self.n_stations)
 
     def gains(self, testpoints: Any = slice(None), stations: Any = slice(None)) -> tuple[Array, Array]:
-        """Links' gains in the paper's model, when useful and when interfering. Other networks count as more noise."""
-        useful, excess = self.gain[testpoints][..., stations], self.interference_excess
+        """Links' gains in the paper's model, when useful and when interfering. Other networks count as more noise.
+
+        Parameters
+        ----------
+        testpoints : index or slice, optional
+            By default all.
+        stations : index or slice, optional
+            By default all.
+
+        Returns
+        -------
+        useful, interfering : arrays of shape (testpoints, stations)
+            The power received for each watt of ERP.
+        """
+        useful = self.gain[testpoints][..., stations]
+        excess = self.interference_excess
         if "foreign_w" in self.data.variables:
             useful = useful / (1 + self.foreign_w[testpoints].sum(axis=-1, keepdims=True) / self.noise)
         return useful, useful if excess is None else useful * excess[testpoints][..., stations]
 
     @property
     def noise(self) -> float:
+        """The noise power N."""
         return float(self._values("noise"))
 
     @property
     def sir_threshold(self) -> float:
+        """The least ratio δ of signal to noise and interference."""
         return float(self._values("sir_threshold"))
 
     @property
     def guard_interval_us(self) -> float:
+        """The length of a receiver's window, in microseconds."""
         return float(self._values("guard_interval_us"))
 
     @property
     def n_testpoints(self) -> int:
+        """The number of testpoints."""
         return int(self.gain.shape[0])
 
     @property
     def n_stations(self) -> int:
+        """The number of stations."""
         return int(self.gain.shape[1])
 
     @property
@@ -259,16 +393,53 @@ class Instance:
         return self.must_stay_on.astype(np.int64), self.power_levels_w.argmax(axis=1)
 
     def power_of(self, levels: Array) -> Array:
-        """Each station's power in watts at `levels`."""
+        """Each station's power in watts at `levels`.
+
+        Parameters
+        ----------
+        levels : int array of shape (n_stations,)
+            Each station's level; 0 is off.
+
+        Returns
+        -------
+        array of shape (n_stations,)
+            ERP in watts.
+        """
         return self.power_levels_w[np.arange(self.n_stations), levels]
 
     def levels_of(self, power_w: Any, name: str = "power_w") -> Array:
-        """The allowed level nearest to each station's power."""
+        """The allowed level nearest to each station's power.
+
+        Parameters
+        ----------
+        power_w : array of shape (n_stations,)
+            Each station's effective radiated power (ERP), in watts.
+        name : str, default "power_w"
+            What to call `power_w` in an error message.
+
+        Returns
+        -------
+        int array of shape (n_stations,)
+            Each station's level.
+        """
         power = checks.array(name, power_w, (self.n_stations,), "(station,)")
         return np.maximum(np.abs(self.power_levels_w - power[:, None]).argmin(axis=1), self.must_stay_on)
 
     def exact_levels(self, power_w: Any, name: str = "power_w") -> Array:
-        """The level of each station's power, which must be one of its allowed levels."""
+        """The level of each station's power, which must be one of its allowed levels.
+
+        Parameters
+        ----------
+        power_w : array of shape (n_stations,)
+            Each station's effective radiated power (ERP), in watts.
+        name : str, default "power_w"
+            What to call `power_w` in an error message.
+
+        Returns
+        -------
+        int array of shape (n_stations,)
+            Each station's level.
+        """
         levels = self.levels_of(power_w, name)
         between = ~np.isclose(self.power_of(levels), power_w, rtol=1e-6, atol=0)
         if between.any():
@@ -280,7 +451,18 @@ class Instance:
         return levels
 
     def people_needed(self, coverage: float) -> float:
-        """The population that meets `coverage`, less a rounding allowance, as 0.07 × 100 exceeds 7."""
+        """The population that meets `coverage`, less a rounding allowance, as 0.07 × 100 exceeds 7.
+
+        Parameters
+        ----------
+        coverage : float
+            The share of the people to cover, from 0 to 1.
+
+        Returns
+        -------
+        float
+            People.
+        """
         return coverage * float(self.population.sum()) * (1 - 1e-12)
 
     def summary(self) -> dict[str, str]:
@@ -306,6 +488,7 @@ class Instance:
 
 
 def _ladders(power_levels_w: Any, n_stations: int) -> Array:
+    """Each station's power levels, checked, as (station, level)."""
     try:
         shared = np.ndim(power_levels_w) == 1
     except ValueError:

@@ -39,17 +39,26 @@ class Row(NamedTuple):
 def make_row(n: int) -> Row:
     """Room for `n` links."""
     return Row(
-        np.zeros(n), np.zeros((n, 4), np.int64), np.zeros(n), np.zeros(n),
-        np.zeros(n + 4, np.int64), np.zeros((2, n)),
-        np.zeros((2, n + 4), np.float32), np.zeros((2, LANES), np.float32), np.zeros(LANES + RETRIES, np.uint64),
-        np.zeros((3, n + 1, RETRIES)), np.zeros((3, RETRIES)),
-    )  # fmt: skip
+        np.zeros(n),
+        np.zeros((n, 4), np.int64),
+        np.zeros(n),
+        np.zeros(n),
+        np.zeros(n + 4, np.int64),
+        np.zeros((2, n)),
+        np.zeros((2, n + 4), np.float32),
+        np.zeros((2, LANES), np.float32),
+        np.zeros(LANES + RETRIES, np.uint64),
+        np.zeros((3, n + 1, RETRIES)),
+        np.zeros((3, RETRIES)),
+    )
 
 
 @kernel(allocates=False)
 def prepare(row: Row, signal: Array, harm: Array, delay: Array, receiver: Receiver) -> tuple[int, float]:
     """Find the windows. Return the best one with every link at its median, and its SIR over the threshold."""
-    own, guard_us, edge_us = len(delay), receiver.guard_us, receiver.edge_us
+    own = len(delay)
+    guard_us = receiver.guard_us
+    edge_us = receiver.edge_us
     early = opens = closes = late = 0
     for j in range(own):
         row.phase[j] = (delay[j] - delay[0]) / receiver.symbol_us
@@ -61,29 +70,37 @@ def prepare(row: Row, signal: Array, harm: Array, delay: Array, receiver: Receiv
             closes += 1
         while late < own and delay[late] - delay[j] - guard_us <= edge_us:
             late += 1
-        row.spans[j, 0], row.spans[j, 1], row.spans[j, 2], row.spans[j, 3] = early, opens, closes, late
+        row.spans[j, 0] = early
+        row.spans[j, 1] = opens
+        row.spans[j, 2] = closes
+        row.spans[j, 3] = late
         both = signal[j] + harm[j]
         for k in range(3):
             row.sums[k, j + 1, 0] = row.sums[k, j, 0] + both
             both *= row.phase[j]
-    best, most = 0, -1.0
+    best = 0
+    most = -1.0
     for j in range(own):
         row.totals[1, 0] = 0
         _credit(row, j, guard_us / receiver.symbol_us, ZERO + 1)
         row.credit[j] = row.totals[1, 0]
         if row.totals[1, 0] > most:
-            best, most = j, row.totals[1, 0]
+            best = j
+            most = row.totals[1, 0]
     wanted = unwanted = 0.0
     for i in range(len(signal)):
         outside = max(delay[best] - delay[i], delay[i] - delay[best] - guard_us, 0.0) if i < own else math.inf
         w = row.weight[i] = (1 - outside / receiver.symbol_us) ** 2 if outside <= edge_us else 0.0
-        wanted, unwanted = wanted + w * signal[i], unwanted + (1 - w) * harm[i]
-        row.start[i], row.links[0, i] = EVEN * MOST + SPACING * i, max(w * signal[i], (1 - w) * harm[i])
+        wanted = wanted + w * signal[i]
+        unwanted = unwanted + (1 - w) * harm[i]
+        row.start[i] = EVEN * MOST + SPACING * i
+        row.links[0, i] = max(w * signal[i], (1 - w) * harm[i])
     for stream in range(min(EVEN, len(signal))):
         top = 0
         for i in range(len(signal)):
             top = i if row.links[0, i] > row.links[0, top] else top
-        row.start[top], row.links[0, top] = stream * MOST, -1.0
+        row.start[top] = stream * MOST
+        row.links[0, top] = -1.0
     return best, wanted / (1 + unwanted)
 
 
@@ -98,30 +115,47 @@ def windows_worth_trying(row: Row, own: int, best: int, sigma: float) -> int:
 @kernel(allocates=False, inline=True)
 def set_link(row: Row, i: int, signal: float, harm: float) -> None:
     """Give link `i` its medians, for `count`."""
-    row.links[0, i], row.links[1, i] = signal, harm
+    row.links[0, i] = signal
+    row.links[1, i] = harm
     term = row.weight[i] * signal - (1 - row.weight[i]) * harm
-    row.terms[0, i], row.terms[1, i] = max(min(term, 1e28), -1e28), min(signal, 1e28)
+    row.terms[0, i] = max(min(term, 1e28), -1e28)
+    row.terms[1, i] = min(signal, 1e28)
 
 
 @kernel(allocates=False, fast=True)
 def count(row: Row, windows: int, guard: float, factors: Array, first: int, last: int) -> tuple[int, int]:
     """Of these locations, how many are served, and how many would be if every signal were useful."""
     served = audible = waiting = 0
-    margin, total, terms, start = row.lanes[0], row.lanes[1], row.terms, row.start
+    margin = row.lanes[0]
+    total = row.lanes[1]
+    terms = row.terms
+    start = row.start
     for block in range(first, last, LANES):
         for lane in range(LANES):
             margin[lane] = total[lane] = 0
         for i in range(0, len(row.weight), 4):
-            a, b = factors[start[i] + block :], factors[start[i + 1] + block :]
-            c, d = factors[start[i + 2] + block :], factors[start[i + 3] + block :]
-            m0, m1, m2, m3 = terms[0, i], terms[0, i + 1], terms[0, i + 2], terms[0, i + 3]
-            t0, t1, t2, t3 = terms[1, i], terms[1, i + 1], terms[1, i + 2], terms[1, i + 3]
+            a = factors[start[i] + block :]
+            b = factors[start[i + 1] + block :]
+            c = factors[start[i + 2] + block :]
+            d = factors[start[i + 3] + block :]
+            m0 = terms[0, i]
+            m1 = terms[0, i + 1]
+            m2 = terms[0, i + 2]
+            m3 = terms[0, i + 3]
+            t0 = terms[1, i]
+            t1 = terms[1, i + 1]
+            t2 = terms[1, i + 2]
+            t3 = terms[1, i + 3]
             for lane in range(len(margin)):
-                w, x, y, z = a[lane], b[lane], c[lane], d[lane]
+                w = a[lane]
+                x = b[lane]
+                y = c[lane]
+                z = d[lane]
                 margin[lane] += m0 * w + m1 * x + m2 * y + m3 * z
                 total[lane] += t0 * w + t1 * x + t2 * y + t3 * z
         for lane in range(LANES):
-            served, audible = served + (margin[lane] >= 1), audible + (total[lane] >= 1)
+            served = served + (margin[lane] >= 1)
+            audible = audible + (total[lane] >= 1)
             row.failed[np.uint64(waiting)] = block + lane
             waiting += (margin[lane] < 1) & (total[lane] >= 1)
         while waiting >= (RETRIES if block + LANES < last else 1):
@@ -134,18 +168,26 @@ def count(row: Row, windows: int, guard: float, factors: Array, first: int, last
 @kernel(allocates=False, fast=True)
 def _retry(row: Row, windows: int, guard: float, factors: Array, locations: Array) -> int:
     """How many of these locations some other window serves."""
-    lanes, against, sums = len(locations), row.totals[0], row.sums
+    lanes = len(locations)
+    against = row.totals[0]
+    sums = row.sums
     for lane in range(lanes):
-        against[lane], row.totals[1, lane] = 1, 0
+        against[lane] = 1
+        row.totals[1, lane] = 0
     for i in range(len(row.weight)):
-        stream, harm, phase = factors[row.start[i] :], row.links[1, i], row.phase[i]
-        both, drawn = row.links[0, i] + harm, row.totals[2]
+        stream = factors[row.start[i] :]
+        harm = row.links[1, i]
+        phase = row.phase[i]
+        both = row.links[0, i] + harm
+        drawn = row.totals[2]
         for lane in range(lanes):
             drawn[lane] = stream[locations[lane]]
         for lane in range(lanes):
             against[lane] += harm * drawn[lane]
         for k in range(3 if i < row.spans[windows - 1, 3] else 0):
-            before, after, scale = sums[k, i], sums[k, i + 1], both * (1.0, phase, phase * phase)[k]
+            before = sums[k, i]
+            after = sums[k, i + 1]
+            scale = both * (1.0, phase, phase * phase)[k]
             for lane in range(lanes):
                 after[lane] = before[lane] + scale * drawn[lane]
     for j in range(windows):
@@ -159,10 +201,28 @@ def _retry(row: Row, windows: int, guard: float, factors: Array, locations: Arra
 @kernel(allocates=False, inline=True, fast=True)
 def _credit(row: Row, j: int, guard: float, lanes: int) -> None:
     """Keep the larger of `totals[1]` and window j's weighted sum. The weight is quadratic, so three sums give it."""
-    a, b, c, d = row.spans[j, 0], row.spans[j, 1], row.spans[j, 2], row.spans[j, 3]
-    u, v, s0, s1, s2 = 1 - row.phase[j], 1 + row.phase[j] + guard, row.sums[0], row.sums[1], row.sums[2]
-    a0, b0, c0, d0, a1, b1, c1, d1 = s0[a], s0[b], s0[c], s0[d], s1[a], s1[b], s1[c], s1[d]
-    a2, b2, c2, d2, best = s2[a], s2[b], s2[c], s2[d], row.totals[1]
+    a = row.spans[j, 0]
+    b = row.spans[j, 1]
+    c = row.spans[j, 2]
+    d = row.spans[j, 3]
+    u = 1 - row.phase[j]
+    v = 1 + row.phase[j] + guard
+    s0 = row.sums[0]
+    s1 = row.sums[1]
+    s2 = row.sums[2]
+    a0 = s0[a]
+    b0 = s0[b]
+    c0 = s0[c]
+    d0 = s0[d]
+    a1 = s1[a]
+    b1 = s1[b]
+    c1 = s1[c]
+    d1 = s1[d]
+    a2 = s2[a]
+    b2 = s2[b]
+    c2 = s2[c]
+    d2 = s2[d]
+    best = row.totals[1]
     for i in range(lanes):
         early = u * u * (b0[i] - a0[i]) + 2 * u * (b1[i] - a1[i]) + (b2[i] - a2[i])
         late = v * v * (d0[i] - c0[i]) - 2 * v * (d1[i] - c1[i]) + (d2[i] - c2[i])

@@ -12,7 +12,8 @@ from .locations import Arrivals, LocationEvaluator, decided, in_blocks
 from .receiver import Receiver
 from .scenarios import MIX_1, MIX_2, STRIDE, Errors
 
-STAGES, LARGE_STAGES = 5, 8  # LANES locations, then twice as many, and so on
+STAGES = 5  # LANES locations, then twice as many, and so on
+LARGE_STAGES = 8
 LARGE = 0.002  # the share of the people from which a testpoint gets the further stages
 STEP = 32  # testpoints in a block; fixed, so that sums are added in the same order on any machine
 DRAWS_AT_ONCE = 200_000  # links times scenarios in a block, so that an interrupt is soon seen
@@ -25,26 +26,35 @@ def simulate(
 
     A scenario's share is the evaluator's `probability`, plus the change that it makes on the same locations.
     """
-    instance, receiver, table, on = air.instance, air.receiver, errors.table(), np.flatnonzero(air.power_w)
-    people, lost = np.zeros(scenarios), np.zeros(scenarios, bool)
+    instance = air.instance
+    receiver = air.receiver
+    table = errors.table()
+    on = np.flatnonzero(air.power_w)
+    people = np.zeros(scenarios)
+    lost = np.zeros(scenarios, bool)
     if not len(on):
         return people, lost
-    everyone, promised = np.arange(instance.n_testpoints), probability >= receiver.locations
+    everyone = np.arange(instance.n_testpoints)
+    promised = probability >= receiver.locations
     # The extreme errors settle many testpoints. Other networks keep their medians.
-    least, most = max(table[0], 1e-9), max(table[-1], 1e-9)
+    least = max(table[0], 1e-9)
+    most = max(table[-1], 1e-9)
     scale = np.where(promised, min(least / most, least), max(most / least, most))
     extreme = np.hstack(in_blocks(lambda t: air.survey(t, draws.EVALUATOR, 0, 2048, scale[t])[0], everyone, 8 * STEP))
     unsettled = np.where(promised, extreme < receiver.locations + 0.005, extreme > receiver.locations - 0.005)
     people += instance.population[promised & ~unsettled].sum()
-    keys, factors = errors.keys(seed, instance.n_testpoints, on), air.factors(draws.EVALUATOR)
+    keys = errors.keys(seed, instance.n_testpoints, on)
+    factors = air.factors(draws.EVALUATOR)
     stages = np.where(instance.population > LARGE * instance.population.sum(), LARGE_STAGES, STAGES)
     step = max(16, DRAWS_AT_ONCE // air.width)
     for first in range(0, scenarios, step):
 
         def simulate_block(block: Array, first: int = first) -> Array:
-            links, covered = air.arrivals(block), np.zeros((len(block), min(step, scenarios - first)), bool)
+            links = air.arrivals(block)
+            covered = np.zeros((len(block), min(step, scenarios - first)), bool)
             key = keys[block[:, None], np.searchsorted(on, links.station)] + np.array([first], np.uint64) * STRIDE
-            row, plain = make_row(air.width), np.zeros(LARGE_STAGES)
+            row = make_row(air.width)
+            plain = np.zeros(LARGE_STAGES)
             _simulate(links, key, table, receiver, factors, row, probability[block], stages[block], plain, covered)
             return np.array([instance.population[block] @ covered, (~covered[promised[block]]).any(axis=0)])
 
@@ -56,10 +66,20 @@ def simulate(
 
 @kernel(entry=True, allocates=False)
 def _simulate(
-    links: Arrivals, key: Array, table: Array, receiver: Receiver, factors: Array, row: Row, probability: Array,
-    stages: Array, plain: Array, covered: Array,
-) -> None:  # fmt: skip
-    own, guard = links.delay.shape[1], receiver.guard_us / receiver.symbol_us
+    links: Arrivals,
+    key: Array,
+    table: Array,
+    receiver: Receiver,
+    factors: Array,
+    row: Row,
+    probability: Array,
+    stages: Array,
+    plain: Array,
+    covered: Array,
+) -> None:
+    """Write whether each testpoint is covered in each scenario, drawing locations until that is clear."""
+    own = links.delay.shape[1]
+    guard = receiver.guard_us / receiver.symbol_us
     for t in range(len(probability)):
         prepare(row, links.signal[t], links.harm[t], links.delay[t], receiver)
         for scenario in range(-1, covered.shape[1]):  # first as predicted
@@ -71,7 +91,9 @@ def _simulate(
                     z = (z ^ (z >> np.uint64(27))) * MIX_2
                     factor = table[z >> np.uint64(48)]
                 set_link(row, i, factor * links.signal[t, i], factor * links.harm[t, i])
-            served, drawn, share = 0, ZERO, 0.0
+            served = 0
+            drawn = ZERO
+            share = 0.0
             for stage in range(stages[t]):
                 served += count(row, own, guard, factors, drawn, LANES << stage)[0]
                 drawn = LANES << stage

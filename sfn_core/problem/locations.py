@@ -47,10 +47,12 @@ class LocationEvaluator:
 
     def arrivals(self, testpoints: Array) -> Arrivals:
         """Sorted by arrival."""
-        instance, on = self.instance, np.flatnonzero(self.power_w)
+        instance = self.instance
+        on = np.flatnonzero(self.power_w)
         delay = instance.delay_us[np.ix_(testpoints, on)] + (0 if self.offset_us is None else self.offset_us[on])
         order = np.argsort(delay, axis=1, kind="stable")
-        station, foreign = on[order], instance.foreign_w[testpoints] / self.receiver.need
+        station = on[order]
+        foreign = instance.foreign_w[testpoints] / self.receiver.need
         signal = instance.gain[testpoints[:, None], station] * self.power_w[station] / self.receiver.need
         excess = (
             1 if instance.interference_excess is None else instance.interference_excess[testpoints[:, None], station]
@@ -65,7 +67,8 @@ class LocationEvaluator:
 
     def survey(self, testpoints: Array, seed: int, least: int, most: int, scale: Array | None = None) -> Array:
         """Rows of share served, share audible, likeliest server and median SIR. `scale` multiplies useful signals."""
-        links, found = self.arrivals(testpoints), np.zeros((4, len(testpoints)))
+        links = self.arrivals(testpoints)
+        found = np.zeros((4, len(testpoints)))
         if scale is not None:
             links.signal[:] *= scale[:, None]
         _survey(links, self.receiver, self.factors(seed), make_row(self.width), least, most, found)
@@ -78,7 +81,8 @@ class LocationEvaluator:
         least = 4096 if self.width <= 40 else 2048 if self.width <= 100 else 1024
         most = draws.MOST if self.width <= 100 else draws.MOST // 4
         self.factors(draws.EVALUATOR)
-        everyone, step = np.arange(self.instance.n_testpoints), max(16, 10_000 // self.width)
+        everyone = np.arange(self.instance.n_testpoints)
+        step = max(16, 10_000 // self.width)
         return np.hstack(in_blocks(lambda block: self.survey(block, draws.EVALUATOR, least, most), everyone, step))
 
 
@@ -99,21 +103,30 @@ def decided(share: float, drawn: int, locations: float) -> bool:
 
 @kernel(entry=True, allocates=False)
 def _survey(links: Arrivals, receiver: Receiver, factors: Array, row: Row, least: int, most: int, out: Array) -> None:
-    own, guard = links.delay.shape[1], receiver.guard_us / receiver.symbol_us
+    """`LocationEvaluator.survey`, compiled. A testpoint gets more locations while its share is in doubt."""
+    own = links.delay.shape[1]
+    guard = receiver.guard_us / receiver.symbol_us
     for t in range(len(links.signal)):
         best, ratio = prepare(row, links.signal[t], links.harm[t], links.delay[t], receiver)
-        total, windows = 0.0, windows_worth_trying(row, own, best, receiver.sigma)
+        total = 0.0
+        windows = windows_worth_trying(row, own, best, receiver.sigma)
         for i in range(links.signal.shape[1]):
             set_link(row, i, links.signal[t, i], links.harm[t, i])
             total += links.signal[t, i]
-        served, audible, drawn = np.int64(ratio >= 1), np.int64(total >= 1), 1
+        served = np.int64(ratio >= 1)
+        audible = np.int64(total >= 1)
+        drawn = 1
         if receiver.sigma > 0:
             served = audible = drawn = ZERO
         while receiver.sigma > 0 and drawn < most:
             more = count(row, windows, guard, factors, drawn, max(2 * drawn, FIRST))
-            served, audible, drawn = served + more[0], audible + more[1], max(2 * drawn, FIRST)
+            served = served + more[0]
+            audible = audible + more[1]
+            drawn = max(2 * drawn, FIRST)
             share = served / drawn
             if decided(share, drawn, receiver.locations) and drawn >= 8 * least * min(share * (1 - share), 0.125):
                 break
-        out[0, t], out[1, t] = served / drawn, audible / drawn
-        out[2, t], out[3, t] = links.station[t, best] if total > 0 else -1, ratio
+        out[0, t] = served / drawn
+        out[1, t] = audible / drawn
+        out[2, t] = links.station[t, best] if total > 0 else -1
+        out[3, t] = ratio

@@ -22,19 +22,33 @@ MAX_SCENARIOS = 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class Protection:
-    """What became of a plan in each scenario. Receivers may change server."""
+    """What became of a plan in each scenario. Receivers may change server.
+
+    Parameters
+    ----------
+    errors : UniformErrors, LogNormalErrors or HistogramErrors
+        The distribution that the scenarios were drawn from.
+    coverage : array of shape (scenarios,)
+        The share of the people covered in each scenario.
+    held : bool array of shape (scenarios,)
+        Whether the coverage target was still met.
+    intact : bool array of shape (scenarios,)
+        Whether every testpoint that the plan promised was still covered.
+    """
 
     errors: Errors
     coverage: Array
-    held: Array  # the coverage target was still met
-    intact: Array  # no promised testpoint was lost
+    held: Array
+    intact: Array
 
     @property
     def share(self) -> float:
+        """The share of scenarios in which the coverage target held."""
         return float(self.held.mean())
 
     @property
     def strict_share(self) -> float:
+        """The share of scenarios in which no promised testpoint was lost."""
         return float(self.intact.mean())
 
     @property
@@ -43,7 +57,18 @@ class Protection:
         return self.lower_limit(0.975), 1 - _lower_limit(int((~self.held).sum()), len(self.held), 0.975)
 
     def lower_limit(self, confidence: float = 0.95) -> float:
-        """The true share is at least this, with that confidence."""
+        """A one-sided confidence limit on the true share, by Clopper and Pearson.
+
+        Parameters
+        ----------
+        confidence : float, default 0.95
+            How sure the limit must be, from 0 to 1.
+
+        Returns
+        -------
+        float
+            The true share is at least this.
+        """
         return _lower_limit(int(self.held.sum()), len(self.held), checks.share("confidence", confidence))
 
     def __repr__(self) -> str:
@@ -63,13 +88,45 @@ def _lower_limit(successes: int, trials: int, confidence: float) -> float:
 
 
 def protection(
-    instance: Instance, power_w: Any, uncertainty: CoverageModel | None = None, *,
-    coverage: float | None = None, errors: Errors | None = None, scenarios: int = 1000, seed: int = 0,
-) -> Protection:  # fmt: skip
-    """Evaluate a plan on `scenarios` draws of `errors` (uniform ±20% per link by default).
+    instance: Instance,
+    power_w: Any,
+    uncertainty: CoverageModel | None = None,
+    *,
+    coverage: float | None = None,
+    errors: Errors | None = None,
+    scenarios: int = 1000,
+    seed: int = 0,
+) -> Protection:
+    """Estimate how often a plan still meets its target when the predictions are wrong.
 
-    `uncertainty` only says what the plan promised, for the strict share: the testpoints covered under it.
-    A `Reception` is the evaluator in each scenario too, and the errors move each link's median.
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    power_w : array of shape (n_stations,)
+        Each station's effective radiated power (ERP), in watts.
+    uncertainty : CoverageModel, optional
+        What the plan promised, for the strict share: the testpoints that it covers under this model. A `Reception`
+        also decides coverage in each scenario.
+    coverage : float, optional
+        The share of the people to cover, from 0 to 1. By default the instance's own target, or 0.95.
+    errors : UniformErrors, LogNormalErrors or HistogramErrors, optional
+        The distribution of the prediction errors. By default each link is off by up to ±20%, uniformly.
+    scenarios : int, default 1000
+        How many random scenarios of errors to draw.
+    seed : int, default 0
+        The seed of the random numbers.
+
+    Returns
+    -------
+    Protection
+        The share of scenarios in which the target holds, with its confidence interval.
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> sfn.protection(sfn.load_instance("tiny"), [20, 0, 20], coverage=0.7).share
+    0.484
     """
     power = checks.array("power_w", power_w, (check_instance(instance).n_stations,), "(station,)")
     errors = drawing.checked(errors)
@@ -77,6 +134,7 @@ def protection(
     needed = instance.people_needed(
         instance.coverage_target if coverage is None else checks.share("coverage", coverage)
     )
-    promise, seed = evaluate(instance, power, uncertainty), checks.whole("seed", seed)
+    promise = evaluate(instance, power, uncertainty)
+    seed = checks.whole("seed", seed)
     total, lost = checked(uncertainty).simulate(instance, power, promise, errors, seed, scenarios)
     return Protection(errors, total / instance.population.sum(), total >= needed, ~lost)

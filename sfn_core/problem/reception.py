@@ -29,14 +29,33 @@ INTERFERING_SIGMAS = 0.8
 
 @dataclass(frozen=True)
 class Reception(CoverageModel):
-    """A testpoint is covered if a share `locations` of it is served. It goes where an uncertainty set goes.
+    """Coverage as broadcasters compute it: a testpoint is covered if enough of its locations are served.
 
-    What is None comes from the instance's mode and link budget; `on(instance)` shows the values taken.
+    Signals vary between locations, and an echo outside the guard interval is partly useful. A `Reception` goes
+    wherever an uncertainty set goes. What is left as None comes from the instance's mode and link budget, and `on`
+    shows the values taken.
 
-    sigma_db: the spread of each link's power between locations.
-    symbol_us: the useful symbol time, Tu.
-    equaliser_us: the longest spread of echoes that the receiver handles, Tp; or name the `pilot`, like "PP4".
-    noise_margin_db: the location margin that the instance's noise already holds, which is taken out again.
+    Parameters
+    ----------
+    locations : float, optional
+        The share of a testpoint's locations that must be served. By default the link budget's, or 0.95.
+    sigma_db : float, default 5.5
+        The standard deviation of each link's power between locations, in dB.
+    symbol_us : float, optional
+        The useful symbol time Tu, in microseconds.
+    equaliser_us : float, optional
+        The longest spread of echoes that the receiver handles, Tp, in microseconds.
+    noise_margin_db : float, optional
+        The location margin that the instance's noise already holds, in dB. It is taken out, so that it is not counted
+        twice.
+    pilot : str, optional
+        In place of `equaliser_us`: DVB-T2's pilot pattern, such as "PP4".
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> sfn.Reception().on(sfn.load_instance("toy")).equaliser_us
+    266.0
     """
 
     locations: float | None = None
@@ -59,7 +78,22 @@ class Reception(CoverageModel):
             object.__setattr__(self, "pilot", checks.choice("pilot", str(self.pilot).upper(), pilots.SPACING))
 
     def evaluate(self, instance: Instance, power_w: Array, offset_us: Array) -> Evaluation:
-        """The margin is what a lone signal with the same probability would have to spare."""
+        """Count each testpoint's served locations, on fixed draws that no search sees.
+
+        Parameters
+        ----------
+        instance : Instance
+            The network.
+        power_w : array of shape (n_stations,)
+            Each station's effective radiated power (ERP), in watts.
+        offset_us : array of shape (n_stations,)
+            A static delay to add at each station, in microseconds.
+
+        Returns
+        -------
+        Evaluation
+            Its margin is what a lone signal with the same probability would have to spare.
+        """
         receiver = self.receiver(instance)
         served, audible, server, ratio = LocationEvaluator(instance, power_w, receiver, offset_us).survey_all()
         margin_db = decibels(ratio)
@@ -77,7 +111,28 @@ class Reception(CoverageModel):
     def simulate(
         self, instance: Instance, power_w: Array, promise: Evaluation, errors: Errors, seed: int, scenarios: int
     ) -> tuple[Array, Array]:
-        """The errors move each link's median, and the locations are counted again."""
+        """The errors move each link's median, and the locations are counted again.
+
+        Parameters
+        ----------
+        instance : Instance
+            The network.
+        power_w : array of shape (n_stations,)
+            Each station's effective radiated power (ERP), in watts.
+        promise : Evaluation
+            What the plan covers as predicted.
+        errors : UniformErrors, LogNormalErrors or HistogramErrors
+            The distribution of the prediction errors.
+        seed : int
+            The seed of the random numbers.
+        scenarios : int
+            How many random scenarios of errors to draw.
+
+        Returns
+        -------
+        tuple of arrays
+            As in `CoverageModel.simulate`.
+        """
         evaluator = LocationEvaluator(instance, power_w, self.receiver(instance))
         return location_risk.simulate(evaluator, promise.probability, errors, seed, scenarios)
 
@@ -94,11 +149,25 @@ class Reception(CoverageModel):
         return replace(self, equaliser_us=0.0, pilot=None), 2 * self.receiver(instance).edge_us
 
     def on(self, instance: Instance) -> Reception:
-        """The same, with every value filled in."""
-        mode, guard_us = str(instance.metadata.get("mode", "")), instance.guard_interval_us
+        """Fill in every value that was left to the instance.
+
+        Parameters
+        ----------
+        instance : Instance
+            The network.
+
+        Returns
+        -------
+        Reception
+            The same model, with no value left open.
+        """
+        mode = str(instance.metadata.get("mode", ""))
+        guard_us = instance.guard_interval_us
         built_for = instance.metadata.get("budget", {}).get("locations", 0.95)
         symbol_us = self.symbol_us or pilots.symbol_us(mode)
-        margin_db, pilot, equaliser_us = self.noise_margin_db, self.pilot, self.equaliser_us
+        margin_db = self.noise_margin_db
+        pilot = self.pilot
+        equaliser_us = self.equaliser_us
         if margin_db is None and {"budget", "recipe"} & set(instance.metadata):
             margin_db = NormalDist().inv_cdf(built_for) * LOCATION_SPREAD_DB
         if pilots.is_dab(mode) and pilot:
@@ -121,14 +190,30 @@ class Reception(CoverageModel):
         if missing := [name for name, value in needed.items() if value is None]:
             raise InputError(f"The instance does not say, so Reception needs {' and '.join(missing)}.")
         return replace(
-            self, locations=self.locations or built_for, symbol_us=symbol_us, equaliser_us=equaliser_us,
-            noise_margin_db=margin_db, pilot=pilot,
-        )  # fmt: skip
+            self,
+            locations=self.locations or built_for,
+            symbol_us=symbol_us,
+            equaliser_us=equaliser_us,
+            noise_margin_db=margin_db,
+            pilot=pilot,
+        )
 
     def receiver(self, instance: Instance) -> Receiver:
-        """The numbers for this instance; its `weight(lag_us)` is the useful share of an echo."""
+        """The model's numbers for one instance, as the kernels read them.
+
+        Parameters
+        ----------
+        instance : Instance
+            The network.
+
+        Returns
+        -------
+        Receiver
+            Its `weight(lag_us)` is the useful share of an echo.
+        """
         full: Any = self.on(instance)
-        guard_us, noise = instance.guard_interval_us, instance.noise * 10 ** (-full.noise_margin_db / 10)
+        guard_us = instance.guard_interval_us
+        noise = instance.noise * 10 ** (-full.noise_margin_db / 10)
         edge_us = min(max(full.equaliser_us - guard_us, 0.0) / 2, full.symbol_us)
         sigma = self.sigma_db * float(np.log(10)) / 10
         return Receiver(full.locations, sigma, guard_us, edge_us, full.symbol_us, instance.sir_threshold * noise)

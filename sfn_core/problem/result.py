@@ -35,20 +35,49 @@ class Result:
     """A plan, what the evaluator says of it, and how it was found.
 
     If `status` is "infeasible" or "not_found", the plan is the one with the most coverage found.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    uncertainty : CoverageModel
+        The coverage model that the plan was made for, with its defaults filled in.
+    power_w : array of shape (n_stations,)
+        Each station's effective radiated power (ERP), in watts.
+    status : {"optimal", "feasible", "infeasible", "not_found"}
+        Whether the plan meets the goal, and whether it is proved that none is better or that none can meet it.
+    lower_bound_w : float
+        No plan that meets the target radiates fewer watts. Under a budget, none that covers as many people does.
+    coverage_bound : float
+        Under a budget, no plan covers a greater share of the people. Otherwise 1.
+    settings : dict
+        The arguments of the run.
+    history : pandas.DataFrame
+        A row for each better plan or bound.
+    statistics : dict
+        The method's own record.
+    versions : dict, optional
+        Those of Python and of the packages that can change a result.
+    objective : Energy or array of shape (n_stations, n_levels), optional
+        What was minimised in place of radiated power.
+    cost_bound : float, optional
+        The lower bound under that objective. Read it as `objective_bound`.
+    delay_offset_us : array of shape (n_stations,), optional
+        A static delay to add at each station, in microseconds. By default none.
     """
 
     instance: Instance
     uncertainty: CoverageModel
     power_w: Array
     status: str
-    lower_bound_w: float  # no plan that meets the target uses less; under a budget, none that covers as many
-    coverage_bound: float  # under a budget, no plan covers a greater share; otherwise 1
+    lower_bound_w: float
+    coverage_bound: float
     settings: dict[str, Any]
-    history: pd.DataFrame  # a row for each better plan or bound
+    history: pd.DataFrame
     statistics: dict[str, Any]
     versions: dict[str, str] = field(default_factory=netcdf.versions)
-    objective: Any = None  # an `Energy`, a table of costs, or None for radiated power
-    cost_bound: float = math.nan  # read it as `objective_bound`
+    objective: Any = None
+    cost_bound: float = math.nan
     delay_offset_us: Array = None  # type: ignore[assignment]  # added to the instance's delays; zeros by default
 
     def __post_init__(self) -> None:
@@ -59,8 +88,26 @@ class Result:
     def of(
         cls, incumbent: Incumbent, settings: dict[str, Any], statistics: dict[str, Any], floor_w: float = 0.0
     ) -> Result:
-        """The result that a run's incumbent stands for. Under another objective, `floor_w` is the bound on ERP."""
-        instance, history = incumbent.instance, pd.DataFrame(incumbent.history, columns=list(HISTORY))
+        """The result that a finished run stands for.
+
+        Parameters
+        ----------
+        incumbent : Incumbent
+            The run's best plan and bound.
+        settings : dict
+            The arguments of the run.
+        statistics : dict
+            The method's own record.
+        floor_w : float, default 0.0
+            Under another objective than radiated power, the lower bound on ERP in watts.
+
+        Returns
+        -------
+        Result
+            The result.
+        """
+        instance = incumbent.instance
+        history = pd.DataFrame(incumbent.history, columns=list(HISTORY))
         if incumbent.goal.table is None:
             floor_w = incumbent.lower_bound_w
         else:
@@ -68,12 +115,19 @@ class Result:
             history = history.assign(total_power_w=incumbent.radiated_w, lower_bound_w=floor_w)
         names = ("optimal", "feasible") if incumbent.feasible else ("infeasible", "not_found")
         return cls(
-            instance, incumbent.uncertainty, instance.power_of(incumbent.levels), names[not incumbent.proved],
-            floor_w, min(1.0, incumbent.upper_bound_people / float(instance.population.sum())),
-            settings, history, {**statistics, "elapsed_s": incumbent.clock.elapsed_s},
-            objective=incumbent.goal.objective, cost_bound=incumbent.lower_bound_w,
+            instance,
+            incumbent.uncertainty,
+            instance.power_of(incumbent.levels),
+            names[not incumbent.proved],
+            floor_w,
+            min(1.0, incumbent.upper_bound_people / float(instance.population.sum())),
+            settings,
+            history,
+            {**statistics, "elapsed_s": incumbent.clock.elapsed_s},
+            objective=incumbent.goal.objective,
+            cost_bound=incumbent.lower_bound_w,
             delay_offset_us=incumbent.offsets_us,
-        )  # fmt: skip
+        )
 
     @classmethod
     def from_plan(
@@ -88,7 +142,39 @@ class Result:
         budget: float | None = None,
         delay_offset_us: Any = None,
     ) -> Result:
-        """Evaluate a plan that was made elsewhere, so that it can be compared, mapped, saved and exported."""
+        """Evaluate a plan that was made elsewhere, so that it can be compared, mapped, saved and exported.
+
+        Parameters
+        ----------
+        instance : Instance
+            The network.
+        power_w : array of shape (n_stations,)
+            Each station's effective radiated power (ERP), in watts.
+        uncertainty : CoverageModel, optional
+            When a testpoint counts as covered: an uncertainty set such as `Multiband()`, or a `Reception`. By default
+            `Nominal()`, which trusts the prediction.
+        coverage : float, optional
+            The share of the people to cover, from 0 to 1. By default the instance's own target, or 0.95.
+        power_budget_w : float, optional
+            In place of `coverage`: cover the most people with at most this total ERP, in watts.
+        objective : Energy or array of shape (n_stations, n_levels), optional
+            What to minimise in place of radiated power: mains power, or the cost of each station's levels.
+        budget : float, optional
+            Like `power_budget_w`, in the objective's unit.
+        delay_offset_us : array of shape (n_stations,), optional
+            A static delay to add at each station, in microseconds. By default none.
+
+        Returns
+        -------
+        Result
+            Its status is "feasible" if the plan meets the goal, and else "not_found". No bound is proved.
+
+        Examples
+        --------
+        >>> import sfn_core as sfn
+        >>> sfn.Result.from_plan(sfn.load_instance("tiny"), [30, 0, 20], coverage=0.7)
+        <Result for 'tiny': feasible, 50 W, 70.00% covered>
+        """
         check_instance(instance)
         goal = Goal.of(instance, coverage, power_budget_w, objective, budget)
         power = checks.array("power_w", power_w, (instance.n_stations,), "(station,)")
@@ -160,14 +246,17 @@ class Result:
 
     @property
     def total_power_w(self) -> float:
+        """The total ERP, in watts."""
         return float(self.power_w.sum())
 
     @property
     def feasible(self) -> bool:
+        """Whether the plan meets its goal."""
         return self.status in ("optimal", "feasible")
 
     @property
     def seed(self) -> int:
+        """The seed of the run."""
         return int(self.settings["seed"])
 
     @property
@@ -182,7 +271,22 @@ class Result:
         return 1 - self.objective_bound / self.objective_value
 
     def protection(self, errors: Errors | None = None, scenarios: int = 1000, seed: int = 0) -> Protection:
-        """How often the plan keeps its target (under a budget, its own coverage) in random scenarios."""
+        """How often the plan keeps its target (under a budget, its own coverage) in random scenarios.
+
+        Parameters
+        ----------
+        errors : UniformErrors, LogNormalErrors or HistogramErrors, optional
+            The distribution of the prediction errors. By default each link is off by up to ±20%, uniformly.
+        scenarios : int, default 1000
+            How many random scenarios of errors to draw.
+        seed : int, default 0
+            The seed of the random numbers.
+
+        Returns
+        -------
+        Protection
+            The share of scenarios in which the target holds, with its confidence interval.
+        """
         target = self.coverage if self.settings["coverage"] is None else self.settings["coverage"]
         return protection(
             self.tuned_instance,
@@ -204,7 +308,13 @@ class Result:
         return self.evaluation.to_xarray().assign({**plan, **steps})
 
     def save(self, path: PathLike) -> None:
-        """Write versioned netCDF, atomically. The file holds the instance too."""
+        """Write versioned netCDF, atomically. The file holds the instance too.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file.
+        """
         own = self.to_xarray().assign(lower_bound_w=self.lower_bound_w, coverage_bound=self.coverage_bound)
         metadata = {name: getattr(self, name) for name in ("status", "settings", "statistics", "versions")}
         metadata |= {"instance": self.instance.metadata, "uncertainty": self.uncertainty.to_dict()}
@@ -218,7 +328,8 @@ class Result:
     def summary(self) -> dict[str, str]:
         """The main facts, as text."""
         noun, unit = objective_words(self.objective)
-        target, budget = self.settings["coverage"], self.settings.get("budget") or self.settings["power_budget_w"] or 0
+        target = self.settings["coverage"]
+        budget = self.settings.get("budget") or self.settings["power_budget_w"] or 0
         rows = {
             "Goal": (
                 f"most coverage within {amount(budget, unit)}"
@@ -262,7 +373,18 @@ def as_result(plan: Any) -> Result:
 
 
 def load_result(path: PathLike) -> Result:
-    """A result that `Result.save` wrote."""
+    """Open a result that `Result.save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file.
+
+    Returns
+    -------
+    Result
+        The result, with its instance.
+    """
     with netcdf.reading(path, ("result",), check_dataset_size) as (data, metadata):
         # Format 1 has no costs and no offsets, which then take their defaults.
         more: dict[str, Any] = {"delay_offset_us": data["delay_offset_us"].values} if "delay_offset_us" in data else {}
@@ -272,8 +394,14 @@ def load_result(path: PathLike) -> Result:
         steps = [name for name in (*HISTORY, *COST_HISTORY) if name in HISTORY or f"history_{name}" in data]
         return Result(
             Instance.from_dataset(data.drop_vars(metadata["own_variables"]), metadata["instance"]),
-            from_dict(metadata["uncertainty"]), data["power_w"].values, metadata["status"],
-            float(data["lower_bound_w"]), float(data["coverage_bound"]), metadata["settings"],
+            from_dict(metadata["uncertainty"]),
+            data["power_w"].values,
+            metadata["status"],
+            float(data["lower_bound_w"]),
+            float(data["coverage_bound"]),
+            metadata["settings"],
             pd.DataFrame({name: data[f"history_{name}"].values for name in steps}),
-            metadata["statistics"], metadata["versions"], **more,
-        )  # fmt: skip
+            metadata["statistics"],
+            metadata["versions"],
+            **more,
+        )

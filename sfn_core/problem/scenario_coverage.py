@@ -22,7 +22,8 @@ def simulate(
     instance: Instance, power: Array, promised: Array, errors: Errors, seed: int, scenarios: int
 ) -> tuple[Array, Array]:
     """The people covered in each scenario, and whether a `promised` testpoint was lost."""
-    keys, table = errors.keys(seed, instance.n_testpoints, np.flatnonzero(power)), errors.table()
+    keys = errors.keys(seed, instance.n_testpoints, np.flatnonzero(power))
+    table = errors.table()
 
     def simulate_block(block: int, first: int, count: int) -> tuple[Array, Array]:
         rows = slice(block, None, BLOCKS)
@@ -30,47 +31,79 @@ def simulate(
         key = (
             np.ascontiguousarray(np.take_along_axis(keys[rows], order, axis=1)) + np.array([first], np.uint64) * STRIDE
         )
-        people, broken = np.zeros(count), np.zeros(count, bool)
+        people = np.zeros(count)
+        broken = np.zeros(count, bool)
         _simulate(
-            signal, against, delay, key, instance.population[rows].copy(), promised[rows].copy(), table,
-            instance.noise, instance.sir_threshold, instance.guard_interval_us, people, broken,
-        )  # fmt: skip
+            signal,
+            against,
+            delay,
+            key,
+            instance.population[rows].copy(),
+            promised[rows].copy(),
+            table,
+            instance.noise,
+            instance.sir_threshold,
+            instance.guard_interval_us,
+            people,
+            broken,
+        )
         return people, broken
 
-    total, lost = np.zeros(scenarios), np.zeros(scenarios, bool)
+    total = np.zeros(scenarios)
+    lost = np.zeros(scenarios, bool)
     step = max(1, DRAWS_AT_ONCE // max(keys.size, 1000) // LANES) * LANES
     with ThreadPoolExecutor(cores()) as workers:
         for first in range(0, scenarios, step):
             batch = partial(simulate_block, first=first, count=min(step, scenarios - first))
             people, broken = zip(*workers.map(batch, range(BLOCKS)), strict=True)
-            total[first : first + step], lost[first : first + step] = np.sum(people, axis=0), np.any(broken, axis=0)
+            total[first : first + step] = np.sum(people, axis=0)
+            lost[first : first + step] = np.any(broken, axis=0)
     return total, lost
 
 
 @kernel(entry=True)
 def _simulate(
-    signal: Array, against: Array, delay: Array, key: Array, population: Array, promised: Array, table: Array,
-    noise: float, delta: float, guard_us: float, people: Array, broken: Array,
-) -> None:  # fmt: skip
+    signal: Array,
+    against: Array,
+    delay: Array,
+    key: Array,
+    population: Array,
+    promised: Array,
+    table: Array,
+    noise: float,
+    delta: float,
+    guard_us: float,
+    people: Array,
+    broken: Array,
+) -> None:
     """Rows are in order of arrival. Testpoints that no draw can change are settled without drawing."""
-    n, least, most = signal.shape[1], table[0] * (1 - 1e-9), table[-1] * (1 + 1e-9)
-    before, harm, windows = np.zeros((n + 1, LANES)), np.zeros((n + 1, LANES)), np.empty((n, 2), np.int64)
-    nominal, nominal_harm, covered, always = np.zeros(n + 1), np.zeros(n + 1), np.empty(LANES, np.bool_), 0.0
+    n = signal.shape[1]
+    least = table[0] * (1 - 1e-9)
+    most = table[-1] * (1 + 1e-9)
+    before = np.zeros((n + 1, LANES))
+    harm = np.zeros((n + 1, LANES))
+    windows = np.empty((n, 2), np.int64)
+    nominal = np.zeros(n + 1)
+    nominal_harm = np.zeros(n + 1)
+    covered = np.empty(LANES, np.bool_)
+    always = 0.0
     for t in range(len(population)):
         for j in range(n):
-            nominal[j + 1], nominal_harm[j + 1] = nominal[j] + signal[t, j], nominal_harm[j] + against[t, j]
-        count, last, certain = 0, 0, False
+            nominal[j + 1] = nominal[j] + signal[t, j]
+            nominal_harm[j + 1] = nominal_harm[j] + against[t, j]
+        count = 0
+        last = 0
+        certain = False
         for first in range(n):
             previous = last
             while last < n and delay[t, last] - delay[t, first] <= guard_us:
                 last += 1
-            inside, outside = (
-                nominal[last] - nominal[first],
-                nominal_harm[n] - (nominal_harm[last] - nominal_harm[first]),
-            )
+            inside = nominal[last] - nominal[first]
+            outside = nominal_harm[n] - (nominal_harm[last] - nominal_harm[first])
             certain = certain or least * inside >= delta * (noise + most * outside)
             if last > previous and most * inside >= delta * (noise + least * outside):
-                windows[count, 0], windows[count, 1] = first, last
+                windows[count, 0] = first
+                windows[count, 1] = last
                 count += 1
         if certain:
             always += population[t]
@@ -78,19 +111,28 @@ def _simulate(
         for start in range(0, len(people) if count or promised[t] else 0, LANES):
             lanes = min(LANES, len(people) - start)
             for j in range(n):
-                strength, threat, stream = signal[t, j], against[t, j], key[t, j]
-                earlier, later, harm_earlier, harm_later = before[j], before[j + 1], harm[j], harm[j + 1]
+                strength = signal[t, j]
+                threat = against[t, j]
+                stream = key[t, j]
+                earlier = before[j]
+                later = before[j + 1]
+                harm_earlier = harm[j]
+                harm_later = harm[j + 1]
                 for i in range(lanes):
                     z = stream + np.uint64(start + i + 1) * STRIDE
                     z = (z ^ (z >> np.uint64(30))) * MIX_1
                     z = (z ^ (z >> np.uint64(27))) * MIX_2
                     factor = table[z >> np.uint64(48)]
-                    later[i], harm_later[i] = earlier[i] + strength * factor, harm_earlier[i] + threat * factor
+                    later[i] = earlier[i] + strength * factor
+                    harm_later[i] = harm_earlier[i] + threat * factor
             for i in range(lanes):
                 covered[i] = False
             for w in range(count):
-                opens, closes, total = before[windows[w, 0]], before[windows[w, 1]], harm[n]
-                harm_opens, harm_closes = harm[windows[w, 0]], harm[windows[w, 1]]
+                opens = before[windows[w, 0]]
+                closes = before[windows[w, 1]]
+                total = harm[n]
+                harm_opens = harm[windows[w, 0]]
+                harm_closes = harm[windows[w, 1]]
                 for i in range(lanes):
                     covered[i] |= closes[i] - opens[i] >= delta * (noise + total[i] - (harm_closes[i] - harm_opens[i]))
             for i in range(lanes):

@@ -17,7 +17,9 @@ from ..support.checks import Array
 from ..support.errors import InputError
 
 QUANTILES = (np.arange(65_536) + 0.5) / 65_536
-STRIDE, MIX_1, MIX_2 = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+STRIDE = np.uint64(0x9E3779B97F4A7C15)
+MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
+MIX_2 = np.uint64(0x94D049BB133111EB)
 
 
 def scramble(z: Array) -> Array:
@@ -29,7 +31,13 @@ def scramble(z: Array) -> Array:
 
 @dataclass(frozen=True)
 class Errors:
-    """Each link errs on its own, or with `per="station"` all links of a station err alike."""
+    """Each link errs on its own, or with `per="station"` all links of a station err alike.
+
+    Parameters
+    ----------
+    per : {"link", "station"}, default "link"
+        Whether each link errs on its own, or all links of a station err alike.
+    """
 
     per: str = field(default="link", kw_only=True)
 
@@ -42,20 +50,60 @@ class Errors:
         raise NotImplementedError
 
     def keys(self, seed: int, n_testpoints: int, stations: Array) -> Array:
-        """The start of each link's stream, (testpoint, station)."""
+        """The start of each link's stream, (testpoint, station).
+
+        Parameters
+        ----------
+        seed : int
+            The seed of the random numbers.
+        n_testpoints : int
+            The number of testpoints.
+        stations : int array of shape (n,)
+            The numbers of the stations.
+
+        Returns
+        -------
+        array of shape (n_testpoints, n)
+            Unsigned 64-bit integers.
+        """
         testpoints = np.arange(n_testpoints, dtype=np.uint64) * np.uint64(self.per == "link")
         links = (testpoints[:, None] << np.uint64(20)) + stations.astype(np.uint64)
         return scramble(scramble(np.array([seed % 2**64], np.uint64) + STRIDE) + links * STRIDE)
 
     def factors(self, seed: int, scenario: int, n_testpoints: int, stations: Array) -> Array:
-        """One scenario's factors, (testpoint, station)."""
+        """One scenario's factors, (testpoint, station).
+
+        Parameters
+        ----------
+        seed : int
+            The seed of the random numbers.
+        scenario : int
+            The scenario's number, from 0.
+        n_testpoints : int
+            The number of testpoints.
+        stations : int array of shape (n,)
+            The numbers of the stations.
+
+        Returns
+        -------
+        array of shape (n_testpoints, n)
+            The factor on each link's gain.
+        """
         shift = np.array([scenario + 1], np.uint64) * STRIDE
         return self.table()[scramble(self.keys(seed, n_testpoints, stations) + shift) >> np.uint64(48)]
 
 
 @dataclass(frozen=True)
 class UniformErrors(Errors):
-    """Uniform within ±`deviation`."""
+    """Prediction errors that are uniform in linear power.
+
+    Parameters
+    ----------
+    deviation : float, default 0.2
+        The largest relative error: 0.2 is ±20%.
+    per : {"link", "station"}, default "link"
+        Whether each link errs on its own, or all links of a station err alike.
+    """
 
     deviation: float = 0.2
 
@@ -65,7 +113,15 @@ class UniformErrors(Errors):
 
 @dataclass(frozen=True)
 class LogNormalErrors(Errors):
-    """Normal in dB, cut at 4.3 standard deviations."""
+    """Prediction errors that are normal in dB, cut at 4.3 standard deviations.
+
+    Parameters
+    ----------
+    sigma_db : float, default 1.0
+        The standard deviation, in dB.
+    per : {"link", "station"}, default "link"
+        Whether each link errs on its own, or all links of a station err alike.
+    """
 
     sigma_db: float = 1.0
 
@@ -75,7 +131,17 @@ class LogNormalErrors(Errors):
 
 @dataclass(frozen=True)
 class HistogramErrors(Errors):
-    """Errors in dB (measured minus predicted): a sample, or bin centres with `weights`."""
+    """Prediction errors that follow a sample or a histogram.
+
+    Parameters
+    ----------
+    errors_db : sequence of float
+        Measured minus predicted fields, in dB: a sample, or the centres of bins.
+    weights : sequence of float, optional
+        Each bin's count. By default all are equal.
+    per : {"link", "station"}, default "link"
+        Whether each link errs on its own, or all links of a station err alike.
+    """
 
     errors_db: Sequence[float]
     weights: Sequence[float] | None = None

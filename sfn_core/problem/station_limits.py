@@ -25,7 +25,8 @@ def held_ladders(data: xr.Dataset, fixed: Any, on_air: Any, within_db: Any, toda
     names = data["station_name"].values
     limit_db = np.full(len(names), np.nan) if within_db is None else _limits(within_db, len(names))
     limit_db[_chosen("fixed", fixed, names)] = 0
-    stay, ladders = data["must_stay_on"].values | _chosen("on_air", on_air, names), list(data["power_levels_w"].values)
+    stay = data["must_stay_on"].values | _chosen("on_air", on_air, names)
+    ladders = list(data["power_levels_w"].values)
     for s in np.flatnonzero(np.isfinite(limit_db)):
         today = todays_power(data, today_w)[s]
         if stay[s] and today == 0:
@@ -35,7 +36,8 @@ def held_ladders(data: xr.Dataset, fixed: Any, on_air: Any, within_db: Any, toda
             )
         ratio = 10 ** (limit_db[s] / 10) * (1 + 1e-9)
         near = (ladders[s] * ratio >= today) & (ladders[s] <= today * ratio) & ~np.isclose(ladders[s], today, atol=0)
-        ladders[s], stay[s] = np.unique([0, today, *ladders[s][near]]), today > 0
+        ladders[s] = np.unique([0, today, *ladders[s][near]])
+        stay[s] = today > 0
     width = max(2, *map(len, ladders))
     return {"power_levels_w": np.array([np.pad(x, (0, width - len(x)), "edge") for x in ladders]), "must_stay_on": stay}
 
@@ -48,6 +50,7 @@ def _limits(within_db: Any, count: int) -> Array:
 
 
 def _chosen(argument: str, stations: Any, names: Array) -> Array:
+    """A mask of stations, from names, numbers or a mask."""
     items = np.atleast_1d(np.array(list(stations) if isinstance(stations, set) else stations, object))
     if len(items) and all(isinstance(item, bool | np.bool_) for item in items):
         return checks.array(argument, items, (len(names),), "(station,)") > 0

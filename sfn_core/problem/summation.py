@@ -19,11 +19,29 @@ def lnm_probability(instance: Instance, power_w: Any, reception: Reception, k: f
 
     Each side of the SIR is taken as one log-normal with the right mean and `k` times the right variance, in the
     one window that is best on the medians.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    power_w : array of shape (n_stations,)
+        Each station's effective radiated power (ERP), in watts.
+    reception : Reception
+        The coverage model.
+    k : float, default 0.7
+        The factor on each sum's variance, above 0 and at most 1.
+
+    Returns
+    -------
+    array of shape (n_testpoints,)
+        The share of each testpoint's locations that is served.
     """
     power = checks.array("power_w", power_w, (check_instance(instance).n_stations,), "(station,)")
     check_reception(reception)
-    air, k = LocationEvaluator(instance, power, reception.receiver(instance)), checks.number("k", k, 0, 1, above=True)
-    mean, variance = np.exp(air.receiver.sigma**2 / 2), k * np.expm1(air.receiver.sigma**2)
+    air = LocationEvaluator(instance, power, reception.receiver(instance))
+    k = checks.number("k", k, 0, 1, above=True)
+    mean = np.exp(air.receiver.sigma**2 / 2)
+    variance = k * np.expm1(air.receiver.sigma**2)
     probability = np.zeros(instance.n_testpoints)
 
     def log_normal(terms: Array, constant: float) -> tuple[float, float]:
@@ -35,6 +53,7 @@ def lnm_probability(instance: Instance, power_w: Any, reception: Reception, k: f
         signal, harm, delay, _ = (values[0] for values in air.arrivals(np.array([t])))
         weights = np.pad(air.receiver.weight(delay - delay[:, None]), [(0, 0), (0, len(harm) - len(delay))])
         w = weights[(weights @ (signal + harm)).argmax()]
-        (wanted, spread), (unwanted, more) = log_normal(w * signal, 0), log_normal((1 - w) * harm, 1)
+        (wanted, spread) = log_normal(w * signal, 0)
+        (unwanted, more) = log_normal((1 - w) * harm, 1)
         probability[t] = ndtr((wanted - unwanted) / max(np.sqrt(spread + more), 1e-12))
     return probability

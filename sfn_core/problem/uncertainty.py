@@ -35,7 +35,18 @@ class UncertaintySet(CoverageModel):
         return evaluate_worst_case(instance, power_w, offset_us, adversary)
 
     def resolve(self, instance: Instance) -> CoverageModel:
-        """A set of the user's own becomes the built-in one that it stands for, which a saved file can name."""
+        """A set of the user's own becomes the built-in one that it stands for, which a saved file can name.
+
+        Parameters
+        ----------
+        instance : Instance
+            The network.
+
+        Returns
+        -------
+        UncertaintySet
+            A `Nominal`, `Box`, `Budget` or `Multiband`.
+        """
         kind = type(self)
         built_in = next((parent for parent in kind.__mro__ if parent in (Nominal, Box, Budget, Multiband)), None)
         if kind.bands is not UncertaintySet.bands or kind.adversary is UncertaintySet.adversary:
@@ -46,7 +57,28 @@ class UncertaintySet(CoverageModel):
     def simulate(
         self, instance: Instance, power_w: Array, promise: Evaluation, errors: Errors, seed: int, scenarios: int
     ) -> tuple[Array, Array]:
-        """In a scenario the deviations are known, so the set itself plays no part."""
+        """In a scenario the deviations are known, so the set itself plays no part.
+
+        Parameters
+        ----------
+        instance : Instance
+            The network.
+        power_w : array of shape (n_stations,)
+            Each station's effective radiated power (ERP), in watts.
+        promise : Evaluation
+            What the plan covers as predicted.
+        errors : UniformErrors, LogNormalErrors or HistogramErrors
+            The distribution of the prediction errors.
+        seed : int
+            The seed of the random numbers.
+        scenarios : int
+            How many random scenarios of errors to draw.
+
+        Returns
+        -------
+        tuple of arrays
+            As in `CoverageModel.simulate`.
+        """
         return scenario_coverage.simulate(instance, power_w, promise.covered, errors, seed, scenarios)
 
     def describe_coverage(self, instance: Instance, power_w: Array) -> str:
@@ -57,7 +89,18 @@ class UncertaintySet(CoverageModel):
         return LinearApproximation(self)
 
     def bands(self, n_stations: int) -> UncertaintySet:
-        """Your set, for rows of `n_stations` terms, as a `Multiband`, `Budget` or `Box`."""
+        """Your set, for rows of `n_stations` terms, as a `Multiband`, `Budget` or `Box`.
+
+        Parameters
+        ----------
+        n_stations : int
+            The number of stations, which is the number of terms in an SIR row.
+
+        Returns
+        -------
+        UncertaintySet
+            The set as one of those three.
+        """
         raise InputError(
             f"{type(self).__name__} must define bands(self, n_stations), and return a Multiband, Budget or Box. Only "
             "sets that count how many links of a row deviate by how much are supported; write any other into a "
@@ -65,16 +108,49 @@ class UncertaintySet(CoverageModel):
         )
 
     def adversary(self, n_stations: int) -> Adversary:
-        """The set as arrays, for rows of `n_stations` terms."""
+        """The set as arrays, for rows of `n_stations` terms.
+
+        Parameters
+        ----------
+        n_stations : int
+            The number of stations, which is the number of terms in an SIR row.
+
+        Returns
+        -------
+        Adversary
+            The deviations and their counts.
+        """
         return checked(self.bands(n_stations)).adversary(n_stations)
 
     def worst_deviations(self, terms: Any) -> Array:
-        """The deviation of each term that hurts most. Terms are `+a·p` if useful, `-δ·a·p` if not."""
+        """The deviation of each term that hurts an SIR row most.
+
+        Parameters
+        ----------
+        terms : array of shape (n_stations,)
+            The terms of one SIR row: `+a·p` for a useful station, and `-δ·a·p` for an interfering one.
+
+        Returns
+        -------
+        array of shape (n_stations,)
+            Relative deviations, such as -0.2.
+        """
         row = checks.array("terms", terms, (None,), "(station,)", signed=True)
         return worst_assignment(self.adversary(len(row)), row)
 
     def worst_case_loss(self, terms: Any) -> float:
-        """The most that the sum of `terms` can fall."""
+        """The most that the sum of `terms` can fall.
+
+        Parameters
+        ----------
+        terms : array of shape (n_stations,)
+            The terms of one SIR row: `+a·p` for a useful station, and `-δ·a·p` for an interfering one.
+
+        Returns
+        -------
+        float
+            The loss, in the unit of `terms`.
+        """
         return float(-self.worst_deviations(terms) @ np.asarray(terms, dtype=float))
 
 
@@ -108,7 +184,13 @@ class Nominal(UncertaintySet, saved_by_name=True):
 
 @dataclass(frozen=True)
 class Box(UncertaintySet, saved_by_name=True):
-    """Every coefficient at its worst at once: the paper's Full."""
+    """Every coefficient at its worst at once: the paper's Full.
+
+    Parameters
+    ----------
+    deviation : float, default 0.2
+        The largest relative deviation of a link's gain: 0.2 is ±20%.
+    """
 
     deviation: float = 0.2
 
@@ -121,7 +203,15 @@ class Box(UncertaintySet, saved_by_name=True):
 
 @dataclass(frozen=True)
 class Budget(UncertaintySet, saved_by_name=True):
-    """Bertsimas and Sim's set: at most `gamma` coefficients of a row deviate. It may be fractional."""
+    """Bertsimas and Sim's set, in which only a few coefficients of a row deviate.
+
+    Parameters
+    ----------
+    deviation : float, default 0.2
+        The largest relative deviation of a link's gain: 0.2 is ±20%.
+    gamma : float, default 2
+        How many may deviate, falls and rises together. It may be fractional.
+    """
 
     deviation: float = 0.2
     gamma: float = 2
@@ -136,10 +226,24 @@ class Budget(UncertaintySet, saved_by_name=True):
 
 @dataclass(frozen=True)
 class Multiband(UncertaintySet, saved_by_name=True):
-    """Between `lower[k]` and `upper[k]` coefficients of a row deviate by `deviations[k]`.
+    """The paper's set: in each SIR row, only so many coefficients may fall in each band of deviations.
 
-    None is an unlimited count. The zero band is always unlimited, and is added if left out.
-    `Multiband()` is the default set, the paper's Multi with this project's counts.
+    `Multiband()` is the paper's Multi, ±20% in five bands. The paper gives no counts, so those are ours.
+
+    Parameters
+    ----------
+    deviations : sequence of float, default (-0.2, -0.1, 0.0, 0.1, 0.2)
+        Each band's relative deviation: -0.2 is a fall of 20%. The zero band is added if it is left out.
+    upper : sequence of int or None, default (1, 2, None, 2, 1)
+        The most coefficients of a row in each band. None is unlimited, as the zero band must be.
+    lower : sequence of int, optional
+        The fewest coefficients of a row in each band. By default 0.
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> sfn.Multiband().worst_deviations([5, 3, 2, 1, -4]).tolist()
+    [-0.2, -0.1, -0.1, 0.0, 0.2]
     """
 
     deviations: Sequence[float] = (-0.2, -0.1, 0.0, 0.1, 0.2)
@@ -176,20 +280,41 @@ class Multiband(UncertaintySet, saved_by_name=True):
     def from_errors_db(
         cls, errors_db: Any, weights: Any = None, *, bands: int = 5, links: int = 6, tail: float = 0.01
     ) -> Multiband:
-        """Bands from prediction errors (measured minus predicted, in dB): a sample, or bin centres with `weights`.
+        """Make bands from a sample or a histogram of prediction errors.
 
-        The range drops a share `tail` at each end, and each side is cut into equal steps in dB. A band or a
-        deeper one may hold its expected share, rounded up, of the `links` that carry a testpoint's power.
+        Each side of the errors' range is cut into equal steps in dB. A band, together with the deeper ones, may
+        hold its expected share of the links, rounded up.
+
+        Parameters
+        ----------
+        errors_db : array of shape (n,)
+            Measured minus predicted fields, in dB: a sample, or the centres of bins.
+        weights : array of shape (n,), optional
+            Each bin's count. By default all are equal.
+        bands : int, default 5
+            The number of bands, which must be odd.
+        links : int, default 6
+            How many links carry most of a testpoint's power.
+        tail : float, default 0.01
+            The share of the errors that is left out at each end.
+
+        Returns
+        -------
+        Multiband
+            The set.
         """
         errors = checks.array("errors_db", errors_db, (None,), "(error,)", signed=True)
         mass = np.ones(len(errors)) if weights is None else checks.array("weights", weights, errors.shape, "(error,)")
         if checks.at_most("bands", checks.whole("bands", bands, 3), 1001) % 2 == 0 or mass.sum() == 0:
             raise InputError("bands must be odd (falls, zero, rises), and weights may not all be zero.")
-        links, tail = checks.whole("links", links, 1), checks.number("tail", tail, 0, 0.49)
-        deviations, upper = [], []
+        links = checks.whole("links", links, 1)
+        tail = checks.number("tail", tail, 0, 0.49)
+        deviations = []
+        upper = []
         for sign in (-1, 1):
             reach = np.quantile(sign * errors, 1 - tail, weights=mass, method="inverted_cdf")
-            edges, taken = np.linspace(reach, 0, bands // 2 + 1), 0
+            edges = np.linspace(reach, 0, bands // 2 + 1)
+            taken = 0
             for far, near in itertools.pairwise(edges) if reach > 0 else ():
                 count = math.ceil(links * mass[sign * errors > near].sum() / mass.sum() - 1e-9)
                 deviations.append(10 ** (sign * far / 10) - 1)

@@ -26,16 +26,27 @@ def evaluate_worst_case(instance: Instance, power_w: Array, offset_us: Array, ad
         rows = slice(start, start + step)
         order, delay, signal, against = by_arrival(instance, power_w, rows, offset_us)
         _try_every_server(
-            signal, against, delay, np.ascontiguousarray(on[order]), instance.noise, instance.sir_threshold,
-            instance.guard_interval_us, adversary, covered[rows], server[rows], ratio[rows], audible[rows],
-        )  # fmt: skip
+            signal,
+            against,
+            delay,
+            np.ascontiguousarray(on[order]),
+            instance.noise,
+            instance.sir_threshold,
+            instance.guard_interval_us,
+            adversary,
+            covered[rows],
+            server[rows],
+            ratio[rows],
+            audible[rows],
+        )
     return Evaluation.of(instance, covered, server, decibels(ratio), audible)
 
 
 def by_arrival(instance: Instance, power_w: Array, rows: slice, offset_us: Array) -> tuple[Array, Array, Array, Array]:
     """The order in which the stations on air arrive; and in that order their delays, and signals useful and not."""
     on = np.flatnonzero(power_w)
-    delay, (useful, interfering) = instance.delay_us[rows, on] + offset_us[on], instance.gains(rows, on)
+    delay = instance.delay_us[rows, on] + offset_us[on]
+    (useful, interfering) = instance.gains(rows, on)
     order = np.argsort(delay, axis=1, kind="stable")
 
     def ordered(values: Array) -> Array:
@@ -47,23 +58,37 @@ def by_arrival(instance: Instance, power_w: Array, rows: slice, offset_us: Array
 
 @kernel(entry=True)
 def _try_every_server(
-    signal: Array, against: Array, delay: Array, station: Array, noise: float, delta: float, guard_us: float,
-    adversary: Adversary, covered: Array, server: Array, ratio: Array, audible: Array,
-) -> None:  # fmt: skip
+    signal: Array,
+    against: Array,
+    delay: Array,
+    station: Array,
+    noise: float,
+    delta: float,
+    guard_us: float,
+    adversary: Adversary,
+    covered: Array,
+    server: Array,
+    ratio: Array,
+    audible: Array,
+) -> None:
     """Try every station on air as the server. Rows are in order of arrival, and `against` is never below `signal`."""
     n = signal.shape[1]
-    terms, deviations, before = np.empty(n), np.empty(n), np.zeros(n + 1)
+    terms = np.empty(n)
+    deviations = np.empty(n)
+    before = np.zeros(n + 1)
     ends = np.empty(len(adversary.deviations), np.int64)
     ceiling = np.empty(n)
     # Only a forced deviation can help a row, so the nominal SIR, widened by those, caps the worst-case one.
     rise = fall = 0.0
     for k in range(len(ends)):
         if adversary.lower[k] > 0:
-            rise, fall = max(rise, adversary.deviations[k]), min(fall, adversary.deviations[k])
+            rise = max(rise, adversary.deviations[k])
+            fall = min(fall, adversary.deviations[k])
     for t in range(signal.shape[0]):
         for j in range(n):
             before[j + 1] = before[j] + signal[t, j]
-        last, slop = 0, 1e-12 * before[n]
+        last = 0
+        slop = 1e-12 * before[n]
         for j in range(n):
             while last < n and delay[t, last] - delay[t, j] <= guard_us:
                 last += 1
@@ -82,7 +107,8 @@ def _try_every_server(
             wanted, unwanted = _worst_sums(adversary, terms, deviations, ends)
             covered[t] = covered[t] or wanted - unwanted >= delta * noise
             if wanted / (delta * noise + unwanted) > ratio[t]:
-                ratio[t], server[t] = wanted / (delta * noise + unwanted), station[t, j]
+                ratio[t] = wanted / (delta * noise + unwanted)
+                server[t] = station[t, j]
         if not covered[t]:
             for i in range(n):
                 terms[i] = signal[t, i]

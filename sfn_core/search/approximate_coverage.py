@@ -39,7 +39,7 @@ from .testpoint_margin import (
     draw,
     make_slots,
     root_weight,
-)  # fmt: skip
+)
 
 SURE = Single(1e20)
 SPARE = 3  # free slots, for the newcomers of a move
@@ -65,22 +65,32 @@ def make_tracker(field: Field) -> Tracker:
     picture = np.zeros((ROWS, count), Single)
     picture[[NEED, AGAINST, ALONE]] = 1  # so that the padding is never covered
     return Tracker(
-        field, make_slots(field), picture, np.zeros((4, count), Single), np.zeros(count // WIDTH, np.int64),
-        np.zeros((count + 1, ROWS), Single), np.zeros(field.foreign.shape[1]), np.zeros(n), np.zeros(16),
-    )  # fmt: skip
+        field,
+        make_slots(field),
+        picture,
+        np.zeros((4, count), Single),
+        np.zeros(count // WIDTH, np.int64),
+        np.zeros((count + 1, ROWS), Single),
+        np.zeros(field.foreign.shape[1]),
+        np.zeros(n),
+        np.zeros(16),
+    )
 
 
 @kernel(entry=True, allocates=False)
 def survey(links: Links, losses: Losses, state: State, tracker: Tracker) -> None:
     """Draw every testpoint afresh, for the plan in `state.level` and `tracker.offset`."""
-    slots, n_on = tracker.slots, 0
+    slots = tracker.slots
+    n_on = 0
     for s in range(len(state.level)):
         n_on += state.level[s] > 0
     slots.width[0] = (n_on + SPARE + 2 + WIDTH - 1) // WIDTH * WIDTH
     for k in range(len(slots.owner)):
-        slots.owner[k], slots.dials[0, k] = -1, 0
+        slots.owner[k] = -1
+        slots.dials[0, k] = 0
     for s in range(len(state.level)):
-        slots.slot_of[s], state.power[s] = -1, links.ladder[s, state.level[s]]
+        slots.slot_of[s] = -1
+        state.power[s] = links.ladder[s, state.level[s]]
         if state.level[s]:
             _seat(slots, s, state.power[s], tracker.offset[s])
     for first in range(0, len(state.covered), 64):  # in blocks that stay in the cache
@@ -92,21 +102,25 @@ def survey(links: Links, losses: Losses, state: State, tracker: Tracker) -> None
             store(tracker.trial[row], WIDTH * word, load(tracker.picture[row], WIDTH * word))
     _redraw(links, losses, state, tracker, ZERO, 0.0, -np.inf)
     _adopt(links, state, tracker)
-    state.totals[COST], state.totals[RECOMPUTED] = total_cost(links, state), 0
+    state.totals[COST] = total_cost(links, state)
+    state.totals[RECOMPUTED] = 0
 
 
 @kernel(allocates=False, inline=True)
 def estimate_move(links: Links, state: State, tracker: Tracker, n_changes: int) -> tuple[float, float]:
     """The weighted people that the move on trial seems to win, and to lose."""
     won = lost = spread(0.0)
-    picture, changes = tracker.picture, _changes(links, state, tracker)
+    picture = tracker.picture
+    changes = _changes(links, state, tracker)
     for t in range(0, picture.shape[1], WIDTH):
         useful, against, _ = _guess(tracker, changes, n_changes, t)
         need = load(picture[NEED], t)
         if tracker.field.by_location:
-            useful, need = useful * most(useful, 0.0), need * need
+            useful = useful * most(useful, 0.0)
+            need = need * need
         gain = load(state.weight, t) * (if_at_most(need * against, useful, 1.0, 0.0) - load(picture[COVERED], t))
-        won, lost = won + most(gain, 0.0), lost - least(gain, 0.0)
+        won = won + most(gain, 0.0)
+        lost = lost - least(gain, 0.0)
     return float(total(won)), float(total(lost))
 
 
@@ -122,16 +136,22 @@ def _changes(links: Links, state: State, tracker: Tracker) -> Any:
 @kernel(allocates=False, inline=True)
 def _change(links: Links, state: State, tracker: Tracker, i: int) -> Any:
     """Where a station's links begin; the root of its power, and its offset, before and after."""
-    s, length = state.changed[i], tracker.picture.shape[1]
+    s = state.changed[i]
+    length = tracker.picture.shape[1]
     after_w = links.ladder[s, min(state.new_level[i], links.ladder.shape[1] - 1)]
     return (
-        s * length, min(s, len(tracker.field.excess) - 1) * length, Single(np.sqrt(state.power[s])),
-        Single(np.sqrt(after_w)), Single(tracker.offset[s]), Single(tracker.new_offset[i]),
-    )  # fmt: skip
+        s * length,
+        min(s, len(tracker.field.excess) - 1) * length,
+        Single(np.sqrt(state.power[s])),
+        Single(np.sqrt(after_w)),
+        Single(tracker.offset[s]),
+        Single(tracker.new_offset[i]),
+    )
 
 
 @kernel(allocates=False, inline=True)
 def _guess(tracker: Tracker, changes: Any, n_changes: int, t: int) -> Any:
+    """The estimated USEFUL, AGAINST and DOUBT of some testpoints, after the move on trial."""
     picture = tracker.picture
     now = load(picture[USEFUL], t), load(picture[AGAINST], t), load(picture[DOUBT], t)
     now = _shift(tracker, changes[0], t, now)
@@ -145,17 +165,22 @@ def _guess(tracker: Tracker, changes: Any, n_changes: int, t: int) -> Any:
 @kernel(allocates=False, inline=True)
 def _shift(tracker: Tracker, change: Any, t: int, now: Any) -> Any:
     """Take one station's old signal out of some testpoints, and put its new one in."""
-    field, picture, (row, excess_row, before, after, old_us, new_us) = tracker.field, tracker.picture, change
-    (useful, against, doubt), opens, scale = now, load(picture[OPENS], t), load(picture[SCALE], t)
-    per_watt, arrival = load(field.root, row + t), load(field.arrival, row + t)
-    threat, closes, step = (
-        load(field.excess, excess_row + t) * load(picture[RATE], t),
-        opens + field.guard_us,
-        spread(0.0),
-    )
+    field = tracker.field
+    picture = tracker.picture
+    (row, excess_row, before, after, old_us, new_us) = change
+    (useful, against, doubt) = now
+    opens = load(picture[OPENS], t)
+    scale = load(picture[SCALE], t)
+    per_watt = load(field.root, row + t)
+    arrival = load(field.arrival, row + t)
+    threat = load(field.excess, excess_row + t) * load(picture[RATE], t)
+    closes = opens + field.guard_us
+    step = spread(0.0)
     if before > 0:
-        old, u = least(per_watt * before, TOP), root_weight(field, arrival + old_us, opens, closes)
-        step, against = step - _worth(field, old * u * scale), against - threat * old * old * (1.0 - u * u)
+        old = least(per_watt * before, TOP)
+        u = root_weight(field, arrival + old_us, opens, closes)
+        step = step - _worth(field, old * u * scale)
+        against = against - threat * old * old * (1.0 - u * u)
         if old_us != new_us:  # the window follows a strong signal, and may then serve
             doubt += if_at_most(old, 0.5 * load(picture[STRONGEST], t), 0.0, SURE * (1.0 - load(picture[COVERED], t)))
     if after > 0:
@@ -164,10 +189,12 @@ def _shift(tracker: Tracker, change: Any, t: int, now: Any) -> Any:
         if after > before or old_us != new_us:  # the window may slide to take the signal in
             v = root_weight(field, arrival + new_us, load(picture[EARLY], t), load(picture[LATE], t))
             wins = if_at_most(new, load(picture[ALONE], t), 0.0, if_at_most(1.0, v, 0.0, SURE))
-            useful, doubt = useful + wins, doubt + 2.0 * wins
+            useful = useful + wins
+            doubt = doubt + 2.0 * wins
         gained = _worth(field, new * v * scale)
         doubt += (v * v - still * still) * (gained + threat * new * new)  # at worst it stays where it is
-        step, against = step + gained, against + threat * new * new * (1.0 - v * v)
+        step = step + gained
+        against = against + threat * new * new * (1.0 - v * v)
     return useful + step, against, doubt + ESTIMATE_ERROR * most(step, 0.0 - step)
 
 
@@ -181,13 +208,21 @@ def _worth(field: Field, r: Any) -> Any:
 @kernel(allocates=False)
 def _mark_doubts(links: Links, state: State, tracker: Tracker, n_changes: int) -> float:
     """Flag the testpoints that the guess cannot settle, and return the most people that can be won."""
-    picture, trial, hope, changes = tracker.picture, tracker.trial, spread(0.0), _changes(links, state, tracker)
+    picture = tracker.picture
+    trial = tracker.trial
+    hope = spread(0.0)
+    changes = _changes(links, state, tracker)
     for t in range(0, picture.shape[1], WIDTH):
         useful, against, doubt = _guess(tracker, changes, n_changes, t)
-        bar, before, share = against, load(picture[AGAINST], t), ESTIMATE_ERROR
+        bar = against
+        before = load(picture[AGAINST], t)
+        share = ESTIMATE_ERROR
         if tracker.field.by_location:
-            bar, before, share = root(bar), root(before), Single(0.5)
-        need, was = load(picture[NEED], t), load(picture[COVERED], t)
+            bar = root(bar)
+            before = root(before)
+            share = Single(0.5)
+        need = load(picture[NEED], t)
+        was = load(picture[COVERED], t)
         doubt += share * need * most(bar - before, before - bar)
         maybe = if_at_most(need * bar, useful + doubt, 1.0, 0.0)
         surely = if_at_most(need * bar, useful - doubt, 1.0, 0.0)
@@ -201,7 +236,8 @@ def _mark_doubts(links: Links, state: State, tracker: Tracker, n_changes: int) -
 @kernel(allocates=False)
 def try_move(links: Links, losses: Losses, state: State, tracker: Tracker, n_changes: int, least_gain: float) -> bool:
     """Make the move on trial, if it wins at least `least_gain` weighted people."""
-    hope, slots = _mark_doubts(links, state, tracker, n_changes), tracker.slots
+    hope = _mark_doubts(links, state, tracker, n_changes)
+    slots = tracker.slots
     if hope < least_gain:
         return False
     for i in range(n_changes):
@@ -212,14 +248,17 @@ def try_move(links: Links, losses: Losses, state: State, tracker: Tracker, n_cha
         if accepted:
             if state.level[s] == 0:
                 _fill(tracker, s, ZERO, len(state.covered))
-            state.level[s], tracker.offset[s] = state.new_level[i], tracker.new_offset[i]
+            state.level[s] = state.new_level[i]
+            tracker.offset[s] = tracker.new_offset[i]
             state.power[s] = links.ladder[s, state.level[s]]
         _seat(slots, s, state.power[s], tracker.offset[s])
         if state.level[s] == 0:
-            slots.owner[slots.slot_of[s]], slots.slot_of[s] = -1, -1
+            slots.owner[slots.slot_of[s]] = -1
+            slots.slot_of[s] = -1
     if accepted:
         _adopt(links, state, tracker)
-        state.totals[COST], free = total_cost(links, state), 0
+        state.totals[COST] = total_cost(links, state)
+        free = 0
         for k in range(slots.width[0]):
             free += slots.owner[k] < 0
         if free < SPARE:
@@ -232,7 +271,8 @@ def _redraw(
     links: Links, losses: Losses, state: State, tracker: Tracker, n_changes: int, hope: float, least_gain: float
 ) -> bool:
     """Draw the doubtful testpoints under the move on trial. False once `hope` falls too low."""
-    gain, count = 0.0, 0
+    gain = 0.0
+    count = 0
     for word in range(len(tracker.doubts)):
         bits = tracker.doubts[word]
         while bits:
@@ -256,8 +296,10 @@ def _redraw(
 
 @kernel(allocates=False)
 def _adopt(links: Links, state: State, tracker: Tracker) -> None:
+    """Make the move on trial the plan."""
     for row in range(3):
-        source, target = tracker.trial[row], tracker.picture[row]
+        source = tracker.trial[row]
+        target = tracker.picture[row]
         for t in range(len(source)):
             target[t] = source[t]
     for i in range(1, state.redone[0, 0] + 1):
@@ -283,17 +325,21 @@ def _seat(slots: Slots, s: int, power_w: float, offset_us: float) -> None:
         k = 0
         while slots.owner[k] >= 0:
             k += 1
-        slots.owner[k], slots.slot_of[s] = s, k
-    slots.dials[0, slots.slot_of[s]], slots.dials[1, slots.slot_of[s]] = np.sqrt(power_w), offset_us
+        slots.owner[k] = s
+        slots.slot_of[s] = k
+    slots.dials[0, slots.slot_of[s]] = np.sqrt(power_w)
+    slots.dials[1, slots.slot_of[s]] = offset_us
 
 
 @kernel(allocates=False, inline=True)
 def _fill(tracker: Tracker, s: int, first: int, last: int) -> None:
     """Copy a station's links to these testpoints into its slot."""
-    field, slots = tracker.field, tracker.slots
+    field = tracker.field
+    slots = tracker.slots
     for t in range(first, last):
         k = np.uint64(t * slots.width[0] + slots.slot_of[s])
-        slots.root[k], slots.arrival[k] = field.root[s, np.uint64(t)], field.arrival[s, np.uint64(t)]
+        slots.root[k] = field.root[s, np.uint64(t)]
+        slots.arrival[k] = field.arrival[s, np.uint64(t)]
         if len(slots.excess) == len(slots.root):
             slots.excess[k] = field.excess[s, np.uint64(t)]
 

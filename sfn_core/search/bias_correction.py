@@ -24,8 +24,11 @@ class Calibration:
     """Works on the search's own draws, which the evaluator never uses."""
 
     def __init__(self, instance: Instance, reception: Reception, links: Links) -> None:
-        self.instance, self.links, self.receiver = instance, links, reception.receiver(instance)
-        locations, self._share = self.receiver.locations, links.people / links.people.sum()
+        self.instance = instance
+        self.links = links
+        self.receiver = reception.receiver(instance)
+        locations = self.receiver.locations
+        self._share = links.people / links.people.sum()
         self._noise = math.sqrt(locations * (1 - locations) / tuned.CHECK_DRAWS) * (self.receiver.sigma > 0)
         # Small testpoints that a check loses are made up for by others that it gains. A large one is not.
         size = np.clip(self._share / tuned.CHECK_LOSS - tuned.NO_SAFETY_BELOW, 0, 1)
@@ -33,7 +36,8 @@ class Calibration:
 
     def correct(self, tracker: Tracker, power_w: Array, near: float = tuned.NEAR, samples: int = 1024) -> None:
         """Sample each testpoint with its signals scaled to where the tracker puts its edge, and move that edge."""
-        picture, sigma = tracker.picture[:, : len(self._share)], self.receiver.sigma
+        picture = tracker.picture[:, : len(self._share)]
+        sigma = self.receiver.sigma
         margin = np.log(picture[USEFUL] / picture[NEED]) / picture[SLOPE]
         chosen = np.flatnonzero(np.abs(margin) < near)
         # A sum of many signals varies far less than one, and a step of one signal's spread would overshoot and swing.
@@ -52,10 +56,8 @@ class Calibration:
         """Whether a plan with these probabilities would keep `people` covered in someone else's check."""
         if not self._noise or math.isinf(people):
             return True
-        odds, population = (
-            ndtr((probability - self.receiver.locations) / (tuned.CHECK_NOISE * self._noise)),
-            self.instance.population,
-        )
+        odds = ndtr((probability - self.receiver.locations) / (tuned.CHECK_NOISE * self._noise))
+        population = self.instance.population
         unsure = (odds > 1e-4) & (odds < 1 - 1e-4)
         checks = (np.random.default_rng(0).random((tuned.CHECK_RUNS, unsure.sum())) < odds[unsure]) @ population[unsure]
         least = population[odds >= 1 - 1e-4].sum() + np.quantile(checks, 1 - tuned.CHECK_ODDS)

@@ -19,11 +19,14 @@ from .starts import nearest
 
 def descend(links: Links, losses: Losses, goal: Goal, levels: Array, price: float, clock: Clock) -> Array:
     """Climb the people covered minus `price` times log power, by Adam's rule, and round to levels."""
-    stations, every = np.arange(len(levels)), math.ceil(len(links.people) / tuned.DESCENT_SAMPLE)
-    most_w, first_w = links.ladder[stations, links.highest], links.ladder[stations, np.minimum(links.highest, 1)]
+    stations = np.arange(len(levels))
+    every = math.ceil(len(links.people) / tuned.DESCENT_SAMPLE)
+    most_w = links.ladder[stations, links.highest]
+    first_w = links.ladder[stations, np.minimum(links.highest, 1)]
     least_w = np.maximum(links.ladder[stations, links.lowest], tuned.OFF_SHARE * first_w)
     power_w = np.maximum(links.ladder[stations, levels], tuned.START_SHARE * first_w)
-    useful, interfering = losses.useful_range[0], links.delta * losses.interfering_range[1]
+    useful = losses.useful_range[0]
+    interfering = links.delta * losses.interfering_range[1]
     slope, mean, square = np.zeros((3, len(levels)))
     before = np.zeros(len(levels) + 1)
     blurs = np.geomspace(*tuned.BLUR, tuned.DESCENT_STEPS)
@@ -44,15 +47,25 @@ def descend(links: Links, losses: Losses, goal: Goal, levels: Array, price: floa
 
 @kernel(entry=True, allocates=False)
 def _gradient(
-    links: Links, power_w: Array, useful: float, interfering: float, blur: float,
-    start: int, every: int, before: Array, slope: Array,
-) -> float:  # fmt: skip
+    links: Links,
+    power_w: Array,
+    useful: float,
+    interfering: float,
+    blur: float,
+    start: int,
+    every: int,
+    before: Array,
+    slope: Array,
+) -> float:
     """Write the smoothed people won per watt into `slope`, and return the people covered; both from a sample."""
-    n, covered = len(power_w), 0.0
+    n = len(power_w)
+    covered = 0.0
     for s in range(n):
         slope[s] = 0.0
     for t in range(start, len(links.people), every):
-        gain, station, end = links.gain[t], links.station[t], links.window_end[t]
+        gain = links.gain[t]
+        station = links.station[t]
+        end = links.window_end[t]
         total = inside = 0.0
         for r in range(n):
             total += gain[r] * power_w[station[r]]
@@ -60,16 +73,19 @@ def _gradient(
         opens = 0
         for r in range(n):
             if before[end[r]] - before[r] > inside:
-                opens, inside = r, before[end[r]] - before[r]
+                opens = r
+                inside = before[end[r]] - before[r]
         against = links.need + interfering * (total - inside)
         if useful * inside <= 0 or against <= 0:
             continue
-        lead, people = math.log(useful * inside / against) / blur, every * links.people[t]
+        lead = math.log(useful * inside / against) / blur
+        people = every * links.people[t]
         covered += people if lead >= 0 else 0.0
         if lead < tuned.SAFELY_COVERED:
             odds = math.exp(lead)
             edge = people * odds / ((1 + odds) * (1 + odds) * blur)
-            helps, harms = edge / inside, -edge * interfering / against
+            helps = edge / inside
+            harms = -edge * interfering / against
             for r in range(n):
                 slope[station[r]] += gain[r] * (helps if opens <= r < end[opens] else harms)
     return covered

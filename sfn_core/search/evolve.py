@@ -39,8 +39,11 @@ class Search:
     """One search. `run` may be called again, and carries on from the same pool."""
 
     def __init__(self, incumbent: Incumbent, seed: int, threads: int, explore: float = tuned.EXPLORE) -> None:
-        self.incumbent, self.goal, self.threads = incumbent, incumbent.goal, threads
-        self.explore, self._breadth = explore, 1.0
+        self.incumbent = incumbent
+        self.goal = incumbent.goal
+        self.threads = threads
+        self.explore = explore
+        self._breadth = 1.0
         self.links = make_links(incumbent.instance, self.goal.table)
         self.losses = make_losses(incumbent.uncertainty, incumbent.instance.n_stations)
         self.rng = np.random.default_rng(seed)
@@ -65,7 +68,8 @@ class Search:
     def free_delays(self, limit_us: Array) -> None:
         """From now on, search each station's offset too, within ± its limit."""
         self.tracking = Tracking(self.incumbent.instance, self.incumbent.uncertainty, self.links, self.losses, limit_us)
-        self.shares[DELAY], self._local = tuned.DELAY_SHARE * limit_us.any(), threading.local()
+        self.shares[DELAY] = tuned.DELAY_SHARE * limit_us.any()
+        self._local = threading.local()
 
     def set_linear_limits(self, demand: Array, allowance: Array) -> None:
         """Keep `Σ demand[s, level of s] <= allowance`."""
@@ -79,9 +83,12 @@ class Search:
         `aside` is another job, which borrows a thread once `after_s` have passed.
         Anneals are planned and taken in a fixed order, so a limit on moves gives one plan on any number of cores.
         """
-        repeatable, left_s, planned = math.isfinite(moves), clock.left_s, 0
+        repeatable = math.isfinite(moves)
+        left_s = clock.left_s
+        planned = 0
         waiting: deque[Future[Found]] = deque()
-        stop, job = clock.part(1), None
+        stop = clock.part(1)
+        job = None
         with ThreadPoolExecutor(self.threads) as workers:
             try:
                 while True:
@@ -236,6 +243,7 @@ class Search:
         return float(self.links.ladder[:, 1].sum()) * _between(self.rng, *tuned.UNKNOWN_SIZE)
 
     def _anneal(self, run: Run, clock: Clock) -> Found:
+        """One anneal, on this thread's own state."""
         if not hasattr(self._local, "state"):
             self._local.state = make_state(self.links, self.losses)
         started_s = clock.elapsed_s
@@ -264,10 +272,8 @@ class Search:
     def _add_to_pool(self, found: Found) -> None:
         """A plan competes only with those like it, so that one basin cannot fill the pool."""
         pool: list[Found] = []
-        room, apart = (
-            tuned.FEWEST_IN_POOL + tuned.POOL * self._breadth,
-            tuned.LEAST_UNLIKE + tuned.UNLIKE * self._breadth,
-        )
+        room = tuned.FEWEST_IN_POOL + tuned.POOL * self._breadth
+        apart = tuned.LEAST_UNLIKE + tuned.UNLIKE * self._breadth
         plans = sorted([found, *self.pool], key=self._merit)
         power_w = self.links.ladder[np.arange(len(found.levels)), np.array([plan.levels for plan in plans])]
         unlike = np.ones(len(plans), bool)

@@ -29,7 +29,8 @@ def uniform(seed: Array) -> float:
 def next_move(links: Links, state: State, on: Array, n_on: int, shares: Array, seed: Array) -> tuple[int, int, float]:
     """Put a random move on trial. Return its kind, how many stations change (0 if it is void), and the new cost."""
     move = draw_move(shares, seed)
-    n_changes, total = propose(links, state, on, n_on, move, seed), state.totals[COST]
+    n_changes = propose(links, state, on, n_on, move, seed)
+    total = state.totals[COST]
     for i in range(n_changes):
         total += (
             links.cost[state.changed[i], state.new_level[i]]
@@ -41,7 +42,8 @@ def next_move(links: Links, state: State, on: Array, n_on: int, shares: Array, s
 @kernel(allocates=False, inline=True)
 def draw_move(shares: Array, seed: Array) -> int:
     """A kind of move, by the running total of the `shares`."""
-    draw, move = uniform(seed) * shares[-1], 0
+    draw = uniform(seed) * shares[-1]
+    move = 0
     while shares[move] <= draw:
         move += 1
     return move
@@ -63,9 +65,12 @@ def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: A
     """Write a move into the state's trial fields, and return how many stations change (0 if it is void)."""
     anyone = int(uniform(seed) * len(state.level))
     a = on[int(uniform(seed) * n_on)] if n_on else anyone
-    level, power = state.level, state.power
-    changed, new = state.changed, state.new_level
-    changed[0], count = a, 1
+    level = state.level
+    power = state.power
+    changed = state.changed
+    new = state.new_level
+    changed[0] = a
+    count = 1
     if move == STEP:
         new[0] = _stepped(links, a, level[a], 1 if uniform(seed) < 0.5 else -1, seed)
     elif move == DROP:
@@ -75,36 +80,52 @@ def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: A
         new[0] = _level_near(links, anyone, power[a] * 2.0 ** (1 - tuned.ADD_OCTAVES * uniform(seed)))
     elif move == SWAP:  # a neighbour takes over
         b = _neighbour(links, a, seed) if uniform(seed) < tuned.SWAP_NEARBY else anyone
-        changed[1], count = b, 2
-        new[0], new[1] = 0, _level_near(links, b, power[b] + power[a] * _jitter(seed))
+        changed[1] = b
+        count = 2
+        new[0] = 0
+        new[1] = _level_near(links, b, power[b] + power[a] * _jitter(seed))
     elif move == SHIFT:  # a neighbour takes a part over
         b = _neighbour(links, a, seed)
-        changed[1], count = b, 2
+        changed[1] = b
+        count = 2
         new[0] = _stepped(links, a, level[a], -1, seed)
         new[1] = _level_near(links, b, power[b] + (power[a] - links.ladder[a, max(new[0], 0)]) * _jitter(seed))
     elif move == TRADE:  # two stations on air, anywhere, step at once
         b = on[int(uniform(seed) * n_on)] if n_on else anyone
-        changed[1], count = b, 2
-        new[0], new[1] = _stepped(links, a, level[a], -1, seed), _stepped(links, b, level[b], 1, seed)
+        changed[1] = b
+        count = 2
+        new[0] = _stepped(links, a, level[a], -1, seed)
+        new[1] = _stepped(links, b, level[b], 1, seed)
     elif move == ABSORB:  # two neighbours on air take over
         b = _neighbour_on_air(links, level, a, a, seed)
         c = _neighbour_on_air(links, level, a, b, seed)
-        changed[1], changed[2], count, new[0] = b, c, 3, 0
-        new[1], new[2] = _stepped(links, b, level[b], 1, seed), _stepped(links, c, level[c], 1, seed)
+        changed[1] = b
+        changed[2] = c
+        count = 3
+        new[0] = 0
+        new[1] = _stepped(links, b, level[b], 1, seed)
+        new[2] = _stepped(links, c, level[c], 1, seed)
     elif move == SPLIT:  # two neighbours of lower power take over
-        changed[1], changed[2], count, new[0] = _neighbour(links, a, seed), _neighbour(links, a, seed), 3, 0
+        changed[1] = _neighbour(links, a, seed)
+        changed[2] = _neighbour(links, a, seed)
+        count = 3
+        new[0] = 0
         for i in (1, 2):
             new[i] = _level_near(links, changed[i], power[changed[i]] + tuned.SPLIT_SHARE * power[a] * _jitter(seed))
     elif move == JUMP:  # to any level, since a table of costs need not rise with power
-        changed[0], new[0] = anyone, int(uniform(seed) * (links.highest[anyone] + 1))
+        changed[0] = anyone
+        new[0] = int(uniform(seed) * (links.highest[anyone] + 1))
     elif move == DELAY:  # `retime` chooses the offset
         new[0] = level[a]
         return min(n_on, 1)
     else:  # MERGE: a neighbour takes over from two
         b = _neighbour(links, a, seed)
         c = _neighbour_on_air(links, level, b, a, seed)
-        changed[1], changed[2], count = c, b, 3
-        new[0], new[1] = 0, 0
+        changed[1] = c
+        changed[2] = b
+        count = 3
+        new[0] = 0
+        new[1] = 0
         new[2] = _level_near(links, b, power[b] + (power[a] + power[c]) * _jitter(seed))
     for i in range(count):
         s = changed[i]
@@ -120,17 +141,17 @@ def retime(
 ) -> int:
     """Give the stations of the move on trial their offsets, and return how many change."""
     for i in range(n_changes):
-        s, limit = state.changed[i], field.limit_us[state.changed[i]]
+        s = state.changed[i]
+        limit = field.limit_us[state.changed[i]]
         new_offset[i] = offset[s]
         if limit > 0 and (move == DELAY or state.level[s] == 0):
             # A newcomer begins near the station that it relieves, or near its own last offset.
-            centre, u = offset[state.changed[0]] if uniform(seed) < tuned.INHERIT_OFFSET else offset[s], uniform(seed)
+            centre = offset[state.changed[0]] if uniform(seed) < tuned.INHERIT_OFFSET else offset[s]
+            u = uniform(seed)
             wanted = np.rint(centre + (2 * limit * u * u * u + (move == DELAY)) * (1 if uniform(seed) < 0.5 else -1))
             if move == DELAY and uniform(seed) < tuned.SNAP:
-                other, t = (
-                    _neighbour_on_air(links, state.level, s, s, seed),
-                    int(uniform(seed) ** 2 * len(links.people)),
-                )
+                other = _neighbour_on_air(links, state.level, s, s, seed)
+                t = int(uniform(seed) ** 2 * len(links.people))
                 lead = field.arrival[other, t] + offset[other] - field.arrival[s, t]
                 edge = np.floor(lead + field.guard_us) if wanted > centre else np.ceil(lead - field.guard_us)
                 wanted = edge if abs(edge) <= limit else wanted

@@ -114,21 +114,28 @@ def _try_move(odds: Odds, links: Links, state: State, n_changes: int, least_gain
 @kernel(entry=True, allocates=False)
 def _survey(links: Links, state: State, odds: Odds) -> float:
     """Give each testpoint its best window, and return the people at risk."""
-    rank, before, squares, delta = state.work.last, state.work.before, state.work.terms, links.delta
+    rank = state.work.last
+    before = state.work.before
+    squares = state.work.terms
+    delta = links.delta
     squares[0] = 0
     for t in range(len(links.people)):
         n = 0
         for r in range(links.gain.shape[1]):
             signal = links.gain[t, r] * state.power[links.station[t, r]] / links.need
-            rank[n], before[n + 1], squares[n + 1] = r, before[n] + signal, squares[n] + signal * signal
+            rank[n] = r
+            before[n + 1] = before[n] + signal
+            squares[n + 1] = squares[n] + signal * signal
             n += signal > 0
         opens = closes = last = 0
         for first in range(n):
             while last < n and rank[last] < links.window_end[t, rank[first]]:
                 last += 1
             if before[last] - before[first] > before[closes] - before[opens]:
-                opens, closes = first, last
-        useful, useful_squares = before[closes] - before[opens], squares[closes] - squares[opens]
+                opens = first
+                closes = last
+        useful = before[closes] - before[opens]
+        useful_squares = squares[closes] - squares[opens]
         odds.margin[0, t] = odds.factor * (useful - delta * (before[n] - useful)) - 1
         odds.square[0, t] = useful_squares + delta * delta * (squares[n] - useful_squares)
         # A newcomer that arrives first of all would only move the window a little.
@@ -144,9 +151,17 @@ def _survey(links: Links, state: State, odds: Odds) -> float:
 @kernel(allocates=False, fast=True)
 def _shift(links: Links, state: State, odds: Odds, s: int, after: float, source: int) -> None:
     """Apply one station's change to the trial, within the windows as they are."""
-    step, square_step = odds.factor * (after - state.power[s]), after * after - state.power[s] ** 2
-    reach, rank, opens, closes, delta = links.reach[s], links.rank[s], state.opens, state.closes, links.delta
-    margin, square, new_margin, new_square = odds.margin[0], odds.square[0], odds.margin[1], odds.square[1]
+    step = odds.factor * (after - state.power[s])
+    square_step = after * after - state.power[s] ** 2
+    reach = links.reach[s]
+    rank = links.rank[s]
+    opens = state.opens
+    closes = state.closes
+    delta = links.delta
+    margin = odds.margin[0]
+    square = odds.square[0]
+    new_margin = odds.margin[1]
+    new_square = odds.square[1]
     for t in range(len(reach)):
         term = reach[t] * (1.0 if (opens[t] <= rank[t]) & (rank[t] < closes[t]) else -delta)
         new_margin[t] = (new_margin[t] if source else margin[t]) + term * step
@@ -156,7 +171,11 @@ def _shift(links: Links, state: State, odds: Odds, s: int, after: float, source:
 @kernel(allocates=False, fast=True)
 def _total(links: Links, odds: Odds, which: int) -> float:
     """The people at risk, under the plan (0) or the move on trial (1). A cubic stands in for the normal curve."""
-    margin, square, aversion, people, total = odds.margin[which], odds.square[which], odds.aversion, links.people, 0.0
+    margin = odds.margin[which]
+    square = odds.square[which]
+    aversion = odds.aversion
+    people = links.people
+    total = 0.0
     for t in range(len(people)):
         x = min(max(margin[t] / (odds.width * math.sqrt(max(square[t], 1e-12))), -1.0), 1.0)
         lost = 0.5 - 0.25 * x * (3 - x * x)

@@ -51,20 +51,21 @@ def guess(links: Links, losses: Losses, state: State, screen: Screen, n_changes:
     """The weighted people that the move on trial seems to win, and to lose."""
     for i in range(n_changes):
         screen.step_w[i] = links.ladder[state.changed[i], state.new_level[i]] - state.power[state.changed[i]]
-    a, b, c = (
-        _change(links, losses, state, screen, ZERO),
-        _change(links, losses, state, screen, ZERO + 1),
-        _change(links, losses, state, screen, ZERO + 2),
-    )
+    a = _change(links, losses, state, screen, ZERO)
+    b = _change(links, losses, state, screen, ZERO + 1)
+    c = _change(links, losses, state, screen, ZERO + 2)
     won = lost = zero = np.float32(0)
-    lead, weight = screen.lead, state.weight
+    lead = screen.lead
+    weight = state.weight
     for t in range(len(lead)):
         after = lead[t] + _effect(a, t)
         if n_changes > 1:
             after += _effect(b, t)
         if n_changes > 2:
             after += _effect(c, t)
-        was, now, people = lead[t] >= 0, after >= 0, weight[t]
+        was = lead[t] >= 0
+        now = after >= 0
+        people = weight[t]
         won += people if now & (not was) else zero
         lost += people if was & (not now) else zero
     return float(won), float(lost)
@@ -72,9 +73,11 @@ def guess(links: Links, losses: Losses, state: State, screen: Screen, n_changes:
 
 @kernel(allocates=False, inline=True)
 def _change(links: Links, losses: Losses, state: State, screen: Screen, i: int) -> Change:
-    s, step_w = state.changed[i], screen.step_w[i]
+    s = state.changed[i]
+    step_w = screen.step_w[i]
     opens, closes = (screen.early, screen.late) if step_w > 0 else (state.opens, state.closes)
-    helps, harms = step_w * losses.useful_range[0], -step_w * links.delta * losses.interfering_range[1]
+    helps = step_w * losses.useful_range[0]
+    harms = -step_w * links.delta * losses.interfering_range[1]
     return links.reach[s], links.rank[s], opens, closes, np.float32(helps), np.float32(harms)
 
 
@@ -87,7 +90,9 @@ def _effect(change: Change, t: int) -> np.float32:
 @kernel(entry=True, allocates=False, fast=True)
 def renew(links: Links, losses: Losses, state: State, screen: Screen, n_changes: int) -> None:
     """Follow the move just made, or a refresh: adopt the guess, and correct it where `state` has recomputed."""
-    lead, covered, slack = screen.lead, state.covered, state.slack
+    lead = screen.lead
+    covered = state.covered
+    slack = state.slack
     for i in range(n_changes):
         change = _change(links, losses, state, screen, i)
         for t in range(len(lead)):
@@ -96,17 +101,24 @@ def renew(links: Links, losses: Losses, state: State, screen: Screen, n_changes:
         lead[t] = max(lead[t], slack[t]) if covered[t] else min(lead[t], slack[t])
     for i in range(1, state.redone[0, 0] + 1):
         t = state.redone[i, 0]
-        opens, closes, strong = state.opens[t], state.closes[t], ANCHOR * state.heard[t] * links.need / links.delta
-        first, last = links.gain.shape[1] - 1, 0
+        opens = state.opens[t]
+        closes = state.closes[t]
+        strong = ANCHOR * state.heard[t] * links.need / links.delta
+        first = links.gain.shape[1] - 1
+        last = 0
         for word in range(opens >> 6, (closes + 63) >> 6):
             bits = state.on_air[t, np.uint64(word)]
             while bits:
                 r = np.uint64(64 * word) + trailing_zeros(bits)  # type: ignore[call-arg]
                 bits &= bits - ONE
-                rank, signal = np.int64(r), links.gain[t, r] * state.power[links.station[t, r]]
+                rank = np.int64(r)
+                signal = links.gain[t, r] * state.power[links.station[t, r]]
                 anchors = (signal > strong) & (opens <= rank) & (rank < closes)
-                first, last = min(first, rank) if anchors else first, rank if anchors else last
-        lead[t], screen.early[t], screen.late[t] = slack[t], links.window_start[t, last], links.window_end[t, first]
+                first = min(first, rank) if anchors else first
+                last = rank if anchors else last
+        lead[t] = slack[t]
+        screen.early[t] = links.window_start[t, last]
+        screen.late[t] = links.window_end[t, first]
 
 
 incremental.estimate_move.register(Screen, guess)

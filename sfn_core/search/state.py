@@ -51,15 +51,30 @@ class State(NamedTuple):
 def make_state(links: Links, losses: Losses) -> State:
     """Room for a plan; `load` fills it."""
     count, n_stations = links.gain.shape
-    real, ranks = np.zeros((6, padded(count)), np.float32)[:, :count], np.zeros((2, count), np.int16)
+    real = np.zeros((6, padded(count)), np.float32)[:, :count]
+    ranks = np.zeros((2, count), np.int16)
     doubt = np.zeros(-(-count // 8) * 8, np.uint8)
     return State(
-        np.zeros(n_stations, np.int64), np.zeros(n_stations), np.zeros(16),
-        np.zeros((count, -(-n_stations // 64)), np.uint64), np.zeros(count, np.uint8), real[0], real[1],
-        ranks[0], ranks[1], real[2], real[3], real[4], real[5], doubt, doubt.view(np.uint64),
-        np.zeros((count + 1, 4), np.int32), np.zeros(16, np.int64), np.zeros(16, np.int64),
+        np.zeros(n_stations, np.int64),
+        np.zeros(n_stations),
+        np.zeros(16),
+        np.zeros((count, -(-n_stations // 64)), np.uint64),
+        np.zeros(count, np.uint8),
+        real[0],
+        real[1],
+        ranks[0],
+        ranks[1],
+        real[2],
+        real[3],
+        real[4],
+        real[5],
+        doubt,
+        doubt.view(np.uint64),
+        np.zeros((count + 1, 4), np.int32),
+        np.zeros(16, np.int64),
+        np.zeros(16, np.int64),
         make_scratch(n_stations, losses),
-    )  # fmt: skip
+    )
 
 
 def load(links: Links, losses: Losses, state: State, levels: Array) -> None:
@@ -89,13 +104,18 @@ def refresh(links: Links, losses: Losses, state: State) -> None:
     people = 0.0
     for t in range(len(state.covered)):
         people += links.people[t] * state.covered[t]
-    state.totals[COST], state.totals[PEOPLE], state.totals[RECOMPUTED] = total_cost(links, state), people, 0
+    state.totals[COST] = total_cost(links, state)
+    state.totals[PEOPLE] = people
+    state.totals[RECOMPUTED] = 0
 
 
 @kernel(entry=True, allocates=False)
 def update_weights(links: Links, state: State, extra: float, rate: float) -> None:
     """Move each adaptive weight a share `rate` of the way to 1, or to 1 + `extra` where the testpoint is uncovered."""
-    stress, weight, covered, people = state.stress, state.weight, state.covered, links.people
+    stress = state.stress
+    weight = state.weight
+    covered = state.covered
+    people = links.people
     for t in range(len(covered)):
         stress[t] += rate * ((1.0 if covered[t] else 1.0 + extra) - stress[t])
         weight[t] = people[t] * stress[t]
@@ -106,7 +126,8 @@ def attempt(links: Links, losses: Losses, state: State, n_changes: int, least_ga
     """Make the move in `state.changed` and `state.new_level`, if it wins at least `least_gain` weighted people."""
     for i in range(n_changes):
         s = state.changed[i]
-        before, after = state.power[s], links.ladder[s, state.new_level[i]]
+        before = state.power[s]
+        after = links.ladder[s, state.new_level[i]]
         _shift(links, losses, state, s, before, after, i == 0)
     hope = _mark_doubts(state, np.float32(losses.useful_range[1]))
     if hope < least_gain:
@@ -133,23 +154,26 @@ def _shift(links: Links, losses: Losses, state: State, s: int, before: float, af
     """Move every certificate by the most that one station's change can cost it."""
     step = after - before
     least, most = losses.useful_range
-    mildest, harshest = links.delta * losses.interfering_range[0], links.delta * losses.interfering_range[1]
+    mildest = links.delta * losses.interfering_range[0]
+    harshest = links.delta * losses.interfering_range[1]
     if_useful = np.float32(step * (least if step > 0 else most) - abs(step) * most * ROUNDING)
     if_interfering = np.float32(-step * (harshest if step > 0 else mildest) - abs(step) * harshest * ROUNDING)
     at_best = np.float32((step * most if step > 0 else -step * harshest) * (1 + ROUNDING))
     # Turning a station down helps only windows that leave it out, and those still suffer what remains of it.
     remains = np.float32(-1e6 * after if step > 0 else after * (most + mildest) * (1 - 10 * ROUNDING))
-    change, worth, one = np.float32(step + abs(step) * ROUNDING), np.float32(most * (1 + 10 * ROUNDING)), np.float32(1)
+    change = np.float32(step + abs(step) * ROUNDING)
+    worth = np.float32(most * (1 + 10 * ROUNDING))
+    one = np.float32(1)
     rising = step > 0
-    reach, rank = links.reach[s], links.rank[s]
-    covered, opens, closes, new_slack, new_heard = (
-        state.covered,
-        state.opens,
-        state.closes,
-        state.new_slack,
-        state.new_heard,
-    )
-    slack, heard = state.slack, state.heard
+    reach = links.reach[s]
+    rank = links.rank[s]
+    covered = state.covered
+    opens = state.opens
+    closes = state.closes
+    new_slack = state.new_slack
+    new_heard = state.new_heard
+    slack = state.slack
+    heard = state.heard
     for t in range(len(reach)):
         g = reach[t]
         old, heard_t = (slack[t], heard[t]) if first else (new_slack[t], new_heard[t])
@@ -167,9 +191,15 @@ def _mark_doubts(state: State, worth: np.float32) -> float:
     """Flag the testpoints whose certificate no longer holds, and return the most people that can be won."""
     hope = lost = zero = np.float32(0)
     floor = np.float32((1 - 1e-5) / worth)
-    covered, slack, heard, weight, doubt = state.covered, state.new_slack, state.new_heard, state.weight, state.doubt
+    covered = state.covered
+    slack = state.new_slack
+    heard = state.new_heard
+    weight = state.weight
+    doubt = state.doubt
     for t in range(len(covered)):
-        was, faint, people = covered[t] != 0, heard[t] < floor, weight[t]
+        was = covered[t] != 0
+        faint = heard[t] < floor
+        people = weight[t]
         may_win = (not was) & (slack[t] >= -ROUNDING) & (not faint)
         may_lose = was & (slack[t] <= ROUNDING)
         hope += people if may_win else zero
@@ -181,14 +211,17 @@ def _mark_doubts(state: State, worth: np.float32) -> float:
 @kernel(allocates=False)
 def _resolve(links: Links, losses: Losses, state: State, n_changes: int, hope: float, least_gain: float) -> float:
     """Recompute the doubtful testpoints. Return the people won, or REJECTED once `hope` falls too low."""
-    gain, count = 0.0, 0
+    gain = 0.0
+    count = 0
     for word in range(len(state.doubt_words)):
         bytes_left = state.doubt_words[word]
         while bytes_left:
             t = np.uint64(8 * word) + (trailing_zeros(bytes_left) >> np.uint64(3))  # type: ignore[call-arg]
             bytes_left &= bytes_left - ONE
             if state.doubt[t] == FAINT:  # lost to noise, and taken from `hope` already
-                now, opens, closes = False, state.opens[t], state.closes[t]
+                now = False
+                opens = state.opens[t]
+                closes = state.closes[t]
                 state.new_slack[t] = min(state.new_heard[t] * losses.useful_range[1] - 1 + 2 * ROUNDING, -ROUNDING)
             else:
                 _toggle_newcomers(links, state, n_changes, t)
@@ -203,21 +236,30 @@ def _resolve(links: Links, losses: Losses, state: State, n_changes: int, hope: f
                     return REJECTED
             gain += links.people[t] * state.stress[t] * (np.int64(now) - np.int64(state.covered[t]))
             count += 1
-            state.redone[count, 0], state.redone[count, 1] = t, now
-            state.redone[count, 2], state.redone[count, 3] = opens, closes
+            state.redone[count, 0] = t
+            state.redone[count, 1] = now
+            state.redone[count, 2] = opens
+            state.redone[count, 3] = closes
     state.redone[0, 0] = count
     return gain if gain >= least_gain else REJECTED
 
 
 @kernel(allocates=False)
 def _adopt(links: Links, state: State) -> None:
-    slack, heard, new_slack, new_heard = state.slack, state.heard, state.new_slack, state.new_heard
+    """Make the certificates of the move on trial those of the plan."""
+    slack = state.slack
+    heard = state.heard
+    new_slack = state.new_slack
+    new_heard = state.new_heard
     for t in range(len(slack)):
-        slack[t], heard[t] = new_slack[t], new_heard[t]
+        slack[t] = new_slack[t]
+        heard[t] = new_heard[t]
     for i in range(1, state.redone[0, 0] + 1):
         t = state.redone[i, 0]
         state.totals[PEOPLE] += links.people[t] * (state.redone[i, 1] - np.int64(state.covered[t]))
-        state.covered[t], state.opens[t], state.closes[t] = state.redone[i, 1], state.redone[i, 2], state.redone[i, 3]
+        state.covered[t] = state.redone[i, 1]
+        state.opens[t] = state.redone[i, 2]
+        state.closes[t] = state.redone[i, 3]
 
 
 @kernel(allocates=False, inline=True)

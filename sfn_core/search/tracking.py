@@ -32,7 +32,8 @@ class Tracking:
     def __init__(
         self, instance: Instance, uncertainty: CoverageModel, links: Links, losses: Losses, limit_us: Array
     ) -> None:
-        self.links, self.losses = links, losses
+        self.links = links
+        self.losses = losses
         self.field = make_field(instance, uncertainty, links, losses, limit_us)
         self.calibration = bias_correction_for(uncertainty, instance, links)
         self._local = threading.local()
@@ -42,8 +43,10 @@ class Tracking:
         if not hasattr(self._local, "tracker"):
             self._local.tracker = make_tracker(self.field)
         tracker: Tracker = self._local.tracker
-        state.level[:], tracker.offset[:] = levels, 0 if offsets_us is None else offsets_us
-        state.stress[:], state.weight[:] = 1, self.links.people
+        state.level[:] = levels
+        tracker.offset[:] = 0 if offsets_us is None else offsets_us
+        state.stress[:] = 1
+        state.weight[:] = self.links.people
         if bias is not None:
             tracker.bias[:] = bias
         survey(self.links, self.losses, state, tracker)

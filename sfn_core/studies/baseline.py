@@ -19,7 +19,20 @@ JAMMED = 0.2
 
 
 def plans_of(baseline: xr.Dataset, name: str) -> dict[str, Array]:
-    """An instance's Det, Multi and Full plans in a price study."""
+    """An instance's Det, Multi and Full plans in a price study.
+
+    Parameters
+    ----------
+    baseline : xarray.Dataset
+        A price study, from `price_study`.
+    name : str
+        The instance's name.
+
+    Returns
+    -------
+    dict of str to array of shape (n_stations,)
+        Each model's powers, in watts.
+    """
     plans = baseline["power_w"].sel(instance=name).dropna("station")
     return {model: plans.sel(model=model).values for model in plans["model"].values}
 
@@ -41,7 +54,18 @@ def _digest(arrays: Iterable[Array]) -> str:
 
 
 def regimes(baseline: xr.Dataset) -> pd.Series:
-    """Each instance's group. Interference limits it if that is why Det's plan loses over a fifth of those it loses."""
+    """Each instance's group. Interference limits it if that is why Det's plan loses over a fifth of those it loses.
+
+    Parameters
+    ----------
+    baseline : xarray.Dataset
+        A price study, from `price_study`.
+
+    Returns
+    -------
+    pandas.Series
+        One of `REGIMES` for each instance.
+    """
     names = baseline["instance"].values
     jammed = baseline["jammed"].values > JAMMED if "jammed" in baseline else np.zeros(len(names), bool)
     return pd.Series(
@@ -53,6 +77,16 @@ def median_interval(values: Any) -> tuple[float, float, float]:
     """The median, and the narrowest pair of order statistics that holds the true one with 90% confidence.
 
     Fewer than five values have no such pair, and give their range.
+
+    Parameters
+    ----------
+    values : array
+        The sample. NaN is left out.
+
+    Returns
+    -------
+    median, low, high : float
+        In the unit of `values`.
     """
     ordered = np.sort(pd.Series(values).dropna().to_numpy(float))
     if not len(ordered):
@@ -69,8 +103,22 @@ def as_text(values: Any, form: str = "{:.1%}") -> str:
 
 
 def by_regime(baseline: xr.Dataset, rows: Mapping[str, tuple[xr.DataArray, str]]) -> pd.DataFrame:
-    """For each label, values by instance and their format: the median and its interval in each regime."""
-    regime, table = regimes(baseline), {}
+    """Sum up values by regime: the median of each, and its interval.
+
+    Parameters
+    ----------
+    baseline : xarray.Dataset
+        A price study, from `price_study`.
+    rows : mapping of str to (xarray.DataArray, str)
+        For each label, the values by instance and a format such as "{:.1%}".
+
+    Returns
+    -------
+    pandas.DataFrame
+        Text, with a row for each label and a column for each regime.
+    """
+    regime = regimes(baseline)
+    table = {}
     for label, (values, form) in rows.items():
         series = values.to_series()
         groups = {name: series[regime[series.index] == name] for name in REGIMES}
@@ -79,8 +127,20 @@ def by_regime(baseline: xr.Dataset, rows: Mapping[str, tuple[xr.DataArray, str]]
 
 
 def price_table(baseline: xr.Dataset) -> pd.DataFrame:
-    """The price study by regime."""
-    det, rows = baseline.sel(model="Det"), {"Coverage target": (baseline["target"], "{:.0%}")}
+    """The price study by regime.
+
+    Parameters
+    ----------
+    baseline : xarray.Dataset
+        A price study, from `price_study`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Text, with a column for each regime.
+    """
+    det = baseline.sel(model="Det")
+    rows = {"Coverage target": (baseline["target"], "{:.0%}")}
     rows["Det's power (W)"] = det["total_power_w"], "{:,.0f}"
     for name in ("Multi", "Full"):
         rows[f"Price of {name}"] = baseline["price"].sel(model=name), "{:.1%}"

@@ -46,6 +46,20 @@ def solve_nested(
     """Solve each set, the last first, from the plan before. Then every set gets the best of all the plans.
 
     So search noise can never put a smaller set's power above that of a set which contains it.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    sets : mapping of str to CoverageModel, optional
+        The sets by name, the smallest first. By default the paper's Det, Multi and Full.
+    **options : dict
+        Further arguments of `solve`.
+
+    Returns
+    -------
+    dict of str to Result
+        Each set's plan.
     """
     results: dict[str, Result] = {}
     start = options.pop("start", None)
@@ -57,8 +71,28 @@ def solve_nested(
 def solve_beside(
     instance: Instance, sets: Mapping[str, CoverageModel], known_w: Mapping[str, Array] | None, **options: Any
 ) -> dict[str, Result]:
-    """`solve_nested`, where Det, Multi and Full keep their `known_w` plans, so that all studies price alike."""
-    results, known_w = solve_nested(instance, sets, **options), known_w or {}
+    """`solve_nested`, where Det, Multi and Full keep their known plans, so that all studies price alike.
+
+    A known plan that misses the target is not kept.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    sets : mapping of str to CoverageModel
+        The sets by name, the smallest first.
+    known_w : mapping of str to array of shape (n_stations,)
+        The powers in watts of known plans for "Det", "Multi" and "Full", to price against. See `plans_of`.
+    **options : dict
+        Further arguments of `solve`.
+
+    Returns
+    -------
+    dict of str to Result
+        Each set's plan.
+    """
+    results = solve_nested(instance, sets, **options)
+    known_w = known_w or {}
     kept: dict[CoverageModel, Array] = {PAPER_MODELS[name]: power_w for name, power_w in known_w.items()}
     return {
         name: _with_known_plan(result, kept.get(sets[name])) or best_of(result, known_w.values())
@@ -117,7 +151,29 @@ def figures(result: Result, base_w: float, errors: Errors | None = None, scenari
 
 
 def compare(results: Mapping[str, Result], errors: Errors | None = None, scenarios: int = 1000) -> pd.DataFrame:
-    """A row for each plan. The price of robustness is over the first."""
+    """Put plans side by side. The price of robustness is each plan's cost over the first's, in the first's objective.
+
+    Parameters
+    ----------
+    results : mapping of str to Result
+        The plans, by the names to show.
+    errors : UniformErrors, LogNormalErrors or HistogramErrors, optional
+        The distribution of the prediction errors. By default each link is off by up to ±20%, uniformly.
+    scenarios : int, default 1000
+        How many random scenarios of errors to draw.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each plan, with its power, price, optimality gap, coverage and protection as fractions.
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> plans = sfn.studies.solve_nested(sfn.load_instance("tiny"), max_iterations=100)
+    >>> sfn.studies.compare(plans)["total_power_w"].to_dict()
+    {'Det': 70.0, 'Multi': 80.0, 'Full': 100.0}
+    """
     results = {name: as_result(result) for name, result in results.items()}
     first = next(iter(results.values()))
     base_w = first.objective_value if first.feasible else 0.0
@@ -148,13 +204,41 @@ def _table(rows: dict[str, dict[str, Any]], results: Iterable[Result]) -> pd.Dat
 
 
 def versus_today(
-    result: Result, today_w: Any = None, *, antenna_gain_dbd: Any = None, efficiency: Any = None,
-    errors: Errors | None = None, scenarios: int = 1000, idle_w: Any = None,
-) -> pd.DataFrame:  # fmt: skip
-    """Today's powers and delays beside the plan's.
+    result: Result,
+    today_w: Any = None,
+    *,
+    antenna_gain_dbd: Any = None,
+    efficiency: Any = None,
+    errors: Errors | None = None,
+    scenarios: int = 1000,
+    idle_w: Any = None,
+) -> pd.DataFrame:
+    """Put today's powers and delays beside the plan's.
 
-    Mains power is by the plan's own `Energy`, or else `Energy(idle_w=0)`, with any of its three arguments replaced.
-    `saving` is the share of today's mains power that is saved, among the stations that are not fixed.
+    Mains power is by the plan's own `Energy`, or else by `Energy(idle_w=0)`, with any of its arguments replaced.
+
+    Parameters
+    ----------
+    result : Result
+        The plan.
+    today_w : array of shape (n_stations,), optional
+        Today's ERP of each station, in watts. By default that of the station list.
+    antenna_gain_dbd : float, array or str, optional
+        As in `Energy`.
+    efficiency : float, array or str, optional
+        As in `Energy`.
+    errors : UniformErrors, LogNormalErrors or HistogramErrors, optional
+        The distribution of the prediction errors. By default each link is off by up to ±20%, uniformly.
+    scenarios : int, default 1000
+        How many random scenarios of errors to draw.
+    idle_w : float, array or str, optional
+        As in `Energy`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows "Today" and "Plan". `saving` is the share of today's mains power that is saved, among the stations
+        that are not fixed.
     """
     result = as_result(result)
     instance = result.instance
@@ -165,7 +249,8 @@ def versus_today(
     energy = result.objective if isinstance(result.objective, Energy) else Energy(0)
     energy = dataclasses.replace(energy, **{name: value for name, value in stated.items() if value is not None})
     target = result.coverage if result.settings["coverage"] is None else result.settings["coverage"]
-    rows, before_w = {}, energy.mains_w(instance, today)[~fixed].sum()
+    rows = {}
+    before_w = energy.mains_w(instance, today)[~fixed].sum()
     for name, network, power_w in (("Today", instance, today), ("Plan", result.tuned_instance, result.power_w)):
         mains_w = energy.mains_w(instance, power_w)
         held = protection(network, power_w, result.uncertainty, coverage=target, errors=errors, scenarios=scenarios)

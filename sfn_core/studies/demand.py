@@ -26,7 +26,24 @@ MARGINS_DB = (0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
 def demand_study(
     instance: Instance, known_w: Mapping[str, Array], time_limit: float, level: float = 0.99
 ) -> xr.Dataset:
-    """Each strategy on its own, for `time_limit` each, priced against the known plans of "Det" and "Multi"."""
+    """Run each strategy of `solve_for_protection` on its own, and price it against the known plans.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    known_w : mapping of str to array of shape (n_stations,)
+        The powers in watts of known plans for "Det", "Multi" and "Full", to price against. See `plans_of`.
+    time_limit : float
+        The time for each strategy, in seconds.
+    level : float, default 0.99
+        The protection asked for: the share of scenarios in which the coverage target must hold.
+
+    Returns
+    -------
+    xarray.Dataset
+        Power, price and protection by strategy.
+    """
     plans = {
         name: whole(solve_for_protection(instance, level, strategy=name, time_limit=time_limit, start=known_w["Det"]))
         for name in STRATEGIES
@@ -63,9 +80,27 @@ def frontier(
     scenarios: int = 10_000,
     known_w: Mapping[str, Array] | None = None,
 ) -> xr.Dataset:
-    """Det, Γ, Multi, Full, flat margins, and a plan on demand for each level, which takes four times `time_limit`.
+    """Price against protection, for Det, Γ, Multi, Full, flat margins, and plans on demand.
 
-    `known_w` holds plans for Det, Multi and Full to price against.
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    time_limit : float
+        The time for each plan, in seconds. A plan on demand gets four times as much.
+    levels : sequence of float, default (0.5, 0.9, 0.99)
+        The protections for which to make a plan on demand.
+    errors : UniformErrors, LogNormalErrors or HistogramErrors, optional
+        The distribution of the prediction errors. By default each link is off by up to ±20%, uniformly.
+    scenarios : int, default 10000
+        How many random scenarios of errors to draw.
+    known_w : mapping of str to array of shape (n_stations,), optional
+        The powers in watts of known plans for "Det", "Multi" and "Full", to price against. See `plans_of`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Power, price and protection by plan.
     """
     sets = (
         {"Det": PAPER_MODELS["Det"]}

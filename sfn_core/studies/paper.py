@@ -21,7 +21,8 @@ _PRINTED = np.array([
     [95.5, 82.9, 95.6, 89.6, 28.8, 13.6],
     [95.8, 84.6, 96.3, 88.9, 25.7, 16.8],
 ]) / 100  # fmt: skip
-_ZERO, _ONE = np.zeros(len(_PRINTED)), np.ones(len(_PRINTED))
+_ZERO = np.zeros(len(_PRINTED))
+_ONE = np.ones(len(_PRINTED))
 
 PAPER_TABLE = xr.Dataset(
     {

@@ -19,9 +19,23 @@ from .compare import best_of, compare, iterations, solve_nested, whole
 
 
 def price_study(instance: Instance, moves: int, seeds: int = 3, scenarios: int = 1000) -> xr.Dataset:
-    """Det, Multi and Full: the best plan of several seeds, each seed's own power, and coverage at Det's power.
+    """Plan an instance for Det, Multi and Full: the best plan of several seeds, and the coverage at Det's power.
 
-    Each search makes about `moves` moves, so the study repeats exactly on any number of cores.
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    moves : int
+        About how many moves each search makes. Unlike a time limit, this repeats exactly on any machine.
+    seeds : int, default 3
+        How many seeds to run.
+    scenarios : int, default 1000
+        How many random scenarios of errors to draw.
+
+    Returns
+    -------
+    xarray.Dataset
+        Plans, prices and protections by model, and each seed's own power.
     """
     sweeps = iterations(instance, moves)
     runs = [solve_nested(instance, max_iterations=sweeps, seed=seed) for seed in range(checks.whole("seeds", seeds, 1))]
@@ -65,7 +79,18 @@ def as_dataset(table: pd.DataFrame, dim: str) -> xr.Dataset:
 
 
 def table_one(study: xr.Dataset) -> pd.DataFrame:
-    """The study in per cent, with a last row of means. Spread is the worst seed's power over the best plan's."""
+    """The study in per cent, with a last row of means. Spread is the worst seed's power over the best plan's.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `price_study`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each instance, laid out like the paper's Table 1.
+    """
     spread = study["seed_power_w"].max("seed") / study["total_power_w"] - 1
     blocks = {
         "Coverage": study["nominal_coverage"],
@@ -81,7 +106,15 @@ def table_one(study: xr.Dataset) -> pd.DataFrame:
 
 
 def write_table(table: pd.DataFrame, path: PathLike) -> None:
-    """Write `table_one` as `.csv`, or as a LaTeX tabular (`.tex`)."""
+    """Write `table_one` as `.csv`, or as a LaTeX tabular (`.tex`).
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `table_one`.
+    path : str or Path
+        The file.
+    """
     flat = table.round(1).set_axis([" ".join(column) for column in table.columns], axis=1)
     if checks.choice("The suffix of path", Path(path).suffix, (".csv", ".tex")) == ".csv":
         write_csv(flat.rename_axis("Instance").reset_index(), path)

@@ -32,9 +32,14 @@ NAMES = {"margin": "Flat margin", "target": "Raised target", "gamma": "Γ", "ban
 
 
 def tuned(
-    instance: Instance, family: str, starts_w: list[Array], moves: int, level: float, errors: Errors,
+    instance: Instance,
+    family: str,
+    starts_w: list[Array],
+    moves: int,
+    level: float,
+    errors: Errors,
     reception: Reception | None = None,
-) -> ProtectedPlan:  # fmt: skip
+) -> ProtectedPlan:
     """One family's cheapest plan on training scenarios that is confirmed on fresh ones. It repeats exactly."""
     search = ProtectionSearch(instance, level, errors, instance.coverage_target, 0, reception)
     search.last, *search.starts = (instance.levels_of(power_w) for power_w in starts_w)
@@ -64,10 +69,32 @@ def _of(instance: Instance, data: xr.Dataset) -> xr.Dataset:
 
 
 def rivals_study(
-    instance: Instance, known_w: Mapping[str, Array], moves: int, level: float = 0.99,
+    instance: Instance,
+    known_w: Mapping[str, Array],
+    moves: int,
+    level: float = 0.99,
     errors: Mapping[str, Errors] = ERRORS,
-) -> xr.Dataset:  # fmt: skip
-    """Every family under every kind of error, with the same scenarios, `known_w` plans to start from, and moves."""
+) -> xr.Dataset:
+    """Tune a flat margin, a raised target, Γ and multiband to the same protection, with equal effort.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    known_w : mapping of str to array of shape (n_stations,)
+        The powers in watts of known plans for "Det", "Multi" and "Full", to price against. See `plans_of`.
+    moves : int
+        About how many moves each search makes. Unlike a time limit, this repeats exactly on any machine.
+    level : float, default 0.99
+        The protection asked for: the share of scenarios in which the coverage target must hold.
+    errors : mapping of str to Errors, optional
+        The distributions of the errors, by name. By default four, from ±20% to 5.5 dB.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each family's cheapest confirmed plan, under each kind of error.
+    """
     starts_w = list(known_w.values())
     parts = {
         name: _along(
@@ -82,7 +109,24 @@ def rivals_study(
 
 
 def reception_study(instance: Instance, known_w: Mapping[str, Array], moves: int, level: float = 0.99) -> xr.Dataset:
-    """The known plans before `Reception`; a plan made for it; and its flat margin against ±20% per link."""
+    """Evaluate the known plans under `Reception`, make a plan for it, and protect that against ±20% per link.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    known_w : mapping of str to array of shape (n_stations,)
+        The powers in watts of known plans for "Det", "Multi" and "Full", to price against. See `plans_of`.
+    moves : int
+        About how many moves each search makes. Unlike a time limit, this repeats exactly on any machine.
+    level : float, default 0.99
+        The protection asked for: the share of scenarios in which the coverage target must hold.
+
+    Returns
+    -------
+    xarray.Dataset
+        The coverages, and the two plans.
+    """
     reception = Reception().on(instance)
     plan = whole(solve(instance, reception, max_iterations=iterations(instance, 8 * moves), start=known_w["Multi"]))
     data = xr.Dataset(
@@ -100,13 +144,39 @@ def reception_study(instance: Instance, known_w: Mapping[str, Array], moves: int
 
 
 def rival_prices(study: xr.Dataset) -> xr.DataArray:
-    """Each family's power over Det's; infinite where it found no confirmed plan."""
+    """Each family's power over Det's; infinite where it found no confirmed plan.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `rivals_study`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Prices as fractions, by instance, errors and family.
+    """
     return (study["total_power_w"] / study["det_w"] - 1).where(study["confirmed"], np.inf)
 
 
 def rivals_table(study: xr.Dataset, baseline: xr.Dataset) -> pd.DataFrame:
-    """By errors and regime: each family's median price, and multiband's power over the flat margin's, pair by pair."""
-    price, regime, rows = rival_prices(study), regimes(baseline)[study["instance"].values], {}
+    """By errors and regime: each family's median price, and multiband's power over the flat margin's, pair by pair.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `rivals_study`.
+    baseline : xarray.Dataset
+        A price study, from `price_study`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Text, with a row for each kind of error and regime.
+    """
+    price = rival_prices(study)
+    regime = regimes(baseline)[study["instance"].values]
+    rows = {}
     for errors in study["errors"].values:
         for name in (name for name in REGIMES if (regime == name).any()):
             block = price.sel(errors=errors).to_pandas()[regime == name]

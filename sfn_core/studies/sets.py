@@ -51,12 +51,31 @@ def set_families() -> Families:
 
 
 def sets_study(
-    instance: Instance, moves: int, families: Families | None = None, scenarios: int = 1000,
+    instance: Instance,
+    moves: int,
+    families: Families | None = None,
+    scenarios: int = 1000,
     known_w: Mapping[str, Array] | None = None,
-) -> xr.Dataset:  # fmt: skip
-    """Solve every set once, and evaluate each plan under every distribution of `REAL_ERRORS`.
+) -> xr.Dataset:
+    """Solve for every set once, and simulate each plan under every distribution of `REAL_ERRORS`.
 
-    `known_w` holds plans for Det, Multi and Full to price against.
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    moves : int
+        About how many moves each search makes. Unlike a time limit, this repeats exactly on any machine.
+    families : mapping of str to mapping of str to UncertaintySet, optional
+        Each family's sets, by their labels. By default `set_families()`.
+    scenarios : int, default 1000
+        How many random scenarios of errors to draw.
+    known_w : mapping of str to array of shape (n_stations,), optional
+        The powers in watts of known plans for "Det", "Multi" and "Full", to price against. See `plans_of`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Plans, prices and protections by set.
     """
     members = [
         ("Det", "none", Nominal()),
@@ -82,7 +101,8 @@ def sets_study(
         key: [result.protection(errors, scenarios) for errors in REAL_ERRORS.values()]
         for key, result in results.items()
     }
-    rows_held, target = [held[repr(u)] for _, _, u in members], instance.coverage_target
+    rows_held = [held[repr(u)] for _, _, u in members]
+    target = instance.coverage_target
     data = as_dataset(pd.DataFrame.from_dict(rows, orient="index"), "set").assign(
         protection_under=(("set", "errors"), [[h.share for h in row] for row in rows_held]),
         spare_under=(("set", "errors"), [[h.coverage.mean() - target for h in row] for row in rows_held]),

@@ -11,7 +11,20 @@ from scipy import stats
 
 
 def main_effects(values: xr.DataArray, over: str = "seed") -> pd.DataFrame:
-    """For each parameter and value: the mean over all other parameters, with a 95% interval over the seeds."""
+    """For each parameter and value: the mean over all other parameters, with a 95% interval over the seeds.
+
+    Parameters
+    ----------
+    values : xarray.DataArray
+        One recorded value of a sweep, with a dimension for each parameter.
+    over : str, default "seed"
+        The dimension that repeats a run.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The columns `parameter`, `value`, `mean`, `low` and `high`.
+    """
     rows = []
     for name in (dim for dim in values.dims if dim != over):
         by_seed = values.mean([dim for dim in values.dims if dim not in (name, over)])
@@ -27,14 +40,29 @@ def paired_effects(values: xr.DataArray, over: Sequence[str] = ("instance", "see
 
     Only runs that both have a result are paired. The interval is Student's 95% one over the blocks, and
     `detectable` is the least true effect that would put it off zero four times in five.
+
+    Parameters
+    ----------
+    values : xarray.DataArray
+        One recorded value of a sweep, with a dimension for each parameter.
+    over : sequence of str, default ("instance", "seed")
+        The dimensions that make a block.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each parameter and value, with its `effect`, interval and number of `blocks`.
     """
-    rows, logs = [], xr.apply_ufunc(np.log, values)
+    rows = []
+    logs = xr.apply_ufunc(np.log, values)
     for name in (dim for dim in values.dims if dim not in over):
         first, *others = values[name].values
         for value in others:
             change = logs.sel({name: value}, drop=True) - logs.sel({name: first}, drop=True)
             blocks = change.mean([dim for dim in change.dims if dim not in over]).to_series().dropna()
-            mean, error, t = blocks.mean(), blocks.sem(), stats.t.ppf([0.975, 0.8], len(blocks) - 1)
+            mean = blocks.mean()
+            error = blocks.sem()
+            t = stats.t.ppf([0.975, 0.8], len(blocks) - 1)
             sizes = {
                 "effect": mean,
                 "low": mean - t[0] * error,

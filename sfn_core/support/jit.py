@@ -27,6 +27,7 @@ _SHARED = [
 
 @functools.cache
 def _cache_dir(folder: Path) -> str:
+    """Where a folder's kernels are cached. The name changes with their source."""
     # numba notices a change to a kernel's own file only, not to the kernels that it calls.
     digest = hashlib.sha256()
     for path in [*sorted(folder.glob("*.py")), *_SHARED]:
@@ -52,7 +53,8 @@ def kernel(
         options |= {"no_cfunc_wrapper": True, "fastmath": {"reassoc", "nsz", "nnan", "contract"} if fast else False}
         options["no_cpython_wrapper"] = not entry
         config: Any = numba.config
-        previous, config.CACHE_DIR = config.CACHE_DIR, _cache_dir(Path(function.__code__.co_filename).parent)
+        previous = config.CACHE_DIR
+        config.CACHE_DIR = _cache_dir(Path(function.__code__.co_filename).parent)
         try:
             compiled = numba.njit(cache=True, **options)(function)
             guard(compiled)

@@ -102,10 +102,12 @@ load: Any = intrinsic(lambda context, array, i: (_LANES(array, types.intp), _loa
 store: Any = intrinsic(lambda context, array, i, lanes: (types.void(array, types.intp, _LANES), _store))
 spread: Any = intrinsic(lambda context, a: _operation(lambda builder, lanes: lanes)(a))
 root: Any = intrinsic(lambda context, a: _operation(_root)(a))
-most, least = _binary(_larger), _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+most = _binary(_larger)
+least = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 if_at_most: Any = intrinsic(lambda context, a, b, then, otherwise: _operation(_choose)(a, b, then, otherwise))
 bits_at_most = _binary(_bits, types.int64)  # a bit for each lane in which a <= b
-total, top = _fold(lambda builder, a, b: builder.fadd(a, b)), _fold(_larger)
+total = _fold(lambda builder, a, b: builder.fadd(a, b))
+top = _fold(_larger)
 
 
 def _define(symbols: tuple[Any, ...], name: str) -> None:

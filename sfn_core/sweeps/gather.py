@@ -41,7 +41,8 @@ def gather(
     versions: dict[str, dict[str, str]] | None = None,
 ) -> xr.Dataset:
     """Gaps are NaN, or "" in text. An array gets dimensions of its own, padded to the longest."""
-    dims, shape = tuple(plan.axes), tuple(len(values) for values in plan.axes.values())
+    dims = tuple(plan.axes)
+    shape = tuple(len(values) for values in plan.axes.values())
     variables: dict[str, Any] = {
         "run": (dims, _column([run.key for run in plan.runs], shape)),
         "error": (dims, _column([errors.get(run.key, "") for run in plan.runs], shape)),
@@ -52,7 +53,8 @@ def gather(
         values = _column([row.get(name) for row in rows], shape)
         label = _free(name, {*dims, *variables, *inner})
         own = [_free(f"{label}_{i}", {*dims, *variables, *inner}) for i in range(values.ndim - len(dims))]
-        variables[label], inner = ((*dims, *own), values), inner + own
+        variables[label] = ((*dims, *own), values)
+        inner = inner + own
     coords = {name: _labels(values) for name, values in plan.axes.items()}
     attrs = {"notebook": plan.notebook.name, "parameters": plan.fixed, "threads_per_run": plan.threads}
     made = [found for found in (versions or {}).values() if found]
@@ -71,6 +73,7 @@ def _free(name: str, taken: set[str]) -> str:
 
 
 def _column(values: list[Any], shape: tuple[int, ...]) -> Array:
+    """One recorded value of every run, in the grid's shape."""
     if any(isinstance(value, str) for value in values):
         return np.array(["" if value is None else str(value) for value in values], object).reshape(shape)
     depth = max(np.ndim(value) for value in values)

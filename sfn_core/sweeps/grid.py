@@ -65,7 +65,8 @@ def read_grid(source: PathLike | Mapping[str, Any], output: PathLike | None = No
         raise FileFormatError(
             f"{label} has format version {spec['format_version']}, newer than this release reads; upgrade sfn_core."
         )
-    axes, fixed = _plain(spec.get("grid")), _plain(spec.get("parameters") or {})
+    axes = _plain(spec.get("grid"))
+    fixed = _plain(spec.get("parameters") or {})
     if (
         not isinstance(spec.get("notebook"), str | Path)
         or not isinstance(axes, dict)

@@ -61,6 +61,7 @@ def _kind(annotation: ast.expr) -> Any:
 
 
 def _as(name: str, value: Any, kind: Any) -> Any:
+    """A parameter's value as the stated type, also from the text that `papermill -p` passes."""
     if isinstance(kind, types.UnionType):
         nothing = value is None or (isinstance(value, str) and value.strip().lower() in ("", "none", "null"))
         return None if nothing else _as(name, value, typing.get_args(kind)[0])
@@ -95,7 +96,13 @@ def _spelt(kind: Any) -> str:
 
 
 def record(**values: Any) -> None:
-    """Keep numbers, text or arrays of numbers in the notebook's output, where a sweep gathers them."""
+    """Keep values in the notebook's output, where a sweep gathers them.
+
+    Parameters
+    ----------
+    **values : dict
+        Numbers, text or arrays of numbers, by the names that they get in the sweep's dataset.
+    """
     for name, value in values.items():
         kind = np.asarray(value).dtype.kind
         if not (kind in "biuf" or isinstance(value, str) or value is None):

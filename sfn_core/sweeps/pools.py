@@ -23,7 +23,8 @@ PATIENCE_S = 3.0
 
 def locally(runs: list[Run], workers: int) -> Generator[Outcome, None, None]:
     """Each notebook runs in a child process, so threads will do, and nothing listens for the network."""
-    pool, stop = ThreadPoolExecutor(workers), Event()
+    pool = ThreadPoolExecutor(workers)
+    stop = Event()
     try:
         futures = {pool.submit(execute, run, stop): run for run in runs}
         for future in as_completed(futures):
@@ -89,7 +90,8 @@ def _outcome(run: Run, future: Any) -> Outcome:
     try:
         notebook, problem = future.result()
     except Exception as error:  # such as a run that killed every worker that it was given to
-        notebook, problem = run.notebook, f"{type(error).__name__}: {error}"
+        notebook = run.notebook
+        problem = f"{type(error).__name__}: {error}"
     if notebook is None:
         raise InputError(f"{problem}, but this sweep needs {library()}; install the same sfn_core on every worker.")
     return run, notebook, problem

@@ -18,19 +18,38 @@ from .grid import read_grid
 
 
 def sweep(
-    grid: PathLike | Mapping[str, Any], *, output: PathLike | None = None, scheduler: str | None = None,
-    workers: int | None = None, progress: bool | None = None,
-) -> xr.Dataset:  # fmt: skip
-    """Run every point of a grid that has no finished run yet, and gather what the runs `record`.
+    grid: PathLike | Mapping[str, Any],
+    *,
+    output: PathLike | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Run a notebook at every point of a grid that has no finished run yet, and gather what the runs `record`.
 
-    The dataset has a dimension for each parameter of the grid, and `error` is "" where a run succeeded. It is
-    also saved as `sweep.nc` in the output folder. `scheduler` is the address of an existing Dask scheduler;
-    without one, `workers` runs go at once on this machine, by default as many as the cores allow.
+    Parameters
+    ----------
+    grid : str, Path or mapping
+        A YAML file or a mapping with `notebook` and `grid`, as `docs/sweeps.md` describes.
+    output : str or Path, optional
+        The folder for the runs and for `sweep.nc`. By default the grid's own, or one under `output`.
+    scheduler : str, optional
+        The address of an existing Dask scheduler. By default the runs stay on this machine.
+    workers : int, optional
+        How many runs go at once on this machine. By default as many as the cores allow.
+    progress : bool, optional
+        Whether to show the progress. By default only in a notebook or a terminal.
+
+    Returns
+    -------
+    xarray.Dataset
+        With a dimension for each parameter of the grid. `error` is "" where a run succeeded.
     """
     plan = read_grid(grid, output)
     workers = None if workers is None else checks.whole("workers", workers, 1)
     records = {run.key: recorded(plan.output / "runs" / f"{run.key}.ipynb") for run in plan.runs}
-    waiting, errors = {run.key: run for run in plan.runs if records[run.key] is None}, {}
+    waiting = {run.key: run for run in plan.runs if records[run.key] is None}
+    errors = {}
     shown = interactive() if progress is None else progress
     if scheduler is None or not waiting:
         outcomes = pools.locally(list(waiting.values()), workers or max(1, jit.cores() // plan.threads))

@@ -13,7 +13,9 @@ from ..support.atomic import PathLike
 from ..support.errors import FileFormatError, TooLargeError
 from ..support.text import read_text
 
-MAX_BYTES, MAX_DEPTH, MAX_VALUES = 8_000_000, 40, 500_000
+MAX_BYTES = 8_000_000
+MAX_DEPTH = 40
+MAX_VALUES = 500_000
 _Base: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 

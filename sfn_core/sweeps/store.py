@@ -15,19 +15,49 @@ def save(path: PathLike, kind: str, data: xr.Dataset) -> None:
 
 
 def save_study(study: xr.Dataset, path: PathLike) -> None:
-    """Write a study for `load_study`, atomically."""
+    """Write a study for `load_study`, atomically.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        The study. Its `attrs` may hold anything that JSON can.
+    path : str or Path
+        The file.
+    """
     if not isinstance(study, xr.Dataset):
         raise InputError(f"study must be an xarray Dataset, not {type(study).__name__}; the path comes second.")
     save(path, "study", study)
 
 
 def load_study(path: PathLike) -> xr.Dataset:
-    """A stored study; `attrs` holds its settings and versions."""
+    """A stored study; `attrs` holds its settings and versions.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file.
+
+    Returns
+    -------
+    xarray.Dataset
+        The study.
+    """
     return _load(path, "study")
 
 
 def load_sweep(path: PathLike) -> xr.Dataset:
-    """The dataset that a sweep gathered; `attrs` holds its notebook, fixed parameters and versions."""
+    """The dataset that a sweep gathered; `attrs` holds its notebook, fixed parameters and versions.
+
+    Parameters
+    ----------
+    path : str or Path
+        The file.
+
+    Returns
+    -------
+    xarray.Dataset
+        The sweep.
+    """
     return _load(path, "sweep")
 
 

@@ -34,7 +34,19 @@ class Unstated(float):
 
 @dataclass(frozen=True)
 class Mode:
-    """What the receiver needs. Build one directly for any system, or with `Mode.dvb_t2` or `Mode.dab`."""
+    """What the receiver needs. Build one directly for any system, or with `Mode.dvb_t2` or `Mode.dab`.
+
+    Parameters
+    ----------
+    name : str
+        The system's name. `Reception` reads the symbol time and the pilots from it.
+    sir_threshold_db : float
+        The least ratio of signal to noise and interference, in dB.
+    guard_interval_us : float
+        The guard interval, in microseconds.
+    bandwidth_mhz : float, default 7.77
+        The bandwidth in which noise is received, in MHz.
+    """
 
     name: str
     sir_threshold_db: float
@@ -48,7 +60,24 @@ class Mode:
 
     @classmethod
     def dvb_t2(cls, name: str = "256-QAM 2/3 32K 1/16") -> Mode:
-        """An 8 MHz mode named by modulation, code rate, FFT size, guard fraction and, if you wish, pilot pattern."""
+        """A mode of DVB-T2. One that the standard lacks is refused.
+
+        Parameters
+        ----------
+        name : str, default "256-QAM 2/3 32K 1/16"
+            The modulation, code rate, FFT size and guard fraction, and if you wish the pilot pattern, such as "PP4".
+
+        Returns
+        -------
+        Mode
+            The mode.
+
+        Examples
+        --------
+        >>> import sfn_core as sfn
+        >>> sfn.Mode.dvb_t2("64-QAM 2/3 32K 1/32").guard_interval_us
+        112.0
+        """
         parts = str(name).upper().split()
         if len(parts) not in (4, 5):
             raise InputError(
@@ -69,12 +98,36 @@ class Mode:
 
     @classmethod
     def dab(cls, sir_threshold_db: float = 15.0) -> Mode:
-        """DAB in transmission mode I. The threshold depends on the protection level and the kind of reception."""
+        """DAB in transmission mode I. The threshold depends on the protection level and the kind of reception.
+
+        Parameters
+        ----------
+        sir_threshold_db : float, default 15.0
+            The least ratio of signal to noise and interference, in dB.
+
+        Returns
+        -------
+        Mode
+            The mode.
+        """
         return cls("DAB", sir_threshold_db, 246.0, 1.536)
 
     @classmethod
     def named(cls, name: str = "256-QAM 2/3 32K 1/16", **changes: float | None) -> Mode:
-        """ "DAB" or a DVB-T2 mode, with other values for those of its fields that are given."""
+        """DAB or a mode of DVB-T2, with any of its values replaced.
+
+        Parameters
+        ----------
+        name : str, default "256-QAM 2/3 32K 1/16"
+            "DAB", or a name for `dvb_t2`.
+        **changes : dict
+            `sir_threshold_db`, `guard_interval_us` or `bandwidth_mhz`. None leaves a value as it is.
+
+        Returns
+        -------
+        Mode
+            The mode.
+        """
         mode = cls.dab() if str(name).strip().upper() == "DAB" else cls.dvb_t2(name)
         given: dict[str, Any] = {key: value for key, value in changes.items() if value is not None}
         kept = mode.name == "DAB" or not given.keys() - {"sir_threshold_db"}  # else it is no longer that system
@@ -83,7 +136,31 @@ class Mode:
 
 @dataclass(frozen=True)
 class LinkBudget:
-    """The receiving installation; by default a rooftop aerial at 650 MHz, served at 95% of a pixel's locations."""
+    """The receiving installation. By default it is a rooftop aerial in UHF.
+
+    Parameters
+    ----------
+    mode : Mode, optional
+        The system and its threshold. By default DVB-T2 in 256-QAM 2/3 32K 1/16.
+    frequency_mhz : float, default 650
+        The network's frequency, in MHz. If it is not stated, `build_network` takes the station list's.
+    noise_figure_db : float, default 6.0
+        The receiver's noise figure, in dB.
+    antenna_gain_dbd : float, default 11.0
+        The receiving aerial's gain, in dBd.
+    feeder_loss_db : float, default 4.0
+        The loss between the aerial and the receiver, in dB.
+    locations : float, default 0.95
+        The share of a pixel's locations to serve. The margin for it is added to the noise.
+    rx_height_m : float, default 10.0
+        The aerial's height above ground, in metres.
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> round(sfn.LinkBudget().median_field_dbuv_m, 1)
+    54.3
+    """
 
     mode: Mode = Mode.dvb_t2()  # noqa: RUF009 (it is frozen)
     frequency_mhz: float = Unstated(650.0)
@@ -102,6 +179,7 @@ class LinkBudget:
 
     @property
     def thermal_noise_dbw(self) -> float:
+        """The receiver's own noise, kTB and its noise figure, in dBW."""
         return 10 * math.log10(1.38e-23 * 290 * self.mode.bandwidth_mhz * 1e6) + self.noise_figure_db
 
     @property
@@ -121,11 +199,33 @@ class LinkBudget:
         return self.noise_dbw + self.mode.sir_threshold_db - self.field_to_power_db
 
     def gain(self, field_dbuv_m: Any) -> Array:
-        """Watts received per watt of ERP, from the field for 1 kW ERP."""
+        """Convert fields to the gains of an instance.
+
+        Parameters
+        ----------
+        field_dbuv_m : float or array
+            The field for 1 kW ERP, in dB(µV/m).
+
+        Returns
+        -------
+        array
+            Watts received for each watt of ERP.
+        """
         return 10 ** ((np.asarray(field_dbuv_m) - 30 + self.field_to_power_db) / 10)
 
     def field_from_loss(self, basic_loss_db: Any) -> Array:
-        """The field for 1 kW ERP that a basic transmission loss implies."""
+        """The field for 1 kW ERP that a basic transmission loss implies.
+
+        Parameters
+        ----------
+        basic_loss_db : float or array
+            The basic transmission loss, in dB.
+
+        Returns
+        -------
+        array
+            The field in dB(µV/m).
+        """
         return 199.36 + 20 * math.log10(self.frequency_mhz / 1000) - np.asarray(basic_loss_db)
 
     def instance_arguments(self) -> dict[str, float]:

@@ -31,10 +31,12 @@ def _bullington_db(
     length = d[-1]
     tx_lean = rx_lean = tightest = -1e300
     for i in range(1, len(d) - 1):
-        out, back = d[i], length - d[i]
+        out = d[i]
+        back = length - d[i]
         above = relief * (height[i] + clutter[i]) + 500 * out * back / radius - (tx * back + rx * out) / length
         scaled = above / (out * back)
-        tx_lean, rx_lean = max(tx_lean, scaled * back), max(rx_lean, scaled * out)
+        tx_lean = max(tx_lean, scaled * back)
+        rx_lean = max(rx_lean, scaled * out)
         tightest = max(tightest, scaled * abs(above))
     # Out of sight, the edge is where the two horizon rays cross; its height squared over d1·d2 is their product.
     squared = tx_lean * rx_lean if tx_lean >= 0 else tightest
@@ -46,7 +48,8 @@ def _bullington_db(
 @kernel(allocates=False)
 def _sphere_db(length: float, tx: float, rx: float, radius: float, f: float, sea_share: float, vertical: bool) -> float:
     """(22) to (28)."""
-    grazing_radius, share = 500 * (length / (math.sqrt(tx) + math.sqrt(rx))) ** 2, 1.0
+    grazing_radius = 500 * (length / (math.sqrt(tx) + math.sqrt(rx))) ** 2
+    share = 1.0
     within_sight = grazing_radius < radius
     if within_sight:
         m = 250 * length**2 / (radius * (tx + rx))
@@ -54,7 +57,8 @@ def _sphere_db(length: float, tx: float, rx: float, radius: float, f: float, sea
         out = length * (0.5 + math.sqrt((m + 1) / (3 * m)) * math.cos((math.pi + turn) / 3))
         back = length - out
         clearance = ((tx - 500 * out**2 / radius) * back + (rx - 500 * back**2 / radius) * out) / length
-        share, radius = 1 - clearance / (17.456 * math.sqrt(out * back * LIGHT / (f * length))), grazing_radius
+        share = 1 - clearance / (17.456 * math.sqrt(out * back * LIGHT / (f * length)))
+        radius = grazing_radius
         if not share > 0:
             return 0.0
     loss = (1 - sea_share) * _first_term_db(length, tx, rx, radius, f, 22.0, 0.003, vertical)

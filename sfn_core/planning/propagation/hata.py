@@ -18,7 +18,8 @@ def field_dbuv_m(distance_km: Any, height_m: Any, frequency_mhz: float, rx_heigh
     The fit is for 150-1500 MHz, 1-100 km and 30-300 m; beyond those it is an extrapolation.
     """
     log_f = np.log10(checks.number("frequency_mhz", frequency_mhz, 30, 6000))
-    distance, height = np.maximum(distance_km, 0.1), np.maximum(height_m, 10.0)
+    distance = np.maximum(distance_km, 0.1)
+    height = np.maximum(height_m, 10.0)
     rx_height_m = checks.number("rx_height_m", rx_height_m, 1, 30)
     receiver_db = (1.1 * log_f - 0.7) * min(rx_height_m, 10) - (1.56 * log_f - 0.8)
     receiver_db += 20 * np.log10(max(rx_height_m / 10, 1))  # the linear term holds only up to 10 m

@@ -42,12 +42,22 @@ def radio(frequency_mhz: float, time_percent: float, polarisation: str, delta_n:
 
 
 def basic_loss_db(
-    distance_km: Any, height_m: Any, clutter_m: Any, zone: Any, *,
-    frequency_mhz: float, time_percent: float, tx_height_m: float, rx_height_m: float,
-    tx_latlon: tuple[float, float], rx_latlon: tuple[float, float],
-    polarisation: str = "horizontal", delta_n: float = 45, n0: float = 325,
+    distance_km: Any,
+    height_m: Any,
+    clutter_m: Any,
+    zone: Any,
+    *,
+    frequency_mhz: float,
+    time_percent: float,
+    tx_height_m: float,
+    rx_height_m: float,
+    tx_latlon: tuple[float, float],
+    rx_latlon: tuple[float, float],
+    polarisation: str = "horizontal",
+    delta_n: float = 45,
+    n0: float = 325,
     coast_km: tuple[float, float] | None = None,
-) -> float:  # fmt: skip
+) -> float:
     """The loss not exceeded for `time_percent` of the time.
 
     The profile runs from the transmitter: ground height above sea level, clutter height above ground, and zone
@@ -71,16 +81,24 @@ def basic_loss_db(
         checks.number(f"The latitude of {name}", end[0], -80, 80)
     coast = [-1.0, -1.0] if coast_km is None else checks.array("coast_km", coast_km, (2,), "(tx, rx)").tolist()
     return path_loss_db(
-        d, height, clutter, zones.astype(np.int8), radio(frequency_mhz, time_percent, polarisation, delta_n, n0),
-        checks.number("tx_height_m", tx_height_m, 1, 3000), checks.number("rx_height_m", rx_height_m, 1, 3000),
-        _centre_latitude(np.radians(ends[0]), np.radians(ends[1]), d[-1] / 2), coast[0], coast[1],
-    )  # fmt: skip
+        d,
+        height,
+        clutter,
+        zones.astype(np.int8),
+        radio(frequency_mhz, time_percent, polarisation, delta_n, n0),
+        checks.number("tx_height_m", tx_height_m, 1, 3000),
+        checks.number("rx_height_m", rx_height_m, 1, 3000),
+        _centre_latitude(np.radians(ends[0]), np.radians(ends[1]), d[-1] / 2),
+        coast[0],
+        coast[1],
+    )
 
 
 def _centre_latitude(tx: Array, rx: Array, distance_km: float) -> float:
     east = rx[1] - tx[1]
     north = math.cos(tx[0]) * math.sin(rx[0]) - math.sin(tx[0]) * math.cos(rx[0]) * math.cos(east)
-    bearing, arc = math.atan2(math.sin(east) * math.cos(rx[0]), north), distance_km / EARTH_KM
+    bearing = math.atan2(math.sin(east) * math.cos(rx[0]), north)
+    arc = distance_km / EARTH_KM
     return math.degrees(
         math.asin(math.sin(tx[0]) * math.cos(arc) + math.cos(tx[0]) * math.sin(arc) * math.cos(bearing))
     )
@@ -88,11 +106,21 @@ def _centre_latitude(tx: Array, rx: Array, distance_km: float) -> float:
 
 @kernel(entry=True, allocates=False)
 def path_loss_db(
-    d: Array, height: Array, clutter: Array, zone: Array, radio: Radio,
-    tx_height_m: float, rx_height_m: float, latitude: float, tx_coast_km: float, rx_coast_km: float,
-) -> float:  # fmt: skip
+    d: Array,
+    height: Array,
+    clutter: Array,
+    zone: Array,
+    radio: Radio,
+    tx_height_m: float,
+    rx_height_m: float,
+    latitude: float,
+    tx_coast_km: float,
+    rx_coast_km: float,
+) -> float:
     """`basic_loss_db` without the checks. A negative distance to the coast stands for the default."""
-    f, p, length = radio.frequency_ghz, radio.time_percent, d[-1]
+    f = radio.frequency_ghz
+    p = radio.time_percent
+    length = d[-1]
     sea_share, land_km, inland_km = zone_lengths(d, zone)
     tau = 1 - math.exp(-4.12e-4 * inland_km**2.41)
     beta0 = _anomalous_percent(abs(latitude), land_km, tau)
@@ -101,7 +129,8 @@ def path_loss_db(
 
     free_space = 92.4 + 20 * math.log10(f * math.hypot(length, (path.tx_m - path.rx_m) / 1000))  # (8)
     focusing = 2.6 * (1 - math.exp(-0.1 * (path.tx_horizon_km + path.rx_horizon_km)))
-    sight, sight_beta = free_space + focusing * math.log10(p / 50), free_space + focusing * math.log10(beta0 / 50)
+    sight = free_space + focusing * math.log10(p / 50)
+    sight_beta = free_space + focusing * math.log10(beta0 / 50)
 
     median = extra = delta_bullington_db(d, height, clutter, path, median_radius, f, sea_share, radio.vertical)
     mix = _normal_deviate(p / 100) / _normal_deviate(beta0 / 100) if p > beta0 else 1.0  # (40)
@@ -161,7 +190,8 @@ def _terminal_db(
     angle: float, horizon_km: float, antenna_m: float, coast_km: float, f: float, sea_share: float
 ) -> float:
     """One terminal's site shielding (48) and its coupling into ducts over the sea (49)."""
-    loss, shielding = 0.0, angle - 0.1 * horizon_km
+    loss = 0.0
+    shielding = angle - 0.1 * horizon_km
     if shielding > 0:
         loss += 20 * math.log10(1 + 0.361 * shielding * math.sqrt(f * horizon_km)) + 0.264 * shielding * f ** (1 / 3)
     if sea_share >= 0.75 and coast_km <= min(horizon_km, 5.0):

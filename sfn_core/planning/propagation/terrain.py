@@ -14,9 +14,13 @@ from .clutter import OPEN_M, terminal_loss_db
 from .p1812 import Radio, path_loss_db
 from .profile import SEA
 
-OVER_SEA, OVER_VOID, OFF_RASTER, BELOW_SEA = 1, 2, 4, 8
+OVER_SEA = 1
+OVER_VOID = 2
+OFF_RASTER = 4
+BELOW_SEA = 8
 MOST_POINTS = 1000  # of a profile, besides those near its ends
-FIRST_KM, WIDENING = 0.05, 0.25  # near an end the points lie this far apart, and then this share of their distance
+FIRST_KM = 0.05  # near an end the points lie this far apart,
+WIDENING = 0.25  # and then this share of their distance from it
 CLEARING_KM = 0.7  # clutter fades towards an end, whose own is a terminal loss
 
 
@@ -56,7 +60,9 @@ def losses_db(
     cover = (
         np.where(ground.zone == SEA, 0, clutter_m).astype(np.float32) if ground.clutter_m is None else ground.clutter_m
     )
-    ground, ends, terminal_db = ground._replace(clutter_m=cover), [], []
+    ground = ground._replace(clutter_m=cover)
+    ends = []
+    terminal_db = []
     for sites in (stations, testpoints):
         around_m = ground.at(cover, sites.km)
         top_m = np.where(around_m > 0, around_m, OPEN_M)
@@ -79,7 +85,8 @@ def losses_db(
 @kernel(allocates=False)
 def _distances(length: float, step_km: float, d: Array) -> int:
     """Write a profile's distances, and return how many. Near the ends, where it matters most, no raster sets them."""
-    half, d[0] = 0, 0.0
+    half = 0
+    d[0] = 0.0
     ahead = min(FIRST_KM, step_km)
     while ahead < length / 2 - 1e-6:
         half += 1
@@ -95,28 +102,36 @@ def _distances(length: float, step_km: float, d: Array) -> int:
 def _from_station(
     ground: Ground, cover: Array, stations: Sites, s: int, testpoints: Sites, radio: Radio, loss: Array, met: Array
 ) -> None:
-    grid, room = ground.height_m, MOST_POINTS + 200
-    d, height, clutter, zone = np.empty(room), np.empty(room), np.empty(room), np.empty(room, np.int8)
-    x0, y0 = (
-        (stations.km[s, 0] - ground.origin_km[0]) / ground.step_km,
-        (stations.km[s, 1] - ground.origin_km[1]) / ground.step_km,
-    )
+    """Trace the profile from station `s` to every testpoint, and write each path's loss and flags."""
+    grid = ground.height_m
+    room = MOST_POINTS + 200
+    d = np.empty(room)
+    height = np.empty(room)
+    clutter = np.empty(room)
+    zone = np.empty(room, np.int8)
+    x0 = (stations.km[s, 0] - ground.origin_km[0]) / ground.step_km
+    y0 = (stations.km[s, 1] - ground.origin_km[1]) / ground.step_km
     for t in range(len(loss)):
-        dx, dy = (
-            (testpoints.km[t, 0] - stations.km[s, 0]) / ground.step_km,
-            (testpoints.km[t, 1] - stations.km[s, 1]) / ground.step_km,
-        )
-        length, flags = max(math.hypot(dx, dy) * ground.step_km, 0.25), 0  # the method starts at 250 m
+        dx = (testpoints.km[t, 0] - stations.km[s, 0]) / ground.step_km
+        dy = (testpoints.km[t, 1] - stations.km[s, 1]) / ground.step_km
+        length = max(math.hypot(dx, dy) * ground.step_km, 0.25)  # the method starts at 250 m
+        flags = 0
         n = _distances(length, max(ground.step_km, length / MOST_POINTS), d)
         for i in range(n):
             along = d[i] / length
-            x, y = x0 + along * dx, y0 + along * dy
-            column, row = int(x), int(y)
-            u, v = x - column, y - row
+            x = x0 + along * dx
+            y = y0 + along * dy
+            column = int(x)
+            row = int(y)
+            u = x - column
+            v = y - row
             south = (1 - u) * grid[row, column] + u * grid[row, column + 1]
             north = (1 - u) * grid[row + 1, column] + u * grid[row + 1, column + 1]
-            row, column, from_end = int(y + 0.5), int(x + 0.5), min(d[i], length - d[i]) / CLEARING_KM
-            height[i], zone[i] = (1 - v) * south + v * north, ground.zone[row, column]
+            row = int(y + 0.5)
+            column = int(x + 0.5)
+            from_end = min(d[i], length - d[i]) / CLEARING_KM
+            height[i] = (1 - v) * south + v * north
+            zone[i] = ground.zone[row, column]
             clutter[i] = cover[row, column] * (1 - math.exp(-(from_end**2)) if from_end < 3 else 1.0)
             flags |= ground.flags[row, column]
         if not math.isnan(stations.ground_m[s]):  # a raster rounds hilltops off

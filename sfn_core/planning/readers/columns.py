@@ -73,9 +73,17 @@ def scorer(roles: Roles, chosen: Mapping[str, Any]) -> Callable[[list[str]], int
 
 
 def assign(
-    table: Table, roles: Roles, chosen: Mapping[str, Any], crs: Any, required: Sequence[str], placed: bool = True,
-    *, vocabulary: Mapping[str, Vocabulary] | None = None, taken: Sequence[str] = (), optional: Sequence[str] = (),
-) -> dict[str, str]:  # fmt: skip
+    table: Table,
+    roles: Roles,
+    chosen: Mapping[str, Any],
+    crs: Any,
+    required: Sequence[str],
+    placed: bool = True,
+    *,
+    vocabulary: Mapping[str, Vocabulary] | None = None,
+    taken: Sequence[str] = (),
+    optional: Sequence[str] = (),
+) -> dict[str, str]:
     """Each role's header. Everything that is missing or ambiguous is raised at once.
 
     A header whose `vocabulary` shows another quantity is passed over. An `optional` role stays empty if in doubt.
@@ -92,7 +100,8 @@ def assign(
                 passed_over.setdefault(role, []).extend(matches)
                 matches = [header for header in matches if not understand(header, vocabulary[role]).other]
             if len(matches) == 1 or (matches and role not in optional):
-                found[role], rivals[role] = matches[0], matches
+                found[role] = matches[0]
+                rivals[role] = matches
                 break
     found |= {
         role: passed_over[role][0] for role in required if role not in found and passed_over.get(role)

@@ -150,13 +150,18 @@ PEOPLE = Vocabulary(
 
 def understand(header: str, vocabulary: Vocabulary) -> Meaning:
     """Take out the unit, the qualifiers and the words that change nothing, and see what is left."""
-    text, unit, size, scaled = _spelt(header), "", 1.0, None
+    text = _spelt(header)
+    unit = ""
+    size = 1.0
+    scaled = None
     qualifiers = frozenset(name for name, said in vocabulary.qualifiers.items() if re.search(rf"\b({said})\b", text))
     if vocabulary.qualifiers:  # first, since the m of s.l.m. is no unit
         text = re.sub(rf"\b({'|'.join(vocabulary.qualifiers.values())})\b", "", text)
     for pattern, (name, factor) in vocabulary.units.items():
         if found := re.search(rf"\b(?:(?:x ?)?(10+|0 0*1) ?)?(?:{pattern})\b", text):
-            unit, size, text = name, factor, f"{text[: found.start()]} {text[found.end() :]}"
+            unit = name
+            size = factor
+            text = f"{text[: found.start()]} {text[found.end() :]}"
             scaled = found[1] if name[:2] != "dB" else None
             break
     size *= float(scaled.replace(" ", ".")) if scaled else 1  # such as steps of 100 ns

@@ -29,11 +29,10 @@ class Lattice(NamedTuple):
     @classmethod
     def around(cls, plane: Plane, points_km: Array, step_km: float, margin_km: float = 0.0) -> Lattice:
         """Whole knots that hold these points."""
-        low, high = points_km.min(axis=0) - margin_km - 2 * step_km, points_km.max(axis=0) + margin_km + 2 * step_km
-        first, last = (
-            np.floor(low / step_km / KNOT).astype(int) * KNOT,
-            np.ceil(high / step_km / KNOT).astype(int) * KNOT,
-        )
+        low = points_km.min(axis=0) - margin_km - 2 * step_km
+        high = points_km.max(axis=0) + margin_km + 2 * step_km
+        first = np.floor(low / step_km / KNOT).astype(int) * KNOT
+        last = np.ceil(high / step_km / KNOT).astype(int) * KNOT
         return cls(plane, step_km, first, (int(last[1] - first[1]), int(last[0] - first[0])))
 
     def km(self, rows: Array, columns: Array) -> Array:
@@ -52,16 +51,15 @@ def pieces(source: Any, lattice: Lattice, decode: Callable[[Any], Array]) -> Ite
         centre = (lattice.plane.lon - middle + 180) % 360 - 180 + middle
         x = (x - centre + 180) % 360 - 180 + centre
     places = np.nan_to_num(np.array(~source.transform * (x, y))[::-1] - 0.5, nan=-9, posinf=-9, neginf=-9)
-    places, size = places.reshape(2, *map(len, knots)), np.array([source.height, source.width])
+    places = places.reshape(2, *map(len, knots))
+    size = np.array([source.height, source.width])
     side = int(
         np.clip(4096 * resolution_km(source) / lattice.step_km / KNOT, 1, 32)
     )  # knots, so that a read stays small
     for i, j in np.ndindex(math.ceil(lattice.shape[0] / KNOT / side), math.ceil(lattice.shape[1] / KNOT / side)):
         corners = places[:, i * side : (i + 1) * side + 1, j * side : (j + 1) * side + 1]
-        low, high = (
-            np.clip(corners.min(axis=(1, 2)) - 1, 0, size).astype(int),
-            np.clip(corners.max(axis=(1, 2)) + 2, 0, size).astype(int),
-        )
+        low = np.clip(corners.min(axis=(1, 2)) - 1, 0, size).astype(int)
+        high = np.clip(corners.max(axis=(1, 2)) + 2, 0, size).astype(int)
         if (high > low).all():
             window = require("rasterio.windows", "terrain").Window(low[1], low[0], high[1] - low[1], high[0] - low[0])
             rows, columns = (_between(n) for n in corners.shape[1:])

@@ -68,7 +68,8 @@ class Numbers:
 
     def column(self, header: str, cells: list[Any] | None = None, *, whole: bool = False) -> Array:
         """The column as floats; `cells` replaces its own, less their units. Counts are `whole` if they can be."""
-        table, cells = self.table, self.table.cells(header) if cells is None else cells
+        table = self.table
+        cells = self.table.cells(header) if cells is None else cells
         table.check_formulas(header)
         marks = self._possible(cells)
         if self.decimal:

@@ -44,7 +44,20 @@ class Block(NamedTuple):
 
 
 def read_pattern(path: PathLike, bearing_deg: float = 0.0) -> Array:
-    """Read an antenna's horizontal pattern."""
+    """Read an antenna's horizontal pattern.
+
+    Parameters
+    ----------
+    path : str or Path
+        An MSI/Planet, Radio Mobile (`.ant`) or SPLAT! (`.az`) file.
+    bearing_deg : float, default 0.0
+        Where the file's 0° points, in degrees clockwise from north.
+
+    Returns
+    -------
+    array of shape (360,)
+        The attenuation in dB at each degree, clockwise from north.
+    """
     text = read_text(single_file(path, MAX_BYTES, (*SUFFIXES, ".txt")), MAX_BYTES)
     azimuth, loss_db = parse_pattern(text, str(path))
     turned = np.arange(360) - checks.number("bearing_deg", bearing_deg, -360, 360)
@@ -109,9 +122,11 @@ def blocks_of(table: Table) -> list[Block]:
         plain = re.sub(r"(?<=\d)[.,]0$", "", table.plain_header(header))
         text = words(re.sub(r"(?<=\d)[.,](?=\d)", "p", plain).replace("%", " percent"))
         if found := re.fullmatch(r"(\D*?) ?(\d{1,3}(?:p\d+)?)(\D*)", text):
-            label, azimuth = " ".join(f"{found[1]} {found[3]}".split()), float(found[2].replace("p", "."))
+            label = " ".join(f"{found[1]} {found[3]}".split())
+            azimuth = float(found[2].replace("p", "."))
         elif text.split()[-1:] and text.split()[-1] in _COMPASS:
-            label, azimuth = " ".join(["compass", *text.split()[:-1]]), 22.5 * _COMPASS.index(text.split()[-1])
+            label = " ".join(["compass", *text.split()[:-1]])
+            azimuth = 22.5 * _COMPASS.index(text.split()[-1])
         else:
             continue
         runs.setdefault((label, table.repeats.get(header, ("", 0))[1]), {})[azimuth] = header
@@ -144,7 +159,8 @@ def from_columns(
         if (partial := np.isnan(cells) & ~np.isnan(cells).all(axis=1, keepdims=True)).any():
             i, j = np.argwhere(partial)[0]
             raise table.error(i, block.headers[j], "the pattern has a gap; fill it, or clear the whole pattern.")
-    filled, sides = np.array([~np.isnan(cells[:, 0]) for cells in values]).T, _sides(table, blocks)
+    filled = np.array([~np.isnan(cells[:, 0]) for cells in values]).T
+    sides = _sides(table, blocks)
     if which is not None:
         filled &= np.arange(len(blocks)) + 1 == checks.number(
             "pattern_block", checks.whole("pattern_block", which), 1, len(blocks)
@@ -178,14 +194,11 @@ def _sides(table: Table, blocks: list[Block]) -> Array:
 
 
 def _attenuation(quantities: Quantities, block: Block, values: Array, rows: Array, max_erp_w: Array) -> Array:
-    label, remedy = (
-        words(quantities.units.get("pattern", block.label)),
-        "units={'pattern': 'attenuation'}, or 'gain', 'relative field', 'relative power' or 'ERP dBW'",
-    )
-    kind, top = (
-        next((kind for kind, pattern in _KINDS.items() if re.search(rf"\b({pattern})\b", label)), ""),
-        values.max(axis=1),
-    )
+    """A block's values as attenuation in dB, from whatever its label or its values show them to be."""
+    label = words(quantities.units.get("pattern", block.label))
+    remedy = "units={'pattern': 'attenuation'}, or 'gain', 'relative field', 'relative power' or 'ERP dBW'"
+    kind = next((kind for kind, pattern in _KINDS.items() if re.search(rf"\b({pattern})\b", label)), "")
+    top = values.max(axis=1)
     if "pattern" in quantities.units and not kind:
         raise InputError(f"units['pattern'] is not understood; pass {remedy}.")
     quantities.note("pattern", f"read as {kind}" if kind else "", f"{block.headers[0]} … {block.headers[-1]}")
@@ -213,7 +226,8 @@ def _attenuation(quantities: Quantities, block: Block, values: Array, rows: Arra
         return np.abs(values)
     if kind == "gain":
         return top[:, None] - values
-    power, stated = understand(label, POWER), quantities.meaning("max_erp", POWER)
+    power = understand(label, POWER)
+    stated = quantities.meaning("max_erp", POWER)
     if kind == "ERP":
         stated = stated if stated.unit else understand(quantities.unit_read("max_erp"), POWER)
         if not (unit := power if power.unit else stated).unit or (not power.unit and "db" in label.split()):

@@ -97,6 +97,7 @@ def positions(
 def _written(
     table: Table, headers: list[str], said: list[str], numbers: Numbers, crs: Any, as_xy: bool
 ) -> tuple[Array, Array]:
+    """Longitudes and latitudes from two columns, of projected coordinates or of angles."""
     if as_xy and crs_of(crs).is_projected:
         sizes = [
             1e3 if "km" in text.split() else 0.3048 if "ft" in text.split() else 1.0 if "m" in text.split() else None
@@ -153,9 +154,12 @@ def _in_area_of_use(east: Array, north: Array, crs: pyproj.CRS) -> bool:
 
 
 def _angles(table: Table, headers: list[str], said: list[str]) -> tuple[Array, Array]:
+    """Longitudes and latitudes in signed degrees, with hemispheres from the cells, the headers or other columns."""
     columns = [_east_spelt(table, headers[0]), table.cells(headers[1])]
     columns = _unpacked(table, columns, " ".join(said))
-    values, lettered, swapped = np.empty((len(table.rows), 2)), np.zeros(2, bool), []
+    values = np.empty((len(table.rows), 2))
+    lettered = np.zeros(2, bool)
+    swapped = []
     for i, cells in enumerate(zip(*columns, strict=True)):
         axes = []
         for j, cell in enumerate(cells):
@@ -220,7 +224,8 @@ def _unpacked(table: Table, columns: list[list[Any]], said: str) -> list[list[An
     numbers = [[parse(cell, ".") if "," not in str(cell) else parse(cell, ",") for cell in cells] for cells in columns]
     if any(value is None for values in numbers for value in values):
         return columns
-    values, form = np.array(numbers, float), re.search(r"\b(d{2,3} ?mm ?(ss)?|dms|d m s)", said)
+    values = np.array(numbers, float)
+    form = re.search(r"\b(d{2,3} ?mm ?(ss)?|dms|d m s)", said)
     if form and form[0].replace(" ", "").endswith("dmm") and np.abs(values[1]).max() > 90:
         scale = 100.0
     elif np.abs(values[1]).max() > 9000:
@@ -236,7 +241,9 @@ def _unpacked(table: Table, columns: list[list[Any]], said: str) -> list[list[An
             )
         return columns
     packed = np.abs(values).round(8) * scale if scale != 100 else np.abs(values) // 100 * 1e4
-    degrees, minutes, seconds = packed.round(4) // 1e4, packed.round(4) // 100 % 100, packed.round(4) % 100
+    degrees = packed.round(4) // 1e4
+    minutes = packed.round(4) // 100 % 100
+    seconds = packed.round(4) % 100
     minutes = np.abs(values) % 100 if scale == 100 else minutes
     if (minutes >= 60).any() or (seconds > 60).any() or degrees[1].max() > 90:
         return columns

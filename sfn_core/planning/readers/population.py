@@ -44,24 +44,66 @@ MAX_SPREAD = 20_000_000  # pixels that polygons are spread over
 
 
 def read_population(
-    path: PathLike | Sequence[PathLike], *, pixel_km: float | None = None, area: Any = None,
-    columns: Mapping[str, Any] | None = None, crs: Any = None, decimal: str | None = None,
-    units: Mapping[str, str] | None = None, nodata: float | None = None, density: bool | None = None,
-    cell_km: float | None = None, no_position: str = "error", **table_options: Any,
-) -> geo.Territory:  # fmt: skip
-    """Testpoints from a table or GIS file, or from GeoTIFFs of people per cell: one, a list or a folder.
+    path: PathLike | Sequence[PathLike],
+    *,
+    pixel_km: float | None = None,
+    area: Any = None,
+    columns: Mapping[str, Any] | None = None,
+    crs: Any = None,
+    decimal: str | None = None,
+    units: Mapping[str, str] | None = None,
+    nodata: float | None = None,
+    density: bool | None = None,
+    cell_km: float | None = None,
+    no_position: str = "error",
+    **table_options: Any,
+) -> geo.Territory:
+    """Read where people live, from a table, a GIS file or rasters.
 
-    With `pixel_km`, people are added up on square pixels, and a polygon's are spread evenly over it. Without, a
-    table's points are the testpoints, and a GeoTIFF keeps about its own resolution.
+    Parameters
+    ----------
+    path : str, Path or sequence of them
+        A table or GIS file; or GeoTIFFs of people per cell, as one file, a list, a folder or an archive.
+    pixel_km : float, optional
+        Add the people up on square pixels of this side, in km. A polygon's people are spread evenly over it. By
+        default a table's points are the testpoints, and a raster keeps about its own resolution.
+    area : str, Path or shapely geometry, optional
+        Keep only the people inside these polygons: a GIS file, or what `read_area` returns.
+    columns : mapping of str to str, optional
+        The header that plays each role, where it is not recognised, such as `{"lat": "Breite"}`. None as a header
+        says that the file has no such column.
+    crs : str or int, optional
+        The coordinate system of the positions, such as "EPSG:27700". By default WGS 84, or a GIS file's own.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file does not show which it is.
+    units : mapping of str to str, optional
+        What a role's column holds, in place of its header's words, such as `{"antenna_height": "ft above sea"}`.
+    nodata : float, optional
+        The value that stands for no data, where the file does not declare it.
+    density : bool, optional
+        Whether the values are people per km². By default the file's own words decide.
+    cell_km : float, optional
+        For a table of densities: the spacing of its points, in km.
+    no_position : {"error", "drop"}, default "error"
+        What to do with rows that have no position.
+    **table_options : dict
+        `where`, `encoding`, `sheet`, `layer`, `skip_rows` and `ignore`, as in `read_stations`.
 
-    area: a GIS file's name, or a polygon such as `read_area` gives.
-    nodata: the value that stands for no data, where the file does not declare it.
-    density: whether the values are people per km². A table of those needs `cell_km`, the spacing of its points.
+    Returns
+    -------
+    Territory
+        The testpoints and their people, for `build_network`.
 
-    The other options are as in `read_stations`.
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> len(sfn.read_population("data/samples/population.csv").population)
+    1162
     """
     pixel_km = None if pixel_km is None else checks.number("pixel_km", pixel_km, 0.01, 500)
-    shape, ids, towns = as_area(area), None, None
+    shape = as_area(area)
+    ids = None
+    towns = None
     report: tuple[dict[str, str], ...] = ()
     kept = None
     if tiles.is_raster(path):
@@ -76,13 +118,15 @@ def read_population(
         drop_unplaced(table, found, no_position)
         numbers = Numbers(table, [header for role, header in found.items() if role not in ("id", "name")], decimal)
         read = Quantities(table, found, chosen, units, numbers, ("population", *POSITION))
-        (lat, lon), people = positions(table, found, numbers, crs, read.units), _people(read, nodata, density, cell_km)
+        (lat, lon) = positions(table, found, numbers, crs, read.units)
+        people = _people(read, nodata, density, cell_km)
         labels = {
             role: np.array([text_of(c) for c in table.cells(found[role])], object)
             for role in ("id", "name")
             if role in found
         }
-        ids, report = labels.get("id", labels.get("name")), tuple(read.report())
+        ids = labels.get("id", labels.get("name"))
+        report = tuple(read.report())
         if "name" in labels:
             towns = pd.DataFrame({"name": labels["name"], "lat": lat, "lon": lon, "population": people})
             towns = towns[within(shape, lat, lon) & (towns["name"] != "")]
@@ -92,7 +136,8 @@ def read_population(
     if not people[kept].any():
         raise FileFormatError(f"{path} has no people{' inside the area' if area is not None else ''}.")
     plane = geo.Plane.around(lat[kept], lon[kept])
-    km, people = plane.km(lat[kept], lon[kept]), people[kept]
+    km = plane.km(lat[kept], lon[kept])
+    people = people[kept]
     if pixel_km is None:
         return geo.Territory(plane, km, people, None, towns, "", None if ids is None else ids[kept], shape, report)
     cells, owner = np.unique(np.floor(km / pixel_km), axis=0, return_inverse=True)
@@ -121,7 +166,9 @@ def _cells_of_area(cells: Cells, area: Any, size_km: float) -> Array:
 
 
 def _people(read: Quantities, nodata: float | None, density: bool | None, cell_km: float | None) -> Array:
-    table, header = read.table, read.found["population"]
+    """Each row's people, as a count."""
+    table = read.table
+    header = read.found["population"]
     density = "density" in read.meaning("population", headers.PEOPLE).qualifiers if density is None else density
     people = read.linear("population", headers.PEOPLE, whole=not density)
     if nodata is not None:
@@ -158,7 +205,8 @@ def _spread_evenly(
     checks.at_most(
         "The number of points to spread polygons on, at this pixel_km,", int(spans.prod(axis=1).sum()), MAX_SPREAD
     )
-    parts, large = [], spans.min(axis=1) > 1
+    parts = []
+    large = spans.min(axis=1) > 1
     for i in np.flatnonzero(large):
         west, south, east, north = shapes[i].bounds
         x, y = np.meshgrid(np.arange(west + step[0] / 2, east, step[0]), np.arange(south + step[1] / 2, north, step[1]))
@@ -172,12 +220,28 @@ def _spread_evenly(
 def geonames_population(
     country: str, pixel_km: float = 5.0, *, area: Any = None, total: float | None = None
 ) -> geo.Territory:
-    """A country's places, spread over the pixels on land around them. Needs the `geonames` extra.
+    """Spread a country's places from GeoNames over the pixels on land around them. Needs the `geonames` extra.
 
-    Districts that GeoNames lists beside their city are taken out of it. The whole is scaled to the country's
-    population, or so that the territory has `total` people.
+    Districts that GeoNames lists beside their city are counted once.
+
+    Parameters
+    ----------
+    country : str
+        Its ISO code or English name, such as "FR".
+    pixel_km : float, default 5.0
+        The side of a testpoint's square, in km.
+    area : str, Path or shapely geometry, optional
+        Keep only the people inside these polygons: a GIS file, or what `read_area` returns.
+    total : float, optional
+        Scale the territory to so many people. By default the whole country is scaled to GeoNames' figure for it.
+
+    Returns
+    -------
+    Territory
+        The testpoints and their people, for `build_network`.
     """
-    pixel_km, shape = checks.number("pixel_km", pixel_km, 0.5, 500), as_area(area)
+    pixel_km = checks.number("pixel_km", pixel_km, 0.5, 500)
+    shape = as_area(area)
     places = geonames.without_double_counts(geonames.country_places(country))
     scale = geonames.country_total(country) / places["population"].sum()
     places = places[within(shape, places["lat"].to_numpy(), places["lon"].to_numpy())]

@@ -41,20 +41,57 @@ class Predicted(np.ndarray):
     report: tuple[dict[str, str], ...] = ()
 
     def __array_finalize__(self, source: Any) -> None:
-        self.loss_at_mhz, self.report = getattr(source, "loss_at_mhz", None), getattr(source, "report", ())
+        self.loss_at_mhz = getattr(source, "loss_at_mhz", None)
+        self.report = getattr(source, "report", ())
 
 
 def read_predictions(
-    path: PathLike, stations: pd.DataFrame, territory: Territory, budget: LinkBudget | None = None, *,
-    reference_erp_w: float | str | None = None, missing: str = "error",
-    columns: Mapping[str, Any] | None = None, crs: Any = None, decimal: str | None = None,
-    units: Mapping[str, str] | None = None, **table_options: Any,
-) -> Array:  # fmt: skip
-    """The field in dB(µV/m) for 1 kW ERP, (testpoint, station), for `build_network`.
+    path: PathLike,
+    stations: pd.DataFrame,
+    territory: Territory,
+    budget: LinkBudget | None = None,
+    *,
+    reference_erp_w: float | str | None = None,
+    missing: str = "error",
+    columns: Mapping[str, Any] | None = None,
+    crs: Any = None,
+    decimal: str | None = None,
+    units: Mapping[str, str] | None = None,
+    **table_options: Any,
+) -> Array:
+    """Read field strengths or losses that another tool predicted.
 
-    A row names a station, a testpoint (by the population table's id, or by position), and a field strength or a
-    basic transmission loss in dB. Fields need `reference_erp_w`: the ERP they were predicted for, or "max_erp".
-    With `missing="no_signal"`, links that the table leaves out carry nothing.
+    Parameters
+    ----------
+    path : str or Path
+        A table with a row for each link. A row names a station, a testpoint (by the population table's id, or by
+        position), and a field strength or a basic transmission loss in dB.
+    stations : pandas.DataFrame
+        The transmitters, from `read_stations`.
+    territory : Territory
+        The testpoints and their people, from `read_population` or `geonames_population`.
+    budget : LinkBudget, optional
+        Gives the frequency at which losses become fields. `build_network` corrects that to its own.
+    reference_erp_w : float or "max_erp", optional
+        The ERP in watts that the fields were predicted for. Losses need none.
+    missing : {"error", "no_signal"}, default "error"
+        What to make of links that the table leaves out.
+    columns : mapping of str to str, optional
+        The header that plays each role, where it is not recognised, such as `{"lat": "Breite"}`. None as a header
+        says that the file has no such column.
+    crs : str or int, optional
+        The coordinate system of the positions, such as "EPSG:27700". By default WGS 84, or a GIS file's own.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file does not show which it is.
+    units : mapping of str to str, optional
+        What a role's column holds, in place of its header's words, such as `{"antenna_height": "ft above sea"}`.
+    **table_options : dict
+        `where`, `encoding`, `sheet`, `layer`, `skip_rows` and `ignore`, as in `read_stations`.
+
+    Returns
+    -------
+    array of shape (n_testpoints, n_stations)
+        The field in dB(µV/m) for 1 kW ERP, for `build_network`.
     """
     checks.choice("missing", missing, ("error", "no_signal"))
     chosen = chosen_columns(columns, ROLES)
@@ -62,6 +99,25 @@ def read_predictions(
     found = assign(table, ROLES, chosen, crs, ["station"], placed=False, vocabulary=VOCABULARY)
     by_id = "testpoint" in found and territory.ids is not None
     found = found if by_id else assign(table, ROLES, chosen, crs, ["station"], vocabulary=VOCABULARY)
+    kind = _field_or_loss(table, found, chosen)
+    numbers = Numbers(
+        table, [header for role, header in found.items() if role not in ("station", "testpoint")], decimal
+    )
+    read = Quantities(table, found, chosen, units, numbers, (*VOCABULARY, *POSITION))
+    budget = budget or LinkBudget()
+    s, t = _links_named(read, stations, territory, by_id, crs)
+    if kind == "loss":
+        values = budget.field_from_loss(_losses_db(read))
+    else:
+        values = fields_dbuv_m(read) - 10 * np.log10(_reference_erp_w(table, reference_erp_w, stations, s) / 1000)
+    predicted = _as_matrix(read, stations, territory, s, t, values, missing).view(Predicted)
+    predicted.loss_at_mhz = budget.frequency_mhz if kind == "loss" else None
+    predicted.report = tuple(read.report())
+    return predicted
+
+
+def _field_or_loss(table: Table, found: dict[str, str], chosen: Mapping[str, Any]) -> str:
+    """Which of the two the table gives."""
     kinds = [kind for kind in ("field", "loss") if kind in chosen and kind in found] or [
         kind for kind in ("field", "loss") if kind in found
     ]
@@ -70,16 +126,21 @@ def read_predictions(
             f"{table.source} must have either a field strength or a basic transmission loss, which a received power "
             f"in dBm is not; pass columns={{'field': ...}} or {{'loss': ...}}. Its columns: {table.headers}."
         )
-    numbers = Numbers(
-        table, [header for role, header in found.items() if role not in ("station", "testpoint")], decimal
-    )
-    read = Quantities(table, found, chosen, units, numbers, (*VOCABULARY, *POSITION))
+    return kinds[0]
+
+
+def _links_named(
+    read: Quantities, stations: pd.DataFrame, territory: Territory, by_id: bool, crs: Any
+) -> tuple[Array, Array]:
+    """Each row's station and testpoint, or -1."""
+    table = read.table
+    found = read.found
     s = lookup(table, found["station"], list(stations["name"]), "station")
     if by_id and territory.ids is not None:
         t = lookup(table, found["testpoint"], list(territory.ids), "testpoint")
     else:
         away_km, t = cKDTree(territory.testpoint_km).query(
-            territory.plane.km(*positions(table, found, numbers, crs, read.units))
+            territory.plane.km(*positions(table, found, read.numbers, crs, read.units))
         )
         t = np.where(away_km <= 0.71 * (territory.pixel_km or 0.07), t, -1)
     if ((s < 0) | (t < 0)).all():
@@ -88,31 +149,37 @@ def read_predictions(
         np.flatnonzero((s < 0) | (t < 0)).tolist(),
         "the network has no such station or testpoint, so this was left out.",
     )
+    return s, t
 
-    values, budget = (
-        fields_dbuv_m(read) if kinds == ["field"] else read.read("loss", headers.LOSS)[0],
-        budget or LinkBudget(),
-    )
-    if kinds == ["loss"]:
-        if (values < 0).any():
-            raise table.error(int((values < 0).argmax()), found["loss"], "a loss is positive; change its sign.")
-        table.warn(np.flatnonzero(values < 30).tolist(), "the loss is less than that of a metre of free space.")
-        values = budget.field_from_loss(values)
-    elif reference_erp_w is None:
+
+def _losses_db(read: Quantities) -> Array:
+    values = read.read("loss", headers.LOSS)[0]
+    if (values < 0).any():
+        raise read.table.error(int((values < 0).argmax()), read.found["loss"], "a loss is positive; change its sign.")
+    read.table.warn(np.flatnonzero(values < 30).tolist(), "the loss is less than that of a metre of free space.")
+    return values
+
+
+def _reference_erp_w(table: Table, stated: float | str | None, stations: pd.DataFrame, s: Array) -> Any:
+    """The ERP that each row's field was predicted for."""
+    if stated is None:
         raise InputError(
             f"{table.source} gives fields; say for what ERP, with reference_erp_w=1000 or reference_erp_w='max_erp'."
         )
-    else:
-        erp_w = (
-            stations["max_erp_w"].to_numpy()[s]
-            if reference_erp_w == "max_erp"
-            else checks.number("reference_erp_w", reference_erp_w, 0, above=True)
-        )
-        values = values - 10 * np.log10(erp_w / 1000)
+    if stated == "max_erp":
+        return stations["max_erp_w"].to_numpy()[s]
+    return checks.number("reference_erp_w", stated, 0, above=True)
+
+
+def _as_matrix(
+    read: Quantities, stations: pd.DataFrame, territory: Territory, s: Array, t: Array, values: Array, missing: str
+) -> Array:
+    """The rows' values by (testpoint, station); minus infinity where no row gives one."""
+    table = read.table
     used = np.flatnonzero((s >= 0) & (t >= 0) & ~np.isnan(values))
     if (again := pd.Index(t[used] * len(stations) + s[used]).duplicated()).any():
         raise table.error(
-            used[again.argmax()], found["station"], "this station and testpoint were given before; keep one row."
+            used[again.argmax()], read.found["station"], "this station and testpoint were given before; keep one row."
         )
     field = np.full((len(territory.population), len(stations)), -np.inf)
     field[t[used], s[used]] = values[used]
@@ -122,15 +189,14 @@ def read_predictions(
             f"{table.source} lacks {field.size - len(used):,} of {field.size:,} links, "
             f"such as from {first!r}; add them, or pass missing='no_signal'."
         )
-    predicted = field.view(Predicted)
-    predicted.loss_at_mhz, predicted.report = budget.frequency_mhz if kinds == ["loss"] else None, tuple(read.report())
-    return predicted
+    return field
 
 
 def fields_dbuv_m(read: Quantities) -> Array:
     """The column of fields, from whatever unit it is in."""
     values, units = read.read("field", headers.FIELD)
-    header, size = read.found["field"], np.array([unit.size for unit in units])
+    header = read.found["field"]
+    size = np.array([unit.size for unit in units])
     linear = np.array([not unit.unit.startswith("dB") for unit in units])
     if (negative := linear & (values < 0)).any():
         raise read.table.error(int(negative.argmax()), header, "a field that is not in dB may not be negative.")

@@ -22,13 +22,21 @@ class Quantities:
     """`found` maps roles to headers. The user named the roles in `chosen`, and said what they hold in `units`."""
 
     def __init__(
-        self, table: Table, found: dict[str, str], chosen: Collection[str], units: Mapping[str, Any] | None,
-        numbers: Numbers, roles: Collection[str],
-    ) -> None:  # fmt: skip
+        self,
+        table: Table,
+        found: dict[str, str],
+        chosen: Collection[str],
+        units: Mapping[str, Any] | None,
+        numbers: Numbers,
+        roles: Collection[str],
+    ) -> None:
         if not isinstance(units, Mapping | None):
             raise InputError(f"units must map roles to units, like {{'antenna_height': 'ft'}}, not {units!r}.")
         self.units = {checks.choice("A key of units", role, roles): str(text) for role, text in (units or {}).items()}
-        self.table, self.found, self.chosen, self.numbers = table, found, chosen, numbers
+        self.table = table
+        self.found = found
+        self.chosen = chosen
+        self.numbers = numbers
         self._rows = {role: {"column": header, "role": role, "unit": "", "note": ""} for role, header in found.items()}
 
     def meaning(self, role: str, vocabulary: Vocabulary) -> Meaning:
@@ -40,7 +48,8 @@ class Quantities:
         self, role: str, vocabulary: Vocabulary, fallback: Meaning | None = None, *, whole: bool = False
     ) -> tuple[Array, Array]:
         """The values as written, and the `Meaning` of each one's unit. A cell's own unit comes before the header's."""
-        header, meaning = self.found[role], self.meaning(role, vocabulary)
+        header = self.found[role]
+        meaning = self.meaning(role, vocabulary)
         self._check(role, meaning, vocabulary, fallback is not None)
         usual = meaning if meaning.unit else fallback or understand(vocabulary.default, vocabulary)
         cells = self.table.cells(header)
@@ -55,7 +64,8 @@ class Quantities:
             if suffixed:
                 own = stated.setdefault(suffixed[2], understand(suffixed[2], vocabulary))
                 if own.unit and not (own.unknown or own.qualifiers - meaning.qualifiers):
-                    cells[i], units[i] = suffixed[1], own
+                    cells[i] = suffixed[1]
+                    units[i] = own
             if not (units[i].unit or is_blank(cell)):
                 names = listed([name for name, _ in vocabulary.units.values()])
                 option = "power_unit=" if "erp" in role else f"units={{{role!r}: ...}}"
@@ -77,7 +87,9 @@ class Quantities:
         return values * [unit.size for unit in units]
 
     def _check(self, role: str, meaning: Meaning, vocabulary: Vocabulary, unit_given: bool) -> None:
-        source, header = self.table.source, self.found[role]
+        """Refuse a header that names another quantity or an unknown unit, and warn of other unknown words."""
+        source = self.table.source
+        header = self.found[role]
         remedy = f"units={{{role!r}: {next(iter(vocabulary.units.values()))[0]!r}}}"
         if role in self.units:
             if meaning.unknown or meaning.other:
@@ -122,7 +134,8 @@ class Quantities:
         self, also_used: Collection[str] = (), matters: str = "(?!)", telling: str = "(?!)"
     ) -> list[dict[str, str]]:
         """A row for each column. Unused ones whose words match `matters` get a warning, and `telling` a note."""
-        rows, used = list(self._rows.values()), {*self.found.values(), *also_used}
+        rows = list(self._rows.values())
+        used = {*self.found.values(), *also_used}
         for header in self.table.headers:
             if header not in used and any(not is_blank(c) and text_of(c) != "0" for c in self.table.cells(header)):
                 matters_here, tells_something = (
@@ -148,7 +161,18 @@ class Quantities:
 
 
 def reading_report(read: Any) -> pd.DataFrame:
-    """Which column played which role, in which unit, and what was assumed: for stations, population or predictions."""
+    """Show which column played which role, in which unit, and what was assumed.
+
+    Parameters
+    ----------
+    read : object
+        What `read_stations`, `read_population` or `read_predictions` returned.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `column`, with its `role`, `unit` and `note`.
+    """
     rows = read.attrs.get("report") if isinstance(read, pd.DataFrame) else getattr(read, "report", None)
     if rows is None:
         raise InputError("reading_report takes what read_stations, read_population or read_predictions returned.")

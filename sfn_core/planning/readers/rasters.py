@@ -29,7 +29,8 @@ from .tiles import MAX_NODES, opened, read_people, resolution_km, tiles_of
 __all__ = ["DEFAULT_NODES", "MAX_NODES", "Terrain", "ground_of", "opened", "read_ground", "read_people"]
 
 DEFAULT_NODES = MOST_POINTS
-FINEST_KM, COAST_KM = 0.09, 50
+FINEST_KM = 0.09
+COAST_KM = 50
 TILES_AGREE_M = 5.0  # tiles of one product give the same heights where they overlap
 AWASH_SHARE = 0.05  # more of the ground than this within a metre above the sea is probably sea
 _UNITS = {"m": 1.0, "met": 1.0, "dm": 0.1, "decimet": 0.1, "cm": 0.01, "centimet": 0.01, "mm": 0.001, "km": 1e3}
@@ -37,27 +38,63 @@ _UNITS = {"m": 1.0, "met": 1.0, "dm": 0.1, "decimet": 0.1, "cm": 0.01, "centimet
 
 @dataclass(frozen=True)
 class Terrain:
-    """An elevation model, in one file, several tiles or a folder, and how P.1812 is to use it."""
+    """An elevation model, and how ITU-R P.1812 is to use it. Needs the `terrain` extra.
+
+    Parameters
+    ----------
+    path : str, Path or sequence of them
+        GeoTIFF or SRTM `.hgt` tiles, as one file, a list, a folder or an archive.
+    time_percent : float, default 50.0
+        Predict the field that is exceeded for this percentage of the time.
+    polarisation : {"horizontal", "vertical"}, default "horizontal"
+        That of the network.
+    clutter_m : float, default 0.0
+        The height of buildings and trees in metres, on all land that `land_cover` does not describe. 0 is open
+        ground.
+    step_km : float, optional
+        The spacing at which the ground is sampled, in km. By default half the finest tile's, and at least 0.09.
+    sea_level_m : float or None, default 0.0
+        Ground at or below this height in metres is sea. Pass None if land lies that low.
+    voids_are_sea : bool, default False
+        Whether voids and ground off the raster are sea. Otherwise they take the nearest height.
+    delta_n : float, default 45.0
+        How fast the air's refractivity falls with height, in N-units per km.
+    n0 : float, default 325.0
+        The refractivity at sea level, in N-units.
+    nodata : float, optional
+        The value that stands for no data, where the files do not declare it.
+    height_unit : {"m", "ft"}, optional
+        The unit of the heights, where the files do not declare it.
+    land_cover : str, Path or sequence of them, optional
+        Rasters of land cover classes, which give the clutter.
+    land_cover_classes : str or mapping of int to str, optional
+        "worldcover", "corine", "p2108", "p1812", or each class's kind, such as `{7: "forest"}`. WorldCover's and
+        CORINE's three-digit codes are recognised.
+    """
 
     path: PathLike | Sequence[PathLike]
     time_percent: float = 50.0
     polarisation: str = "horizontal"
-    clutter_m: float = 0.0  # on all land that `land_cover` does not describe; 0 is open ground
-    step_km: float | None = None  # by default half the finest tile's, and at least 90 m
-    sea_level_m: float | None = 0.0  # ground at or below it is sea; None if land lies that low
-    voids_are_sea: bool = False  # otherwise voids, and ground off the raster, take the nearest height
+    clutter_m: float = 0.0
+    step_km: float | None = None
+    sea_level_m: float | None = 0.0
+    voids_are_sea: bool = False
     delta_n: float = 45.0
     n0: float = 325.0
-    nodata: float | None = None  # where the files do not declare it
-    height_unit: str | None = None  # "m" or "ft", where they do not declare that
+    nodata: float | None = None
+    height_unit: str | None = None
     land_cover: PathLike | Sequence[PathLike] | None = None
-    land_cover_classes: str | Mapping[int, str] | None = None  # see `clutter.CLASSES`; the first two are recognised
+    land_cover_classes: str | Mapping[int, str] | None = None
 
 
 def read_ground(
-    paths: Sequence[PathLike], plane: Plane, points_km: Array, step_km: float | None, sea_level_m: float | None,
+    paths: Sequence[PathLike],
+    plane: Plane,
+    points_km: Array,
+    step_km: float | None,
+    sea_level_m: float | None,
     voids_are_sea: bool,
-) -> Ground:  # fmt: skip
+) -> Ground:
     """`ground_of`, with no clutter."""
     return ground_of(
         Terrain(paths, step_km=step_km, sea_level_m=sea_level_m, voids_are_sea=voids_are_sea), plane, points_km
@@ -85,15 +122,14 @@ def ground_of(terrain: Terrain, plane: Plane, points_km: Array) -> Ground:
         raise FileFormatError(
             f"{', '.join(t.name for t in sizes)}: no height lies under the network, near {plane.lat}, {plane.lon}."
         )
-    sea, below = (
-        _sea(terrain, elevation),
-        elevation < (-np.inf if terrain.sea_level_m is None else terrain.sea_level_m - 0.5),
-    )
+    sea = _sea(terrain, elevation)
+    below = elevation < (-np.inf if terrain.sea_level_m is None else terrain.sea_level_m - 0.5)
     _warn_if_awash(terrain, elevation)
     elevation[sea] = terrain.sea_level_m or 0.0
     if (missing & ~sea).any():
         nearest = tuple(ndimage.distance_transform_edt(missing & ~sea, return_distances=False, return_indices=True))
-        sea, elevation = sea[nearest], elevation[nearest]
+        sea = sea[nearest]
+        elevation = elevation[nearest]
     flags = np.zeros(sea.shape, np.uint8)
     for flag, where in (
         (OVER_SEA, sea),
@@ -157,7 +193,8 @@ def _near_sea(terrain: Terrain, sizes: Mapping[Any, float], lattice: Lattice, po
 
 def _heights(terrain: Terrain, sizes: Mapping[Any, float], lattice: Lattice) -> tuple[Array, Array]:
     """Finer tiles come first. Those of one resolution share the interpolation, so neither seams nor order show."""
-    elevation, on_raster = np.full(lattice.shape, np.nan, np.float32), np.zeros(lattice.shape, bool)
+    elevation = np.full(lattice.shape, np.nan, np.float32)
+    on_raster = np.zeros(lattice.shape, bool)
     for _, tiles in itertools.groupby(
         sorted(sizes, key=sizes.__getitem__), lambda tile: round(4 * math.log2(sizes[tile]))
     ):
@@ -179,6 +216,7 @@ def _heights(terrain: Terrain, sizes: Mapping[Any, float], lattice: Lattice) -> 
 
 
 def _metres(terrain: Terrain, source: Any, unit_m: float, cells: Any) -> Array:
+    """Raster cells as heights in metres, with NaN for voids."""
     values = cells.astype(np.float32).filled(np.nan)
     for void in (-32768, terrain.nodata):
         values[values == (np.nan if void is None else np.float32(void))] = np.nan
@@ -196,6 +234,7 @@ def _metres(terrain: Terrain, source: Any, unit_m: float, cells: Any) -> Array:
 
 
 def _unit_m(terrain: Terrain, source: Any) -> float:
+    """The size in metres of a raster's unit of height."""
     if source.count >= 3 and source.dtypes[0] == "uint8":
         raise FileFormatError(f"{source.name} is a picture in colours, not a raster of heights.")
     axes = pyproj.CRS.from_wkt(source.crs.to_wkt()).axis_info
@@ -219,6 +258,7 @@ def _unit_m(terrain: Terrain, source: Any) -> float:
 
 
 def _clutter_m(terrain: Terrain, lattice: Lattice) -> Array:
+    """The height of the clutter at each node."""
     heights = np.full(lattice.shape, checks.number("clutter_m", terrain.clutter_m, 0, 100), np.float32)
     if terrain.land_cover is None:
         return heights

@@ -21,10 +21,18 @@ def table_file(path: PathLike, layer: str | None = None) -> Path:
 
 
 def open_table(
-    path: PathLike, roles: Roles, chosen: Mapping[str, Any], crs: Any = None, *, where: Mapping[str, Any] | None = None,
-    encoding: str | None = None, sheet: str | None = None, layer: str | None = None, skip_rows: Sequence[int] = (),
+    path: PathLike,
+    roles: Roles,
+    chosen: Mapping[str, Any],
+    crs: Any = None,
+    *,
+    where: Mapping[str, Any] | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    layer: str | None = None,
+    skip_rows: Sequence[int] = (),
     ignore: Sequence[str] = (),
-) -> Table:  # fmt: skip
+) -> Table:
     """The rows that `where` picks, without the columns to `ignore`."""
     path = table_file(path, layer or sheet)
     if vectors.is_vector(path):

@@ -19,7 +19,10 @@ TALLEST_M = 640  # no mast is taller
 
 
 def erp_w_of(read: Quantities, role: str, power_unit: str | None) -> Array:
-    table, header, meaning = read.table, read.found[role], read.meaning(role, headers.POWER)
+    """A column of powers as ERP in watts, from ERP, EIRP or a transmitter's output."""
+    table = read.table
+    header = read.found[role]
+    meaning = read.meaning(role, headers.POWER)
     given = None if power_unit is None else understand(POWER_UNITS[str(power_unit).lower()], headers.POWER)
     if given and meaning.unit not in ("", given.unit):
         raise table.error(
@@ -27,7 +30,8 @@ def erp_w_of(read: Quantities, role: str, power_unit: str | None) -> Array:
             header,
             f"the file says {meaning.unit}, but power_unit={power_unit!r}; drop the option or correct the file.",
         )
-    watts, said = read.linear(role, headers.POWER, given), meaning.qualifiers
+    watts = read.linear(role, headers.POWER, given)
+    said = meaning.qualifiers
     remedy = (
         f"units={{{role!r}: '{meaning.unit or 'W'} ERP'}}, or '{meaning.unit or 'W'} output' with a column of "
         "antenna gains"
@@ -55,7 +59,9 @@ def erp_w_of(read: Quantities, role: str, power_unit: str | None) -> Array:
 
 
 def heights_m_of(read: Quantities, default_m: float | None) -> dict[str, Array]:
-    table, found = read.table, read.found
+    """The heights of antennas and sites in metres, with `default_m` where an antenna has none."""
+    table = read.table
+    found = read.found
     heights = {"antenna_height_m": np.full(len(table.rows), np.nan)}
     if "site_height" in found:
         site_m = heights["site_height_m"] = read.linear("site_height", headers.SITE_HEIGHT)
@@ -64,13 +70,15 @@ def heights_m_of(read: Quantities, default_m: float | None) -> dict[str, Array]:
             "no site lies at such a height; check units={'site_height': ...}.",
         )
     if "antenna_height" in found:
-        header, said = found["antenna_height"], read.meaning("antenna_height", headers.ANTENNA_HEIGHT).qualifiers
+        header = found["antenna_height"]
+        said = read.meaning("antenna_height", headers.ANTENNA_HEIGHT).qualifiers
         values = read.linear("antenna_height", headers.ANTENNA_HEIGHT)
         if default_m is None:
             table.warn(np.flatnonzero(np.isnan(values)).tolist(), f"{header!r} is blank, so antenna_height_m is NaN.")
         remedy = "units={'antenna_height': 'm above ground'} or 'm above sea'"
         if "sea" in said or ("altitude" in said and "ground" not in said):
-            heights["antenna_altitude_m"], values = values, values - heights.get("site_height_m", np.nan)
+            heights["antenna_altitude_m"] = values
+            values = values - heights.get("site_height_m", np.nan)
             read.note("antenna_height", "above sea level")
             if "sea" not in said:
                 read.assume("antenna_height", "an altitude was taken to be above sea level", remedy)
@@ -104,7 +112,9 @@ def aerials_of(
     read: Quantities, blocks: list[patterns.Block], which: int | None, max_erp_w: Array, folder: Path | list[Path]
 ) -> dict[str, Any]:
     """The polarisation and the pattern."""
-    table, found, aerials = read.table, read.found, {}
+    table = read.table
+    found = read.found
+    aerials = {}
     own = "".join(sorted(read.meaning("max_erp", headers.POWER).qualifiers & {"H", "V"}))
     sides = np.full(len(table.rows), own if len(own) == 1 else "")
     if "polarisation" in found and not own:

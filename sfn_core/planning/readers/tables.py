@@ -128,12 +128,17 @@ def select(table: Table, where: Mapping[str, Any] | None) -> None:
 
 
 def read_table(
-    path: PathLike, score: Callable[[list[str]], int], *,
-    encoding: str | None = None, sheet: str | None = None, skip_rows: Sequence[int] = (),
-) -> Table:  # fmt: skip
+    path: PathLike,
+    score: Callable[[list[str]], int],
+    *,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    skip_rows: Sequence[int] = (),
+) -> Table:
     """The table whose header row has the highest `score`, which counts the headers that the caller knows."""
     file = existing(path, MAX_BYTES)
-    content, source = file.read_bytes(), file.name
+    content = file.read_bytes()
+    source = file.name
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise FileFormatError(
             f"{source} is an old .xls or a password-protected workbook; save it as plain .xlsx or CSV."
@@ -151,6 +156,7 @@ def read_table(
 
 
 def _split(source: str, text: str, separator: str, most: int | None = None) -> list[Row]:
+    """The first `most` rows that are not empty, or all of them."""
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     rows: list[Row] = []
     number = 1
@@ -186,6 +192,7 @@ def _sheets(source: str, content: bytes) -> dict[str, list[Row]]:
 def _pick_sheet(
     source: str, sheets: dict[str, list[Row]], score: Callable[[list[str]], int], sheet: str | None
 ) -> tuple[str, list[Row]]:
+    """The sheet that the user named, or the only one that looks as if it holds the table."""
     if sheet is None:
         scores = {name: _header_at(rows, score)[0][0] for name, rows in sheets.items() if rows}
         best = max(scores.values(), default=0)
@@ -211,6 +218,7 @@ def _header_at(rows: list[Row], score: Callable[[list[str]], int]) -> tuple[tupl
 def _under_header(
     source: str, rows: list[Row], separator: str, score: Callable[[list[str]], int], skip_rows: Sequence[int]
 ) -> Table:
+    """The rows below the likeliest header, without notes and repeated headers."""
     at = _header_at(rows, score)[1]
     if len(rows) <= at + 1:
         raise FileFormatError(f"{source} has no rows below a header.")

@@ -125,9 +125,11 @@ def fill_value(values: Array) -> float | None:
 
 
 def read_people(
-    path: PathLike | Sequence[PathLike], bounds: Sequence[float] | None, nodata: float | None = None,
+    path: PathLike | Sequence[PathLike],
+    bounds: Sequence[float] | None,
+    nodata: float | None = None,
     density: bool | None = None,
-) -> tuple[Array, Array, Array, float]:  # fmt: skip
+) -> tuple[Array, Array, Array, float]:
     """Latitude, longitude and people of the inhabited cells within `bounds` (W, S, E, N), and a cell's size."""
     cells, size_km = read_cells(path, bounds, nodata, density)
     return cells.lat, cells.lon, cells.people, size_km
@@ -137,7 +139,9 @@ def read_cells(
     path: PathLike | Sequence[PathLike], bounds: Sequence[float] | None, nodata: float | None, density: bool | None
 ) -> tuple[Cells, float]:
     """The inhabited cells within `bounds` (W, S, E, N), and a cell's size in km. Overlapping cells count once."""
-    parts, sizes, room = [], [], 4 * MAX_NODES
+    parts = []
+    sizes = []
+    room = 4 * MAX_NODES
     for tile in tiles_of(path):
         with opened(tile) as source:
             first, last = _window(source, bounds)
@@ -157,14 +161,17 @@ def read_cells(
 
 
 def _window(source: Any, bounds: Sequence[float] | None) -> tuple[Array, Array]:
-    first, last = np.zeros(2, int), np.array([source.width, source.height])
+    """The first and last (column, row) of a raster that reach `bounds`."""
+    first = np.zeros(2, int)
+    last = np.array([source.width, source.height])
     if bounds is None:
         return first, last
     west, south, east, north = require("rasterio.warp", "terrain").transform_bounds(4326, source.crs, *bounds)
     if west > east or (
         source.crs.is_geographic and np.abs([west, east, source.bounds.left, source.bounds.right]).max() > 180.01
     ):
-        west, east = source.bounds.left, source.bounds.right  # one of them runs past the 180th meridian
+        west = source.bounds.left  # one of them runs past the 180th meridian
+        east = source.bounds.right
     corners = np.array(~source.transform * (np.array([west, west, east, east]), np.array([south, north] * 2)))
     return np.clip(corners.min(axis=1) - 2, first, last).astype(int), np.clip(
         corners.max(axis=1) + 3, first, last
@@ -172,6 +179,7 @@ def _window(source: Any, bounds: Sequence[float] | None) -> tuple[Array, Array]:
 
 
 def _people_of(source: Any, tile: Path, first: Array, last: Array, nodata: float | None, density: bool | None) -> Array:
+    """The inhabited cells of one tile: rows of latitude, longitude, people, and the four parts of `Cells.sides`."""
     if not math.prod(last - first):
         return np.zeros((7, 0))
     if source.count > 1:
@@ -193,7 +201,8 @@ def _people_of(source: Any, tile: Path, first: Array, last: Array, nodata: float
         raise FileFormatError(
             f"{tile} has a population of {people.min():g}; if that marks no data, pass it as nodata=."
         )
-    row, column = row + first[1], column + first[0]
+    row = row + first[1]
+    column = column + first[0]
     lat, lon = _latlon(source, row, column)
     if (off_globe := ~np.isfinite(lat + lon)).any():
         raise FileFormatError(f"{tile} has {people[off_globe].sum():,.0f} people off the globe; check its CRS.")

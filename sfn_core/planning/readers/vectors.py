@@ -25,7 +25,8 @@ from ...support.text import existing, read_text
 from .places import crs_of
 from .tables import Table, listed, select, words
 
-MAX_BYTES, MAX_FEATURES = 5e8, 2_000_000
+MAX_BYTES = 5e8
+MAX_FEATURES = 2_000_000
 # GDAL goes by a file's content, and would follow a mislabelled one to wherever it points.
 _STARTS = {".shp": b"\x00\x00\x27\x0a", ".gpkg": b"SQLite format 3", ".kmz": b"PK", ".kml": b"<"}
 FILE_SUFFIXES = (*_STARTS, ".geojson", ".json")
@@ -121,6 +122,7 @@ def _text_options(suffix: str, encoding: str | None) -> dict[str, str]:
 
 
 def _through_gdal(file: Path, layer: str | None, crs: Any, encoding: str | None) -> list[Feature]:
+    """The features of a shapefile, GeoPackage or KML file, once it is seen to be what its name says."""
     import pyogrio.raw
 
     suffix = file.suffix.lower()
@@ -168,7 +170,24 @@ def _in_degrees(shapes: Any, crs: Any) -> Any:
 def read_area(
     path: PathLike, *, where: Mapping[str, Any] | None = None, layer: str | None = None, crs: Any = None
 ) -> Any:
-    """The union of a GIS file's polygons, in longitude and latitude. `where={"NAME": "Umbria"}` picks a region."""
+    """Read the union of a GIS file's polygons.
+
+    Parameters
+    ----------
+    path : str or Path
+        A shapefile, GeoPackage, KML or GeoJSON file, also within a `.zip` or `.gz`.
+    where : mapping of str to str, optional
+        Keep only the features with these values, such as `{"NAME": "Umbria"}`.
+    layer : str, optional
+        The layer of a GIS file, or the file in an archive, where there are several.
+    crs : str or int, optional
+        The coordinate system of the positions, such as "EPSG:27700". By default WGS 84, or a GIS file's own.
+
+    Returns
+    -------
+    shapely geometry
+        The area, in longitude and latitude.
+    """
     table = read_features(path, layer, crs)
     select(table, where)
     table.warn(
@@ -193,6 +212,7 @@ def as_area(area: Any) -> Any:
 
 
 def _polygons(shapes: Any, source: str) -> Any:
+    """The union of the shapes that have an area, repaired where they cross themselves."""
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
         raise FileFormatError(f"{source} has a position that is not on the globe; check it, or pass crs=.")
     parts = shapely.get_parts(shapely.get_parts(shapely.make_valid([shape for shape in shapes if shape is not None])))
