@@ -52,6 +52,8 @@ def solve(
     budget: float | None = None,
     max_delay_us: Any = None,
     guide: str = "learned",
+    repair: bool = True,
+    neighbourhood: str = "nearby",
 ) -> Result:
     """Find the least power that covers a share of the people, or the most coverage within a budget.
 
@@ -103,6 +105,10 @@ def solve(
         Let the search add a static delay to each station, within ± this many microseconds.
     guide : {"learned", "fixed", "uniform"}, default "learned"
         For comparison with "hybrid": keep τ at τ(0) ("fixed"), or draw with equal odds in place of (12) ("uniform").
+    repair : bool, default True
+        For "hybrid": make each drawn plan feasible, one level at a time. Without this most plans miss the target.
+    neighbourhood : {"nearby", "whole"}, default "nearby"
+        For "hybrid": solve the last step for a dozen nearby stations at a time, or as one model, as the paper does.
 
     Returns
     -------
@@ -134,6 +140,8 @@ def solve(
         max_delay_us=limit_us,
         start_offsets_us=start_offsets(start, limit_us),
         guide=checks.choice("guide", guide, ("learned", "fixed", "uniform")),
+        repair=bool(repair),
+        neighbourhood=checks.choice("neighbourhood", neighbourhood, ("nearby", "whole")),
     )
     ready = prepare(method, instance, model, goal, options)
     settings = ready.settings | goal.settings() | _run_settings(options, time_limit, max_delay_us)

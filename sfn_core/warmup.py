@@ -18,11 +18,13 @@ from .bounds.floors import prover_of
 from .bounds.relaxation import Relaxation
 from .bounds.residuals import find_open
 from .layout.links import make_links, make_losses
+from .problem.evaluation import evaluate
 from .problem.goal import Clock, Goal, Incumbent
 from .problem.instance import Instance
 from .problem.reception import Reception
 from .problem.uncertainty import Multiband
 from .search.evolve import Search
+from .search.repair import Repair
 from .support import jit
 
 
@@ -34,6 +36,22 @@ def compile_kernels(tracked: bool = False) -> float:
     started = time.perf_counter()
     _warm_up(tracked)
     return time.perf_counter() - started
+
+
+def compile_for_algorithm_1(tracked: bool) -> float:
+    """`compile_kernels` for the relaxations and the repair. Algorithm 1 needs no annealer."""
+    started = time.perf_counter()
+    _warm_up_repair(tracked)
+    return time.perf_counter() - started
+
+
+@functools.cache
+def _warm_up_repair(tracked: bool) -> None:
+    instance = _sample().replace(interference_excess=np.ones((3, 3))) if tracked else _sample()
+    with _bound_compiled_meanwhile():
+        repair = Repair(instance, Multiband(), make_links(instance), make_losses(Multiband(), 3), people=2.0)
+        evaluate(instance, instance.power_of(repair(instance.level_range()[0], Clock())))
+    _compile_bound()
 
 
 @functools.cache

@@ -26,6 +26,8 @@ class Model(Program):
     ----------
     name : str
         The formulation's name.
+    instance : Instance
+        The network.
     uncertainty : UncertaintySet
         The deviations to protect against.
     goal : Goal

@@ -28,6 +28,8 @@ class Options:
     max_delay_us: Array | None = None  # for each station; None if no delay may change
     start_offsets_us: Array | None = None
     guide: str = "learned"
+    repair: bool = True
+    neighbourhood: str = "nearby"
 
 
 def start_offsets(start: Any, limit_us: Array | None) -> Array | None:

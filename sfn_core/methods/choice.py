@@ -13,13 +13,21 @@ from ..problem.instance import Instance
 from ..search.tracking import tracked
 from ..support import checks
 from ..support.errors import DataWarning, InputError
-from ..warmup import compile_kernels
+from ..warmup import compile_for_algorithm_1, compile_kernels
 from . import Options
 from .auto import search_and_bound
 from .delays import search_with_delays
 from .run import Run
 
-HYBRID_DEFAULTS = {"blend": 0.5, "gamma": 5, "construction_share": 5 / 6, "form": "auto", "guide": "learned"}
+HYBRID_DEFAULTS = {
+    "blend": 0.5,
+    "gamma": 5,
+    "construction_share": 5 / 6,
+    "form": "auto",
+    "guide": "learned",
+    "repair": True,
+    "neighbourhood": "nearby",
+}
 MILP_DEFAULTS = {"solver": "SCIP"}
 
 
@@ -65,7 +73,7 @@ def _hybrid(instance: Instance, model: CoverageModel, goal: Goal, options: Optio
         raise InputError("method='hybrid' is for least power; with power_budget_w or budget use 'auto' or 'exact'.")
     settings = _milp_settings("hybrid", instance, model, options)
     settings |= {name: getattr(options, name) for name in HYBRID_DEFAULTS}
-    return Method(algorithm_1, settings, compile_kernels(tracked(instance, model)))
+    return Method(algorithm_1, settings, compile_for_algorithm_1(tracked(instance, model)))
 
 
 BUILT_IN = {"auto": _auto, "hybrid": _hybrid, "exact": _exact}

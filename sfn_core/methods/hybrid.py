@@ -1,86 +1,168 @@
-"""`method="hybrid"`: the paper's Algorithm 1, kept as a baseline. `docs/paper.md` lists the corrections."""
+"""`method="hybrid"`: the paper's Algorithm 1. `docs/paper.md` lists our corrections, and the steps that are ours."""
 
 from __future__ import annotations
 
 import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
-from ..formulations.backend import optimise
-from ..formulations.tight import build
 from ..layout.links import make_links, make_losses
 from ..problem.goal import Clock, Incumbent
 from ..problem.uncertainty import Nominal
+from ..search.repair import Repair
 from ..support.checks import Array
-from . import Options
 from .measures import Probe, attractiveness
+from .neighbourhood import search_nearby, search_neighbourhood
 from .run import Run
 
+__all__ = ["algorithm_1", "construct", "gap", "probabilities", "search_neighbourhood", "update"]
+
 LITERAL_LIMIT = 200_000  # testpoints × (stations × levels)²: about a second a plan
+ROOT_SHARE = 0.2  # of the construction's time, at most, for each of the two first relaxations
+ROOT_ROUNDS = 8  # of cuts in those
+RELAXATIONS_PER_PLAN = 4  # in the scalable form; between them, η stays as it is
 TAU_FLOOR = 0.01  # the share of τ(0) that keeps τ positive
+LEAST_FIRST_TAU = 0.0  # (13) scales each change by τ(0), so a fixing that starts near 0 could never be learnt
+RUNNERS_UP = 10  # further plans that line 14 may start from
 SNAPSHOTS = 40
+MAX_RECORDED_PLANS = 20_000
 
 
 def algorithm_1(run: Run) -> None:
-    """Lines 1 to 15. With `max_iterations`, that many cycles are run."""
-    incumbent = run.incumbent
+    """The paper's lines 1 to 15. With `max_iterations`, that many cycles are run."""
     options = run.options
-    clock = run.clock
-    statistics = run.statistics
-    instance = incumbent.instance
-    links = make_links(incumbent.instance, incumbent.goal.table)
-    small = instance.n_testpoints * instance.power_levels_w.size**2 <= LITERAL_LIMIT
-    literal = options.form == "literal" or (options.form == "auto" and small)
-    statistics.update(form="literal" if literal else "scalable", plans=[], tau=[], tau_cycle=[], phase_end_s={})
-    construction = clock.part(options.construction_share)
-    robust, nominal = (
-        Probe(links, make_losses(uncertainty, instance.n_stations), incumbent.goal.people, literal)
-        for uncertainty in (incumbent.uncertainty, Nominal())
-    )
-    first_w = links.cost[:, 1]
-    scale_w = float(np.median(first_w[first_w > 0])) if first_w.any() else 1.0
-
-    values_w = robust.values_w(links.lowest, links.highest, construction.part(0.2), rounds=8)  # line 1
-    incumbent.tighten("relaxation", power_w=robust.bound_w)
-    statistics["phase_end_s"]["relaxation"] = clock.elapsed_s
-    first_tau = tau = attractiveness(values_w, scale_w)
-    root_w = nominal.values_w(links.lowest, links.highest, construction.part(0.2), rounds=8)
-    root_warm = nominal.warm
-    rng = np.random.default_rng(options.seed)
+    construction = Construction(run, run.clock.part(options.construction_share))
+    first_tau = construction.first_tau()  # line 1
+    tau = first_tau
+    best = run.incumbent  # line 2
     cycle = 0
-    while not construction.over and cycle < (options.max_iterations or math.inf):  # line 3
-        _snapshot(statistics, cycle, tau)
-        plans = []
-        gaps = []
-        for _ in range(options.gamma):
-            nominal.warm = root_warm
-            if options.guide == "uniform":
-                levels = rng.integers(links.lowest, links.highest + 1)
-            else:
-                levels = construct(tau, root_w, nominal, options.blend, scale_w, rng, construction)  # line 5
-            power_w, people = incumbent.offer(levels, "construction")  # lines 6 to 10
-            statistics["plans"].append([clock.elapsed_s, cycle, power_w, people / float(instance.population.sum())])
-            plans.append(levels)
-            gaps.append(gap(power_w, people, incumbent))
-            if construction.over:
+    with construction:
+        while not (construction.clock.over or cycle == options.max_iterations):  # line 3
+            _snapshot(run.statistics, cycle, tau)
+            plans = []
+            gaps = []
+            for levels in construction.feasible_plans(tau, options.gamma):  # lines 4 and 5
+                cost, people = best.offer(levels, "construction")  # lines 6 to 10
+                plans.append(levels)
+                gaps.append(gap(cost, people, best))
+                construction.record(cycle, levels, cost, people)
+            if options.guide == "learned":
+                tau = update(tau, first_tau, plans, gaps)  # line 12
+            cycle += 1
+            if best.proved:
                 break
-        tau = update(tau, first_tau, plans, gaps) if options.guide == "learned" else tau  # line 12
-        cycle = cycle + 1
-        if incumbent.proved:
-            break
-    statistics["phase_end_s"]["construction"] = clock.elapsed_s
-    statistics.update(cycles=cycle, relaxations=robust.solves + nominal.solves)
-    del robust, nominal
-    if options.construction_share < 1 and not (clock.over or incumbent.proved):
-        statistics.update(search_neighbourhood(incumbent, options, clock))  # line 14
-    statistics["phase_end_s"]["neighbourhood"] = clock.elapsed_s
+    run.statistics["cycles"] = cycle
+    if options.construction_share < 1 and not (run.clock.over or best.proved):
+        if options.neighbourhood == "nearby":  # line 14
+            run.statistics.update(search_nearby(run, construction.links, construction.runners_up))
+        else:
+            run.statistics.update(search_neighbourhood(best, options, run.clock))
+    run.statistics["phase_end_s"]["neighbourhood"] = run.clock.elapsed_s
+
+
+class Construction:
+    """Lines 1 and 5: the relaxations, and the plans that are drawn from them, on all cores."""
+
+    def __init__(self, run: Run, clock: Clock) -> None:
+        instance = run.instance
+        small = instance.n_testpoints * instance.power_levels_w.size**2 <= LITERAL_LIMIT
+        lowest_costs = run.goal.costs(instance)[:, 1]
+        self.run = run
+        self.clock = clock
+        self.links = make_links(instance, run.goal.table)
+        self.losses = make_losses(run.uncertainty, instance.n_stations)
+        self.literal = run.options.form == "literal" or (run.options.form == "auto" and small)
+        self.scale = float(np.median(lowest_costs[lowest_costs > 0])) if lowest_costs.any() else 1.0
+        self._probes: list[Probe] = []
+        self._local = threading.local()
+        self._best: dict[bytes, tuple[Any, Array]] = {}
+        self._workers = ThreadPoolExecutor(min(run.options.threads, run.options.gamma))
+        form = "literal" if self.literal else "scalable"
+        run.statistics.update(form=form, plans=[], tau=[], tau_cycle=[], phase_end_s={}, relaxations=0)
+
+    def __enter__(self) -> None:
+        """Solve the nominal relaxation with nothing fixed, which gives every plan its first η."""
+        nominal = self._nominal_probe()
+        self._root_values = self._solve_root(nominal)
+        self._root_warm = nominal.warm
+
+    def __exit__(self, *problem: Any) -> None:
+        self.clock.stopped = True
+        self._workers.shutdown(cancel_futures=True)
+        self.run.statistics["relaxations"] += sum(probe.solves for probe in self._probes)
+        self.run.statistics["phase_end_s"]["construction"] = self.run.clock.elapsed_s
+        self._probes.clear()
+
+    def first_tau(self) -> Array:
+        """τ(0), from the robust relaxation with each (station, level) forced in turn. It also gives a lower bound."""
+        robust = Probe(self.links, self.losses, self.run.goal.people, self.literal)
+        values = self._solve_root(robust)
+        self.run.incumbent.tighten("relaxation", power_w=robust.bound_w)
+        self.run.statistics["relaxations"] += robust.solves
+        self.run.statistics["phase_end_s"]["relaxation"] = self.run.clock.elapsed_s
+        tau = attractiveness(values, self.scale)
+        return np.maximum(tau, LEAST_FIRST_TAU * np.isfinite(values)) if self.run.options.repair else tau
+
+    def feasible_plans(self, tau: Array, count: int) -> list[Array]:
+        """`count` plans, each drawn by (12) and then repaired. Each has a random stream of its own."""
+        return list(self._workers.map(lambda rng: self._feasible_plan(tau, rng), self.run.rng.spawn(count)))
+
+    def record(self, cycle: int, levels: Array, cost: float, people: float) -> None:
+        """Note a plan in the run's statistics, and keep it if it is among the best."""
+        plans = self.run.statistics["plans"]
+        if len(plans) < MAX_RECORDED_PLANS:
+            plans.append([self.run.clock.elapsed_s, cycle, cost, people / float(self.links.people.sum())])
+        self._best[levels.tobytes()] = (self.run.goal.rank(cost, people), levels)
+        if len(self._best) > RUNNERS_UP + 1:
+            del self._best[max(self._best, key=lambda key: self._best[key][0])]
+
+    @property
+    def runners_up(self) -> list[Array]:
+        """The best distinct plans that were built."""
+        return [levels for _, levels in sorted(self._best.values(), key=lambda entry: entry[0])]
+
+    def _feasible_plan(self, tau: Array, rng: np.random.Generator) -> Array:
+        run = self.run
+        own = self._local
+        if not hasattr(own, "repair"):
+            own.nominal = self._nominal_probe()
+            own.repair = Repair(run.instance, run.uncertainty, self.links, self.losses, run.goal.people)
+        if run.options.guide == "uniform":
+            levels = rng.integers(self.links.lowest, self.links.highest + 1)
+        else:
+            own.nominal.warm = self._root_warm
+            batch = 1 if self.literal or not run.options.repair else math.ceil(len(tau) / RELAXATIONS_PER_PLAN)
+            levels = construct(
+                tau, self._root_values, own.nominal, run.options.blend, self.scale, rng, self.clock, batch
+            )
+        return own.repair(levels, self.clock) if run.options.repair else levels
+
+    def _nominal_probe(self) -> Probe:
+        losses = make_losses(Nominal(), self.run.instance.n_stations)
+        self._probes.append(probe := Probe(self.links, losses, self.run.goal.people, self.literal))
+        return probe
+
+    def _solve_root(self, probe: Probe) -> Array:
+        return probe.values_w(self.links.lowest, self.links.highest, self.clock.part(ROOT_SHARE), rounds=ROOT_ROUNDS)
 
 
 def construct(
-    tau: Array, values_w: Array, nominal: Probe, blend: float, scale_w: float, rng: np.random.Generator, clock: Clock
+    tau: Array,
+    values_w: Array,
+    nominal: Probe,
+    blend: float,
+    scale_w: float,
+    rng: np.random.Generator,
+    clock: Clock,
+    batch: int = 1,
 ) -> Array:
-    """Fix one station after another by (12), with η from the nominal relaxation under the fixings so far."""
+    """Fix one station after another by (12), with η from the nominal relaxation under the fixings so far.
+
+    The relaxation is solved again after each `batch` of fixings.
+    """
     links = nominal.relaxation.links
     low = links.lowest.copy()
     high = links.highest.copy()
@@ -88,14 +170,25 @@ def construct(
     eta = attractiveness(values_w, scale_w)
     while (high > low).any():
         free = (high > low)[:, None] & (levels >= low[:, None]) & (levels <= high[:, None])
-        odds = probabilities(tau, eta, blend, free)
-        station, level = divmod(int(rng.choice(odds.size, p=odds.ravel())), len(levels))
-        low[station] = high[station] = level
-        # A fixing that the LP's solution already obeys leaves that solution optimal.
-        obeyed = not nominal.literal and nominal.warm is not None and nominal.warm.y[station, level] > 0.97
-        if eta.any() and not (obeyed or clock.over):
+        stations, chosen = draw(probabilities(tau, eta, blend, free), batch, rng)
+        low[stations] = high[stations] = chosen
+        # Fixings that the LP's solution already obeys leave that solution optimal.
+        obeyed = not nominal.literal and nominal.warm is not None and (nominal.warm.y[stations, chosen] > 0.97).all()
+        if eta.any() and (high > low).any() and not (obeyed or clock.over):
             eta = attractiveness(nominal.values_w(low, high, clock), scale_w)
     return low
+
+
+def draw(odds: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Up to `count` stations with their levels, as if drawn one by one with these odds.
+
+    Each (station, level) waits an exponential time at the rate of its odds, and the first to come are drawn.
+    """
+    with np.errstate(divide="ignore", over="ignore"):
+        wait = rng.exponential(size=odds.shape) / odds
+    first_wait = wait.min(axis=1)
+    stations = np.argsort(first_wait)[: min(count, np.isfinite(first_wait).sum())]
+    return stations, wait[stations].argmin(axis=1)
 
 
 def probabilities(tau: Array, eta: Array, blend: float, free: Array) -> Array:
@@ -118,27 +211,6 @@ def update(tau: Array, first_tau: Array, plans: list[Array], gaps: list[float]) 
     for levels, own in zip(plans, gaps, strict=True):
         change[np.arange(len(levels)), levels] += (average - own) / average if average > 0 else 0.0
     return np.maximum(tau + first_tau * change, TAU_FLOOR * first_tau)
-
-
-def search_neighbourhood(incumbent: Incumbent, options: Options, clock: Clock) -> dict[str, Any]:
-    """Each station may go off, or one level up or down; a MILP solver finds the best such plan."""
-    instance = incumbent.instance
-    centre = incumbent.levels
-    low, high = instance.level_range()
-    cap_w = incumbent.cost if incumbent.feasible else math.inf
-    ranges = low, np.minimum(high, centre + 1)
-    try:
-        model = build(
-            instance, incumbent.uncertainty, incumbent.goal, ranges, cap_w, instance.power_of(centre), True, clock
-        )
-    except TimeoutError:
-        return {"solver_status": "timelimit"}
-    levels = np.arange(model.y.shape[1])
-    model.constraints.append(model.y <= ((levels == 0) | (levels >= centre[:, None] - 1)).astype(float))
-    model.restricted = True
-    start = centre if incumbent.feasible else None
-    nodes = 1000 if options.max_iterations else -1
-    return optimise(model, incumbent, clock, options.solver, options.seed, start, "neighbourhood", nodes)
 
 
 def _snapshot(statistics: dict[str, Any], cycle: int, tau: Array) -> None:

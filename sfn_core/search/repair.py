@@ -1,0 +1,131 @@
+"""Make a drawn plan feasible. Line 5 of Algorithm 1 asks for that, and the paper does not say how: this step is ours.
+
+One station moves by one level at a time, for the most people gained per watt. A step down can gain people too, by
+removing interference. Once the target is met, whatever can be lowered is lowered.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..layout.links import Links, Losses
+from ..problem.coverage_model import CoverageModel
+from ..problem.goal import Clock
+from ..problem.instance import Instance
+from ..support.checks import Array
+from ..support.jit import ZERO, kernel
+from . import incremental
+from .screen import load_exact
+from .state import PEOPLE, RECOMPUTED, State, make_state
+from .tracking import Tracking, tracked
+
+WEIGHT_GROWTH = 1.3  # where no step gains anyone, the uncovered testpoints count for this much more
+DEAD_ENDS = 150  # after so many of those, the plan is given up
+STEPS_PER_CALL = 10  # the kernel then returns to Python, which watches the clock
+REFRESH = 4  # the evaluator starts afresh after this many recomputations per testpoint
+FREE = 1e-9  # a step that costs nothing, or saves, counts as costing this share of the dearest level
+
+
+class Repair:
+    """One thread's repairs. It uses the search's incremental evaluators, and nothing else of the search."""
+
+    def __init__(self, instance: Instance, model: CoverageModel, links: Links, losses: Losses, people: float) -> None:
+        self.links = links
+        self.losses = losses
+        self.people = people
+        self.state = make_state(links, losses)
+        no_offsets = np.zeros(instance.n_stations)
+        self.tracking = Tracking(instance, model, links, losses, no_offsets) if tracked(instance, model) else None
+
+    def __call__(self, levels: Array, clock: Clock) -> Array:
+        """A feasible plan near `levels` in which no station can be lowered; or else the one that came nearest."""
+        state = self.state
+        evaluator = self._load(levels)
+        nearest = (state.totals[PEOPLE], levels)
+        dead_ends = 0
+        while state.totals[PEOPLE] < self.people:
+            if dead_ends > DEAD_ENDS or clock.over:
+                return nearest[1]
+            steps = _take_steps(self.links, self.losses, state, evaluator, self.people, False)
+            if state.totals[PEOPLE] > nearest[0]:
+                nearest = (state.totals[PEOPLE], state.level.copy())
+            if steps < STEPS_PER_CALL:
+                dead_ends += 1
+                state.stress[state.covered == 0] *= WEIGHT_GROWTH
+                state.weight[:] = self.links.people * state.stress
+        evaluator = self._load(state.level.copy())  # with plain weights again
+        while _take_steps(self.links, self.losses, state, evaluator, self.people, True) and not clock.over:
+            pass
+        return state.level.copy()
+
+    def _load(self, levels: Array) -> Any:
+        if self.tracking:
+            return self.tracking.load(self.state, levels, None)
+        return load_exact(self.links, self.losses, self.state, levels)
+
+
+@kernel(entry=True, allocates=False)
+def _take_steps(links: Links, losses: Losses, state: State, evaluator: Any, target: float, lowering: bool) -> int:
+    """Take the best step again and again, and return how many were taken.
+
+    While the target is unmet, that is the step which gains the most people per watt. When `lowering`, it is the one
+    which loses the fewest per watt saved, among those that keep the target.
+    """
+    least_cost = FREE * _dearest(links.cost) + 1e-300
+    for step in range(STEPS_PER_CALL):
+        if not lowering and state.totals[PEOPLE] >= target:
+            return step
+        if state.totals[RECOMPUTED] > REFRESH * len(state.covered):
+            incremental.refresh(evaluator, links, losses, state)
+        people = _weighted_people(links.people, state.stress, state.covered)
+        best_rate = -math.inf if lowering else 0.0
+        best_station = -1
+        best_level = ZERO
+        for s in range(len(state.level)):
+            now = state.level[s]
+            for level in range(links.lowest[s], min(now + 1, links.highest[s]) + 1):
+                extra_cost = links.cost[s, level] - links.cost[s, now]
+                if level == now or 0 < level < now - 1 or (lowering and extra_cost >= 0):
+                    continue
+                size = -extra_cost if lowering else max(extra_cost, least_cost)
+                # A step that cannot beat the best so far is turned away early, and only the others are undone.
+                least_gain = max(best_rate * size, target - people) if lowering else best_rate * size + 1e-12 * people
+                if _set_level(links, losses, state, evaluator, s, level, least_gain):
+                    best_rate = (_weighted_people(links.people, state.stress, state.covered) - people) / size
+                    best_station = s
+                    best_level = level
+                    _set_level(links, losses, state, evaluator, s, now, -math.inf)
+        if best_station < 0:
+            return step
+        _set_level(links, losses, state, evaluator, best_station, best_level, -math.inf)
+    return STEPS_PER_CALL
+
+
+@kernel(allocates=False)
+def _set_level(
+    links: Links, losses: Losses, state: State, evaluator: Any, s: int, level: int, least_gain: float
+) -> bool:
+    """Put a station on a level, if that wins at least `least_gain` weighted people."""
+    state.changed[0] = s
+    state.new_level[0] = level
+    return incremental.try_move(evaluator, links, losses, state, ZERO + 1, least_gain)
+
+
+@kernel(allocates=False, fast=True)
+def _weighted_people(people: Array, weight: Array, covered: Array) -> float:
+    total = 0.0
+    for t in range(len(people)):
+        total += people[t] * weight[t] * covered[t]
+    return total
+
+
+@kernel(allocates=False)
+def _dearest(cost: Array) -> float:
+    dearest = 0.0
+    for s in range(cost.shape[0]):
+        for level in range(cost.shape[1]):
+            dearest = max(dearest, cost[s, level])
+    return dearest
