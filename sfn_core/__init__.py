@@ -26,6 +26,9 @@ from .support.provenance import VERSION
 
 if TYPE_CHECKING:  # for editors and type checkers; `_ON_FIRST_USE` says the same to Python
     from .formulations.compact import write_model
+    from .homes.holdout import Holdout, holdout
+    from .homes.planning import solve_for_homes
+    from .homes.sampling import sample_homes
     from .methods.on_demand import ProtectedPlan, solve_for_protection
     from .planning.aerial import Aerial
     from .planning.areas import export_areas, plan_areas
@@ -46,6 +49,9 @@ if TYPE_CHECKING:  # for editors and type checkers; `_ON_FIRST_USE` says the sam
     from .sweeps.store import load_study, load_sweep, save_study
 
 _ON_FIRST_USE = {
+    "homes.holdout": "Holdout holdout",
+    "homes.planning": "solve_for_homes",
+    "homes.sampling": "sample_homes",
     "formulations.compact": "write_model",
     "methods.on_demand": "ProtectedPlan solve_for_protection",
     "planning.aerial": "Aerial",
@@ -79,6 +85,7 @@ __all__ = [
     "Evaluation",
     "FileFormatError",
     "HistogramErrors",
+    "Holdout",
     "InputError",
     "Instance",
     "LinkBudget",
@@ -103,6 +110,7 @@ __all__ = [
     "export_plan",
     "generate",
     "geonames_population",
+    "holdout",
     "instance_names",
     "lnm_probability",
     "load_instance",
@@ -119,8 +127,10 @@ __all__ = [
     "read_stations",
     "reading_report",
     "record",
+    "sample_homes",
     "save_study",
     "solve",
+    "solve_for_homes",
     "solve_for_protection",
     "sweep",
     "write_model",

@@ -54,6 +54,7 @@ def solve(
     guide: str = "learned",
     repair: bool = True,
     neighbourhood: str = "nearby",
+    bound: bool = True,
 ) -> Result:
     """Find the least power that covers a share of the people, or the most coverage within a budget.
 
@@ -109,6 +110,8 @@ def solve(
         For "hybrid": make each drawn plan feasible, one level at a time. Without this most plans miss the target.
     neighbourhood : {"nearby", "whole"}, default "nearby"
         For "hybrid": solve the last step for a dozen nearby stations at a time, or as one model, as the paper does.
+    bound : bool, default True
+        Whether "auto" spends some of its time on a lower bound. Without one, it cannot prove a plan optimal.
 
     Returns
     -------
@@ -141,6 +144,7 @@ def solve(
         start_offsets_us=start_offsets(start, limit_us),
         guide=checks.choice("guide", guide, ("learned", "fixed", "uniform")),
         repair=bool(repair),
+        bound=bool(bound),
         neighbourhood=checks.choice("neighbourhood", neighbourhood, ("nearby", "whole")),
     )
     ready = prepare(method, instance, model, goal, options)
@@ -149,7 +153,7 @@ def solve(
 
     incumbent = Incumbent(instance, model, goal, Clock(time_limit))
     with watching.showing(incumbent, watching.interactive() if progress is None else progress):
-        erp_bound_w = _run(ready.work, incumbent, options, statistics, proves=not callable(method))
+        erp_bound_w = _run(ready.work, incumbent, options, statistics, proves=options.bound and not callable(method))
     if incumbent.feasible:
         warn_if_on_lowest_levels(instance, instance.power_of(incumbent.levels))
     return Result.of(incumbent, settings, statistics, erp_bound_w)

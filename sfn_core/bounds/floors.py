@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..layout.links import make_links, make_losses
 from ..problem.goal import Clock, Goal, Incumbent
 from ..problem.instance import Instance
+from ..problem.result import Result
 from ..support.checks import Array
+from ..support.resources import cores
 from .tree import Prover
 
 
@@ -25,6 +28,26 @@ def radiated_floor_w(incumbent: Incumbent, limit_us: Array | None = None, limit_
     plain.offer(incumbent.levels, "given")
     prover_of(plain).prove(clock, rounds=4, nodes=0)
     return plain.lower_bound_w
+
+
+def bound_for_target(result: Result, clock: Clock) -> dict[str, Any]:
+    """Bound a finished plan's own problem afresh, and return the fields of `Result` that hold bounds."""
+    incumbent = Incumbent(result.instance, result.uncertainty, result.goal, clock)
+    limit_us = result.settings.get("max_delay_us")
+    if limit_us is not None:
+        limit_us = np.broadcast_to(limit_us, result.instance.n_stations)
+    case = incumbent if limit_us is None else any_offsets(incumbent, limit_us)
+    erp_bound_w = 0.0
+    if not clock.over:
+        case.offer(result.instance.levels_of(result.power_w), "given")
+        prover_of(case).prove(clock.part(1 if case.goal.table is None else 0.6), nodes=0, threads=cores())
+        erp_bound_w = radiated_floor_w(case, None, clock.left_s)
+    # A bound is capped by the best plan known, and it is the result's plan that stands beside it.
+    return {
+        "lower_bound_w": min(erp_bound_w, result.total_power_w),
+        "cost_bound": min(case.lower_bound_w, result.objective_value),
+        "coverage_bound": min(1.0, case.upper_bound_people / float(result.instance.population.sum())),
+    }
 
 
 def prover_of(incumbent: Incumbent) -> Prover:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +14,7 @@ from ..layout.links import Links, Losses
 from ..problem.goal import Clock, Incumbent
 from ..support.checks import Array
 from .branching import NODE_ITERATIONS, NODE_PACE, Brancher, Node
+from .in_groups import bound_in_groups, group_count
 from .relaxation import Relaxation, Warm, relaxation_for
 from .totals import attainable
 
@@ -43,7 +45,6 @@ class Prover:
         self.goal = incumbent.goal
         self.links = links
         self.losses = losses
-        self.relaxation = self._relax()
         self._brancher = Brancher(links.cost, self._offer)
         self._offered: set[bytes] = set()
         self.warm: Warm | None = None
@@ -52,6 +53,11 @@ class Prover:
         self._fewest = float(links.people[links.people > 0].min())
         self._claims: list[Claim] = []  # all but the last are refuted
 
+    @functools.cached_property
+    def relaxation(self) -> Relaxation:
+        """That of the whole instance."""
+        return self._relax()
+
     def prove(self, clock: Clock, rounds: float = math.inf, nodes: float = math.inf, threads: int = 1) -> None:
         """Work until the incumbent is proved, or the clock, the root's `rounds` or the `nodes` run out.
 
@@ -59,6 +65,9 @@ class Prover:
         """
         last_node = self.nodes + nodes
         claims = self._claims
+        if group_count(self.links) > 1:  # far too large for branching to pay
+            self._root_in_groups(clock, rounds, threads)
+            return
         if not claims:
             self._root(clock if self.goal.least_power else clock.part(0.3), rounds)
         relaxations = [self.relaxation, *(self._relax() for _ in range(threads - 1))]
@@ -67,8 +76,8 @@ class Prover:
                 claims.append(self._claim(self._reach(clock)))
             self._refute(claims[-1], clock, last_node, relaxations)
 
-    def _relax(self) -> Relaxation:
-        return relaxation_for(self.incumbent.uncertainty, self.incumbent.instance, self.links, self.losses)
+    def _relax(self, links: Links | None = None) -> Relaxation:
+        return relaxation_for(self.incumbent.uncertainty, self.incumbent.instance, links or self.links, self.losses)
 
     def _reach(self, clock: Clock) -> float:
         """How much bolder the next claim is: aim at three times the nodes, or at what the time left allows."""
@@ -125,6 +134,15 @@ class Prover:
             if done > 1:
                 relaxation.cut()
         self.warm = relaxation.warm()
+
+    def _root_in_groups(self, clock: Clock, rounds: float, threads: int) -> None:
+        incumbent = self.incumbent
+        if clock.over or incumbent.proved:
+            return
+        cap = incumbent.cost if incumbent.feasible else math.inf
+        people = self.goal.people if self.goal.least_power else incumbent.people
+        bound = bound_in_groups(self.links, self._relax, people, cap, clock, threads, rounds)
+        incumbent.tighten("bound", power_w=attainable(self.links.cost, min(bound, cap)))
 
     def _claim(self, reach: float) -> Claim:
         """A step beyond the present bound."""

@@ -28,6 +28,7 @@ class Options:
     max_delay_us: Array | None = None  # for each station; None if no delay may change
     start_offsets_us: Array | None = None
     guide: str = "learned"
+    bound: bool = True
     repair: bool = True
     neighbourhood: str = "nearby"
 

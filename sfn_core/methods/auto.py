@@ -73,6 +73,12 @@ def search_and_bound(run: Run) -> None:
     clock = run.clock
     statistics = run.statistics
     search = open_search(incumbent, options, clock)
+    if not options.bound:
+        try:
+            search.run(clock if options.max_iterations is None else Clock(0))
+        finally:
+            statistics.update(search.statistics(), nodes=0)
+        return
     prover = Prover(incumbent, search.links, search.losses)
     try:
         if search.tracking and _plans(incumbent) <= ENUMERABLE:  # the search's estimate may miss the very best

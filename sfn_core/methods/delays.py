@@ -60,8 +60,8 @@ def search_with_delays(run: Run) -> None:
             incumbent.offer(fixed.levels, "bound")
         search.free_delays(limit_us)
         search.suggest(incumbent.levels, incumbent.offsets_us)
-        search.run(stop, moves, prove if math.isinf(moves) else None, 0.3 * stop.left_s)
-        if not math.isinf(moves):
+        search.run(stop, moves, prove if options.bound and math.isinf(moves) else None, 0.3 * stop.left_s)
+        if options.bound and not math.isinf(moves):
             prove(clock)
         pass_on()
         tidy(incumbent, search, clock.part(1) if math.isfinite(moves) else Clock(clock.left_s + 1.0))

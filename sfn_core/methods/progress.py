@@ -5,8 +5,8 @@ from __future__ import annotations
 import contextvars
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from ..problem.costs import amount, objective_words
@@ -32,8 +32,13 @@ def line(incumbent: Incumbent) -> str:
     )
 
 
+def showing(incumbent: Incumbent, enabled: bool) -> AbstractContextManager[None]:
+    """`showing_line`, for one solve."""
+    return showing_line(lambda: line(incumbent), enabled)
+
+
 @contextmanager
-def showing(incumbent: Incumbent, enabled: bool) -> Iterator[None]:
+def showing_line(make_line: Callable[[], str], enabled: bool) -> Iterator[None]:
     """Rewrite one line every second, and leave nothing behind; a quick solve shows none."""
     if not enabled:
         yield
@@ -53,7 +58,7 @@ def showing(incumbent: Incumbent, enabled: bool) -> Iterator[None]:
 
     def tick() -> None:
         while not done.wait(1.0):
-            show(line(incumbent))
+            show(make_line())
 
     thread = threading.Thread(target=contextvars.copy_context().run, args=[tick], daemon=True)  # stays with its cell
     thread.start()

@@ -204,7 +204,10 @@ def _corrected(network: Instance, correction_db: Array, common_db: float) -> Ins
     changes = {"gain": network.gain * 10 ** (correction_db / 10)}
     if network.foreign_w.size:
         changes["foreign_w"] = network.foreign_w * 10 ** (common_db / 10)
-    return network.replace(**changes)
+    earlier = network.metadata.get("calibration", {"own_db": 0.0, "foreign_db": 0.0})
+    total = {"own_db": (earlier["own_db"] + correction_db).tolist(), "foreign_db": earlier["foreign_db"] + common_db}
+    # With the corrections on record, the network can still be predicted elsewhere, so it does not count as changed.
+    return Instance(network.replace(**changes).data, network.metadata | {"calibration": total})
 
 
 def _nearest(network: Instance, lat: Array, lon: Array) -> tuple[Array, Array]:

@@ -2,11 +2,23 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..support.checks import Array
+
+KM_PER_DEGREE = 111.2
+
+
+class RasterOrigin(NamedTuple):
+    """Cells that came from rasters are too many to keep, so an instance keeps this and reads them again."""
+
+    files: dict[str, Any]  # see `readers.tiles.describe`
+    bounds: list[float] | None
+    nodata: float | None
+    density: bool | None
+    kept: Array  # which of the inhabited cells within `bounds` lie in the area
 
 
 class Cells(NamedTuple):
@@ -16,6 +28,14 @@ class Cells(NamedTuple):
     lon: Array
     people: Array
     sides: Array  # (cell, side, 2): the change in latitude and longitude along each of two sides
+
+    @classmethod
+    def squares(cls, lat: Array, lon: Array, people: Array, side_km: Any) -> Cells:
+        """Squares around these points, with sides that run north and east."""
+        sides = np.zeros((len(lat), 2, 2), np.float32)
+        sides[:, 0, 0] = side_km / KM_PER_DEGREE
+        sides[:, 1, 1] = side_km / KM_PER_DEGREE / np.cos(np.radians(lat))
+        return cls(lat, lon, people, sides)
 
     def take(self, which: Array) -> Cells:
         """Some of the cells, by their numbers or by a mask."""

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyproj
 
 from ..support.checks import Array
 from ..support.errors import DataWarning
@@ -18,6 +17,7 @@ from .propagation.budget import LinkBudget
 from .readers import rasters
 from .readers.tables import listed
 
+FAINT = 0.003  # a link that at full power brings less than this share of the thermal noise is only estimated
 RELIEF_NODES = 300  # along the longer side of the relief that maps shade
 
 
@@ -29,16 +29,19 @@ def column(stations: pd.DataFrame, key: str, default: Any) -> Array:
 
 def pattern_loss_db(stations: pd.DataFrame, territory: geo.Territory) -> Array:
     """Each pattern at the true bearing of each testpoint."""
-    lat, lon = territory.plane.latlon(territory.testpoint_km)
-    loss = np.zeros((len(lat), len(stations)))
-    ones = np.ones(len(lat))
-    for s, pattern in enumerate(stations.get("pattern_db", ())):
-        if np.ndim(pattern):
-            bearing = pyproj.Geod(ellps="WGS84").inv(
-                stations["lon"].iloc[s] * ones, stations["lat"].iloc[s] * ones, lon, lat
-            )[0]
-            loss[:, s] = np.interp(bearing, np.arange(len(pattern)) * 360 / len(pattern), pattern, period=360)
-    return loss
+    loss = np.zeros((len(stations), len(territory.population)))
+    directional = [(s, pattern) for s, pattern in enumerate(stations.get("pattern_db", ())) if np.ndim(pattern)]
+    if not directional:
+        return loss.T
+    station_km = territory.plane.km(stations["lat"], stations["lon"])
+    to_true = territory.plane.to_east_and_north(station_km)
+    for s, pattern in directional:
+        east, north = to_true[s] @ (territory.testpoint_km - station_km[s]).T
+        place = np.arctan2(east, north) * (len(pattern) / (2 * np.pi)) + len(pattern)
+        before = place.astype(int)
+        twice = np.tile(pattern, 2)
+        loss[s] = twice[before] + (place - before) * np.diff(twice)[before]
+    return loss.T
 
 
 class OverTerrain:
@@ -75,16 +78,27 @@ class OverTerrain:
 
     def fields(self, receivers: geo.Territory, time_percent: float | None) -> tuple[Array, Array | None]:
         """As `prediction.FieldSource` says."""
-        self.receivers = self._receivers(receivers)
         pattern_db = pattern_loss_db(self.stations, receivers)
-        median, self.report = self.median()
-        return median - pattern_db, None if time_percent is None else self.field(time_percent)[0] - pattern_db
+        sites = self._receivers(receivers)
+        faint_db = self._faint_loss_db() - pattern_db
+        median, self.report = self._field(self.terrain.time_percent, sites, faint_db)
+        rare = None if time_percent is None else self._field(time_percent, sites, faint_db)[0] - pattern_db
+        return median - pattern_db, rare
 
     def record(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The counts of the last prediction, and the relief for maps."""
+        """The counts of the last prediction, with a warning of missing ground; and the relief for maps."""
+        self._warn_of_missing_ground(self.report)
         return {"propagation": "ITU-R P.1812-6", "terrain": self.report}, relief(
             self.ground, self.territory.testpoint_km
         )
+
+    def _faint_loss_db(self) -> Array:
+        """For each station, the loss past which it cannot matter to this receiver, along its strongest azimuth."""
+        most_w = np.fmax(column(self.stations, "max_erp_w", np.nan), column(self.stations, "current_erp_w", 0))
+        lossless_dbw = (
+            self.budget.field_from_loss(0) + self.budget.field_to_power_db + 10 * np.log10(most_w / 1000 + 1e-30)
+        )
+        return lossless_dbw - self.budget.thermal_noise_dbw - 10 * np.log10(FAINT)
 
     def _receivers(self, territory: geo.Territory) -> paths.Sites:
         km = np.ascontiguousarray(territory.testpoint_km)
@@ -118,7 +132,13 @@ class OverTerrain:
 
     def field(self, time_percent: float) -> tuple[Array, dict[str, Any]]:
         """The fields, and how many paths met sea, voids or the raster's edge."""
-        loss_db, report = paths.losses_db(self.ground, self.senders, self.receivers, self._radio(time_percent), 0.0)
+        return self._field(time_percent, self.receivers, None)
+
+    def _field(
+        self, time_percent: float, receivers: paths.Sites, faint_db: Array | None
+    ) -> tuple[Array, dict[str, Any]]:
+        radio = self._radio(time_percent)
+        loss_db, _, report = paths.trace(self.ground, self.senders, receivers, radio, faint_db=faint_db)
         return self.budget.field_from_loss(loss_db), {
             **report,
             "step_km": self.ground.step_km,
@@ -128,6 +148,10 @@ class OverTerrain:
     def median(self) -> tuple[Array, dict[str, Any]]:
         """`field` at the terrain's own percentage, with a warning of missing ground."""
         field, report = self.field(self.terrain.time_percent)
+        self._warn_of_missing_ground(report)
+        return field, report
+
+    def _warn_of_missing_ground(self, report: dict[str, Any]) -> None:
         if report["over_voids"] or report["off_raster"]:
             hint = "" if self.terrain.voids_are_sea else " If that is sea, pass Terrain(voids_are_sea=True)."
             warnings.warn(
@@ -136,9 +160,8 @@ class OverTerrain:
                 f"elevation model; they meet {'sea' if self.terrain.voids_are_sea else 'the nearest known height'} "
                 f"there.{hint}",
                 DataWarning,
-                stacklevel=3,
+                stacklevel=5,
             )
-        return field, report
 
 
 def relief(ground: paths.Ground, testpoint_km: Array) -> dict[str, Any]:

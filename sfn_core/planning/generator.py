@@ -55,9 +55,17 @@ class FlatLand:
         station_km = _spread_out_sites(self.territory, kinds, rng)
         return station_km, np.array([round(rng.uniform(*kind.height_m)) for kind in kinds], float)
 
-    def field(self, station_km: Array, masts_m: Array, budget: LinkBudget, time_percent: float = 50) -> Array:
-        """The field in dB(µV/m) for 1 kW ERP, (testpoint, station)."""
-        return empirical_field(self.territory.testpoint_km, station_km, masts_m, budget, time_percent)
+    def field(
+        self,
+        station_km: Array,
+        masts_m: Array,
+        budget: LinkBudget,
+        time_percent: float = 50,
+        at_km: Array | None = None,
+    ) -> Array:
+        """The field in dB(µV/m) for 1 kW ERP, (testpoint, station): at the testpoints, or `at_km`."""
+        at_km = self.territory.testpoint_km if at_km is None else at_km
+        return empirical_field(at_km, station_km, masts_m, budget, time_percent)
 
     def relief(self) -> dict[str, Any]:
         """Flat land has none to draw."""
@@ -163,7 +171,7 @@ def generate(
     # Propagation
     shadowing = hata.shadowing_db(territory.testpoint_km, len(kinds), rng, shadowing_db)
     other_km = _beyond(territory.testpoint_km, recipe.get("other_stations", 0), rng)
-    links, link_variables = predict_links(land, territory.testpoint_km, stations, other_km, recipe, shadowing)
+    links, link_variables = predict_links(land, stations, other_km, recipe, shadowing)
 
     # The link budget gives the noise, the threshold and the guard interval.
     instance = Instance.from_arrays(
@@ -209,14 +217,20 @@ def empirical_field(at_km: Array, station_km: Array, masts_m: Array, budget: Lin
 
 
 def predict_links(
-    land: Any, at_km: Array, stations: Stations, other_km: Array, recipe: dict[str, Any], shadowing_db: Any = 0.0
+    land: Any,
+    stations: Stations,
+    other_km: Array,
+    recipe: dict[str, Any],
+    shadowing_db: Any = 0.0,
+    at_km: Array | None = None,
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The link arguments of `Instance.from_arrays` for the testpoints of `land`, and further variables."""
+    """The link arguments of `Instance.from_arrays` and further variables: at the testpoints, or `at_km`."""
+    receiver_km = land.territory.testpoint_km if at_km is None else at_km
     budget = LinkBudget(Mode.dvb_t2(recipe["mode"]))
 
     def fields(time_percent: float) -> Array:
-        own = land.field(stations.km, stations.height_m, budget, time_percent)
-        other = empirical_field(at_km, other_km, np.full(len(other_km), OTHER_HEIGHT_M), budget, time_percent)
+        own = land.field(stations.km, stations.height_m, budget, time_percent, at_km)
+        other = empirical_field(receiver_km, other_km, np.full(len(other_km), OTHER_HEIGHT_M), budget, time_percent)
         return np.hstack([own, other])
 
     predicted = fields(50)
@@ -234,7 +248,7 @@ def predict_links(
         today_w=max_erp_w,
         budget=budget,
         aerial=Aerial(**recipe["aerial"]) if "aerial" in recipe else None,
-        testpoint_km=at_km,
+        testpoint_km=receiver_km,
         station_km=np.vstack([stations.km, other_km]),
         polarisation=np.full(len(max_erp_w), "H"),
     )

@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 from ..support import checks
 from ..support.checks import Array
 from ..support.errors import InputError, TooLargeError
+from .cells import Cells, RasterOrigin
 
 MAX_PIXELS = 100_000_000
 REACH_KM = 9.0  # a pixel farther than this from every place is taken as empty
@@ -51,6 +52,18 @@ class Plane:
         lon, lat = self._projection(km[:, 0] * 1000, km[:, 1] * 1000, inverse=True)
         return np.asarray(lat), np.asarray(lon)
 
+    def to_east_and_north(self, km: Array) -> Array:
+        """At each position, the matrix that turns a step in the plane into one to the true east and north."""
+        lat, lon = self.latlon(km)
+        columns = []
+        for step_km in np.eye(2):
+            to_lat, to_lon = self.latlon(km + step_km)
+            bearing, _, metres = pyproj.Geod(ellps="WGS84").inv(
+                lon.tolist(), lat.tolist(), to_lon.tolist(), to_lat.tolist()
+            )
+            columns.append([metres * np.sin(np.radians(bearing)), metres * np.cos(np.radians(bearing))])
+        return np.transpose(columns, (2, 1, 0)) / 1000
+
 
 @dataclass(frozen=True, eq=False)
 class Territory:
@@ -65,9 +78,18 @@ class Territory:
     ids: Array | None = None  # the user's names for the testpoints
     area: Any = None  # the polygon that it was cut to
     report: tuple[dict[str, str], ...] = ()  # see `reading_report`
+    cells: Cells | None = None  # the finer data that the testpoints were made from
+    raster: RasterOrigin | None = None  # if that is a raster: how to read it again
 
     def __repr__(self) -> str:
         return f"<Territory: {self.population.sum():,.0f} people at {len(self.population):,} testpoints>"
+
+    def finest_cells(self) -> Cells:
+        """The cells that homes are drawn from. With none on record, they are the pixels, or the bare testpoints."""
+        if self.cells is not None and np.isclose(self.cells.people.sum(), self.population.sum()):
+            return self.cells
+        lat, lon = self.plane.latlon(self.testpoint_km)
+        return Cells.squares(lat, lon, self.population, self.pixel_km or 0.0)
 
     def variables(self) -> dict[str, Any]:
         """What an instance keeps for maps and exports."""

@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from ..support.checks import Array
 from . import fading, geo
+from .cells import Cells
 from .propagation import p1812
 from .propagation import terrain as paths
 from .propagation.budget import LinkBudget
@@ -63,11 +64,12 @@ class Land:
         plane = geo.Plane.around(lat, lon)
         people = data["people"][row, column].astype(float)
         km = plane.km(lat, lon)
+        cells = Cells(lat, lon, people, np.tile(np.eye(2) / geonames.CELLS_PER_DEGREE, (len(lat), 1, 1)))
         pixels, owner = np.unique(np.floor(km / pixel_km), axis=0, return_inverse=True)
         towns = places[places["region"].isin(regions)]
         owner = owner.ravel()
         self.territory = geo.Territory(
-            plane, (pixels + 0.5) * pixel_km, np.bincount(owner, people), pixel_km, towns, CREDIT
+            plane, (pixels + 0.5) * pixel_km, np.bincount(owner, people), pixel_km, towns, CREDIT, cells=cells
         )
         # A pixel's centre may be a summit, so its field is predicted where most of its people live.
         order = np.lexsort((people, owner))
@@ -115,11 +117,19 @@ class Land:
         height_m = self.ground.at(self.ground.height_m, km.reshape(-1, 2)).reshape(km.shape[:2])
         return (height_m <= (height_m[0] + mast_m) * (1 - along) + (height_m[-1] + 10) * along).all(axis=0)
 
-    def field(self, station_km: Array, masts_m: Array, budget: LinkBudget, time_percent: float = 50) -> Array:
-        """By P.1812, for 1 kW ERP."""
+    def field(
+        self,
+        station_km: Array,
+        masts_m: Array,
+        budget: LinkBudget,
+        time_percent: float = 50,
+        at_km: Array | None = None,
+    ) -> Array:
+        """By P.1812, for 1 kW ERP: at the testpoints, or `at_km`."""
+        at_km = self.home_km if at_km is None else at_km
         ends = [
             paths.Sites(km, self.territory.plane.latlon(km)[0], height_m * np.ones(len(km)), np.full(len(km), np.nan))
-            for km, height_m in ((np.ascontiguousarray(station_km), masts_m), (self.home_km, budget.rx_height_m))
+            for km, height_m in ((np.ascontiguousarray(station_km), masts_m), (at_km, budget.rx_height_m))
         ]
         radio = p1812.radio(budget.frequency_mhz, time_percent, "horizontal", 45, 325)
         return budget.field_from_loss(paths.losses_db(self.ground, ends[0], ends[1], radio, 0.0)[0])

@@ -20,6 +20,7 @@ from . import fading, geo
 from .aerial import Aerial, checked_aerial, checked_time_percent
 from .fading import column
 from .frequency import tuned_budget
+from .origin import origin_of
 from .prediction import Empirical, FieldSource, Given, Predictor
 from .propagation.budget import LinkBudget
 from .readers.numbers import parse
@@ -193,7 +194,8 @@ def _assemble(
         "current_power_w": ("station", predictor.today_w[predictor.ours]),
     }
     variables = territory.variables() | source_variables | link_variables | sites | _listed(own)
-    return Instance(instance.data.assign(variables), instance.metadata)
+    origin, origin_variables = origin_of(predictor, territory)
+    return Instance(instance.data.assign(variables | origin_variables), instance.metadata | {"origin": origin})
 
 
 def _given(field_dbuv_m: Any, shape: tuple[int, int], budget: LinkBudget) -> Array:
@@ -209,7 +211,8 @@ def _listed(stations: pd.DataFrame) -> dict[str, Any]:
     variables = {}
     for key in [key for key in stations if key not in _OWN]:
         cells = [str(cell).strip() for cell in stations[key]]
-        readings = {tuple(values) for mark in ".," if None not in (values := [parse(cell, mark) for cell in cells])}
+        marks = [mark for mark in ".," if all(parse(cell, mark) is not None for cell in set(cells))]
+        readings = {tuple(parse(cell, mark) for cell in cells) for mark in marks}
         if pd.api.types.is_numeric_dtype(stations[key]) or (readings and not any("," in cell for cell in cells)):
             readings = {tuple(pd.to_numeric(stations[key], errors="coerce"))}
         if len(readings) == 1:

@@ -37,6 +37,7 @@ class Empirical:
         self.stations = stations
         self.budget = budget
         self.antenna_m = column(stations, "antenna_height_m", np.nan)
+        self.ground_m = ground_m
         self.effective_m = self.antenna_m
         if ground_m is not None:
             site_above_m = column(stations, "site_height_m", np.nan) - checks.number("ground_m", ground_m)

@@ -344,6 +344,8 @@ class Result:
             ),
             "Coverage": f"{self.coverage:.2%} {self.uncertainty.describe_coverage(self.tuned_instance, self.power_w)}",
         }
+        if "holdout" in self.statistics:
+            rows["Hold-out"] = _holdout_words(self.statistics["holdout"])
         if self.settings.get("max_delay_us") is not None:
             moved = np.abs(self.delay_offset_us)
             rows["Delays"] = f"changed at {np.count_nonzero(moved)} stations, by up to {moved.max():g} µs"
@@ -352,6 +354,8 @@ class Result:
             if target is not None:
                 bound = f"at least {amount(self.objective_bound, unit)}"
             rows["Proved"] = f"{bound} (optimality gap {self.gap:.1%})"
+            if "homes" in self.instance.metadata:
+                rows["Proved"] += f", for this sample of {self.instance.n_testpoints:,} homes only"
         return rows | {"Run": f"{self.settings['method']}, seed {self.seed}, {self.statistics['elapsed_s']:.1f} s"}
 
     def __repr__(self) -> str:
@@ -362,6 +366,13 @@ class Result:
 
     def _repr_html_(self) -> str:
         return summary_html(f"Plan for {self.instance.name}", self.summary())
+
+
+def _holdout_words(check: dict[str, Any] | None) -> str:
+    if check is None:
+        return "not checked, and so not confirmed"
+    verdict = "confirmed" if check["confirmed"] else "not confirmed"
+    return f"{check['coverage']:.2%} of {check['n']:,} fresh homes, and at least {check['lower_limit']:.2%}: {verdict}"
 
 
 def as_result(plan: Any) -> Result:

@@ -110,6 +110,17 @@ total = _fold(lambda builder, a, b: builder.fadd(a, b))
 top = _fold(_larger)
 
 
+def _maximum(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()] * 2)
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, "llvm.maxnum.f64"), values, fastmath=("nnan", "nsz")
+    )
+
+
+# `max` of two plain doubles, in the form in which LLVM can vectorise a running maximum.
+larger: Any = intrinsic(lambda context, a, b: (types.float64(types.float64, types.float64), _maximum))
+
+
 def _define(symbols: tuple[Any, ...], name: str) -> None:
     operation = _binary(lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",)))
     for symbol in symbols:

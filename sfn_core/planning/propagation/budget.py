@@ -177,6 +177,23 @@ class LinkBudget:
         checks.number("locations", checks.share("locations", self.locations), 0.01, 0.999)
         checks.number("rx_height_m", self.rx_height_m, 1, 3000)
 
+    @classmethod
+    def from_dict(cls, record: dict[str, Any]) -> LinkBudget:
+        """The budget that a network keeps in its metadata.
+
+        Parameters
+        ----------
+        record : dict
+            The network's `metadata["budget"]`.
+
+        Returns
+        -------
+        LinkBudget
+            The budget.
+        """
+        fields: dict[str, Any] = record | {"mode": Mode(**record["mode"])}
+        return cls(**fields)
+
     @property
     def thermal_noise_dbw(self) -> float:
         """The receiver's own noise, kTB and its noise figure, in dBW."""

@@ -6,6 +6,7 @@ import math
 
 from ...support.checks import Array
 from ...support.jit import kernel
+from ...support.simd import larger
 from .profile import Geometry
 
 LIGHT = 0.2998  # wavelength in m times frequency in GHz
@@ -30,18 +31,29 @@ def _bullington_db(
     """(13) to (21), with heights measured from the straight line between the antennas."""
     length = d[-1]
     tx_lean = rx_lean = tightest = -1e300
-    for i in range(1, len(d) - 1):
-        out = d[i]
-        back = length - d[i]
-        above = relief * (height[i] + clutter[i]) + 500 * out * back / radius - (tx * back + rx * out) / length
+    bulge = 500 / radius
+    climb = (rx - tx) / length
+    inner_d = d[1:-1]
+    inner_height = height[1:-1]
+    inner_clutter = clutter[1:-1]
+    for i in range(len(inner_d)):
+        out = inner_d[i]
+        back = length - out
+        above = relief * (inner_height[i] + inner_clutter[i]) + bulge * out * back - tx - climb * out
         scaled = above / (out * back)
-        tx_lean = max(tx_lean, scaled * back)
-        rx_lean = max(rx_lean, scaled * out)
-        tightest = max(tightest, scaled * abs(above))
+        tx_lean = larger(tx_lean, scaled * back)
+        rx_lean = larger(rx_lean, scaled * out)
+        tightest = larger(tightest, scaled * abs(above))
     # Out of sight, the edge is where the two horizon rays cross; its height squared over d1·d2 is their product.
     squared = tx_lean * rx_lean if tx_lean >= 0 else tightest
     nu = math.copysign(math.sqrt(abs(squared) * 0.002 * length * f / LIGHT), squared)
-    edge = 6.9 + 20 * math.log10(math.hypot(nu - 0.1, 1) + nu - 0.1) if nu > -0.78 else 0.0  # (12)
+    return knife_edge_db(nu, length)
+
+
+@kernel(allocates=False, inline=True)
+def knife_edge_db(nu: float, length: float) -> float:
+    """(21): the loss of one edge with the diffraction parameter `nu`, on a path of this length."""
+    edge = 6.9 + 20 * math.log10(math.sqrt((nu - 0.1) ** 2 + 1) + nu - 0.1) if nu > -0.78 else 0.0  # (12)
     return edge + (1 - math.exp(-edge / 6)) * (10 + 0.02 * length)
 
 

@@ -118,6 +118,25 @@ def path_loss_db(
     rx_coast_km: float,
 ) -> float:
     """`basic_loss_db` without the checks. A negative distance to the coast stands for the default."""
+    return loss_and_angle(
+        d, height, clutter, zone, radio, tx_height_m, rx_height_m, latitude, tx_coast_km, rx_coast_km
+    )[0]
+
+
+@kernel(allocates=False)
+def loss_and_angle(
+    d: Array,
+    height: Array,
+    clutter: Array,
+    zone: Array,
+    radio: Radio,
+    tx_height_m: float,
+    rx_height_m: float,
+    latitude: float,
+    tx_coast_km: float,
+    rx_coast_km: float,
+) -> tuple[float, float]:
+    """The loss, and the elevation in mrad at which the path leaves the transmitter."""
     f = radio.frequency_ghz
     p = radio.time_percent
     length = d[-1]
@@ -149,8 +168,7 @@ def path_loss_db(
     ducted += _terminal_db(path.rx_angle, path.rx_horizon_km, path.rx_m, rx_coast_km, f, sea_share)
 
     angle = 1000 * length / median_radius + path.tx_angle + path.rx_angle  # (82)
-    scattered = 190.1 + 25 * math.log10(f) - 2.5 * math.log10(f / 2) ** 2 + 20 * math.log10(length)  # (44)
-    scattered += 0.573 * angle - 0.15 * radio.n0 - 10.125 * math.log10(50 / p) ** 0.7
+    scattered = troposcatter_db(length, angle, radio)
 
     near_sight = sight + (1 - sea_share) * extra  # (59)
     if p >= beta0:
@@ -160,7 +178,16 @@ def path_loss_db(
     if enhanced <= diffracted:  # (61), with (58)
         loss = enhanced + (diffracted - enhanced) * 0.5 * (1 - math.tanh(1.5 * (length - 20) / 20))
     loss += (near_sight - loss) * 0.5 * (1 - math.tanh(2.4 * (angle - 0.3) / 0.3))  # (62), with (57)
-    return max(sight, -_soft_max(-scattered, -loss, 5 / math.log(10)))  # (63) and (69)
+    return max(sight, -_soft_max(-scattered, -loss, 5 / math.log(10))), path.tx_angle  # (63) and (69)
+
+
+@kernel(allocates=False, inline=True)
+def troposcatter_db(length: float, angle: float, radio: Radio) -> float:
+    """(44), for a path whose two horizon rays meet at this `angle`."""
+    f = radio.frequency_ghz
+    loss = 190.1 + 25 * math.log10(f) - 2.5 * math.log10(f / 2) ** 2 + 20 * math.log10(length)
+    in_time = 10.125 * math.log10(50 / radio.time_percent) ** 0.7 if radio.time_percent < 50 else 0.0
+    return loss + 0.573 * angle - 0.15 * radio.n0 - in_time
 
 
 @kernel(allocates=False)

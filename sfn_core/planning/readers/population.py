@@ -17,14 +17,14 @@ from ...support.atomic import PathLike
 from ...support.checks import Array
 from ...support.errors import DataWarning, FileFormatError, InputError
 from .. import geo
-from ..cells import Cells
+from ..cells import KM_PER_DEGREE, Cells, RasterOrigin
 from . import geonames, headers, tiles
 from .columns import POSITION, Roles, assign, chosen_columns
 from .numbers import Numbers
 from .places import drop_unplaced, positions
 from .quantities import Quantities
 from .sources import open_table
-from .tables import listed, text_of, words
+from .tables import Table, listed, text_of, words
 from .vectors import as_area, read_area, within
 
 __all__ = ["ROLES", "geonames_population", "read_area", "read_population"]
@@ -41,6 +41,7 @@ ROLES: Roles = {
     "name": [r"name|town|place|nome|comune|localita|nom|commune|ville"],
 }
 MAX_SPREAD = 20_000_000  # pixels that polygons are spread over
+POLYGON_CELLS = 100_000  # about so many stand for polygons that are not put on pixels
 
 
 def read_population(
@@ -102,47 +103,68 @@ def read_population(
     """
     pixel_km = None if pixel_km is None else checks.number("pixel_km", pixel_km, 0.01, 500)
     shape = as_area(area)
-    ids = None
-    towns = None
-    report: tuple[dict[str, str], ...] = ()
-    kept = None
     if tiles.is_raster(path):
-        raster_cells, own_km = tiles.read_cells(path, None if shape is None else shape.bounds, nodata, density)
-        lat, lon, people = raster_cells[:3]
-        kept = _cells_of_area(raster_cells, shape, own_km)
-        pixel_km = pixel_km or round(own_km, 3)
-    else:
-        chosen = chosen_columns(columns, ROLES)
-        table = open_table(cast(PathLike, path), ROLES, chosen, crs, **table_options)
-        found = assign(table, ROLES, chosen, crs, ["population"], vocabulary={"population": headers.PEOPLE})
-        drop_unplaced(table, found, no_position)
-        numbers = Numbers(table, [header for role, header in found.items() if role not in ("id", "name")], decimal)
-        read = Quantities(table, found, chosen, units, numbers, ("population", *POSITION))
-        (lat, lon) = positions(table, found, numbers, crs, read.units)
-        people = _people(read, nodata, density, cell_km)
-        labels = {
-            role: np.array([text_of(c) for c in table.cells(found[role])], object)
-            for role in ("id", "name")
-            if role in found
-        }
-        ids = labels.get("id", labels.get("name"))
-        report = tuple(read.report())
-        if "name" in labels:
-            towns = pd.DataFrame({"name": labels["name"], "lat": lat, "lon": lon, "population": people})
-            towns = towns[within(shape, lat, lon) & (towns["name"] != "")]
-        if pixel_km and table.shapes is not None:
-            lat, lon, people = _spread_evenly(table.row_shapes(), lat, lon, people, pixel_km / 2)
-    kept = within(shape, lat, lon) if kept is None else kept
-    if not people[kept].any():
+        bounds = None if shape is None else list(shape.bounds)
+        cells, own_km = tiles.read_cells(path, bounds, nodata, density)
+        kept = _cells_of_area(cells, shape, own_km)
+        territory = _territory(path, cells.take(kept), shape, pixel_km or round(own_km, 3))
+        return dataclasses.replace(territory, raster=RasterOrigin(tiles.describe(path), bounds, nodata, density, kept))
+
+    chosen = chosen_columns(columns, ROLES)
+    table = open_table(cast(PathLike, path), ROLES, chosen, crs, **table_options)
+    found = assign(table, ROLES, chosen, crs, ["population"], vocabulary={"population": headers.PEOPLE})
+    drop_unplaced(table, found, no_position)
+    numbers = Numbers(table, [header for role, header in found.items() if role not in ("id", "name")], decimal)
+    read = Quantities(table, found, chosen, units, numbers, ("population", *POSITION))
+    lat, lon = positions(table, found, numbers, crs, read.units)
+    rows = Cells.squares(lat, lon, _people(read, nodata, density, cell_km), cell_km or 0.0)
+    territory = _territory_of_rows(path, table, rows, shape, pixel_km)
+    ids, towns = _labels(read, rows, within(shape, lat, lon))
+    return dataclasses.replace(territory, towns=towns, ids=None if pixel_km else ids, report=tuple(read.report()))
+
+
+def _territory(path: Any, cells: Cells, area: Any, pixel_km: float | None) -> geo.Territory:
+    """Testpoints at the cells' centres, or on square pixels that add the cells up."""
+    if not cells.people.any():
         raise FileFormatError(f"{path} has no people{' inside the area' if area is not None else ''}.")
-    plane = geo.Plane.around(lat[kept], lon[kept])
-    km = plane.km(lat[kept], lon[kept])
-    people = people[kept]
+    plane = geo.Plane.around(cells.lat, cells.lon)
+    km = plane.km(cells.lat, cells.lon)
     if pixel_km is None:
-        return geo.Territory(plane, km, people, None, towns, "", None if ids is None else ids[kept], shape, report)
-    cells, owner = np.unique(np.floor(km / pixel_km), axis=0, return_inverse=True)
-    people = np.bincount(owner.ravel(), people)
-    return geo.Territory(plane, (cells + 0.5) * pixel_km, people, pixel_km, towns, area=shape, report=report)
+        return geo.Territory(plane, km, cells.people, None, area=area, cells=cells)
+    pixels, owner = np.unique(np.floor(km / pixel_km), axis=0, return_inverse=True)
+    people = np.bincount(owner.ravel(), cells.people)
+    return geo.Territory(plane, (pixels + 0.5) * pixel_km, people, pixel_km, area=area, cells=cells)
+
+
+def _territory_of_rows(path: Any, table: Table, rows: Cells, area: Any, pixel_km: float | None) -> geo.Territory:
+    """A polygon's people are spread over pixels if there are any. Its homes are spread over it either way."""
+    if table.shapes is not None and pixel_km:
+        rows = _spread_evenly(table.row_shapes(), rows, pixel_km / 2)
+    inside = within(area, rows.lat, rows.lon)
+    territory = _territory(path, rows.take(inside), area, pixel_km)
+    if table.shapes is None or pixel_km:
+        return territory
+    shapes = np.array(table.row_shapes(), object)[inside]
+    box_km2 = shapely.area(shapely.envelope(shapes)).sum() * KM_PER_DEGREE**2
+    if not box_km2:
+        return territory
+    return dataclasses.replace(
+        territory, cells=_spread_evenly(shapes, rows.take(inside), (box_km2 / POLYGON_CELLS) ** 0.5)
+    )
+
+
+def _labels(read: Quantities, rows: Cells, inside: Array) -> tuple[Array | None, pd.DataFrame | None]:
+    """The user's names for the testpoints in the area, and the towns among them."""
+    labels = {
+        role: np.array([text_of(cell) for cell in read.table.cells(read.found[role])], object)
+        for role in ("name", "id")
+        if role in read.found
+    }
+    ids = labels.get("id", labels.get("name"))
+    if "name" not in labels:
+        return None if ids is None else ids[inside], None
+    towns = pd.DataFrame({"name": labels["name"], "lat": rows.lat, "lon": rows.lon, "population": rows.people})
+    return labels.get("id", labels["name"])[inside], towns[inside & (towns["name"] != "")]
 
 
 def _cells_of_area(cells: Cells, area: Any, size_km: float) -> Array:
@@ -196,10 +218,9 @@ def _people(read: Quantities, nodata: float | None, density: bool | None, cell_k
     return people
 
 
-def _spread_evenly(
-    shapes: list[Any], lat: Array, lon: Array, people: Array, step_km: float
-) -> tuple[Array, Array, Array]:
-    """Points on a lattice within each polygon. One that holds none keeps its own point."""
+def _spread_evenly(shapes: Any, rows: Cells, step_km: float) -> Cells:
+    """Cells on a lattice within each polygon. One that holds none keeps its own point."""
+    lat, lon, people = rows[:3]
     step = step_km / 111 * np.array([1 / np.cos(np.radians(np.median(lat))), 1])
     spans = np.diff(shapely.bounds(shapes).reshape(-1, 2, 2), axis=1)[:, 0] / step
     checks.at_most(
@@ -214,7 +235,7 @@ def _spread_evenly(
         large[i] = inside.any()
         parts.append([y[inside], x[inside], np.full(inside.sum(), people[i] / max(inside.sum(), 1))])
     lat, lon, people = np.hstack([[lat[~large], lon[~large], people[~large]], *parts])
-    return lat, lon, people
+    return Cells.squares(lat, lon, people, step_km * (np.arange(len(lat)) >= np.count_nonzero(~large)))
 
 
 def geonames_population(

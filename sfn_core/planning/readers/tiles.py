@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import hashlib
 import math
 import os
 import re
@@ -61,6 +63,26 @@ def _rasters_in(path: Path) -> list[Path]:
     else:
         return [path]
     return [file for file in files if file.suffix.lower() in SUFFIXES]
+
+
+def describe(paths: PathLike | Sequence[PathLike]) -> dict[str, Any]:
+    """Where some rasters are, and a digest of their contents that does not depend on their names or places."""
+    named = [paths] if isinstance(paths, str | os.PathLike) else paths
+    parts = set()
+    for tile in tiles_of(paths):
+        with opened(tile) as source:  # GDAL lists a VRT's sources too, and the statistics that a GIS leaves beside
+            parts |= {Path(name) for name in source.files if not name.endswith((".aux.xml", ".ovr"))}
+    digests = sorted(_digest(part, part.stat().st_mtime_ns, part.stat().st_size) for part in parts)
+    return {
+        "paths": [os.path.abspath(Path(path).expanduser()) for path in named],
+        "digest": hashlib.sha256("".join(digests).encode()).hexdigest(),
+    }
+
+
+@functools.lru_cache(maxsize=MAX_TILES)
+def _digest(file: Path, modified_ns: int, size: int) -> str:
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()
 
 
 def is_raster(path: PathLike | Sequence[PathLike]) -> bool:

@@ -1,0 +1,129 @@
+"""A bound for more testpoints than the relaxation has room for.
+
+The testpoints are dealt into groups, and each group's relaxation is solved on its own. Its rows, added up under their
+Lagrangian multipliers, are one valid row for the group as a whole. Those few rows then bound the whole problem.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+
+from ..layout.links import Links
+from ..problem.goal import Clock
+from ..support.checks import Array
+from . import relaxation as relaxing
+from .lagrangian import Pool, ascend
+from .relaxation import Relaxation
+
+ROWS_PER_TESTPOINT = 4  # a group is small enough to have room for its cuts
+ROUNDS = 12  # of cuts in one group, at most
+
+
+class Summed(NamedTuple):
+    """One group's rows as one: the people that it loses are at least `weight - value·y`, besides the unreachable."""
+
+    value: Array
+    weight: float
+    unreachable: float
+
+
+def group_count(links: Links) -> int:
+    """Into how many groups the testpoints must be dealt; 1 if every testpoint can have a row and a cut."""
+    coefficients = len(links.people) * max(1, int((links.highest - links.lowest).sum()))
+    if 2 * coefficients <= relaxing.MAX_COEFFICIENTS:
+        return 1
+    return min(math.ceil(ROWS_PER_TESTPOINT * coefficients / relaxing.MAX_COEFFICIENTS), len(links.people))
+
+
+def bound_in_groups(
+    links: Links,
+    relax: Callable[[Links], Relaxation],
+    people: float,
+    cap: float,
+    clock: Clock,
+    threads: int,
+    rounds: float,
+) -> float:
+    """A floor under the cost of covering `people`, among plans of at most `cap`. `relax` makes a group's relaxation."""
+    count = group_count(links)
+    everyone = float(links.people.sum())
+    seconds_each = 0.95 * clock.left_s / math.ceil(count / threads)
+
+    def sum_up(first: int) -> Summed | None:
+        if clock.over:  # a group that is left out counts as covered
+            return None
+        group_clock = Clock(seconds_each, parent=clock)
+        return _summed(relax(_every(links, first, count)), 1 - people / everyone, cap, group_clock, rounds)
+
+    stop = clock = clock.part(1)
+    with ThreadPoolExecutor(threads) as workers:
+        try:
+            groups = [group for group in workers.map(sum_up, range(count)) if group]
+        finally:
+            stop.stopped = True
+    spare = everyone * (1 + 1e-12) - people - sum(group.unreachable for group in groups)
+    whole = relax(_every(links, 0, len(links.people)))
+    if spare < 0 or not whole.confine(links.lowest, links.highest, 0.0, cap):
+        return math.inf
+    return whole.fixed_w + _bound_of_sums(whole, [group for group in groups if group.weight > 0], spare)
+
+
+def _every(links: Links, first: int, step: int) -> Links:
+    """Every `step`-th testpoint. They are in order of population, so all groups are alike."""
+    by_testpoint = ("testpoint", "people", "gain", "station", "window_start", "window_end")
+    parts = {name: getattr(links, name)[first::step] for name in by_testpoint}
+    parts |= {name: getattr(links, name)[:, first::step] for name in ("reach", "rank")}
+    return links._replace(**{name: values.copy() for name, values in parts.items()})
+
+
+def _summed(relaxation: Relaxation, lost_share: float, cap: float, clock: Clock, rounds: float) -> Summed | None:
+    """Find multipliers as if the group could lose its even share of the people. Any multipliers would be valid."""
+    links = relaxation.links
+    people = float(links.people.sum())
+    if not relaxation.confine(links.lowest, links.highest, 0.0, cap):
+        return None
+    unreachable = max(people * (1 - 1e-12) - relaxation.spare, 0.0)
+    relaxation.spare = max(lost_share * people - unreachable, 0.1 * lost_share * people)
+    iterations = 20
+    for done in range(int(min(rounds, ROUNDS))):
+        if done > 1:
+            relaxation.cut()
+        started_s = clock.elapsed_s
+        relaxation.solve(iterations, 1.0 if done < 3 else 0.3)
+        affordable = 0.7 * clock.left_s / max(clock.elapsed_s - started_s, 1e-9) * iterations
+        iterations = int(min(1.5 * iterations, 300, affordable))
+        if iterations < 5:
+            break
+    pool = relaxation.pool
+    value = np.zeros(pool.rows.shape[2])
+    weight = 0.0
+    for slot, testpoint in zip(
+        *np.nonzero(pool.share * (np.arange(len(pool.rows))[:, None] < pool.filled)), strict=True
+    ):
+        multiplier = pool.share[slot, testpoint] * pool.people[testpoint]
+        value += multiplier * pool.rows[slot, testpoint]
+        weight += multiplier
+    return Summed(value, weight, unreachable)
+
+
+def _bound_of_sums(whole: Relaxation, groups: list[Summed], spare: float) -> float:
+    """Each group's row stands as one testpoint, whose people are the sum of its multipliers."""
+    if not groups:
+        return 0.0
+    rows = np.array([[group.value / group.weight * (1 + 1e-6) for group in groups]], np.float32)  # rounded up
+    n_items = rows.shape[2]
+    pool = Pool(
+        rows,
+        filled=np.ones(len(groups), np.int64),
+        share=np.ones((1, len(groups))),
+        people=np.array([group.weight for group in groups]),
+        y=np.zeros(n_items),
+        reduced_w=np.zeros(n_items),
+        reduced_low_w=np.zeros(len(whole.low)),
+    )
+    return ascend(whole.priced, pool, spare, math.inf, 200, 0.3)
