@@ -14,6 +14,7 @@ from .problem.coverage_model import CoverageModel
 from .problem.evaluation import Evaluation, evaluate
 from .problem.instance import Instance
 from .problem.montecarlo import Protection, protection
+from .problem.obligations import Cover, Limit
 from .problem.reception import Reception
 from .problem.result import Result, load_result
 from .problem.scenarios import HistogramErrors, LogNormalErrors, UniformErrors
@@ -36,6 +37,7 @@ if TYPE_CHECKING:  # for editors and type checkers; `_ON_FIRST_USE` says the sam
     from .planning.catalogue import instance_names, load_instance
     from .planning.export import export_plan, plan_table
     from .planning.generator import generate
+    from .planning.licence import cover_areas, cover_groups, field_limits, keep_today
     from .planning.network import Terrain, build_network
     from .planning.propagation.budget import LinkBudget, Mode
     from .planning.readers.patterns import read_pattern
@@ -44,11 +46,14 @@ if TYPE_CHECKING:  # for editors and type checkers; `_ON_FIRST_USE` says the sam
     from .planning.readers.quantities import reading_report
     from .planning.readers.stations import read_stations
     from .planning.readers.vectors import read_area
+    from .planning.readers.vertical_patterns import read_vertical_pattern
     from .sweeps import sweep
     from .sweeps.notebook import record
     from .sweeps.store import load_study, load_sweep, save_study
 
 _ON_FIRST_USE = {
+    "planning.licence": "cover_areas cover_groups field_limits keep_today",
+    "planning.readers.vertical_patterns": "read_vertical_pattern",
     "homes.holdout": "Holdout holdout",
     "homes.planning": "solve_for_homes",
     "homes.sampling": "sample_homes",
@@ -79,6 +84,7 @@ __all__ = [
     "Box",
     "Budget",
     "Calibration",
+    "Cover",
     "CoverageModel",
     "DataWarning",
     "Energy",
@@ -88,6 +94,7 @@ __all__ = [
     "Holdout",
     "InputError",
     "Instance",
+    "Limit",
     "LinkBudget",
     "LogNormalErrors",
     "Mode",
@@ -105,13 +112,17 @@ __all__ = [
     "UniformErrors",
     "build_network",
     "calibrate",
+    "cover_areas",
+    "cover_groups",
     "evaluate",
     "export_areas",
     "export_plan",
+    "field_limits",
     "generate",
     "geonames_population",
     "holdout",
     "instance_names",
+    "keep_today",
     "lnm_probability",
     "load_instance",
     "load_result",
@@ -125,6 +136,7 @@ __all__ = [
     "read_population",
     "read_predictions",
     "read_stations",
+    "read_vertical_pattern",
     "reading_report",
     "record",
     "sample_homes",

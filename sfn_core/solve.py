@@ -55,6 +55,7 @@ def solve(
     repair: bool = True,
     neighbourhood: str = "nearby",
     bound: bool = True,
+    obligations: Any = None,
 ) -> Result:
     """Find the least power that covers a share of the people, or the most coverage within a budget.
 
@@ -112,6 +113,8 @@ def solve(
         For "hybrid": solve the last step for a dozen nearby stations at a time, or as one model, as the paper does.
     bound : bool, default True
         Whether "auto" spends some of its time on a lower bound. Without one, it cannot prove a plan optimal.
+    obligations : list of Cover and Limit, optional
+        Further constraints, all of which a plan must meet.
 
     Returns
     -------
@@ -128,6 +131,7 @@ def solve(
     check_instance(instance)
     goal = Goal.of(instance, coverage, power_budget_w, objective, budget)
     model = resolve_model(uncertainty, instance)
+    goal = goal.obliged(instance, model, obligations)
     limit_us = _delay_limits(instance, max_delay_us)
     time_limit = _time_limit(time_limit, max_iterations)
     options = Options(

@@ -49,7 +49,7 @@ def compile_for_algorithm_1(tracked: bool) -> float:
 def _warm_up_repair(tracked: bool) -> None:
     instance = _sample().replace(interference_excess=np.ones((3, 3))) if tracked else _sample()
     with _bound_compiled_meanwhile():
-        repair = Repair(instance, Multiband(), make_links(instance), make_losses(Multiband(), 3), people=2.0)
+        repair = Repair(instance, Multiband(), make_links(instance), make_losses(Multiband(), 3), Goal(people=2.0))
         evaluate(instance, instance.power_of(repair(instance.level_range()[0], Clock())))
     _compile_bound()
 

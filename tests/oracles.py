@@ -159,3 +159,43 @@ def whole_watts_case(seed):
     ladder = np.rint(instance.power_levels_w * unit) + np.arange(instance.power_levels_w.shape[1])
     instance = instance.replace(power_levels_w=ladder * (step := rng.choice([1, 4])), gain=instance.gain / unit / step)
     return instance, random_set(rng, 5), rng.choice([0.3, 0.5, 0.8])
+
+
+def obligations_case(seed):
+    """A tiny case with floors and limits: the arguments of `solve`, and the best objective (None if there is none)."""
+    instance, uncertainty, _ = tiny_case(seed)
+    rng = np.random.default_rng([seed, 1])
+    plans, covered = enumerate_coverage(instance, uncertainty)
+    people = instance.population
+    allowed = np.ones(len(plans), bool)
+    obligations = []
+    for _ in range(rng.integers(1, 4)):
+        mask = rng.random(len(people)) < 0.5
+        mask[rng.choice(np.flatnonzero(people))] = True
+        obligations.append(sfn.Cover(mask, rng.choice([0.1, 0.3, 0.5, 0.8, 1.0], p=[0.3, 0.3, 0.2, 0.1, 0.1])))
+        allowed &= covered @ (people * mask) >= obligations[-1].share * (people @ mask) - 1e-9
+    for _ in range(rng.integers(1, 3)):
+        per_watt = rng.choice([0, 0.5, 1, 3, -1], instance.n_stations, p=[0.3, 0.2, 0.3, 0.15, 0.05])
+        obligations.append(sfn.Limit(per_watt, np.quantile(plans @ per_watt, rng.uniform(0.3, 1), method="lower")))
+        allowed &= plans @ per_watt <= obligations[-1].at_most + 1e-9
+    arguments = {"instance": instance, "uncertainty": uncertainty, "obligations": obligations}
+    cost = plans.sum(axis=1)
+    if rng.random() < 0.3:
+        arguments["objective"] = sfn.Energy(idle_w=5, efficiency=1, antenna_gain_dbd=0)
+        cost = cost + 5 * (plans > 0).sum(axis=1)
+    if rng.random() < 0.3:
+        arguments["budget"] = np.quantile(cost, rng.uniform(0.2, 0.9)) + 1e-6
+        return arguments, max((covered @ people)[allowed & (cost <= arguments["budget"])], default=None)
+    arguments["coverage"] = rng.choice([0, 0.3, 0.6, 0.8])
+    return arguments, min(
+        cost[allowed & (covered @ people >= arguments["coverage"] * people.sum() - 1e-9)], default=None
+    )
+
+
+def agrees_with(result, best):
+    """Whether a result is the proved optimum of an `obligations_case`, or proves that there is none."""
+    if best is None:
+        return result.status == "infeasible" and not result.meets_goal
+    value = result.objective_value if result.goal.least_power else result.evaluation.people_covered
+    is_best = math.isclose(value, best, rel_tol=1e-9, abs_tol=1e-9)
+    return result.status == "optimal" and is_best and bool(result.obligations["met"].all())

@@ -3,6 +3,9 @@
 With S the sum of the signals over δ·N0, and `h` any concave, rising function with h(0) = 0 and h(1) = 1, a covered
 testpoint has E[h(S)] >= P(S >= 1) >= locations. Two choices of `h` make that a sum over the stations:
 min(S, 1) <= Σ min(sX, 1), and 1 - exp(-θS), whose expectation is a product.
+
+Correlated links are taken as independent, each with its whole spread. The first sum does not change. In the second,
+all factors fall together with the shared part, so their product's expectation can only be larger (Chebyshev).
 """
 
 from __future__ import annotations
@@ -49,7 +52,7 @@ class ByLocation(Relaxation):
     def __init__(self, links: Links, losses: Losses, instance: Instance, reception: Reception) -> None:
         super().__init__(links, losses, slots=2)
         receiver = reception.receiver(instance)
-        self._credits = credits(receiver.sigma, receiver.locations)
+        self._credits = credits(receiver.total_sigma, receiver.locations)
         self._log_gain = np.log(np.maximum(instance.gain[links.testpoint] / receiver.need, 1e-300)).astype(np.float32)
 
     def _write_rows(self, low_w: Array, left_w: float, people: float, warm: Warm | None) -> bool:

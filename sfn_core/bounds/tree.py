@@ -17,6 +17,7 @@ from .branching import NODE_ITERATIONS, NODE_PACE, Brancher, Node
 from .in_groups import bound_in_groups, group_count
 from .relaxation import Relaxation, Warm, relaxation_for
 from .totals import attainable
+from .with_obligations import bounds_with
 
 __all__ = ["NODE_ITERATIONS", "NODE_PACE", "STALLS", "Prover"]
 
@@ -118,6 +119,9 @@ class Prover:
         if not relaxation.confine(self.links.lowest, self.links.highest, people, cap_w, self.warm):
             incumbent.tighten("bound", power_w=cap_w)
             return
+        obligations = self.goal.obligations if self.goal.least_power else None
+        whole_clock = clock
+        clock = clock.part(0.4) if obligations else clock
         done = 0
         iterations = 20
         while done < rounds and stalls < STALLS and not (clock.over or incumbent.proved):
@@ -134,6 +138,9 @@ class Prover:
             if done > 1:
                 relaxation.cut()
         self.warm = relaxation.warm()
+        if obligations and done and not incumbent.proved:
+            for bound_w in bounds_with(obligations, relaxation, whole_clock, rounds):
+                incumbent.tighten("bound", power_w=attainable(self.links.cost, min(max(bound_w, 0.0), cap_w)))
 
     def _root_in_groups(self, clock: Clock, rounds: float, threads: int) -> None:
         incumbent = self.incumbent

@@ -13,7 +13,16 @@ from ..problem.uncertainty import PAPER_MODELS
 from ..support.errors import InputError
 from .network import given, number_if_it_is, option
 
-RECEPTION = ("locations", "sigma_db", "symbol_us", "equaliser_us", "noise_margin_db", "pilot")
+RECEPTION = (
+    "locations",
+    "sigma_db",
+    "symbol_us",
+    "equaliser_us",
+    "noise_margin_db",
+    "pilot",
+    "correlation",
+    "building_sigma_db",
+)
 ENERGY = ("idle_w", "efficiency", "antenna_gain_dbd")
 
 

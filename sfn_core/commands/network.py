@@ -23,7 +23,7 @@ LIST: tuple[str, ...] = (
 )
 LIST += ("skip_rows", "no_position", "antenna_height_m", "pattern_block")
 BUDGET = ("frequency_mhz", "rx_height_m", "rx_gain_dbd", "feeder_loss_db", "noise_figure_db")
-SYSTEM = ("sir_threshold_db", "guard_interval_us", "bandwidth_mhz")
+SYSTEM = ("sir_threshold_db", "guard_interval_us", "bandwidth_mhz", "channel_mhz")
 TERRAIN = (
     "clutter_m",
     "step_km",
@@ -34,7 +34,7 @@ TERRAIN = (
     "land_cover",
     "land_cover_classes",
 )
-BUILD = ("ground_m", "interference_time_percent", "n_levels", "step_db", "incomplete", "outside")
+BUILD = ("ground_m", "interference_time_percent", "n_levels", "step_db", "incomplete", "outside", "vertical_pattern")
 PEOPLE = ("population_columns", "population_crs", "population_nodata", "population_density")
 OTHERS = (
     "area",
@@ -45,6 +45,8 @@ OTHERS = (
     "predictions",
     "reference_erp_w",
     "mode",
+    "receiver",
+    "rural",
     "aerial",
     "other_networks",
 )
@@ -97,6 +99,9 @@ def describe(parser: argparse.ArgumentParser) -> None:
     add("--voids-are-sea", action="store_true", default=None)
     add("--predictions", metavar="FILE", help="your own fields or losses")
     add("--reference-erp-w", help="the ERP that those fields are for, or max_erp")
+    add("--receiver", choices=["rooftop", "portable", "indoor", "mobile"], help="a standard link budget")
+    add("--rural", action="store_true", default=None, help="less man-made noise, for --receiver")
+    add("--vertical-pattern", choices=["listed", "generic", "generic-low-power", "none"], help="by default as listed")
     add("--mode", help="DAB, or a DVB-T2 mode; by default '256-QAM 2/3 32K 1/16'")
     for name in (*TERRAIN[:4], *BUILD[:2], *BUDGET, *SYSTEM):
         add(option(name), type=float, metavar="X")
@@ -129,7 +134,6 @@ def _network(arguments: argparse.Namespace) -> Instance:
     """Read the files that the options name, and build their network."""
     from ..planning.aerial import Aerial
     from ..planning.network import Terrain, build_network
-    from ..planning.propagation.budget import LinkBudget, Mode
     from ..planning.readers.population import geonames_population, read_population
     from ..planning.readers.predictions import read_predictions
     from ..planning.readers.stations import read_stations
@@ -150,9 +154,7 @@ def _network(arguments: argparse.Namespace) -> Instance:
     else:
         cut |= {name.removeprefix("population_"): value for name, value in given(arguments, PEOPLE).items()}
         people = read_population(arguments.population, **cut)
-    mode = Mode.named(*given(arguments, ("mode",)).values(), **given(arguments, SYSTEM))
-    receiver = {name.replace("rx_gain", "antenna_gain"): value for name, value in given(arguments, BUDGET).items()}
-    budget = LinkBudget(mode, **receiver)
+    budget = _budget(arguments, stations)
     options = given(arguments, BUILD)
     if arguments.aerial:
         options["aerial"] = Aerial()
@@ -166,6 +168,24 @@ def _network(arguments: argparse.Namespace) -> Instance:
             arguments.predictions, stations, people, budget, reference_erp_w=erp_w
         )
     return build_network(stations, people, budget, name=Path(arguments.source).stem, **options)
+
+
+def _budget(arguments: argparse.Namespace, stations: Any) -> Any:
+    """The standard receiver that is named, or else the default one, with any values replaced."""
+    from ..planning.frequency import listed_frequency_mhz
+    from ..planning.propagation.budget import LinkBudget, Mode
+
+    system = given(arguments, SYSTEM)
+    values = {name.replace("rx_gain", "antenna_gain"): value for name, value in given(arguments, BUDGET).items()}
+    mode = Mode.named(*given(arguments, ("mode",)).values(), **system)
+    if not arguments.receiver:
+        if arguments.rural:
+            raise InputError("--rural needs --receiver.")
+        return LinkBudget(mode, **values)
+    values.setdefault("frequency_mhz", listed_frequency_mhz(stations))
+    return LinkBudget.standard(
+        arguments.receiver, mode if system else arguments.mode, rural=bool(arguments.rural), **values
+    )
 
 
 def number_if_it_is(text: Any) -> Any:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import argparse
+import contextlib
+import dataclasses
 import sys
 from pathlib import Path
+from typing import Any
 
 from ..problem.instance import Instance
 from ..problem.result import Result
 from ..solve import METHODS, solve
 from ..support.errors import InputError
-from . import goal, network
+from . import goal, network, obligations
 
 OUTPUTS = (".nc", ".csv", ".geojson", ".kml", ".tif", ".tiff", ".html")
 SOLVE = (
@@ -35,6 +38,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
     add("--areas", type=Path, help="coverage and best-server polygons, as .geojson or .gpkg")
     add("--coverage", type=float, help="the share of people to cover; by default the instance's target, or 0.95")
     add("--power-budget-w", type=float, help="in place of --coverage: the most coverage within this power")
+    add("--for-homes", action="store_true", help="plan for the people themselves, and confirm it on fresh homes")
     add("--time-limit", type=float, help="seconds; by default 60")
     add("--max-iterations", type=int, help="in place of a time limit, for a run that repeats exactly")
     add("--method", choices=METHODS)
@@ -43,6 +47,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
     add("--threads", type=int)
     add("-q", "--quiet", action="store_true", help="no progress")
     goal.describe(parser)
+    obligations.describe(parser)
     network.describe(parser)
 
 
@@ -51,6 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
     model = goal.model_of(arguments)
     objective = goal.objective_of(arguments)
     instance = goal.held(network.instance_of(arguments), arguments)
+    stated = obligations.obligations_of(arguments, instance)
     for path in arguments.output:
         _check_output(path, instance, arguments, OUTPUTS)
     if arguments.areas:
@@ -60,25 +66,49 @@ def run(arguments: argparse.Namespace) -> int:
     if not arguments.quiet:
         size = instance.summary()["Size"]
         print(f"Planning {instance.name}: {size}. The first run compiles for half a minute.", file=sys.stderr)
-    result = solve(
+    planner: Any = solve
+    if arguments.for_homes:
+        from ..homes.planning import solve_for_homes as planner
+    result = planner(
         instance,
         model,
         objective=objective,
+        obligations=stated,
         start=instance.data.get("current_power_w"),
         progress=False if arguments.quiet else None,
         **network.given(arguments, SOLVE),
     )
-    for name, text in result.summary().items():
+    for name, text in _summary(result).items():
         print(f"{name + ':':<14}{text}")
+    if stated:
+        print(result.obligations.to_string(float_format="{:.4g}".format))
+    on_pixels = dataclasses.replace(result, instance=instance)  # maps are of the network, and not of a sample
     for path in arguments.output:
-        _write(result, path)
+        _write(result if path.suffix.lower() == ".nc" else on_pixels, path)
         print(f"{'Wrote:':<14}{path}")
     if arguments.areas:
         from ..planning.areas import export_areas
 
-        export_areas(result, arguments.areas)
+        export_areas(on_pixels, arguments.areas)
         print(f"{'Wrote:':<14}{arguments.areas}")
     return 130 if result.statistics["interrupted"] else 0 if result.feasible else 1
+
+
+def _summary(result: Result) -> dict[str, str]:
+    """The result's own rows. Over terrain, the coverage of fresh homes follows that of the testpoints."""
+    from ..homes.beside import on_fresh_homes
+    from ..homes.holdout import Holdout
+
+    rows = list(result.summary().items())
+    if "holdout" in result.statistics or result.statistics["interrupted"]:
+        return dict(rows)
+    with contextlib.suppress(KeyboardInterrupt):  # the plan is still to be written
+        if fresh := on_fresh_homes([result]):
+            km, (covered,) = fresh
+            check = Holdout(covered, km, result.settings["coverage"])
+            advice = "" if check.confirmed else "; --for-homes plans for them"
+            rows.insert([name for name, _ in rows].index("Coverage") + 1, ("Hold-out", f"{check}{advice}"))
+    return dict(rows)
 
 
 def _check_output(path: Path, instance: Instance, arguments: argparse.Namespace, suffixes: tuple[str, ...]) -> None:
@@ -88,6 +118,7 @@ def _check_output(path: Path, instance: Instance, arguments: argparse.Namespace,
     if path.suffix.lower() not in suffixes:
         raise InputError(f"--output must end in one of {', '.join(suffixes)}, not {path.name!r}.")
     inputs = [arguments.source, arguments.population, arguments.area, arguments.predictions, arguments.other_networks]
+    inputs += [arguments.floor_areas, arguments.floor_groups, arguments.limit_points]
     inputs += [*(arguments.terrain or ()), *(arguments.land_cover or ())]
     if path.exists() and any(name and Path(name).exists() and path.samefile(name) for name in inputs):
         raise InputError(f"--output {path} is one of the input files; choose another name.")

@@ -29,6 +29,7 @@ def big_m(
     power_budget_w: float | None = None,
     objective: Any = None,
     budget: float | None = None,
+    obligations: Any = None,
 ) -> Model:
     """Build the paper's model in CVXPY: one big-M SIR row for each testpoint and server, less its worst-case loss.
 
@@ -48,6 +49,8 @@ def big_m(
         What to minimise in place of radiated power: mains power, or the cost of each station's levels.
     budget : float, optional
         Like `power_budget_w`, in the objective's unit.
+    obligations : list of Cover and Limit, optional
+        Further constraints, all of which a plan must meet.
 
     Returns
     -------
@@ -62,6 +65,7 @@ def big_m(
     """
     goal = Goal.of(check_instance(instance), coverage, power_budget_w, objective, budget)
     uncertainty = resolve_model(uncertainty, instance)
+    goal = goal.obliged(instance, uncertainty, obligations)
     n_testpoints, n_stations = instance.gain.shape
     adversary = uncertainty.adversary(n_stations)
     _refuse_if_large(instance, adversary)

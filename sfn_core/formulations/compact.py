@@ -98,6 +98,7 @@ def write_model(
     power_budget_w: float | None = None,
     objective: Any = None,
     budget: float | None = None,
+    obligations: Any = None,
 ) -> None:
     """Write the whole MILP model as an MPS or LP file, for any solver.
 
@@ -121,10 +122,13 @@ def write_model(
         What to minimise in place of radiated power: mains power, or the cost of each station's levels.
     budget : float, optional
         Like `power_budget_w`, in the objective's unit.
+    obligations : list of Cover and Limit, optional
+        Further constraints, all of which a plan must meet.
     """
     suffix = checks.choice("The suffix of path", Path(path).suffix.lower(), COMMENT_MARKS)
     goal = Goal.of(check_instance(instance), coverage, power_budget_w, objective, budget)
     model = resolve_model(uncertainty, instance)
+    goal = goal.obliged(instance, model, obligations)
     adversary = model.adversary(instance.n_stations)
     testpoint, server = _windows(instance, model, adversary)
     highs = highspy.Highs()
@@ -195,6 +199,14 @@ def _build(instance: Instance, adversary: Adversary, goal: Goal, testpoint: Arra
         per_watt = per_watt * (1 + np.where(per_watt > 0, adversary.deviations[0], adversary.deviations[-1]))
     builder.add(sir[:, None], power, per_watt)
     _add_worst_case_loss(builder, _bands(adversary), sir, power, per_watt)
+
+    if obligations := goal.obligations:
+        floors = obligations.people[:, testpoint].tocoo()
+        builder.add(
+            builder.rows(len(obligations.needed), lower=obligations.needed)[floors.row], x[floors.col], floors.data
+        )
+        limits = builder.rows(len(obligations.allowed), upper=obligations.allowed / obligations.size)
+        builder.add(limits[:, None], power, obligations.per_watt / obligations.size[:, None])
 
     costs = goal.costs(instance).ravel()
     people = instance.population[testpoint]

@@ -13,6 +13,7 @@ import scipy.sparse as sparse
 from ..problem.coverage_model import CoverageModel
 from ..problem.goal import Goal
 from ..problem.instance import Instance
+from ..problem.obligations import Obligations
 from ..support.checks import Array
 
 ANY_SERVER = -1
@@ -60,8 +61,22 @@ class Program:
             self.objective = cp.Maximize(self.people)
         if math.isfinite(cap_w := min(self.cap_w, self.goal.budget_w)):
             self.constraints.append(self.cost <= cap_w)
+        if self.goal.obligations:
+            self.constraints += self._obligation_rows(self.goal.obligations)
         self.own_objective = self.objective
         self.seal()
+
+    def _obligation_rows(self, obligations: Obligations) -> list[Any]:
+        """Each floor is a row like (5), in % of its own people. Each limit is a row on the powers."""
+        rows = []
+        if len(obligations.needed):
+            percent = 100 / obligations.people.sum(axis=1).clip(1e-9 * obligations.everyone)
+            people = sparse.diags_array(percent) @ obligations.people[:, self.testpoint]
+            rows.append(people @ self.x >= percent * obligations.needed)
+        if len(obligations.allowed):
+            size = obligations.size
+            rows.append((obligations.per_watt / size[:, None]) @ self.power_w <= obligations.allowed / size)
+        return rows
 
     @property
     def problem(self) -> cp.Problem:

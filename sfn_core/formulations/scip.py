@@ -51,6 +51,13 @@ def optimise(referee: SolutionChecker, clock: Clock, seed: int, start: Array | N
         solver.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
         solver.setHeuristics(pyscipopt.SCIP_PARAMSETTING.AGGRESSIVE)
         solver.setParam("branching/pscost/priority", 100_000)
+    elif referee.phase == "nearby":  # a few free stations and a good start: plain branching ends soonest
+        solver.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
+        solver.setSeparating(pyscipopt.SCIP_PARAMSETTING.OFF)
+        solver.setHeuristics(pyscipopt.SCIP_PARAMSETTING.OFF)
+        solver.setParam("branching/pscost/priority", 100_000)
+        for j in referee.form.y.flat:  # the levels decide who is covered
+            solver.chgVarBranchPriority(scip.variables[j], 1)
     if start is not None:
         further = referee.form.further()
         values = referee.point(start)

@@ -78,7 +78,7 @@ class SolutionChecker:
         levels = y.argmax(axis=1)
         evaluation = evaluate(model.instance, model.instance.power_of(levels), model.uncertainty)
         cost = model.total(levels)
-        people = evaluation.people_covered
+        people = model.goal.counted(evaluation, model.instance.power_of(levels))
         if offer and self.incumbent.beaten_by(cost, people):
             self.incumbent.offer(levels, self.phase)
         claims_hold = model.goal.least_power or bool(evaluation.covered[model.testpoint[x > 0.5]].all())

@@ -38,6 +38,7 @@ def tight(
     restrict: bool = False,
     objective: Any = None,
     budget: float | None = None,
+    obligations: Any = None,
 ) -> Model:
     """Build the tight power-indexed model in CVXPY, which is the one for real work.
 
@@ -65,6 +66,8 @@ def tight(
         What to minimise in place of radiated power: mains power, or the cost of each station's levels.
     budget : float, optional
         Like `power_budget_w`, in the objective's unit.
+    obligations : list of Cover and Limit, optional
+        Further constraints, all of which a plan must meet.
 
     Returns
     -------
@@ -73,6 +76,7 @@ def tight(
     """
     goal = Goal.of(check_instance(instance), coverage, power_budget_w, objective, budget)
     checked(uncertainty).adversary(instance.n_stations)
+    goal = goal.obliged(instance, resolve_model(uncertainty, instance), obligations)
     cap = math.inf if cap_w is None else checks.number("cap_w", cap_w, 0)
     near = None if near_w is None else checks.array("near_w", near_w, (instance.n_stations,), "(station,)")
     return build(

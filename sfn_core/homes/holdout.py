@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from scipy.special import betaincinv
 
 from ..planning.origin import with_new_paths
+from ..problem.audiences import Audience
 from ..problem.coverage_model import Evaluation
 from ..problem.evaluation import evaluate
 from ..problem.instance import Instance
+from ..problem.obligations import Cover, Limit
 from ..problem.result import Result, as_result
 from ..support import checks
 from ..support.atomic import PathLike
@@ -38,12 +40,15 @@ class Holdout:
         The plan's coverage target. A plan for a budget has none.
     stratified : bool, default False
         Whether homes 2k and 2k + 1 were drawn from one stratum.
+    floors : dict of str to Holdout
+        The same check for each `Cover` that is given by an area or by today's service, on its own homes.
     """
 
     covered: Array
     position_km: Array
     target: float | None = None
     stratified: bool = False
+    floors: dict[str, Holdout] = field(default_factory=dict)
 
     @property
     def n(self) -> int:
@@ -53,12 +58,12 @@ class Holdout:
     @property
     def coverage(self) -> float:
         """The share of the homes that is covered, which estimates that of the whole population."""
-        return float(self.covered.mean())
+        return float(self.covered.mean()) if self.n else 0.0
 
     @property
     def standard_error(self) -> float:
         """That of `coverage`."""
-        return math.sqrt(self.coverage * (1 - self.coverage) / self._effective_n)
+        return math.sqrt(self.coverage * (1 - self.coverage) / max(self._effective_n, 1))
 
     @property
     def interval(self) -> tuple[float, float]:
@@ -73,8 +78,9 @@ class Holdout:
 
     @property
     def confirmed(self) -> bool:
-        """Whether `lower_limit` is within 0.2 points of the target, or above it. A plan for a budget has no target."""
-        return self.target is None or self.lower_limit >= self.target - TOLERANCE
+        """Whether `lower_limit` is within 0.2 points of the target or above it, and likewise for each floor."""
+        reached = self.target is None or self.lower_limit >= self.target - TOLERANCE
+        return reached and all(floor.confirmed for floor in self.floors.values())
 
     @property
     def _effective_n(self) -> float:
@@ -92,7 +98,11 @@ class Holdout:
     def to_dict(self) -> dict[str, Any]:
         """The figures, for a result's record."""
         names = ("n", "coverage", "lower_limit", "confirmed")
-        return {name: getattr(self, name) for name in names} | {"interval": list(self.interval)}
+        record = {name: getattr(self, name) for name in names} | {"interval": list(self.interval)}
+        if self.floors:
+            record["floors"] = {name: floor.to_dict() for name, floor in self.floors.items()}
+            record["unconfirmed"] = [name for name, floor in self.floors.items() if not floor.confirmed]
+        return record
 
     def __str__(self) -> str:
         low, high = self.interval
@@ -105,6 +115,7 @@ class Holdout:
         rows = {"Covered": str(self)}
         if self.target is not None:
             rows["Target"] = f"{self.target:.1%}: {'confirmed' if self.confirmed else 'not confirmed'}"
+        rows |= {name: str(floor) for name, floor in self.floors.items()}
         return summary_html("Hold-out coverage", rows)
 
 
@@ -159,8 +170,30 @@ def holdout(
     source = HomeSource(with_new_paths(result.instance, paths))
     was_trained_on = result.instance.metadata.get("homes", {}).get("seed") == seed
     km = source.draw(n + n % 2 * stratified, np.random.default_rng([seed, 1] if was_trained_on else seed), stratified)
-    (covered,) = covered_homes(source, km, [result])
-    return Holdout(covered, km, result.settings["coverage"], stratified)
+    floors = floors_for_homes(result.stated_obligations)
+    covered, *audiences = covered_homes(source, km, [result], floors)
+    return checked_on(km, covered, result.settings["coverage"], stratified, floors, audiences)
+
+
+def floors_for_homes(obligations: tuple[Cover | Limit, ...]) -> dict[str, Cover]:
+    """The floors that a rule gives, each by a name of its own. A mask says nothing of other homes."""
+    floors: dict[str, Cover] = {}
+    for k, each in enumerate(obligations, 1):
+        if isinstance(each, Cover) and isinstance(each.testpoints, Audience):
+            name = "Cover" if each.name is None else str(each.name)
+            floors[f"{name} {k}" if each.name is None or name in floors else name] = each
+    return floors
+
+
+def checked_on(
+    km: Array, covered: Array, target: float | None, stratified: bool, floors: dict[str, Cover], audiences: Any
+) -> Holdout:
+    """The check of a target and of floors. `audiences` says which of the homes each floor is for."""
+    parts = {
+        name: Holdout(covered[audience], km[audience], floor.share)
+        for (name, floor), audience in zip(floors.items(), audiences, strict=True)
+    }
+    return Holdout(covered, km, target, stratified, parts)
 
 
 def evaluate_on(homes: Instance, plan: Result) -> Evaluation:
@@ -168,11 +201,12 @@ def evaluate_on(homes: Instance, plan: Result) -> Evaluation:
     return evaluate(homes, plan.power_w, plan.uncertainty, delay_offset_us=plan.delay_offset_us)
 
 
-def covered_homes(source: HomeSource, km: Array, plans: list[Result]) -> Array:
-    """(plan, home): which of these homes each plan covers. They are predicted once, and never all held at once."""
+def covered_homes(source: HomeSource, km: Array, plans: list[Result], floors: dict[str, Cover] | None = None) -> Array:
+    """Which of these homes each plan covers, and then which each floor is for. They are never all held at once."""
 
     def covered(batch: Batch) -> list[Array]:
         homes = source.instance(batch, np.ones(len(batch["gain"])))
-        return [evaluate_on(homes, plan).covered for plan in plans]
+        audiences = [floor.mask(homes, plans[0].uncertainty) for floor in (floors or {}).values()]
+        return [evaluate_on(homes, plan).covered for plan in plans] + audiences
 
     return np.hstack(list(source.map(covered, km)))

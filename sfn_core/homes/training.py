@@ -41,17 +41,18 @@ class TrainingSample:
         """Offer fresh homes. If the sample then overflows, the odds of all its homes fall."""
         self.drawn += len(home_interest)
         batch = homes | {"interest": home_interest, "lot": self._lots(home_interest)}
-        self._batches.append(self._thinned(batch))
+        self._batches.append(_thinned(batch, self._scale))
         if len(self) > 1.1 * self.room:
-            self._make_room()
+            self._scale = self._scale_for(self.room)
+            for i, batch in enumerate(self._batches):
+                self._batches[i] = _thinned(batch, self._scale)
 
-    def instance(self) -> Instance:
-        """The sample, with each home's people in proportion to those that it stands for."""
-        self._make_room()
-        self._batches = [joined(self._batches)]
-        homes = dict(self._batches[0])
+    def instance(self, size: int) -> Instance:
+        """At most `size` of the homes, with each one's people in proportion to those that it stands for."""
+        scale = self._scale_for(size)
+        homes = joined([_thinned(batch, scale) for batch in self._batches])
         del homes["lot"]
-        weight = 1 / np.minimum(self._scale * homes.pop("interest"), 1)
+        weight = 1 / np.minimum(scale * homes.pop("interest"), 1)
         return self.source.instance(homes, weight * self.source.people / weight.sum(), n=len(weight), drawn=self.drawn)
 
     def _lots(self, home_interest: Array) -> Array:
@@ -59,13 +60,14 @@ class TrainingSample:
         golden_steps = np.argsort(np.argsort(home_interest, kind="stable")) * (5**0.5 - 1) / 2
         return (self.rng.random() + golden_steps) % 1
 
-    def _make_room(self) -> None:
-        if len(self) > self.room:
-            needed_scales = np.concatenate([batch["lot"] / batch["interest"] for batch in self._batches])
-            self._scale = float(np.partition(needed_scales, self.room)[self.room])
-            for i, batch in enumerate(self._batches):
-                self._batches[i] = self._thinned(batch)
+    def _scale_for(self, size: int) -> float:
+        """The scale of the odds that leaves at most `size` homes."""
+        if len(self) <= size:
+            return self._scale
+        needed_scales = np.concatenate([batch["lot"] / batch["interest"] for batch in self._batches])
+        return float(np.partition(needed_scales, size)[size])
 
-    def _thinned(self, batch: Batch) -> Batch:
-        kept = batch["lot"] < self._scale * batch["interest"]
-        return {name: values[kept] for name, values in batch.items()}
+
+def _thinned(batch: Batch, scale: float) -> Batch:
+    kept = batch["lot"] < scale * batch["interest"]
+    return {name: values[kept] for name, values in batch.items()}

@@ -104,3 +104,15 @@ def search_and_bound(run: Run) -> None:
             prover.prove(clock, threads=min(options.threads, MOST_PROVERS))
     finally:
         statistics.update(search.statistics(), nodes=prover.nodes)
+
+
+def improve(run: Run) -> None:
+    """The search alone, from the starting plan, with no time set aside for fresh starts."""
+    search = Search(run.incumbent, run.options.seed, run.options.threads, explore=0.0)
+    if run.options.start is not None:
+        for _ in range(2 * run.options.threads):  # as many anneals as are under way at once
+            search.suggest(run.options.start)
+    try:
+        search.run(run.clock)
+    finally:
+        run.statistics.update(search.statistics(), nodes=0)

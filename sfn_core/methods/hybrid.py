@@ -25,7 +25,6 @@ ROOT_SHARE = 0.2  # of the construction's time, at most, for each of the two fir
 ROOT_ROUNDS = 8  # of cuts in those
 RELAXATIONS_PER_PLAN = 4  # in the scalable form; between them, η stays as it is
 TAU_FLOOR = 0.01  # the share of τ(0) that keeps τ positive
-LEAST_FIRST_TAU = 0.0  # (13) scales each change by τ(0), so a fixing that starts near 0 could never be learnt
 RUNNERS_UP = 10  # further plans that line 14 may start from
 SNAPSHOTS = 40
 MAX_RECORDED_PLANS = 20_000
@@ -103,8 +102,7 @@ class Construction:
         self.run.incumbent.tighten("relaxation", power_w=robust.bound_w)
         self.run.statistics["relaxations"] += robust.solves
         self.run.statistics["phase_end_s"]["relaxation"] = self.run.clock.elapsed_s
-        tau = attractiveness(values, self.scale)
-        return np.maximum(tau, LEAST_FIRST_TAU * np.isfinite(values)) if self.run.options.repair else tau
+        return attractiveness(values, self.scale)
 
     def feasible_plans(self, tau: Array, count: int) -> list[Array]:
         """`count` plans, each drawn by (12) and then repaired. Each has a random stream of its own."""
@@ -129,7 +127,7 @@ class Construction:
         own = self._local
         if not hasattr(own, "repair"):
             own.nominal = self._nominal_probe()
-            own.repair = Repair(run.instance, run.uncertainty, self.links, self.losses, run.goal.people)
+            own.repair = Repair(run.instance, run.uncertainty, self.links, self.losses, run.goal)
         if run.options.guide == "uniform":
             levels = rng.integers(self.links.lowest, self.links.highest + 1)
         else:
@@ -200,7 +198,9 @@ def probabilities(tau: Array, eta: Array, blend: float, free: Array) -> Array:
 def gap(power_w: float, people: float, incumbent: Incumbent) -> float:
     """The gap of (13). A plan that misses the target counts as a gap of 1, plus the share that it misses."""
     if people < incumbent.goal.people:
-        return 2 - people / incumbent.goal.people
+        return 1 + (incumbent.goal.people - people) / (
+            incumbent.goal.people or float(incumbent.instance.population.sum())
+        )
     return 1 - incumbent.lower_bound_w / power_w if power_w else 0.0
 
 

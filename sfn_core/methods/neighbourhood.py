@@ -130,7 +130,7 @@ def _best_neighbour(run: Run, centre: Array, group: Array, clock: Clock, record:
         return centre
     options = run.options
     nodes = REPEATABLE_NODES if options.max_iterations else -1
-    outcome = optimise(model, own, clock, options.solver, options.seed, start, "neighbourhood", nodes, audit=False)
+    outcome = optimise(model, own, clock, options.solver, options.seed, start, "nearby", nodes, audit=False)
     record["solver_status"] = outcome["solver_status"]
     if outcome["interrupted"]:
         raise KeyboardInterrupt
@@ -171,7 +171,8 @@ def _part(whole: Incumbent, centre: Array, group: Array, clock: Clock) -> Part:
         interference_excess=None if excess is None else excess[np.ix_(rows, stations)],
     )
     costs = None if whole.goal.table is None else whole.goal.table[stations[:, None], levels]
-    goal = Goal(whole.goal.people - instance.population[safe].sum(), table=costs)
+    obligations = whole.goal.obligations and whole.goal.obligations.part(rows, stations)
+    goal = Goal(whole.goal.people - instance.population[safe].sum(), table=costs, obligations=obligations)
     incumbent = Incumbent(small, whole.uncertainty, goal, clock)
     incumbent.offer((levels == centre[stations, None]).argmax(axis=1), "start")
     return Part(stations, levels, incumbent)

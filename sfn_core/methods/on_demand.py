@@ -9,6 +9,7 @@ from ..problem import scenarios as drawing
 from ..problem.goal import Clock
 from ..problem.instance import Instance, check_instance
 from ..problem.montecarlo import protection
+from ..problem.obligations import Obligations
 from ..problem.reception import Reception, check_reception
 from ..problem.scenarios import Errors
 from ..problem.uncertainty import Nominal
@@ -37,6 +38,7 @@ def solve_for_protection(
     seed: int = 0,
     start: Any = None,
     reception: Reception | None = None,
+    obligations: Any = None,
 ) -> ProtectedPlan:
     """Find the least power that keeps the coverage target in a given share of random scenarios.
 
@@ -68,6 +70,8 @@ def solve_for_protection(
         A plan to begin from.
     reception : Reception, optional
         Evaluate each scenario as broadcasters do. By default the paper's rule is used.
+    obligations : list of Cover and Limit, optional
+        Further constraints. They hold as predicted; `level` is for the coverage target alone.
 
     Returns
     -------
@@ -83,7 +87,7 @@ def solve_for_protection(
     """
     level = checks.number("level", checks.share("level", level), 0.01, 0.9999)
     confidence = checks.number("confidence", checks.share("confidence", confidence), 0.5, 0.9999)
-    names = (
+    names: tuple[str, ...] = (
         STRATEGIES
         if checks.choice("strategy", strategy, (*STRATEGIES, "target", "gamma", "all")) == "all"
         else (strategy,)
@@ -96,6 +100,11 @@ def solve_for_protection(
         reception = check_reception(reception).on(instance)
         names = names[:1]
     search = ProtectionSearch(instance, level, drawing.checked(errors), target, checks.whole("seed", seed), reception)
+    search.obligations = Obligations.on(instance, reception or Nominal(), obligations)
+    if search.obligations:
+        if strategy in ("scenarios", "risk"):
+            raise InputError(f"strategy={strategy!r} cannot keep obligations; use 'all', or one of {FAMILIES}.")
+        names = tuple(name for name in names if name in FAMILIES)
     if start is not None:
         start_offsets(start, None)
         search.last = instance.levels_of(getattr(start, "power_w", start), "start")
@@ -110,7 +119,7 @@ def solve_for_protection(
     clock = Clock(time_limit)
     try:
         for name in names:
-            search.run(name, clock.part(1 if name == names[-1] else 0.2))
+            search.run(name, clock.part(1 if name == names[-1] else 0.5 if search.obligations else 0.2))
         return search.confirm(confidence)
     except KeyboardInterrupt:
         search.hurried = True

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,9 +12,11 @@ import numpy as np
 import pandas as pd
 
 from ..problem.coverage_model import CoverageModel
+from ..problem.evaluation import evaluate
 from ..problem.goal import Clock, Goal, Incumbent
 from ..problem.instance import Instance
 from ..problem.montecarlo import Protection, protection
+from ..problem.obligations import Obligations
 from ..problem.reception import Reception
 from ..problem.result import Result
 from ..problem.scenarios import Errors
@@ -105,6 +107,7 @@ class ProtectionSearch:
         self.last: Array | None = None
         self.hurried = False
         self.reception = reception
+        self.obligations: Obligations | None = None
         self.starts: list[Array] = []  # further plans that every search begins from
         self.moves = math.inf  # of each search; a limit makes the tuning of a family repeatable
 
@@ -231,7 +234,8 @@ class ProtectionSearch:
         """One short search. Returns its plan's spare coverage at the aimed-at quantile, and whether it met its goal."""
         if clock.over and self.trials:
             return 0.0, False
-        incumbent = Incumbent(instance, uncertainty, Goal.of(instance, min(coverage, 1.0)), clock)
+        goal = replace(Goal.of(instance, min(coverage, 1.0)), obligations=self.obligations)
+        incumbent = Incumbent(instance, uncertainty, goal, clock)
         search = Search(incumbent, self.seed + done, jit.cores(), explore=0.3 if self.last is None else 0.0)
         for levels in self.starts if self.last is None else [*self.starts, self.last]:
             search.suggest(levels)
@@ -259,35 +263,49 @@ class ProtectionSearch:
                 "surplus": surplus,
                 "power_w": power_w,
                 "levels": levels,
+                "shortfall": self.shortfall(power_w),
             }
         return float(self.trials[levels.tobytes()]["surplus"])
+
+    def shortfall(self, power_w: Array) -> float:
+        """How far a plan is from its obligations, as predicted."""
+        if self.obligations is None:
+            return 0.0
+        return self.obligations.shortfall(evaluate(self.instance, power_w, self.reception).covered, power_w)
 
     def passing(self) -> list[dict[str, Any]]:
         """The plans that reach the aim on the screening scenarios, the cheapest first."""
         return sorted(
-            (t for t in self.trials.values() if t["protection"] >= self.aim), key=lambda t: t["total_power_w"]
+            (t for t in self.trials.values() if t["protection"] >= self.aim and not t["shortfall"]),
+            key=lambda t: t["total_power_w"],
         )
 
     def confirm(self, confidence: float) -> ProtectedPlan:
         """Test the cheapest plans in turn, and last the safest. Each test takes an equal part of the risk."""
-        safest = max(self.trials.values(), key=lambda t: (t["protection"], t["surplus"]))
+        safest = max(self.trials.values(), key=lambda t: (-t["shortfall"], t["protection"], t["surplus"]))
         candidates = [*self.passing()[: ATTEMPTS - 1], safest]
         for attempt, trial in enumerate(candidates[:1] if self.hurried and self.reception else candidates):
             found = self.simulate(trial["power_w"], 100, 2 + attempt)
             lower_limit = found.lower_limit(1 - (1 - confidence) / ATTEMPTS)
             if lower_limit >= self.level:
                 break
-        trials = pd.DataFrame(self.trials.values()).drop(columns=["power_w", "surplus", "levels"])
+        trials = pd.DataFrame(self.trials.values()).drop(columns=["power_w", "surplus", "levels", "shortfall"])
         return ProtectedPlan(
             trial["power_w"],
             self.level,
-            lower_limit >= self.level,
+            lower_limit >= self.level and not trial["shortfall"],
             lower_limit,
             found,
             trial["strategy"],
             trials,
             self.hurried,
-            Result.from_plan(self.instance, trial["power_w"], self.reception, self.target),
+            Result.from_plan(
+                self.instance,
+                trial["power_w"],
+                self.reception,
+                self.target,
+                obligations=self.obligations and self.obligations.stated,
+            ),
         )
 
     def simulate(self, power_w: Array, failures: int, stream: int) -> Protection:

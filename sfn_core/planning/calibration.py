@@ -19,8 +19,8 @@ from ..support.checks import Array
 from ..support.display import summary_html
 from ..support.errors import InputError
 from . import geo
-from .propagation.budget import LinkBudget
-from .readers import predictions
+from .origin import budget_of
+from .readers import predictions, received_power
 from .readers.columns import POSITION, assign, chosen_columns
 from .readers.numbers import Numbers
 from .readers.places import drop_unplaced, positions
@@ -90,6 +90,8 @@ def calibrate(
     crs: Any = None,
     decimal: str | None = None,
     no_position: str = "error",
+    antenna_gain_dbd: float | None = None,
+    feeder_loss_db: float | None = None,
     **table_options: Any,
 ) -> Calibration:
     """Compare measured fields with the predictions at the nearest testpoints, and correct the network.
@@ -117,6 +119,10 @@ def calibrate(
         The decimal mark, where the file does not show which it is.
     no_position : {"error", "drop"}, default "error"
         What to do with rows that have no position.
+    antenna_gain_dbd : float, optional
+        For a drive test in dBm or dBW: the gain of the measuring aerial.
+    feeder_loss_db : float, optional
+        For such a test: the loss between that aerial and the meter.
     **table_options : dict
         `where`, `encoding`, `sheet`, `layer`, `skip_rows` and `ignore`, as in `read_stations`.
 
@@ -134,11 +140,12 @@ def calibrate(
         table = Table("measurements", [str(key) for key in measurements], list(enumerate(rows, 1)), ",")
     else:
         table = open_table(measurements, ROLES, chosen, crs, **table_options)
+    chosen = received_power.with_power_column(table, chosen)
     found = assign(table, ROLES, chosen, crs, ["field"], vocabulary=predictions.VOCABULARY)
     drop_unplaced(table, found, no_position)
     numbers = Numbers(table, [header for role, header in found.items() if role != "station"], decimal)
     read = Quantities(table, found, chosen, units, numbers, ("field", *POSITION))
-    measured = predictions.fields_dbuv_m(read)
+    measured = received_power.measured_dbuv_m(read, budget_of(network).frequency_mhz, antenna_gain_dbd, feeder_loss_db)
     lat, lon = positions(table, found, numbers, crs, read.units)
     t, near = _nearest(network, lat, lon)
     names = list(network.data["station_name"].values)
@@ -218,7 +225,7 @@ def _nearest(network: Instance, lat: Array, lon: Array) -> tuple[Array, Array]:
 
 def _predicted(network: Instance, today_w: Array, t: Array, s: Array | None) -> Array:
     """Fields in the open, before any rooftop aerial's pattern."""
-    budget = LinkBudget(**{key: value for key, value in network.metadata.get("budget", {}).items() if key != "mode"})
+    budget = budget_of(network)
     received = network.gain * today_w
     if "aerial_loss_db" in network.data:
         received = received * 10 ** (network.data["aerial_loss_db"].values / 10)

@@ -10,14 +10,14 @@ import pandas as pd
 
 from ..support.checks import Array
 from ..support.errors import DataWarning
-from . import geo
+from . import geo, vertical
 from .propagation import p1812
 from .propagation import terrain as paths
 from .propagation.budget import LinkBudget
 from .readers import rasters
 from .readers.tables import listed
 
-FAINT = 0.003  # a link that at full power brings less than this share of the thermal noise is only estimated
+FAINT = 0.003  # a link that at full power brings less than this share of the noise is only estimated
 RELIEF_NODES = 300  # along the longer side of the relief that maps shade
 
 
@@ -46,6 +46,8 @@ def pattern_loss_db(stations: pd.DataFrame, territory: geo.Territory) -> Array:
 
 class OverTerrain:
     """P.1812 for all links, at any percentage of the time."""
+
+    estimates_faint_links = True
 
     def __init__(
         self,
@@ -80,7 +82,7 @@ class OverTerrain:
         """As `prediction.FieldSource` says."""
         pattern_db = pattern_loss_db(self.stations, receivers)
         sites = self._receivers(receivers)
-        faint_db = self._faint_loss_db() - pattern_db
+        faint_db = self._faint_loss_db() - pattern_db if self.estimates_faint_links else None
         median, self.report = self._field(self.terrain.time_percent, sites, faint_db)
         rare = None if time_percent is None else self._field(time_percent, sites, faint_db)[0] - pattern_db
         return median - pattern_db, rare
@@ -98,7 +100,8 @@ class OverTerrain:
         lossless_dbw = (
             self.budget.field_from_loss(0) + self.budget.field_to_power_db + 10 * np.log10(most_w / 1000 + 1e-30)
         )
-        return lossless_dbw - self.budget.thermal_noise_dbw - 10 * np.log10(FAINT)
+        noise_dbw = self.budget.thermal_noise_dbw + self.budget.man_made_noise_db
+        return lossless_dbw - vertical.least_loss_db(self.stations) - noise_dbw - 10 * np.log10(FAINT)
 
     def _receivers(self, territory: geo.Territory) -> paths.Sites:
         km = np.ascontiguousarray(territory.testpoint_km)
@@ -138,7 +141,8 @@ class OverTerrain:
         self, time_percent: float, receivers: paths.Sites, faint_db: Array | None
     ) -> tuple[Array, dict[str, Any]]:
         radio = self._radio(time_percent)
-        loss_db, _, report = paths.trace(self.ground, self.senders, receivers, radio, faint_db=faint_db)
+        loss_db, elevation_deg, report = paths.trace(self.ground, self.senders, receivers, radio, faint_db=faint_db)
+        loss_db += vertical.vertical_loss_db(self.stations, elevation_deg)
         return self.budget.field_from_loss(loss_db), {
             **report,
             "step_km": self.ground.step_km,

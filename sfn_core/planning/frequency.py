@@ -16,20 +16,37 @@ from .propagation.budget import LinkBudget, Unstated
 from .readers.tables import listed
 
 SAME_CHANNEL_MHZ = 0.6  # carriers of one channel may be offset by up to three steps of 167 kHz
+VHF_ENDS_MHZ = 300.0
 NEAR_ENOUGH = 0.05  # a frequency that is off by this share changes a field by under 0.5 dB
 
 
 def tuned_budget(budget: LinkBudget, stations: pd.DataFrame, ours: Array) -> LinkBudget:
     """The budget at the list's frequency, unless it states its own. `ours` marks the stations of this network."""
+    budget = _at_listed_frequency(budget, stations, ours)
+    if isinstance(budget.antenna_gain_dbd, Unstated) and budget.frequency_mhz < VHF_ENDS_MHZ:
+        _warn(
+            f"The default rooftop aerial is one for UHF, but the frequency is {budget.frequency_mhz:g} MHz. Use "
+            "LinkBudget.standard, or state antenna_gain_dbd.",
+            stacklevel=4,
+        )
+    return budget
+
+
+def listed_frequency_mhz(stations: pd.DataFrame) -> float | None:
+    """The frequency of a list's own network, if it gives one."""
+    frequencies_mhz = column(stations, "frequency_mhz", np.nan)[column(stations, "other_network", 0) == 0]
+    return float(np.nanmedian(frequencies_mhz)) if np.isfinite(frequencies_mhz).any() else None
+
+
+def _at_listed_frequency(budget: LinkBudget, stations: pd.DataFrame, ours: Array) -> LinkBudget:
     _check_one_channel(stations[ours])
     frequencies_mhz = column(stations, "frequency_mhz", np.nan)
-    own_mhz = frequencies_mhz[ours & np.isfinite(frequencies_mhz)]
+    listed_mhz = listed_frequency_mhz(stations)
     unstated = isinstance(budget.frequency_mhz, Unstated)
-    if not len(own_mhz):
+    if listed_mhz is None:
         if unstated and pilots.is_dab(budget.mode.name):
             _warn("DAB is broadcast at 174 to 240 MHz, but is planned at 650; pass LinkBudget(frequency_mhz=...).")
         return budget
-    listed_mhz = float(np.median(own_mhz))
     if (elsewhere := ~ours & (np.abs(frequencies_mhz - listed_mhz) > SAME_CHANNEL_MHZ)).any():
         names = listed(list(stations["name"][elsewhere]), 8)
         _warn(f"The other networks' stations {names} are not on {listed_mhz:g} MHz, but count as interference.")
@@ -51,7 +68,7 @@ def _check_one_channel(stations: pd.DataFrame) -> None:
     remedy = "pick one with where= in read_stations"
     if (known.groupby(["lat", "lon"])["channel"].nunique() > 1).any():
         raise InputError(f"{problem}, even at one site, so they are not one single frequency network; {remedy}.")
-    _warn(f"{problem}, but are planned as one single frequency network; {remedy}.", stacklevel=5)
+    _warn(f"{problem}, but are planned as one single frequency network; {remedy}.", stacklevel=6)
 
 
 def _channel_names(stations: pd.DataFrame) -> Array:
@@ -65,5 +82,5 @@ def _channel_names(stations: pd.DataFrame) -> Array:
     return names
 
 
-def _warn(message: str, stacklevel: int = 4) -> None:
+def _warn(message: str, stacklevel: int = 5) -> None:
     warnings.warn(message, DataWarning, stacklevel=stacklevel)

@@ -27,13 +27,25 @@ from .readers.numbers import parse
 from .readers.rasters import Terrain
 from .readers.tables import listed
 from .readers.vectors import within
+from .vertical import with_vertical_patterns
 
 __all__ = ["FAR_KM", "Terrain", "build_network"]
 
 FAR_KM = 150.0
 OUTSIDE_KM = 30.0  # with no area, a station this far from every testpoint is outside
 BORDER_KM = 3.0  # with an area, so is one beyond its edge and this far from every testpoint
-_OWN = {"name", "lat", "lon", "row", "pattern_db", "polarisation", "must_stay_on", "fixed", "other_network"}
+_OWN = {
+    "name",
+    "lat",
+    "lon",
+    "row",
+    "pattern_db",
+    "vertical_pattern_db",
+    "polarisation",
+    "must_stay_on",
+    "fixed",
+    "other_network",
+}
 
 
 def build_network(
@@ -53,6 +65,7 @@ def build_network(
     interference_time_percent: float | None = None,
     other_networks: pd.DataFrame | None = None,
     outside: str | None = None,
+    vertical_pattern: str = "listed",
 ) -> Instance:
     """Make an instance from a planner's own stations and population.
 
@@ -94,6 +107,9 @@ def build_network(
     outside : {"fixed", "free"}, optional
         Whether stations outside the area keep today's power. By default they do, with a warning, since they may serve
         other people.
+    vertical_pattern : {"listed", "generic", "generic-low-power", "none"}, default "listed"
+        Use the vertical patterns that the list gives; or also the FCC's generic one, wherever it gives none; or none at
+        all.
 
     Returns
     -------
@@ -110,6 +126,8 @@ def build_network(
     """
     if terrain is not None and field_dbuv_m is not None:
         raise InputError("Give terrain or field_dbuv_m, not both.")
+    if field_dbuv_m is not None and str(vertical_pattern).startswith("generic"):
+        raise InputError("field_dbuv_m already includes the antennas' patterns, so vertical_pattern does not apply.")
     if not isinstance(territory, geo.Territory):
         raise InputError("territory must come from read_population or geonames_population.")
     level_shares = _level_shares(n_levels, step_db)
@@ -121,6 +139,7 @@ def build_network(
     ours = column(stations, "other_network", 0) == 0
     check_size(len(territory.population), len(stations))
     budget = tuned_budget(budget or LinkBudget(), stations, ours)
+    stations = with_vertical_patterns(stations, vertical_pattern, budget.frequency_mhz)
     station_km = territory.plane.km(stations["lat"], stations["lon"])
     fixed = _outside(stations[ours], station_km[ours], territory, outside) | (column(stations, "fixed", 0)[ours] > 0)
 

@@ -15,7 +15,7 @@ from ..problem.instance import LIGHT_KM_PER_US, Instance
 from ..support.checks import Array
 from ..support.errors import DataWarning, FileFormatError, InputError
 from . import generator, geo, italy
-from .aerial import Aerial
+from .aerial import Aerial, checked_time_percent
 from .cells import Cells
 from .fading import OverTerrain, column
 from .prediction import Empirical, FieldSource, Given, Predictor
@@ -25,7 +25,7 @@ from .readers.rasters import Terrain
 
 Links = tuple[dict[str, Any], dict[str, Any]]  # the link arguments of `Instance.from_arrays`, and further variables
 NUMBERS = ("lat", "lon", "max_erp_w", "current_erp_w", "antenna_height_m", "antenna_altitude_m", "site_height_m")
-PATTERNS = ("pattern_db",)
+PATTERNS = ("pattern_db", "vertical_pattern_db")
 _PREDICTED = {"gain", "population", "interference_excess", "foreign_w"}
 
 
@@ -83,6 +83,11 @@ def _terrain_record(source: OverTerrain) -> dict[str, Any]:
     return record
 
 
+def budget_of(network: Instance) -> LinkBudget:
+    """The receiver that a network was made for. A generated one has the default."""
+    return LinkBudget.from_dict(network.metadata["budget"]) if "budget" in network.metadata else LinkBudget()
+
+
 def is_over_terrain(network: Instance) -> bool:
     """Whether the fields come from terrain, and can be predicted again."""
     recipe = network.metadata.get("recipe", {})
@@ -118,8 +123,7 @@ def with_new_paths(network: Instance, paths: Mapping[str, Any]) -> Instance:
 
 def recall(network: Instance) -> Origin:
     """The origin of a network, or an error that says why its links cannot be predicted elsewhere."""
-    if changed := _PREDICTED & set(network.metadata.get("changed", ())):
-        raise _refusal(f"its {min(changed)} was replaced, and the new values exist only at its testpoints")
+    _check_unchanged(network)
     if "recipe" in network.metadata:
         cells, predict = _generated(network)
     else:
@@ -140,10 +144,35 @@ def recall(network: Instance) -> Origin:
     return Origin(cells, predict_as_it_is_now)
 
 
+def outdoor_fields(network: Instance, km: Array, time_percent: float | None) -> Array:
+    """Each station's field for 1 kW ERP at any points, (point, station), before any receiving aerial."""
+    if "recipe" in network.metadata:
+        if time_percent is not None:
+            raise InputError("time_percent needs a network from build_network.")
+        arrays, variables = recall(network).predict(km)
+        aerial_db = variables["aerial_loss_db"][1] if "aerial_loss_db" in variables else 0.0
+        return 10 * np.log10(arrays["gain"] + 1e-300) + aerial_db + 30 - budget_of(network).field_to_power_db
+    _check_unchanged(network)
+    points = geo.Territory(geo.Plane(*network.metadata["plane"]), km, np.ones(len(km)), None)
+    predictor = _predictor(network, points)
+    if isinstance(predictor.source, OverTerrain):
+        predictor.source.estimates_faint_links = False  # what is faint to our receivers may still disturb others
+        predictor.source.fields(points, None)
+        predictor.source.record()  # warns if a path leaves the terrain
+    median, rare = predictor.source.fields(points, checked_time_percent(time_percent))
+    correction_db = np.array(network.metadata.get("calibration", {}).get("own_db", 0.0))
+    return (median if rare is None else np.maximum(median, rare))[:, predictor.ours] + correction_db
+
+
+def _check_unchanged(network: Instance) -> None:
+    if changed := _PREDICTED & set(network.metadata.get("changed", ())):
+        raise _refusal(f"its {min(changed)} was replaced, and the new values exist only at its testpoints")
+
+
 def _refusal(reason: str) -> InputError:
     return InputError(
-        f"Homes cannot be drawn for this instance: {reason}. Use a '-terrain' instance, or build_network with terrain "
-        "or the empirical model."
+        f"This instance cannot be predicted at homes or other new places: {reason}. "
+        "Use a '-terrain' instance, or build_network with terrain or the empirical model."
     )
 
 
@@ -178,25 +207,40 @@ def _land(regions: tuple[str, ...], pixel_km: float, terrain: bool) -> Any:
     return (italy.Land if terrain else generator.FlatLand)(regions, pixel_km)
 
 
-def _built(network: Instance) -> Origin:
+def _record(network: Instance) -> dict[str, Any]:
+    """What `build_network` noted of a network's sources."""
     metadata = network.metadata
     if "origin" not in metadata and "propagation" in metadata and "user" not in metadata["propagation"]:
         raise _refusal("it was saved by an earlier release, which did not record its files; build it again")
     record = metadata.get("origin", {"source": "given"})
     if record["source"] == "given":
         raise _refusal("its fields were supplied by the user, and exist only at its testpoints")
-    plane = geo.Plane(*metadata["plane"])
-    budget = LinkBudget.from_dict(metadata["budget"])
+    return record
+
+
+def _built(network: Instance) -> Origin:
+    cells = _cells(network, _record(network))
+    plane = geo.Plane(*network.metadata["plane"])
+    km = plane.km(cells.lat, cells.lon)
+    reach_km = 112 * float(np.abs(cells.sides).max())
+    corners = np.array([km.min(axis=0) - reach_km, km.max(axis=0) + reach_km])
+    predictor = _predictor(network, geo.Territory(plane, corners, np.ones(2), None))
+    return Origin(cells, lambda km: predictor.links(geo.Territory(plane, km, np.ones(len(km)), None)))
+
+
+def _predictor(network: Instance, extent: geo.Territory) -> Predictor:
+    """The predictor that the network was built with, for receivers within the `extent` of some points."""
+    metadata = network.metadata
+    record = _record(network)
+    budget = budget_of(network)
     stations = _transmitters(network)
-    cells = _cells(network, record)
     source: FieldSource
     if record["source"] == "terrain":
-        source = _over_terrain(record["terrain"], stations, plane, cells, budget)
+        source = _over_terrain(record["terrain"], stations, extent, budget)
     else:
         source = Empirical(stations, budget, record["ground_m"])
     aerial = Aerial(**metadata["aerial"]) if "aerial" in metadata else None
-    predictor = Predictor(stations, source, budget, aerial, metadata.get("interference_time_percent"))
-    return Origin(cells, lambda km: predictor.links(geo.Territory(plane, km, np.ones(len(km)), None)))
+    return Predictor(stations, source, budget, aerial, metadata.get("interference_time_percent"))
 
 
 def _transmitters(network: Instance) -> pd.DataFrame:
@@ -223,19 +267,18 @@ def _cells(network: Instance, record: dict[str, Any]) -> Cells:
 
 
 def _over_terrain(
-    record: dict[str, Any], stations: pd.DataFrame, plane: geo.Plane, cells: Cells, budget: LinkBudget
+    record: dict[str, Any], stations: pd.DataFrame, extent: geo.Territory, budget: LinkBudget
 ) -> OverTerrain:
     options: dict[str, Any] = record | {"path": _unchanged(record["path"], "terrain")}
     if record["land_cover"]:
         options["land_cover"] = _unchanged(record["land_cover"], "land_cover")
     if isinstance(record["land_cover_classes"], list):
         options["land_cover_classes"] = dict(record["land_cover_classes"])
-    km = plane.km(cells.lat, cells.lon)
-    reach_km = 112 * float(np.abs(cells.sides).max())
-    corners = geo.Territory(plane, np.array([km.min(axis=0) - reach_km, km.max(axis=0) + reach_km]), np.ones(2), None)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # build_network has given them
-        return OverTerrain(Terrain(**options), stations, plane.km(stations["lat"], stations["lon"]), corners, budget)
+        return OverTerrain(
+            Terrain(**options), stations, extent.plane.km(stations["lat"], stations["lon"]), extent, budget
+        )
 
 
 def _unchanged(files: dict[str, Any], what: str) -> list[str]:

@@ -11,7 +11,7 @@ import pandas as pd
 from ..problem.instance import LIGHT_KM_PER_US
 from ..support import checks
 from ..support.checks import Array
-from . import geo
+from . import geo, vertical
 from .aerial import Aerial, enhancement_db, link_arrays
 from .fading import column, pattern_loss_db
 from .propagation import hata
@@ -58,7 +58,10 @@ class Empirical:
     def _median(self, receivers: geo.Territory, distance_km: Array) -> Array:
         height_m = np.minimum(self.effective_m, hata.HIGHEST_M)
         field = hata.field_dbuv_m(distance_km, height_m, self.budget.frequency_mhz, self.budget.rx_height_m)
-        return field - pattern_loss_db(self.stations, receivers)
+        elevation_deg = vertical.over_smooth_earth_deg(distance_km, self.effective_m, self.budget.rx_height_m)
+        return (
+            field - pattern_loss_db(self.stations, receivers) - vertical.vertical_loss_db(self.stations, elevation_deg)
+        )
 
 
 class Given(Empirical):

@@ -1,5 +1,6 @@
 """Figures. Each function takes an `ax`, or returns a figure of several; none shows or saves unasked."""
 
+from .changes import change_map, holdout_map
 from .charts import adversary, convergence, coverage_histogram, tau_history, window
 from .interactive import interactive_map
 from .maps import (
@@ -21,6 +22,7 @@ __all__ = [
     "COLOURS",
     "adversary",
     "cause_map",
+    "change_map",
     "convergence",
     "coverage_histogram",
     "coverage_map",
@@ -29,6 +31,7 @@ __all__ = [
     "equal_power",
     "explore",
     "frontier",
+    "holdout_map",
     "interactive_map",
     "margin_map",
     "mismatch",

@@ -60,7 +60,7 @@ def value_map(instance: Instance, values: Array, label: str, ax: Any = None, **s
     """
     ax = axes(ax, SIZE)
     extend = style.pop("extend", "neither")
-    image = _paint(ax, instance, values, **{"cmap": "cividis", **style})
+    image = paint(ax, instance, values, **{"cmap": "cividis", **style})
     ax.figure.colorbar(image, ax=ax, label=label, shrink=0.7, extend=extend)
     return ax
 
@@ -82,7 +82,7 @@ def population_map(instance: Instance, ax: Any = None) -> Any:
     """
     ax = value_map(instance, np.maximum(instance.population, 1), "People per testpoint", ax, norm="log", cmap="Blues")
     most_w = instance.power_levels_w[:, -1]
-    _legend(ax, _stations(ax, instance, most_w, "up to "))
+    legend(ax, _stations(ax, instance, most_w, "up to "))
     ax.set_title(plain(f"{instance.name}: {instance.population.sum():,.0f} people, {instance.n_stations} stations"))
     return ax
 
@@ -116,13 +116,13 @@ def cause_map(
     """
     ax = axes(ax, SIZE)
     evaluation = evaluation or evaluate(instance, power_w)
-    _paint(ax, instance, evaluation.cause, cmap=colors.ListedColormap(list(CAUSES.values())), vmin=0, vmax=2)
+    paint(ax, instance, evaluation.cause, cmap=colors.ListedColormap(list(CAUSES.values())), vmin=0, vmax=2)
     if scale_w is None and "current_power_w" in instance.data:  # so that today's map and the plan's compare
         scale_w = np.r_[
             instance.data["current_power_w"].values, instance.power_levels_w[:, 1], instance.power_levels_w[:, -1]
         ]
     patches = [Patch(color=colour, label=name) for name, colour in CAUSES.items()]
-    _legend(ax, patches + _stations(ax, instance, power_w, scale_w=scale_w))
+    legend(ax, patches + _stations(ax, instance, power_w, scale_w=scale_w))
     ax.set_title(f"{power_w.sum():,.0f} W from {np.count_nonzero(power_w)} stations covers {evaluation.coverage:.1%}")
     return ax
 
@@ -164,7 +164,7 @@ def probability_map(result: Result, ax: Any = None) -> Any:
     ax = value_map(
         result.instance, 100 * result.evaluation.probability, "Locations served (%)", ax, norm=steps, cmap="YlGnBu"
     )
-    _legend(ax, _stations(ax, result.instance, result.power_w))
+    legend(ax, _stations(ax, result.instance, result.power_w))
     ax.set_title("Location probability")
     return ax
 
@@ -187,7 +187,7 @@ def delay_map(result: Result, ax: Any = None) -> Any:
     ax = axes(ax, SIZE)
     on = result.power_w > 0
     most_us = max(float(np.abs(result.delay_offset_us).max()), 1.0)
-    _paint(
+    paint(
         ax,
         result.instance,
         result.evaluation.covered,
@@ -200,7 +200,7 @@ def delay_map(result: Result, ax: Any = None) -> Any:
         *km.T, c=result.delay_offset_us[on], s=70, cmap="PuOr_r", vmin=-most_us, vmax=most_us, ec="black", zorder=3
     )
     ax.figure.colorbar(dots, ax=ax, label="Added delay (µs)", shrink=0.7)
-    _legend(ax, [Patch(color="#EEEEEE", label="Covered"), Patch(color="#BBBBBB", label="Uncovered")])
+    legend(ax, [Patch(color="#EEEEEE", label="Covered"), Patch(color="#BBBBBB", label="Uncovered")])
     ax.set_title(f"Delays change at {np.count_nonzero(result.delay_offset_us)} of {on.sum()} stations on air")
     return ax
 
@@ -248,7 +248,7 @@ def margin_map(result: Result, ax: Any = None) -> Any:
     ax = value_map(
         result.instance, margin_db, "Worst-case margin (dB)", ax, cmap="PuOr", vmin=-15, vmax=15, extend="both"
     )
-    _legend(ax, _stations(ax, result.instance, result.power_w))
+    legend(ax, _stations(ax, result.instance, result.power_w))
     ax.set_title("Margin; below 0 dB is uncovered")
     return ax
 
@@ -272,7 +272,7 @@ def server_map(result: Result, ax: Any = None) -> Any:
     instance = result.instance
     shade = server_shades(result)
     values = np.where(result.evaluation.covered, shade[result.evaluation.server], len(SERVER_COLOURS))
-    _paint(
+    paint(
         ax, instance, values, cmap=colors.ListedColormap([*SERVER_COLOURS, "#E4E4E4"]), vmin=0, vmax=len(SERVER_COLOURS)
     )
     on = result.power_w > 0
@@ -285,7 +285,7 @@ def server_map(result: Result, ax: Any = None) -> Any:
         zorder=3,
     )
     marker = Line2D([], [], ls="", marker="^", mfc=SKY, mec="black", label="Server, in its area's colour")
-    _legend(ax, [marker, Patch(color="#E4E4E4", label="Uncovered")])
+    legend(ax, [marker, Patch(color="#E4E4E4", label="Uncovered")])
     ax.set_title("Best server")
     return ax
 
@@ -303,7 +303,7 @@ def server_shades(result: Result) -> Array:
     return shade
 
 
-def _paint(ax: Any, instance: Instance, values: Array, **style: Any) -> Any:
+def paint(ax: Any, instance: Instance, values: Array, **style: Any) -> Any:
     """Draw the testpoints' values, with the relief, a scale bar, town names and the credit."""
     raster = raster_of(instance)
     image = ax.imshow(raster.image(values), extent=raster.extent_km, origin="lower", interpolation="nearest", **style)
@@ -389,7 +389,8 @@ def _stations(ax: Any, instance: Instance, power_w: Array, prefix: str = "", sca
     return handles
 
 
-def _legend(ax: Any, handles: list[Any]) -> None:
+def legend(ax: Any, handles: list[Any]) -> None:
+    """Put a map's legend below it."""
     ax.legend(
         handles=handles,
         loc="upper center",

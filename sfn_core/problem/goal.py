@@ -6,7 +6,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from .costs import Energy, cost_table
 from .coverage_model import CoverageModel
 from .evaluation import Evaluation, evaluate
 from .instance import Instance
+from .obligations import Obligations
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Goal:
     stated: tuple[float | None, float | None] = (None, None)  # without the allowance for rounding
     table: Array | None = field(default=None, compare=False)  # (station, level)
     objective: Any = field(default=None, compare=False)  # as it was given
+    obligations: Obligations | None = field(default=None, compare=False)
 
     @classmethod
     def of(
@@ -57,6 +59,17 @@ class Goal:
             raise InputError(f"Give coverage (least power for it) or {name} (most coverage within it), not both.")
         budget = checks.number(name, budget, 0)
         return cls(math.inf, budget * (1 + 1e-12), (None, budget), table, objective)
+
+    def obliged(self, instance: Instance, model: CoverageModel, obligations: Any) -> Goal:
+        """This goal, with obligations."""
+        return replace(self, obligations=Obligations.on(instance, model, obligations))
+
+    def counted(self, evaluation: Evaluation, power_w: Array) -> float:
+        """The people that a plan counts for. If it misses an obligation, they are too few to meet the goal."""
+        shortfall = self.obligations.shortfall(evaluation.covered, power_w) if self.obligations else 0.0
+        if not shortfall:
+            return evaluation.people_covered
+        return (min(evaluation.people_covered, self.people) if self.least_power else 0.0) - shortfall
 
     def settings(self) -> dict[str, Any]:
         """The arguments, for a result's record."""
@@ -89,7 +102,7 @@ class Goal:
 
     def met(self, power_w: float, people: float) -> bool:
         """Whether a plan is feasible."""
-        return people >= self.people if self.least_power else power_w <= self.budget_w
+        return people >= self.people if self.least_power else power_w <= self.budget_w and people >= 0
 
     def rank(self, power_w: float, people: float) -> tuple[float, float, float]:
         """Lower is better: the violation first, then the objective, then the other quantity."""
@@ -138,7 +151,10 @@ class Incumbent:
         self.clock = clock
         self.levels = goal.cheapest(instance)
         self.offsets_us = np.zeros(instance.n_stations)
-        self.cost, self.people = self.cost_and_people(self.levels)
+        evaluation = self.evaluate(self.levels)
+        self.cost = goal.cost(instance, self.levels)
+        self.people = goal.counted(evaluation, instance.power_of(self.levels))
+        self.coverage = evaluation.coverage
         self.lower_bound_w = self.cost  # no plan that meets the target uses less; inf proves there is none
         self.upper_bound_people = float(instance.population.sum())  # no plan within the budget covers more
         self.history: list[tuple[float, float, float, float, str]] = []
@@ -161,8 +177,10 @@ class Incumbent:
         self.history = [(*row[:3], self.lower_bound_w, row[4]) for row in self.history]
 
     def cost_and_people(self, levels: Array) -> tuple[float, float]:
-        """A plan's cost and the people that it covers."""
-        return self.goal.cost(self.instance, levels), self.evaluate(levels).people_covered
+        """A plan's cost and the people that it counts for."""
+        return self.goal.cost(self.instance, levels), self.goal.counted(
+            self.evaluate(levels), self.instance.power_of(levels)
+        )
 
     def evaluate(self, levels: Array, offsets_us: Array | None = None) -> Evaluation:
         """What the evaluator says of a plan."""
@@ -214,13 +232,14 @@ class Incumbent:
     ) -> tuple[float, float]:
         """`offer`, for a plan that `evaluate` has just seen."""
         cost = self.goal.cost(self.instance, levels)
-        people = evaluation.people_covered
+        people = self.goal.counted(evaluation, self.instance.power_of(levels))
         allowed = self.beaten_by(cost, people) and self.admits(levels) and (not self.feasible or trusts(evaluation))
         with self._lock:
             if allowed and self.beaten_by(cost, people):
                 self.levels = levels.copy()
                 self.cost = cost
                 self.people = people
+                self.coverage = evaluation.coverage
                 self.offsets_us = np.zeros(len(levels)) if offsets_us is None else offsets_us.copy()
                 self._record(phase)
         return cost, people
@@ -228,9 +247,11 @@ class Incumbent:
     def retime(self, offsets_us: Array, needed: float, trusts: Callable[[Evaluation], bool]) -> bool:
         """Give the plan other offsets, if it then still covers `needed` people."""
         evaluation = self.evaluate(self.levels, offsets_us)
-        if kept := evaluation.people_covered >= needed and (not self.feasible or trusts(evaluation)):
+        people = self.goal.counted(evaluation, self.instance.power_of(self.levels))
+        if kept := people >= needed and (not self.feasible or trusts(evaluation)):
             self.offsets_us = offsets_us
-            self.people = evaluation.people_covered
+            self.people = people
+            self.coverage = evaluation.coverage
         return kept
 
     def tighten(self, phase: str, *, power_w: float = 0.0, people: float = math.inf) -> None:
@@ -245,6 +266,5 @@ class Incumbent:
     def _record(self, phase: str) -> None:
         if math.isinf(self.cost):  # after `forget_plan` there is no plan to record
             return
-        coverage = self.people / float(self.instance.population.sum())
-        self.history.append((self.clock.elapsed_s, self.cost, coverage, self.lower_bound_w, phase))
+        self.history.append((self.clock.elapsed_s, self.cost, self.coverage, self.lower_bound_w, phase))
         self.radiated_w.append(float(self.instance.power_of(self.levels).sum()))

@@ -153,11 +153,12 @@ def count(row: Row, windows: int, guard: float, factors: Array, first: int, last
                 z = d[lane]
                 margin[lane] += m0 * w + m1 * x + m2 * y + m3 * z
                 total[lane] += t0 * w + t1 * x + t2 * y + t3 * z
+        noise = factors[len(factors) - MOST + block :]
         for lane in range(LANES):
-            served = served + (margin[lane] >= 1)
-            audible = audible + (total[lane] >= 1)
+            served = served + (margin[lane] >= noise[lane])
+            audible = audible + (total[lane] >= noise[lane])
             row.failed[np.uint64(waiting)] = block + lane
-            waiting += (margin[lane] < 1) & (total[lane] >= 1)
+            waiting += (margin[lane] < noise[lane]) & (total[lane] >= noise[lane])
         while waiting >= (RETRIES if block + LANES < last else 1):
             some = min(waiting, RETRIES)
             waiting -= some
@@ -171,8 +172,9 @@ def _retry(row: Row, windows: int, guard: float, factors: Array, locations: Arra
     lanes = len(locations)
     against = row.totals[0]
     sums = row.sums
+    noise = factors[len(factors) - MOST :]
     for lane in range(lanes):
-        against[lane] = 1
+        against[lane] = noise[locations[lane]]
         row.totals[1, lane] = 0
     for i in range(len(row.weight)):
         stream = factors[row.start[i] :]

@@ -63,7 +63,9 @@ class LocationEvaluator:
 
     def factors(self, seed: int) -> Array:
         """The locations that this seed stands for."""
-        return draws.factors(self.receiver.sigma, seed, 512 * math.ceil((self.width + 4) / 512))
+        return draws.factors(
+            self.receiver.sigma, seed, 512 * math.ceil((self.width + 4) / 512), self.receiver.shared_sigma
+        )
 
     def survey(self, testpoints: Array, seed: int, least: int, most: int, scale: Array | None = None) -> Array:
         """Rows of share served, share audible, likeliest server and median SIR. `scale` multiplies useful signals."""
@@ -106,6 +108,7 @@ def _survey(links: Arrivals, receiver: Receiver, factors: Array, row: Row, least
     """`LocationEvaluator.survey`, compiled. A testpoint gets more locations while its share is in doubt."""
     own = links.delay.shape[1]
     guard = receiver.guard_us / receiver.symbol_us
+    varies = receiver.sigma + receiver.shared_sigma > 0
     for t in range(len(links.signal)):
         best, ratio = prepare(row, links.signal[t], links.harm[t], links.delay[t], receiver)
         total = 0.0
@@ -116,9 +119,9 @@ def _survey(links: Arrivals, receiver: Receiver, factors: Array, row: Row, least
         served = np.int64(ratio >= 1)
         audible = np.int64(total >= 1)
         drawn = 1
-        if receiver.sigma > 0:
+        if varies:
             served = audible = drawn = ZERO
-        while receiver.sigma > 0 and drawn < most:
+        while varies and drawn < most:
             more = count(row, windows, guard, factors, drawn, max(2 * drawn, FIRST))
             served = served + more[0]
             audible = audible + more[1]

@@ -11,6 +11,8 @@ from ..support.errors import InputError
 
 SYMBOL_US_PER_K = 112.0  # at 8 MHz: 1024 samples of 7/64 µs
 DAB_SYMBOL_US = 1000.0
+SAMPLE_US = {1.7: 71 / 131, 5.0: 7 / 40, 6.0: 7 / 48, 7.0: 1 / 8, 8.0: 7 / 64}  # EN 302 755, by the channel in MHz
+CHANNEL = r"\s(\d+(?:\.\d+)?) ?MHZ\b"  # in a mode's name
 SPACING = {"PP1": 3, "PP2": 6, "PP3": 6, "PP4": 12, "PP5": 12, "PP6": 24, "PP7": 24, "PP8": 6}  # Dx, in carriers
 # EN 302 755, for one aerial: the patterns of each FFT size and guard fraction. The first is our default.
 ALLOWED = {
@@ -31,7 +33,11 @@ def is_dab(mode: str) -> bool:
 def symbol_us(mode: str) -> float | None:
     """The useful symbol time, if the name gives it."""
     size = re.search(r"^DVB-T2 .*\b(\d+)K\b", mode)
-    return DAB_SYMBOL_US if is_dab(mode) else int(size[1]) * SYMBOL_US_PER_K if size else None
+    channel = re.search(CHANNEL, mode.upper())
+    sample_us = SAMPLE_US.get(float(channel[1]) if channel else 8.0)
+    if is_dab(mode):
+        return DAB_SYMBOL_US
+    return 1024 * int(size[1]) * sample_us if size and sample_us else None
 
 
 def named(mode: str) -> str | None:
@@ -40,9 +46,9 @@ def named(mode: str) -> str | None:
 
 
 def allowed(symbol_us: float, guard_us: float) -> list[str] | None:
-    """The patterns that the standard allows, the default first; None if the symbol is not one of 8 MHz DVB-T2."""
+    """The patterns that the standard allows, the default first; None if the symbol is not one of DVB-T2."""
     for size, fractions in ALLOWED.items():
-        if math.isclose(size * SYMBOL_US_PER_K, symbol_us):
+        if any(math.isclose(1024 * size * sample_us, symbol_us) for sample_us in SAMPLE_US.values()):
             fitting = [v for k, v in fractions.items() if math.isclose(Fraction(k) * symbol_us, guard_us, rel_tol=1e-3)]
             return [f"PP{digit}" for digit in "".join(fitting)]
     return None

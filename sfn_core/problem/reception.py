@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any
@@ -25,6 +26,16 @@ SURE_SHARE = 1e-4  # a share of locations this near to 0 or 1 gives the largest 
 # In the linear approximation, a signal loses and an interferer gains so many standard deviations.
 USEFUL_SIGMAS = 0.3
 INTERFERING_SIGMAS = 0.8
+SHARED_SIGMAS = 0.8  # and the noise rises by so many of the shared spread
+RANGES = {
+    "locations": (0.01, 0.999),
+    "sigma_db": (0, 20),
+    "symbol_us": (1e-3, 1e9),
+    "equaliser_us": (0, 1e12),
+    "noise_margin_db": (-60, 60),
+    "correlation": (0, 1),
+    "building_sigma_db": (0, 20),
+}
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,10 @@ class Reception(CoverageModel):
         twice.
     pilot : str, optional
         In place of `equaliser_us`: DVB-T2's pilot pattern, such as "PP4".
+    correlation : float, default 0.0
+        How alike the shadowing of a location's links is, from 0 to 1. 0.5 is a common choice.
+    building_sigma_db : float, optional
+        The spread of the building loss, which all links share. By default that of the link budget.
 
     Examples
     --------
@@ -64,15 +79,16 @@ class Reception(CoverageModel):
     equaliser_us: float | None = None
     noise_margin_db: float | None = None
     pilot: str | None = None
+    correlation: float = 0.0
+    building_sigma_db: float | None = None
 
     whole_echoes = False
 
     def __post_init__(self) -> None:
         if self.locations is not None:
             checks.share("locations", self.locations)
-        ranges = {"locations": (0.01, 0.999), "sigma_db": (0, 20), "symbol_us": (1e-3, 1e9)}
-        for name, (low, high) in (ranges | {"equaliser_us": (0, 1e12), "noise_margin_db": (-60, 60)}).items():
-            if getattr(self, name) is not None or name == "sigma_db":
+        for name, (low, high) in RANGES.items():
+            if getattr(self, name) is not None or name in ("sigma_db", "correlation"):
                 object.__setattr__(self, name, checks.number(name, getattr(self, name), low, high))
         if self.pilot is not None:
             object.__setattr__(self, "pilot", checks.choice("pilot", str(self.pilot).upper(), pilots.SPACING))
@@ -97,9 +113,9 @@ class Reception(CoverageModel):
         receiver = self.receiver(instance)
         served, audible, server, ratio = LocationEvaluator(instance, power_w, receiver, offset_us).survey_all()
         margin_db = decibels(ratio)
-        if receiver.sigma:
+        if receiver.total_sigma:
             spare_sigmas = ndtri(served.clip(SURE_SHARE, 1 - SURE_SHARE)) - ndtri(receiver.locations)
-            margin_db = receiver.sigma * 10 / np.log(10) * spare_sigmas
+            margin_db = receiver.total_sigma * 10 / np.log(10) * spare_sigmas
         covered = served >= receiver.locations
         return Evaluation.of(
             instance, covered, server.astype(np.int64), margin_db, audible >= receiver.locations, served
@@ -141,8 +157,9 @@ class Reception(CoverageModel):
 
     def linear_approximation(self) -> LinearApproximation:
         """The nominal rows without the location margin, and with rough margins of their own."""
-        margin = 10 ** ((self.noise_margin_db or 0) / 10)
-        spread = 10 ** (self.sigma_db / 10)
+        own_db, shared_db = self._spreads_db()
+        margin = 10 ** (((self.noise_margin_db or 0) - SHARED_SIGMAS * shared_db) / 10)
+        spread = 10 ** (own_db / 10)
         return LinearApproximation(Nominal(), margin / spread**USEFUL_SIGMAS, margin * spread**INTERFERING_SIGMAS)
 
     def with_whole_echoes(self, instance: Instance) -> tuple[CoverageModel, float]:
@@ -163,13 +180,15 @@ class Reception(CoverageModel):
         """
         mode = str(instance.metadata.get("mode", ""))
         guard_us = instance.guard_interval_us
-        built_for = instance.metadata.get("budget", {}).get("locations", 0.95)
+        budget = instance.metadata.get("budget", {})
+        built_for = budget.get("locations", 0.95)
+        building_sigma_db = budget.get("building_sigma_db", 0.0)
         symbol_us = self.symbol_us or pilots.symbol_us(mode)
         margin_db = self.noise_margin_db
         pilot = self.pilot
         equaliser_us = self.equaliser_us
         if margin_db is None and {"budget", "recipe"} & set(instance.metadata):
-            margin_db = NormalDist().inv_cdf(built_for) * LOCATION_SPREAD_DB
+            margin_db = NormalDist().inv_cdf(built_for) * math.hypot(LOCATION_SPREAD_DB, building_sigma_db)
         if pilots.is_dab(mode) and pilot:
             raise InputError(f"DAB has no pilot pattern, so pilot={pilot!r} does not apply; give equaliser_us.")
         if symbol_us and equaliser_us is None and not pilot:
@@ -196,6 +215,7 @@ class Reception(CoverageModel):
             equaliser_us=equaliser_us,
             noise_margin_db=margin_db,
             pilot=pilot,
+            building_sigma_db=building_sigma_db if self.building_sigma_db is None else self.building_sigma_db,
         )
 
     def receiver(self, instance: Instance) -> Receiver:
@@ -215,8 +235,14 @@ class Reception(CoverageModel):
         guard_us = instance.guard_interval_us
         noise = instance.noise * 10 ** (-full.noise_margin_db / 10)
         edge_us = min(max(full.equaliser_us - guard_us, 0.0) / 2, full.symbol_us)
-        sigma = self.sigma_db * float(np.log(10)) / 10
-        return Receiver(full.locations, sigma, guard_us, edge_us, full.symbol_us, instance.sir_threshold * noise)
+        sigma, shared_sigma = (spread_db * float(np.log(10)) / 10 for spread_db in full._spreads_db())
+        need = instance.sir_threshold * noise
+        return Receiver(full.locations, sigma, guard_us, edge_us, full.symbol_us, need, shared_sigma)
+
+    def _spreads_db(self) -> tuple[float, float]:
+        """The spread that each link has to itself, and the one that all links of a location share."""
+        own_db = self.sigma_db * math.sqrt(1 - self.correlation)
+        return own_db, math.hypot(self.sigma_db * math.sqrt(self.correlation), self.building_sigma_db or 0.0)
 
 
 UncertaintySet.register(Reception)  # it goes wherever a set goes, and programs may test for that

@@ -17,13 +17,15 @@ from ..support.atomic import PathLike
 from ..support.checks import Array
 from ..support.display import summary_html
 from ..support.errors import DataWarning, InputError
-from .costs import Energy, amount, cost_table, objective_words
+from .costs import Energy, cost_table
 from .coverage_model import CoverageModel, from_dict
 from .evaluation import Evaluation, evaluate
 from .goal import Goal, Incumbent
 from .instance import Instance, check_dataset_size, check_instance
 from .montecarlo import Protection, protection
+from .obligations import Cover, Limit, from_records, listed_obligations, to_records
 from .scenarios import Errors
+from .summary import summary_rows
 from .uncertainty import resolve_model
 
 HISTORY = ("time_s", "total_power_w", "coverage", "lower_bound_w", "phase")
@@ -34,7 +36,7 @@ COST_HISTORY = ("objective_value", "objective_bound")  # further columns, under 
 class Result:
     """A plan, what the evaluator says of it, and how it was found.
 
-    If `status` is "infeasible" or "not_found", the plan is the one with the most coverage found.
+    If `status` is "infeasible" or "not_found", the plan is the nearest to its goal that was found.
 
     Parameters
     ----------
@@ -64,6 +66,8 @@ class Result:
         The lower bound under that objective. Read it as `objective_bound`.
     delay_offset_us : array of shape (n_stations,), optional
         A static delay to add at each station, in microseconds. By default none.
+    stated_obligations : tuple of Cover and Limit
+        The obligations as they were given. `obligations` shows how the plan meets them.
     """
 
     instance: Instance
@@ -79,6 +83,7 @@ class Result:
     objective: Any = None
     cost_bound: float = math.nan
     delay_offset_us: Array = None  # type: ignore[assignment]  # added to the instance's delays; zeros by default
+    stated_obligations: tuple[Cover | Limit, ...] = ()
 
     def __post_init__(self) -> None:
         if self.delay_offset_us is None:
@@ -127,6 +132,7 @@ class Result:
             objective=incumbent.goal.objective,
             cost_bound=incumbent.lower_bound_w,
             delay_offset_us=incumbent.offsets_us,
+            stated_obligations=incumbent.goal.obligations.stated if incumbent.goal.obligations else (),
         )
 
     @classmethod
@@ -141,6 +147,7 @@ class Result:
         objective: Any = None,
         budget: float | None = None,
         delay_offset_us: Any = None,
+        obligations: Any = None,
     ) -> Result:
         """Evaluate a plan that was made elsewhere, so that it can be compared, mapped, saved and exported.
 
@@ -163,6 +170,8 @@ class Result:
             Like `power_budget_w`, in the objective's unit.
         delay_offset_us : array of shape (n_stations,), optional
             A static delay to add at each station, in microseconds. By default none.
+        obligations : list of Cover and Limit, optional
+            Further constraints, all of which a plan must meet.
 
         Returns
         -------
@@ -197,20 +206,33 @@ class Result:
             objective=goal.objective,
             cost_bound=0.0,
             delay_offset_us=checks.array("delay_offset_us", offsets_us, power.shape, "(station,)", signed=True),
+            stated_obligations=listed_obligations(obligations),
         )
-        met = goal.met(result.objective_value, result.evaluation.people_covered)
         history = pd.DataFrame([(0.0, result.total_power_w, result.coverage, 0.0, "given")], columns=list(HISTORY))
         if goal.table is not None:
             history[list(COST_HISTORY)] = result.objective_value, 0.0
-        return replace(result, status="feasible" if met else "not_found", history=history)
+        return replace(result, status="feasible" if result.meets_goal else "not_found", history=history)
 
-    @property
+    @cached_property
     def goal(self) -> Goal:
-        """The target or the budget that the plan was made for."""
+        """The target or the budget that the plan was made for, with its obligations."""
         stated = self.settings
-        return Goal.of(
+        goal = Goal.of(
             self.instance, stated["coverage"], stated["power_budget_w"], self.objective, stated.get("budget")
         )
+        return goal.obliged(self.instance, self.uncertainty, self.stated_obligations)
+
+    @property
+    def meets_goal(self) -> bool:
+        """Whether the evaluator finds that the plan meets its target or budget, and its obligations."""
+        return self.goal.met(self.objective_value, self.goal.counted(self.evaluation, self.power_w))
+
+    @property
+    def obligations(self) -> pd.DataFrame:
+        """A row for each obligation, with the columns `required`, `achieved`, `met` and `kind`."""
+        if self.goal.obligations is None:
+            return pd.DataFrame(columns=["required", "achieved", "met", "kind"]).astype({"met": bool})
+        return self.goal.obligations.table(self.evaluation.covered, self.power_w)
 
     @cached_property
     def tuned_instance(self) -> Instance:
@@ -318,6 +340,7 @@ class Result:
         own = self.to_xarray().assign(lower_bound_w=self.lower_bound_w, coverage_bound=self.coverage_bound)
         metadata = {name: getattr(self, name) for name in ("status", "settings", "statistics", "versions")}
         metadata |= {"instance": self.instance.metadata, "uncertainty": self.uncertainty.to_dict()}
+        metadata["obligations"] = to_records(self.stated_obligations)
         if self.objective is not None:
             own = own.assign(
                 cost=(("station", "level"), cost_table(self.instance, self.objective)), cost_bound=self.cost_bound
@@ -327,36 +350,7 @@ class Result:
 
     def summary(self) -> dict[str, str]:
         """The main facts, as text."""
-        noun, unit = objective_words(self.objective)
-        target = self.settings["coverage"]
-        budget = self.settings.get("budget") or self.settings["power_budget_w"] or 0
-        rows = {
-            "Goal": (
-                f"most coverage within {amount(budget, unit)}"
-                if target is None
-                else f"least {noun} for {target:.1%} coverage"
-            ),
-            self.uncertainty.label: repr(self.uncertainty),
-            "Status": self.status + (" (interrupted)" if self.statistics.get("interrupted") else ""),
-            **({} if self.objective is None else {noun.capitalize(): amount(self.objective_value, unit)}),
-            "Total power": (
-                f"{amount(self.total_power_w)} from {np.count_nonzero(self.power_w)} of {len(self.power_w)} stations"
-            ),
-            "Coverage": f"{self.coverage:.2%} {self.uncertainty.describe_coverage(self.tuned_instance, self.power_w)}",
-        }
-        if "holdout" in self.statistics:
-            rows["Hold-out"] = _holdout_words(self.statistics["holdout"])
-        if self.settings.get("max_delay_us") is not None:
-            moved = np.abs(self.delay_offset_us)
-            rows["Delays"] = f"changed at {np.count_nonzero(moved)} stations, by up to {moved.max():g} µs"
-        if self.feasible:
-            bound = f"at most {self.coverage_bound:.2%} coverage"
-            if target is not None:
-                bound = f"at least {amount(self.objective_bound, unit)}"
-            rows["Proved"] = f"{bound} (optimality gap {self.gap:.1%})"
-            if "homes" in self.instance.metadata:
-                rows["Proved"] += f", for this sample of {self.instance.n_testpoints:,} homes only"
-        return rows | {"Run": f"{self.settings['method']}, seed {self.seed}, {self.statistics['elapsed_s']:.1f} s"}
+        return summary_rows(self)
 
     def __repr__(self) -> str:
         return (
@@ -366,13 +360,6 @@ class Result:
 
     def _repr_html_(self) -> str:
         return summary_html(f"Plan for {self.instance.name}", self.summary())
-
-
-def _holdout_words(check: dict[str, Any] | None) -> str:
-    if check is None:
-        return "not checked, and so not confirmed"
-    verdict = "confirmed" if check["confirmed"] else "not confirmed"
-    return f"{check['coverage']:.2%} of {check['n']:,} fresh homes, and at least {check['lower_limit']:.2%}: {verdict}"
 
 
 def as_result(plan: Any) -> Result:
@@ -397,11 +384,12 @@ def load_result(path: PathLike) -> Result:
         The result, with its instance.
     """
     with netcdf.reading(path, ("result",), check_dataset_size) as (data, metadata):
-        # Format 1 has no costs and no offsets, which then take their defaults.
+        # Format 1 has no costs and no offsets, and format 2 no obligations. They then take their defaults.
         more: dict[str, Any] = {"delay_offset_us": data["delay_offset_us"].values} if "delay_offset_us" in data else {}
         if "cost" in metadata["own_variables"]:
             more["objective"] = Energy(**metadata["energy"]) if metadata["energy"] else data["cost"].values
             more["cost_bound"] = float(data["cost_bound"])
+        more["stated_obligations"] = from_records(metadata.get("obligations", []), data.sizes["testpoint"])
         steps = [name for name in (*HISTORY, *COST_HISTORY) if name in HISTORY or f"history_{name}" in data]
         return Result(
             Instance.from_dataset(data.drop_vars(metadata["own_variables"]), metadata["instance"]),

@@ -44,9 +44,11 @@ def lnm_probability(instance: Instance, power_w: Any, reception: Reception, k: f
     variance = k * np.expm1(air.receiver.sigma**2)
     probability = np.zeros(instance.n_testpoints)
 
-    def log_normal(terms: Array, constant: float) -> tuple[float, float]:
-        total = mean * terms.sum() + constant + 1e-150
-        spread = np.log1p(variance * ((mean * terms / total) ** 2).sum())
+    shared = air.receiver.shared_sigma**2
+
+    def log_normal(terms: Array, noise: float) -> tuple[float, float]:
+        total = mean * terms.sum() + noise + 1e-150
+        spread = np.log1p(variance * ((mean * terms / total) ** 2).sum() + k * np.expm1(shared) * (noise / total) ** 2)
         return np.log(total) - spread / 2, spread
 
     for t in range(instance.n_testpoints if power.any() else 0):
@@ -54,6 +56,6 @@ def lnm_probability(instance: Instance, power_w: Any, reception: Reception, k: f
         weights = np.pad(air.receiver.weight(delay - delay[:, None]), [(0, 0), (0, len(harm) - len(delay))])
         w = weights[(weights @ (signal + harm)).argmax()]
         (wanted, spread) = log_normal(w * signal, 0)
-        (unwanted, more) = log_normal((1 - w) * harm, 1)
+        (unwanted, more) = log_normal((1 - w) * harm, np.exp(shared / 2))
         probability[t] = ndtr((wanted - unwanted) / max(np.sqrt(spread + more), 1e-12))
     return probability

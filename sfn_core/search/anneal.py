@@ -19,6 +19,7 @@ from ..support.checks import Array
 from ..support.jit import ZERO, kernel
 from . import incremental
 from . import parameters as tuned
+from .floors import Floors, add_boosts, adjust_multipliers, counted, keep_move, make_floors, remember, take_stock
 from .limits import excess_after, tally
 from .moves import MOVES, list_on_air, next_move, uniform
 from .screen import load_exact
@@ -87,7 +88,8 @@ def anneal(
     """
     evaluator = load_exact(links, losses, state, run.levels) if tracker is None else tracker
     stages = max(1, run.moves // tuned.STAGE_MOVES)
-    walk = _start_walk(links, state, run, stages, evaluator.offset)
+    floors = make_floors(goal, links)
+    walk = _start_walk(links, state, run, stages, evaluator.offset, counted(floors, state, goal.people))
     heat = np.geomspace(run.hot, run.cold, stages)
     extra_weight = run.stress * np.maximum(0, 1 - np.arange(stages) / (tuned.WEIGHTS_END * stages))
     shares = (tuned.SHARES if run.shares is None else run.shares).cumsum()
@@ -104,6 +106,7 @@ def anneal(
             state,
             evaluator,
             walk,
+            floors,
             heat[start:end],
             extra_weight[start:end],
             run.cap_w,
@@ -123,7 +126,7 @@ def anneal(
     )
 
 
-def _start_walk(links: Links, state: State, run: Run, stages: int, offset: Array) -> Walk:
+def _start_walk(links: Links, state: State, run: Run, stages: int, offset: Array, people: float) -> Walk:
     """The walk at its first plan, which counts as the best unless it breaks a linear limit."""
     stations = np.arange(len(run.levels))
     within = not len(links.allowance) or (links.demand[stations, run.levels].sum(axis=0) <= links.allowance).all()
@@ -136,7 +139,7 @@ def _start_walk(links: Links, state: State, run: Run, stages: int, offset: Array
         dials=dials,
         on=np.zeros(len(stations), np.int64),
         best_level=run.levels.copy(),
-        best=state.totals[[COST, PEOPLE]] if within else np.array([math.inf, -1.0]),
+        best=np.array([state.totals[COST], people] if within else [math.inf, -math.inf]),
         counts=np.zeros((len(MOVES), 3), np.int64),
         usage=np.zeros(len(links.allowance)),
         best_offset=offset.copy(),
@@ -150,6 +153,7 @@ def _walk(
     state: State,
     evaluator: Any,
     walk: Walk,
+    floors: Floors,
     heat: Array,
     extra_weight: Array,
     cost_cap: float,
@@ -163,6 +167,8 @@ def _walk(
     excess = tally(links, state, walk.usage)
     least_cost = _least_positive(links.cost)  # keeps the logarithm finite when every station is off
     least_w = _least_positive(links.ladder)
+    has_floors = len(floors.needed) > 0
+    people = take_stock(floors, state, target)
     for stage in range(len(heat)):
         price = walk.dials[PRICE] * (1 + tuned.WEIGHT_PRICE * extra_weight[stage])
         temperature = walk.dials[TEMPERATURE] * math.sqrt(heat[stage])
@@ -189,7 +195,11 @@ def _walk(
             moved_w = 0.0
             for i in range(n_changes):
                 moved_w += abs(links.ladder[state.changed[i], state.new_level[i]] - state.power[state.changed[i]])
+            if has_floors:
+                remember(floors, state, evaluator.offset, n_changes)
             if not incremental.try_move(evaluator, links, losses, state, n_changes, least_gain):
+                continue
+            if has_floors and not keep_move(floors, links, losses, state, evaluator, n_changes, least_gain):
                 continue
 
             incremental.follow_move(evaluator, links, losses, state, n_changes)
@@ -199,17 +209,23 @@ def _walk(
             n_on = list_on_air(state, walk.on)
             excess = tally(links, state, walk.usage)
             may_have_drifted = incremental.should_recount(evaluator, state, n_on)
-            if may_have_drifted and totals[PEOPLE] >= target and _is_better(totals, walk.best, target, budget):
+            people = take_stock(floors, state, target)
+            if may_have_drifted and people >= target and _is_better(totals[COST], people, walk.best, target, budget):
                 incremental.refresh(evaluator, links, losses, state)
-            if excess == 0 and _is_better(totals, walk.best, target, budget):
+                people = take_stock(floors, state, target)
+            if excess == 0 and _is_better(totals[COST], people, walk.best, target, budget):
                 walk.counts[move, IMPROVED] += 1
-                _keep_as_best(walk, totals, state.level, evaluator.offset)
+                _keep_as_best(walk, totals[COST], people, state.level, evaluator.offset)
 
         if totals[RECOMPUTED] > tuned.REFRESH * len(state.covered):
             incremental.refresh(evaluator, links, losses, state)
             incremental.follow_move(evaluator, links, losses, state, ZERO)
+        people = take_stock(floors, state, target)
+        add_boosts(floors, links, state, -1.0)
         update_weights(links, state, extra_weight[stage], tuned.WEIGHT_STEP)
-        too_costly = totals[PEOPLE] >= target or totals[COST] > cost_cap
+        adjust_multipliers(floors)
+        add_boosts(floors, links, state, 1.0)
+        too_costly = people >= target or totals[COST] > cost_cap
         _adjust_dials(
             walk.dials, too_costly, temperature, accepted / (tuned.STAGE_MOVES * heat[stage]), links.people[0]
         )
@@ -241,9 +257,9 @@ def _adjust_dials(dials: Array, too_costly: bool, temperature: float, acceptance
 
 
 @kernel(allocates=False)
-def _keep_as_best(walk: Walk, totals: Array, levels: Array, offset: Array) -> None:
-    walk.best[COST] = totals[COST]
-    walk.best[PEOPLE] = totals[PEOPLE]
+def _keep_as_best(walk: Walk, cost: float, people: float, levels: Array, offset: Array) -> None:
+    walk.best[COST] = cost
+    walk.best[PEOPLE] = people
     for s in range(len(levels)):
         walk.best_level[s] = levels[s]
     for s in range(len(offset)):
@@ -267,11 +283,11 @@ def _bend(value: float, slope: float) -> float:
 
 
 @kernel(allocates=False)
-def _is_better(plan: Array, best: Array, target: float, budget_w: float) -> bool:
+def _is_better(cost: float, people: float, best: Array, target: float, budget_w: float) -> bool:
     """`Goal.rank`, compiled."""
     if math.isinf(budget_w):
-        if min(plan[PEOPLE], target) != min(best[PEOPLE], target):
-            return plan[PEOPLE] > best[PEOPLE]
-    elif max(plan[COST], budget_w) == max(best[COST], budget_w) and plan[PEOPLE] != best[PEOPLE]:
-        return plan[PEOPLE] > best[PEOPLE]
-    return plan[COST] < best[COST] or (plan[COST] == best[COST] and plan[PEOPLE] > best[PEOPLE])
+        if min(people, target) != min(best[PEOPLE], target):
+            return people > best[PEOPLE]
+    elif max(cost, budget_w) == max(best[COST], budget_w) and people != best[PEOPLE]:
+        return people > best[PEOPLE]
+    return cost < best[COST] or (cost == best[COST] and people > best[PEOPLE])

@@ -354,6 +354,12 @@ def _survey_is_affordable(state: State, n_on: int) -> bool:
     return n_on * len(state.covered) <= QUICK_SURVEY or state.totals[RECOMPUTED] > len(state.covered)
 
 
+@kernel(allocates=False, inline=True)
+def _propose_offset(tracker: Tracker, i: int, offset_us: float) -> None:
+    tracker.new_offset[i] = offset_us
+
+
+incremental.propose_offset.register(Tracker, _propose_offset)
 incremental.complete_move.register(Tracker, _choose_offsets)
 incremental.estimate_move.register(Tracker, estimate_move)
 incremental.try_move.register(Tracker, try_move)

@@ -40,6 +40,8 @@ class Field(NamedTuple):
     z: float  # the normal quantile of the share of locations
     mean: float  # of a link's factor between locations
     lone: float  # the signal that covers a testpoint by itself
+    noise: float = 1.0  # its mean between locations, where the links share a part of their spread
+    noise_variance: float = 0.0
 
 
 def make_field(instance: Instance, uncertainty: CoverageModel, links: Links, losses: Losses, limit_us: Array) -> Field:

@@ -29,7 +29,7 @@ class Calibration:
         self.receiver = reception.receiver(instance)
         locations = self.receiver.locations
         self._share = links.people / links.people.sum()
-        self._noise = math.sqrt(locations * (1 - locations) / tuned.CHECK_DRAWS) * (self.receiver.sigma > 0)
+        self._noise = math.sqrt(locations * (1 - locations) / tuned.CHECK_DRAWS) * (self.receiver.total_sigma > 0)
         # Small testpoints that a check loses are made up for by others that it gains. A large one is not.
         size = np.clip(self._share / tuned.CHECK_LOSS - tuned.NO_SAFETY_BELOW, 0, 1)
         self._aim = ndtri(locations + tuned.SAFETY_SIGMAS * self._noise * size)
@@ -37,7 +37,7 @@ class Calibration:
     def correct(self, tracker: Tracker, power_w: Array, near: float = tuned.NEAR, samples: int = 1024) -> None:
         """Sample each testpoint with its signals scaled to where the tracker puts its edge, and move that edge."""
         picture = tracker.picture[:, : len(self._share)]
-        sigma = self.receiver.sigma
+        sigma = self.receiver.total_sigma
         margin = np.log(picture[USEFUL] / picture[NEED]) / picture[SLOPE]
         chosen = np.flatnonzero(np.abs(margin) < near)
         # A sum of many signals varies far less than one, and a step of one signal's spread would overshoot and swing.

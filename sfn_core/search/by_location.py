@@ -31,7 +31,9 @@ def _weighted_echoes(model: Reception, instance: Instance, links: Links, field: 
         sigma=receiver.sigma,
         z=z,
         mean=math.exp(receiver.sigma**2 / 2),
-        lone=math.exp(receiver.sigma * z),
+        lone=math.exp(receiver.total_sigma * z),
+        noise=math.exp(receiver.shared_sigma**2 / 2),
+        noise_variance=math.exp(receiver.shared_sigma**2) * math.expm1(receiver.shared_sigma**2),
     )
 
 

@@ -21,6 +21,7 @@ from . import parameters as tuned
 from . import starts
 from .anneal import Found, Run, anneal
 from .descent import descend
+from .limits import with_limits, with_limits_of
 from .moves import DELAY, MOVES
 from .state import PEOPLE, load, make_state
 from .tracking import Tracking, tracked
@@ -44,7 +45,7 @@ class Search:
         self.threads = threads
         self.explore = explore
         self._breadth = 1.0
-        self.links = make_links(incumbent.instance, self.goal.table)
+        self.links = with_limits_of(self.goal, make_links(incumbent.instance, self.goal.table))
         self.losses = make_losses(incumbent.uncertainty, incumbent.instance.n_stations)
         self.rng = np.random.default_rng(seed)
         self.pool: list[Found] = []
@@ -73,7 +74,7 @@ class Search:
 
     def set_linear_limits(self, demand: Array, allowance: Array) -> None:
         """Keep `Σ demand[s, level of s] <= allowance`."""
-        self.links = self.links._replace(demand=demand, allowance=allowance)
+        self.links = with_limits(self.links, demand, allowance)
 
     def run(
         self, clock: Clock, moves: float = math.inf, aside: Callable[[Clock], None] | None = None, after_s: float = 0.0
@@ -289,7 +290,7 @@ class Search:
 
     def _scale(self) -> float:
         """The people left uncovered, which is what prices and temperatures are measured against."""
-        people = self.goal.people if self.goal.least_power else self.incumbent.people
+        people = self.goal.people if self.goal.least_power else max(self.incumbent.people, 0.0)
         return max(self._everyone - people, tuned.LEAST_SCALE * self._everyone)
 
     def _merit(self, plan: Found) -> tuple[float, ...]:

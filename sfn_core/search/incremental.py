@@ -29,6 +29,11 @@ def complete_move(evaluator: Any, links: Links, state: State, move: int, n_chang
 
 
 @operation
+def propose_offset(evaluator: Any, i: int, offset_us: float) -> None:
+    """Set the delay offset that the move on trial gives its i-th station."""
+
+
+@operation
 def estimate_move(evaluator: Any, links: Links, losses: Losses, state: State, n_changes: int) -> tuple[float, float]:
     """A quick estimate of the weighted people that the move wins, and of those that it loses."""
 
@@ -65,5 +70,6 @@ def _never() -> bool:
 
 # What an evaluator gets if it registers nothing of its own.
 complete_move.register(object, _as_it_is)
+propose_offset.register(object, _never)
 follow_move.register(object, _never)
 should_recount.register(object, _never)

@@ -2,10 +2,33 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..layout.links import Links
+from ..problem.goal import Goal
 from ..support.checks import Array
 from ..support.jit import kernel
 from .state import State
+
+
+def with_limits(links: Links, demand: Array, allowance: Array) -> Links:
+    """The links, with the further limits `Σ demand[s, level of s] <= allowance`."""
+    if len(links.allowance):
+        demand = np.concatenate([links.demand, demand], axis=2)
+    return links._replace(demand=np.ascontiguousarray(demand), allowance=np.r_[links.allowance, allowance])
+
+
+def with_limits_of(goal: Goal, links: Links) -> Links:
+    """The links, with the limits among a goal's obligations. Levels that break one by themselves are ruled out."""
+    obligations = goal.obligations
+    if obligations is None or not len(obligations.allowed):
+        return links
+    demand = links.ladder[:, :, None] * (obligations.per_watt.T / obligations.size)[:, None, :]
+    allowance = obligations.allowed / obligations.size
+    least = np.minimum(*(demand[np.arange(len(demand)), levels] for levels in (links.lowest, links.highest)))
+    possible = (demand - least[:, None, :] + least.sum(axis=0) <= allowance + 1e-9).all(axis=2)
+    highest = np.clip((possible * np.arange(possible.shape[1])).max(axis=1), links.lowest, links.highest)
+    return with_limits(links._replace(highest=highest), demand, allowance)
 
 
 @kernel(allocates=False)

@@ -166,3 +166,9 @@ RISK_SIGMAS = 3  # of the errors: past this margin a testpoint counts as certain
 RISK_REACH = 1.2  # or past this many times the errors' deepest fall, if that is less
 RISK_AVERSION = 2.5  # the Chernoff exponent, per standard deviation of the people covered
 MOST_RISK_EXPONENT = 30
+
+# The multiplier of a floor, as a multiple of its people, and the factors by which it follows the floor each stage.
+LEAST_MULTIPLIER = 0.5
+MOST_MULTIPLIER = 1e4
+MULTIPLIER_RISE = 1.06
+MULTIPLIER_FALL = 0.985

@@ -13,11 +13,13 @@ import numpy as np
 
 from ..layout.links import Links, Losses
 from ..problem.coverage_model import CoverageModel
-from ..problem.goal import Clock
+from ..problem.goal import Clock, Goal
 from ..problem.instance import Instance
 from ..support.checks import Array
 from ..support.jit import ZERO, kernel
 from . import incremental
+from .floors import Floors, counted, make_floors
+from .limits import excess_after, tally, with_limits_of
 from .screen import load_exact
 from .state import PEOPLE, RECOMPUTED, State, make_state
 from .tracking import Tracking, tracked
@@ -26,16 +28,18 @@ WEIGHT_GROWTH = 1.3  # where no step gains anyone, the uncovered testpoints coun
 DEAD_ENDS = 150  # after so many of those, the plan is given up
 STEPS_PER_CALL = 10  # the kernel then returns to Python, which watches the clock
 REFRESH = 4  # the evaluator starts afresh after this many recomputations per testpoint
+SURPLUS_WORTH = 0.1  # of people who help no unmet target
 FREE = 1e-9  # a step that costs nothing, or saves, counts as costing this share of the dearest level
 
 
 class Repair:
     """One thread's repairs. It uses the search's incremental evaluators, and nothing else of the search."""
 
-    def __init__(self, instance: Instance, model: CoverageModel, links: Links, losses: Losses, people: float) -> None:
-        self.links = links
+    def __init__(self, instance: Instance, model: CoverageModel, links: Links, losses: Losses, goal: Goal) -> None:
+        self.links = with_limits_of(goal, links)
         self.losses = losses
-        self.people = people
+        self.people = goal.people
+        self.floors = make_floors(goal, links)
         self.state = make_state(links, losses)
         no_offsets = np.zeros(instance.n_stations)
         self.tracking = Tracking(instance, model, links, losses, no_offsets) if tracked(instance, model) else None
@@ -43,23 +47,52 @@ class Repair:
     def __call__(self, levels: Array, clock: Clock) -> Array:
         """A feasible plan near `levels` in which no station can be lowered; or else the one that came nearest."""
         state = self.state
-        evaluator = self._load(levels)
-        nearest = (state.totals[PEOPLE], levels)
+        evaluator = self._load(levels := self._within_limits(levels))
+        nearest = (people := counted(self.floors, state, self.people), levels)
+        urgency = np.ones(len(state.covered))
         dead_ends = 0
-        while state.totals[PEOPLE] < self.people:
+        while people < self.people:
             if dead_ends > DEAD_ENDS or clock.over:
                 return nearest[1]
-            steps = _take_steps(self.links, self.losses, state, evaluator, self.people, False)
-            if state.totals[PEOPLE] > nearest[0]:
-                nearest = (state.totals[PEOPLE], state.level.copy())
+            state.stress[:] = urgency * self._wanted()
+            state.weight[:] = self.links.people * state.stress
+            steps = self._take_steps(evaluator, lowering=False)
+            if (people := counted(self.floors, state, self.people)) > nearest[0]:
+                nearest = (people, state.level.copy())
             if steps < STEPS_PER_CALL:
                 dead_ends += 1
-                state.stress[state.covered == 0] *= WEIGHT_GROWTH
-                state.weight[:] = self.links.people * state.stress
+                urgency[state.covered == 0] *= WEIGHT_GROWTH
         evaluator = self._load(state.level.copy())  # with plain weights again
-        while _take_steps(self.links, self.losses, state, evaluator, self.people, True) and not clock.over:
+        while self._take_steps(evaluator, lowering=True) and not clock.over:
             pass
         return state.level.copy()
+
+    def _take_steps(self, evaluator: Any, lowering: bool) -> int:
+        usage = np.zeros(len(self.links.allowance))
+        return _take_steps(self.links, self.losses, self.state, evaluator, self.floors, usage, self.people, lowering)
+
+    def _wanted(self) -> Array:
+        """How much each testpoint counts: more within a floor that is unmet."""
+        floors = self.floors
+        unmet = np.repeat(floors.served < floors.needed, np.diff(floors.start))
+        wanted = np.full(len(self.state.covered), 1.0 if self.state.totals[PEOPLE] < self.people else SURPLUS_WORTH)
+        wanted[floors.testpoint[unmet]] += 1
+        return wanted
+
+    def _within_limits(self, levels: Array) -> Array:
+        """Turn stations down by one level at a time, each time the one that does the most for the linear limits."""
+        links = self.links
+        levels = np.minimum(levels, links.highest)
+        stations = np.arange(len(levels))
+        while len(links.allowance):
+            now = links.demand[stations, levels]
+            usage = now.sum(axis=0) - links.allowance
+            after = usage - now + links.demand[stations, np.maximum(levels - 1, links.lowest)]
+            relief = np.maximum(usage, 0).sum() - np.maximum(after, 0).sum(axis=1)
+            if relief.max() <= 1e-12:
+                break
+            levels[relief.argmax()] -= 1
+        return levels
 
     def _load(self, levels: Array) -> Any:
         if self.tracking:
@@ -68,7 +101,16 @@ class Repair:
 
 
 @kernel(entry=True, allocates=False)
-def _take_steps(links: Links, losses: Losses, state: State, evaluator: Any, target: float, lowering: bool) -> int:
+def _take_steps(
+    links: Links,
+    losses: Losses,
+    state: State,
+    evaluator: Any,
+    floors: Floors,
+    usage: Array,
+    target: float,
+    lowering: bool,
+) -> int:
     """Take the best step again and again, and return how many were taken.
 
     While the target is unmet, that is the step which gains the most people per watt. When `lowering`, it is the one
@@ -76,12 +118,13 @@ def _take_steps(links: Links, losses: Losses, state: State, evaluator: Any, targ
     """
     least_cost = FREE * _dearest(links.cost) + 1e-300
     for step in range(STEPS_PER_CALL):
-        if not lowering and state.totals[PEOPLE] >= target:
+        if not lowering and counted(floors, state, target) >= target:
             return step
         if state.totals[RECOMPUTED] > REFRESH * len(state.covered):
             incremental.refresh(evaluator, links, losses, state)
         people = _weighted_people(links.people, state.stress, state.covered)
         best_rate = -math.inf if lowering else 0.0
+        excess = tally(links, state, usage)
         best_station = -1
         best_level = ZERO
         for s in range(len(state.level)):
@@ -90,13 +133,18 @@ def _take_steps(links: Links, losses: Losses, state: State, evaluator: Any, targ
                 extra_cost = links.cost[s, level] - links.cost[s, now]
                 if level == now or 0 < level < now - 1 or (lowering and extra_cost >= 0):
                     continue
+                state.changed[0] = s
+                state.new_level[0] = level
+                if excess_after(links, state, usage, ZERO + 1) > excess + 1e-12:
+                    continue
                 size = -extra_cost if lowering else max(extra_cost, least_cost)
                 # A step that cannot beat the best so far is turned away early, and only the others are undone.
                 least_gain = max(best_rate * size, target - people) if lowering else best_rate * size + 1e-12 * people
                 if _set_level(links, losses, state, evaluator, s, level, least_gain):
-                    best_rate = (_weighted_people(links.people, state.stress, state.covered) - people) / size
-                    best_station = s
-                    best_level = level
+                    if not lowering or counted(floors, state, target) >= target:
+                        best_rate = (_weighted_people(links.people, state.stress, state.covered) - people) / size
+                        best_station = s
+                        best_level = level
                     _set_level(links, losses, state, evaluator, s, now, -math.inf)
         if best_station < 0:
             return step

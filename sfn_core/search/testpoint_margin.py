@@ -112,7 +112,7 @@ def draw(
     out[STRONGEST] = strongest_signal
     harshest = field.mean if field.by_location else losses.interfering_range[1]
     out[ALONE] = math.sqrt(field.lone * (1 + harshest * total(harms)))
-    against = 1 + harshest * (total(suffered) + field.foreign[0, t])
+    against = field.noise + harshest * (total(suffered) + field.foreign[0, t])
     if field.by_location:
         _by_location(field, amplitude[:n], against, total(squares) + field.foreign[1, t], bias, out)
         out[RATE] = links.delta * harshest / against
@@ -180,7 +180,7 @@ def _by_location(field: Field, amplitude: Array, against: float, squares: float,
     useful = total(worths)
     slope = total(pulls)
     own = field.sigma**2 * min(total(bunched) / (slope * slope), 1.0)
-    theirs = math.log(1 + field.mean**2 * (field.mean**2 - 1) * squares / against**2)
+    theirs = math.log(1 + (field.mean**2 * (field.mean**2 - 1) * squares + field.noise_variance) / against**2)
     surplus = bias + theirs / 2 - field.z * (math.sqrt(own + theirs) - math.sqrt(own))
     out[USEFUL] = useful
     out[AGAINST] = 1

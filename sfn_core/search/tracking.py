@@ -18,7 +18,8 @@ from .anneal import Found, Run, anneal
 from .approximate_coverage import Tracker, make_tracker, survey
 from .arrival_arrays import make_field
 from .bias_correction import bias_correction_for
-from .state import PEOPLE, State
+from .floors import counted, make_floors
+from .state import State
 
 
 def tracked(instance: Instance, uncertainty: CoverageModel) -> bool:
@@ -67,7 +68,7 @@ class Tracking:
             self.load(state, found.levels, found.offsets_us)
             self.calibration.correct(tracker, state.power, tuned.NEAR if done == 0 else tuned.NEAR / 2)
             self.load(state, found.levels, found.offsets_us)
-            found = replace(found, people=float(state.totals[PEOPLE]))
+            found = replace(found, people=counted(make_floors(goal, links), state, goal.people))
             polished = done > 0 and goal.met(found.power_w, found.people)
             too_costly = goal.least_power and found.power_w > tuned.POLISHED_COST * run.cap_w
             if done == tuned.POLISHES or polished or too_costly or clock.over:

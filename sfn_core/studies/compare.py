@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from ..homes.beside import on_fresh_homes
 from ..methods.on_demand import ProtectedPlan
 from ..problem.costs import Energy
 from ..problem.coverage_model import CoverageModel
@@ -105,7 +106,7 @@ def _with_known_plan(result: Result, power_w: Array | None) -> Result | None:
     if power_w is None:
         return None
     known = dataclasses.replace(result, power_w=power_w, delay_offset_us=np.zeros(len(power_w)), status="feasible")
-    return known if result.goal.met(known.objective_value, known.evaluation.people_covered) else None
+    return known if known.meets_goal else None
 
 
 def known_power_w(instance: Instance, known_w: Mapping[str, Array], model: str) -> float:
@@ -120,10 +121,9 @@ def best_of(result: Result, plans: Iterable[Array | Result]) -> Result:
     for plan in plans:
         own = (plan.power_w, plan.delay_offset_us) if isinstance(plan, Result) else (plan, np.zeros(len(plan)))
         rival = dataclasses.replace(result, power_w=own[0], delay_offset_us=own[1])
-        figures = rival.objective_value, rival.evaluation.people_covered
-        if result.status != "optimal" and goal.rank(*figures) < goal.rank(
-            result.objective_value, result.evaluation.people_covered
-        ):
+        figures = rival.objective_value, goal.counted(rival.evaluation, rival.power_w)
+        own_figures = result.objective_value, goal.counted(result.evaluation, result.power_w)
+        if result.status != "optimal" and goal.rank(*figures) < goal.rank(*own_figures):
             status = "feasible" if goal.met(*figures) else result.status
             result = dataclasses.replace(
                 rival, status=status, statistics=result.statistics | {"plan_from_another_run": True}
@@ -238,7 +238,8 @@ def versus_today(
     -------
     pandas.DataFrame
         The rows "Today" and "Plan". `saving` is the share of today's mains power that is saved, among the stations
-        that are not fixed.
+        that are not fixed. Over terrain, `holdout_coverage` is that of fresh homes, on which `people_gained` and
+        `people_lost` are then counted too.
     """
     result = as_result(result)
     instance = result.instance
@@ -265,4 +266,13 @@ def versus_today(
             "mains_w": mains_w.sum(),
             "saving": 1 - mains_w[~fixed].sum() / before_w if before_w else 0.0,
         }
+    before = dataclasses.replace(result, power_w=today, delay_offset_us=np.zeros(len(today)))
+    covered = np.array([before.evaluation.covered, result.evaluation.covered])
+    people = instance.population
+    if fresh := on_fresh_homes([before, result]):
+        covered = fresh[1]
+        people = np.full(covered.shape[1], people.sum() / covered.shape[1])
+    for row, now in zip(rows.values(), covered, strict=True):
+        row |= {"holdout_coverage": now.mean()} if fresh else {}
+        row |= {"people_gained": people @ (now & ~covered[0]), "people_lost": people @ (covered[0] & ~now)}
     return _table(rows, [result])

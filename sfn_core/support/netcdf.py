@@ -24,7 +24,7 @@ from .errors import FileFormatError, TooLargeError
 from .provenance import VERSION
 from .text import existing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_BYTES = 6e9  # of arrays; the largest instance holds 2.4 GB
 MAX_PACKING = 5000  # more than deflate can reach
 

@@ -1,137 +1,39 @@
-"""DVB-T2 modes and the link budget, which give the guard interval, the threshold and the noise."""
+"""The link budget, which gives the noise and the least field that a receiver needs."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from dataclasses import dataclass, fields
 from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...problem import pilots
-from ...problem.reception import LOCATION_SPREAD_DB as SPREAD_DB
+from ...problem.reception import LOCATION_SPREAD_DB
 from ...support import checks
 from ...support.checks import Array
 from ...support.errors import InputError
+from . import standards
+from .modes import CODE_RATES, DEFAULT_MODE, FFT_SIZES, GUARD_FRACTIONS, RICEAN_CN_DB, Mode, for_rayleigh_channel
 
-CODE_RATES = ("1/2", "3/5", "2/3", "3/4", "4/5", "5/6")
-RICEAN_CN_DB = {  # from secondary sources that cite ITU-R BT.2033
-    "QPSK": (2.6, 3.8, 4.8, 5.8, 6.5, 7.0),
-    "16-QAM": (7.8, 9.2, 10.5, 11.8, 12.6, 13.1),
-    "64-QAM": (12.2, 14.1, 15.4, 16.9, 18.1, 18.7),
-    "256-QAM": (16.3, 18.4, 20.0, 22.0, 23.6, 24.4),
-}
-FFT_SIZES = ("1K", "2K", "4K", "8K", "16K", "32K")
-GUARD_FRACTIONS = ("1/128", "1/32", "1/16", "19/256", "1/8", "19/128", "1/4")
-LOCATION_SPREAD_DB = SPREAD_DB
+__all__ = [
+    "CODE_RATES",
+    "FFT_SIZES",
+    "GUARD_FRACTIONS",
+    "LOCATION_SPREAD_DB",
+    "RICEAN_CN_DB",
+    "LinkBudget",
+    "Mode",
+    "Unstated",
+]
+
+DAB_MHZ = 222.0  # the middle of its most used blocks
 
 
 class Unstated(float):
     """A default that the user did not state, so that a station list may replace it."""
-
-
-@dataclass(frozen=True)
-class Mode:
-    """What the receiver needs. Build one directly for any system, or with `Mode.dvb_t2` or `Mode.dab`.
-
-    Parameters
-    ----------
-    name : str
-        The system's name. `Reception` reads the symbol time and the pilots from it.
-    sir_threshold_db : float
-        The least ratio of signal to noise and interference, in dB.
-    guard_interval_us : float
-        The guard interval, in microseconds.
-    bandwidth_mhz : float, default 7.77
-        The bandwidth in which noise is received, in MHz.
-    """
-
-    name: str
-    sir_threshold_db: float
-    guard_interval_us: float
-    bandwidth_mhz: float = 7.77
-
-    def __post_init__(self) -> None:
-        checks.number("sir_threshold_db", self.sir_threshold_db, -30, 60)
-        checks.number("guard_interval_us", self.guard_interval_us, 0)
-        checks.number("bandwidth_mhz", self.bandwidth_mhz, 0, 100, above=True)
-
-    @classmethod
-    def dvb_t2(cls, name: str = "256-QAM 2/3 32K 1/16") -> Mode:
-        """A mode of DVB-T2. One that the standard lacks is refused.
-
-        Parameters
-        ----------
-        name : str, default "256-QAM 2/3 32K 1/16"
-            The modulation, code rate, FFT size and guard fraction, and if you wish the pilot pattern, such as "PP4".
-
-        Returns
-        -------
-        Mode
-            The mode.
-
-        Examples
-        --------
-        >>> import sfn_core as sfn
-        >>> sfn.Mode.dvb_t2("64-QAM 2/3 32K 1/32").guard_interval_us
-        112.0
-        """
-        parts = str(name).upper().split()
-        if len(parts) not in (4, 5):
-            raise InputError(
-                f"mode must have four parts, like '256-QAM 2/3 32K 1/16', and may add 'PP4'; not {name!r}."
-            )
-        threshold_db = RICEAN_CN_DB[checks.choice("The modulation of mode", parts[0], RICEAN_CN_DB)]
-        rate = CODE_RATES.index(checks.choice("The code rate of mode", parts[1], CODE_RATES))
-        symbol_us = 1024 * int(checks.choice("The FFT size of mode", parts[2], FFT_SIZES)[:-1]) * 7 / 64
-        fraction = Fraction(checks.choice("The guard fraction of mode", parts[3], GUARD_FRACTIONS))
-        allowed = pilots.ALLOWED[int(parts[2][:-1])]
-        if parts[3] not in allowed:
-            raise InputError(
-                f"DVB-T2 has no {parts[2]} with a guard fraction of {parts[3]}; it has {', '.join(allowed)}."
-            )
-        for pilot in parts[4:]:
-            pilots.equaliser_us(pilot, symbol_us, symbol_us * float(fraction))
-        return cls("DVB-T2 " + " ".join(parts), threshold_db[rate], symbol_us * float(fraction))
-
-    @classmethod
-    def dab(cls, sir_threshold_db: float = 15.0) -> Mode:
-        """DAB in transmission mode I. The threshold depends on the protection level and the kind of reception.
-
-        Parameters
-        ----------
-        sir_threshold_db : float, default 15.0
-            The least ratio of signal to noise and interference, in dB.
-
-        Returns
-        -------
-        Mode
-            The mode.
-        """
-        return cls("DAB", sir_threshold_db, 246.0, 1.536)
-
-    @classmethod
-    def named(cls, name: str = "256-QAM 2/3 32K 1/16", **changes: float | None) -> Mode:
-        """DAB or a mode of DVB-T2, with any of its values replaced.
-
-        Parameters
-        ----------
-        name : str, default "256-QAM 2/3 32K 1/16"
-            "DAB", or a name for `dvb_t2`.
-        **changes : dict
-            `sir_threshold_db`, `guard_interval_us` or `bandwidth_mhz`. None leaves a value as it is.
-
-        Returns
-        -------
-        Mode
-            The mode.
-        """
-        mode = cls.dab() if str(name).strip().upper() == "DAB" else cls.dvb_t2(name)
-        given: dict[str, Any] = {key: value for key, value in changes.items() if value is not None}
-        kept = mode.name == "DAB" or not given.keys() - {"sir_threshold_db"}  # else it is no longer that system
-        return replace(mode, name=mode.name if kept else "as given", **given)
 
 
 @dataclass(frozen=True)
@@ -154,6 +56,12 @@ class LinkBudget:
         The share of a pixel's locations to serve. The margin for it is added to the noise.
     rx_height_m : float, default 10.0
         The aerial's height above ground, in metres.
+    man_made_noise_db : float, default 0.0
+        What man-made noise adds to the receiver's own.
+    building_loss_db : float, default 0.0
+        The median loss from outdoors to the receiver.
+    building_sigma_db : float, default 0.0
+        The spread of that loss between buildings.
 
     Examples
     --------
@@ -165,10 +73,13 @@ class LinkBudget:
     mode: Mode = Mode.dvb_t2()  # noqa: RUF009 (it is frozen)
     frequency_mhz: float = Unstated(650.0)
     noise_figure_db: float = 6.0
-    antenna_gain_dbd: float = 11.0
+    antenna_gain_dbd: float = Unstated(11.0)
     feeder_loss_db: float = 4.0
     locations: float = 0.95
     rx_height_m: float = 10.0
+    man_made_noise_db: float = 0.0
+    building_loss_db: float = 0.0
+    building_sigma_db: float = 0.0
 
     def __post_init__(self) -> None:
         checks.number("frequency_mhz", self.frequency_mhz, 30, 6000)
@@ -176,6 +87,67 @@ class LinkBudget:
             checks.number(name, getattr(self, name), -60, 60)
         checks.number("locations", checks.share("locations", self.locations), 0.01, 0.999)
         checks.number("rx_height_m", self.rx_height_m, 1, 3000)
+        checks.number("man_made_noise_db", self.man_made_noise_db, 0, 60)
+        checks.number("building_loss_db", self.building_loss_db, 0, 60)
+        checks.number("building_sigma_db", self.building_sigma_db, 0, 20)
+
+    @classmethod
+    def standard(
+        cls,
+        receiver: str = "rooftop",
+        mode: Mode | str | None = None,
+        frequency_mhz: float | None = None,
+        *,
+        channel_mhz: float | None = None,
+        rural: bool = False,
+        **changes: float,
+    ) -> LinkBudget:
+        """The link budget of a standard receiver, from the tables that planners use.
+
+        Parameters
+        ----------
+        receiver : {"rooftop", "portable", "indoor", "mobile"}, default "rooftop"
+            The kind of reception. All but "rooftop" need the C/N of a Rayleigh channel, which replaces a DVB-T2
+            mode's own.
+        mode : Mode or str, optional
+            The system, or its name, such as "DAB" or "64-QAM 2/3 16K 1/8". By default "256-QAM 2/3 32K 1/16".
+        frequency_mhz : float, optional
+            In Band III, IV or V. By default 650, or 222 for DAB.
+        channel_mhz : float, optional
+            For a mode that is given by name: 1.7, 5, 6, 7 or 8. By default 7 in Band III, and else 8.
+        rural : bool, default False
+            Assume the lower man-made noise of the countryside.
+        **changes : float
+            Any argument of `LinkBudget`, such as `locations=0.99`.
+
+        Returns
+        -------
+        LinkBudget
+            Its `table()` shows the sum.
+
+        Examples
+        --------
+        >>> import sfn_core as sfn
+        >>> round(sfn.LinkBudget.standard("indoor", "DAB").median_field_dbuv_m, 1)
+        60.2
+        """
+        is_dab = pilots.is_dab(mode.name if isinstance(mode, Mode) else str(mode))
+        if frequency_mhz is None:
+            frequency_mhz = DAB_MHZ if is_dab else 650.0
+        frequency_mhz = checks.number("frequency_mhz", frequency_mhz)
+        values = standards.receiver_values(receiver, frequency_mhz, rural)
+        in_band_three = standards.band_of(frequency_mhz) == 0
+        if is_dab and not in_band_three:
+            raise InputError(f"DAB is broadcast at 174 to 240 MHz, not at frequency_mhz={frequency_mhz:g}.")
+        if not isinstance(mode, Mode):
+            if channel_mhz is None and in_band_three and not is_dab and "MHZ" not in str(mode).upper():
+                channel_mhz = 7.0
+            mode = Mode.named(mode or DEFAULT_MODE, channel_mhz=channel_mhz)
+        elif channel_mhz is not None:
+            raise InputError("A Mode has its own channel; give channel_mhz to Mode.dvb_t2, or give the mode by name.")
+        for name in changes:
+            checks.choice("A further argument", name, [field.name for field in fields(cls)])
+        return cls(mode if receiver == "rooftop" else for_rayleigh_channel(mode), **values | changes)
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> LinkBudget:
@@ -191,8 +163,8 @@ class LinkBudget:
         LinkBudget
             The budget.
         """
-        fields: dict[str, Any] = record | {"mode": Mode(**record["mode"])}
-        return cls(**fields)
+        values: dict[str, Any] = record | {"mode": Mode(**record["mode"])}
+        return cls(**values)
 
     @property
     def thermal_noise_dbw(self) -> float:
@@ -201,19 +173,54 @@ class LinkBudget:
 
     @property
     def noise_dbw(self) -> float:
-        """The model's N: thermal noise, raised by the margin for the share of locations."""
-        return self.thermal_noise_dbw + NormalDist().inv_cdf(self.locations) * LOCATION_SPREAD_DB
+        """The model's N: thermal and man-made noise, raised by the margin for the share of locations."""
+        return self.thermal_noise_dbw + self.man_made_noise_db + self.location_margin_db
+
+    @property
+    def location_margin_db(self) -> float:
+        """How far the median must exceed the least field, for `locations` of a pixel to have it."""
+        return NormalDist().inv_cdf(self.locations) * math.hypot(LOCATION_SPREAD_DB, self.building_sigma_db)
+
+    @property
+    def aperture_dbm2(self) -> float:
+        """The aerial's effective aperture, in dB(m²)."""
+        return self.antenna_gain_dbd + 10 * math.log10(1.64 * (299.792458 / self.frequency_mhz) ** 2 / (4 * math.pi))
 
     @property
     def field_to_power_db(self) -> float:
-        """From dB(µV/m) at the aerial to dBW at the receiver."""
-        aperture_m2 = 1.64 * (299.792458 / self.frequency_mhz) ** 2 / (4 * math.pi)
-        return self.antenna_gain_dbd + 10 * math.log10(aperture_m2) - 145.76 - self.feeder_loss_db
+        """From dB(µV/m) outdoors to dBW at the receiver."""
+        return self.aperture_dbm2 - 145.76 - self.feeder_loss_db - self.building_loss_db
 
     @property
     def median_field_dbuv_m(self) -> float:
         """The least median field that covers a pixel free of interference."""
         return self.noise_dbw + self.mode.sir_threshold_db - self.field_to_power_db
+
+    def table(self) -> pd.DataFrame:
+        """The sum, line by line, in the columns "Value" and "Unit". The last line is the total of the others."""
+        sigma_db = math.hypot(LOCATION_SPREAD_DB, self.building_sigma_db)
+        lines = {
+            f"Thermal noise in {self.mode.bandwidth_mhz:g} MHz": (self.thermal_noise_dbw - self.noise_figure_db, "dBW"),
+            "Noise figure": (self.noise_figure_db, "dB"),
+            f"C/N for {self.mode.name}": (self.mode.sir_threshold_db, "dB"),
+            f"Less the aperture of {self.antenna_gain_dbd:g} dBd at {self.frequency_mhz:g} MHz": (
+                -self.aperture_dbm2,
+                "dB(m²)",
+            ),
+            "Feeder loss": (self.feeder_loss_db, "dB"),
+            "From power flux to field": (145.76, "dB"),
+            "Man-made noise": (self.man_made_noise_db, "dB"),
+            "Building loss": (self.building_loss_db, "dB"),
+            f"Margin for {100 * self.locations:g}% of locations, at σ = {sigma_db:.1f} dB": (
+                self.location_margin_db,
+                "dB",
+            ),
+            f"Least median field at {self.rx_height_m:g} m": (self.median_field_dbuv_m, "dB(µV/m)"),
+        }
+        return pd.DataFrame.from_dict(lines, orient="index", columns=["Value", "Unit"])
+
+    def _repr_html_(self) -> str:
+        return self.table().to_html(float_format="{:.1f}".format)
 
     def gain(self, field_dbuv_m: Any) -> Array:
         """Convert fields to the gains of an instance.

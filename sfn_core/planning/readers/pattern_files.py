@@ -18,7 +18,7 @@ Lines = list[list[str]]
 
 def parse_pattern(text: str, source: str) -> tuple[Array, Array]:
     """A file's azimuths, and the attenuation in dB at each. `source` names the file in messages."""
-    lines = [words for line in text.upper().splitlines() if (words := line.partition(";")[0].split())]
+    lines = split_lines(text)
     try:
         if any(line[0] == "HORIZONTAL" for line in lines):
             azimuth, loss_db = _planet(lines)
@@ -54,7 +54,13 @@ def looks_like_a_file(name: str) -> bool:
     return bool(re.search(r"\w\.[a-z][a-z0-9]{1,3}$", name, re.IGNORECASE))
 
 
-def _numbers(lines: Lines, per_line: int) -> Array:
+def split_lines(text: str) -> Lines:
+    """The words of each line that has any, in capitals and without comments."""
+    return [words for line in text.upper().splitlines() if (words := line.partition(";")[0].split())]
+
+
+def numbers_of(lines: Lines, per_line: int) -> Array:
+    """The columns of lines that each hold so many numbers."""
     for line in lines:
         if len(line) != per_line:
             raise ValueError(f"the line {' '.join(line)[:40]!r} should hold {per_line} number{'s' * (per_line > 1)}")
@@ -65,7 +71,7 @@ def _planet(lines: Lines) -> tuple[Array, Array]:
     """A line `HORIZONTAL n`, and then n azimuths with their attenuation."""
     start = next(i for i, line in enumerate(lines) if line[0] == "HORIZONTAL")
     count = int(lines[start][1])
-    azimuth, loss_db = _numbers(lines[start + 1 : start + 1 + count], 2)
+    azimuth, loss_db = numbers_of(lines[start + 1 : start + 1 + count], 2)
     if len(azimuth) < max(count, 4):
         raise ValueError(f"it has {len(azimuth)} of {count} horizontal values")
     if loss_db.max() <= 0:  # some makers write gains
@@ -75,16 +81,16 @@ def _planet(lines: Lines) -> tuple[Array, Array]:
 
 def _splat(lines: Lines) -> tuple[Array, Array]:
     """A clockwise turn, and then azimuths with their relative field."""
-    azimuth, field = _numbers(lines[1:], 2)
+    azimuth, field = numbers_of(lines[1:], 2)
     if field.min() < 0 or not 0 < field.max() <= 1.001:
         raise ValueError("its fields must lie between 0 and 1")
-    turn = _numbers(lines[:1], 1).item()
+    turn = numbers_of(lines[:1], 1).item()
     return azimuth + turn, -20 * np.log10(np.maximum(field / field.max(), 10 ** (-DEEPEST_DB / 20)))
 
 
 def _radio_mobile(lines: Lines) -> tuple[Array, Array]:
     """Gains in dB. The first 360 are in the level plane, which a tilted beam's peak lies outside."""
-    (gains,) = _numbers(lines, 1)
+    (gains,) = numbers_of(lines, 1)
     if len(gains) not in ANT_LENGTHS:
         raise ValueError(f"it has {len(gains)} values, not 360, 540, 541 or 720")
     return np.arange(360.0), gains.max() - gains[:360]

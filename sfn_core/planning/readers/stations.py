@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...support.atomic import PathLike
 from ...support.errors import InputError
-from . import channels, headers, patterns
+from . import channels, headers, patterns, vertical_patterns
 from .columns import POSITION, Roles, assign, chosen_columns
 from .headers import understand
 from .numbers import Numbers, is_blank
@@ -32,6 +32,7 @@ _STATION = r"(site|station|transmitter|tx|sito|stazione|impianto|postazione|tras
 _LENGTH = r"( (m|ft|feet|metres|meters))?"
 ROLES: Roles = {
     **POSITION,
+    **vertical_patterns.ROLES,
     "name": [
         rf"({_STATION} )?(name|nome|nom|denominazione)( (del|della|dell|du|de|de la|de l))?( {_STATION})?",
         _STATION,
@@ -79,6 +80,7 @@ VOCABULARY = {
     "antenna_gain": headers.GAIN,
     "feeder_loss": headers.FEEDER,
     "bearing": headers.BEARING,
+    **vertical_patterns.VOCABULARY,
 }
 _SPARE = (
     "polarisation",
@@ -88,8 +90,9 @@ _SPARE = (
     "pattern_file",
     "fixed",
     *channels.ROLES,
+    *vertical_patterns.ROLES,
 )  # left empty if in doubt
-_ALSO_AS_TEXT = ("polarisation", *channels.ROLES)
+_ALSO_AS_TEXT = ("polarisation", *channels.ROLES, *vertical_patterns.ROLES)
 _FLAGS = ("must_stay_on", "fixed", "other_network")
 _YES = {"1", "y", "yes", "true", "x", "si", "vero", "oui", "vrai"}
 _NO = {"", "0", "n", "no", "false", "falso", "non", "faux"}
@@ -205,6 +208,7 @@ def read_stations(
     stations |= _powers_and_heights(read, power_unit, antenna_height_m)
     stations |= {role: _flags(table, found[role]) for role in _FLAGS if role in found}
     stations |= aerials_of(read, blocks, pattern_block, stations["max_erp_w"], folders)
+    stations |= vertical_patterns.vertical_columns(read, folders)
     stations |= channels.channels_of(read)
     stations |= _other_columns(read, azimuths, stations)
     result = pd.DataFrame(stations)

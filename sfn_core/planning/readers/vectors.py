@@ -194,7 +194,7 @@ def read_area(
         [i for i, shape in enumerate(table.row_shapes()) if shape is None],
         "the geometry is damaged or missing, so the area may lack a part; export the file again.",
     )
-    return _polygons(table.row_shapes(), str(path))
+    return union_of(table.row_shapes(), str(path))
 
 
 def as_area(area: Any) -> Any:
@@ -204,14 +204,14 @@ def as_area(area: Any) -> Any:
     try:
         described = getattr(area, "__geo_interface__", area)
         items = described.get("features", [described])
-        return _polygons([shapely.geometry.shape(item.get("geometry", item)) for item in items], "area")
+        return union_of([shapely.geometry.shape(item.get("geometry", item)) for item in items], "area")
     except (KeyError, TypeError, AttributeError, shapely.errors.ShapelyError):
         raise InputError(
             f"area must be a GIS file's name, or a polygon such as read_area gives, not {type(area).__name__}."
         ) from None
 
 
-def _polygons(shapes: Any, source: str) -> Any:
+def union_of(shapes: Any, source: str) -> Any:
     """The union of the shapes that have an area, repaired where they cross themselves."""
     if not np.isfinite(shapely.get_coordinates(shapes)).all():
         raise FileFormatError(f"{source} has a position that is not on the globe; check it, or pass crs=.")

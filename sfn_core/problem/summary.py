@@ -1,0 +1,66 @@
+"""A result in words."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .costs import amount, objective_words
+
+MOST_NAMES = 6
+
+
+def summary_rows(result: Any) -> dict[str, str]:
+    """The rows of `Result.summary`."""
+    noun, unit = objective_words(result.objective)
+    target = result.settings["coverage"]
+    budget = result.settings.get("budget") or result.settings["power_budget_w"] or 0
+    on_air = np.count_nonzero(result.power_w)
+    how = result.uncertainty.describe_coverage(result.tuned_instance, result.power_w)
+    rows = {
+        "Goal": (
+            f"most coverage within {amount(budget, unit)}"
+            if target is None
+            else f"least {noun} for {target:.1%} coverage"
+        ),
+        result.uncertainty.label: repr(result.uncertainty),
+        "Status": result.status + (" (interrupted)" if result.statistics.get("interrupted") else ""),
+        **({} if result.objective is None else {noun.capitalize(): amount(result.objective_value, unit)}),
+        "Total power": (f"{amount(result.total_power_w)} from {on_air} of {len(result.power_w)} stations"),
+        "Coverage": f"{result.coverage:.2%} {how}",
+    }
+    if result.stated_obligations:
+        rows["Obligations"] = _obligation_words(result)
+    if "holdout" in result.statistics:
+        rows["Hold-out"] = _holdout_words(result.statistics["holdout"])
+    if result.settings.get("max_delay_us") is not None:
+        moved = np.abs(result.delay_offset_us)
+        rows["Delays"] = f"changed at {np.count_nonzero(moved)} stations, by up to {moved.max():g} µs"
+    if result.feasible:
+        bound = f"at most {result.coverage_bound:.2%} coverage"
+        if target is not None:
+            bound = f"at least {amount(result.objective_bound, unit)}"
+        rows["Proved"] = f"{bound} (optimality gap {result.gap:.1%})"
+        if "homes" in result.instance.metadata:
+            rows["Proved"] += f", for this sample of {result.instance.n_testpoints:,} homes only"
+    return rows | {"Run": f"{result.settings['method']}, seed {result.seed}, {result.statistics['elapsed_s']:.1f} s"}
+
+
+def _holdout_words(check: dict[str, Any] | None) -> str:
+    if check is None:
+        return "not checked, and so not confirmed"
+    verdict = "confirmed" if check["confirmed"] else "not confirmed"
+    if check.get("unconfirmed"):
+        verdict += f" for {', '.join(map(str, check['unconfirmed'][:MOST_NAMES]))}"
+    return f"{check['coverage']:.2%} of {check['n']:,} fresh homes, and at least {check['lower_limit']:.2%}: {verdict}"
+
+
+def _obligation_words(result: Any) -> str:
+    table = result.obligations
+    missed = [str(name) for name in table.index[~table["met"]]]
+    if not missed:
+        return f"{len(table)} of {len(table)} met"
+    names = ", ".join(missed[:MOST_NAMES]) + (", …" if len(missed) > MOST_NAMES else "")
+    verdict = "It is proved" if result.status == "infeasible" else "It is not proved"
+    return f"{len(missed)} of {len(table)} missed: {names}. {verdict} that no plan meets the goal with them all"
