@@ -64,7 +64,8 @@ def test_holdout_is_the_evaluator_on_sampled_homes(valley, valley_plan):
 
 def test_a_plan_is_never_checked_on_its_own_sample(valley):
     plan = sfn.solve(sfn.sample_homes(valley, 200, seed=3), coverage=0.8, max_iterations=50)
-    assert not np.isin(sfn.holdout(plan, 200, seed=3).position_km, plan.instance.data["testpoint_km"]).any()
+    fresh = {tuple(km) for km in sfn.holdout(plan, 200, seed=3).position_km}
+    assert not fresh & {tuple(km) for km in plan.instance.data["testpoint_km"].values}
 
 
 @pytest.mark.parametrize("stratified", [False, True])

@@ -25,7 +25,7 @@ from .state import PEOPLE, RECOMPUTED, State, make_state
 from .tracking import Tracking, tracked
 
 WEIGHT_GROWTH = 1.3  # where no step gains anyone, the uncovered testpoints count for this much more
-DEAD_ENDS = 150  # after so many of those, the plan is given up
+MOST_SETBACKS = 150  # the plan is given up after so many calls of the kernel that bring it no nearer
 STEPS_PER_CALL = 10  # the kernel then returns to Python, which watches the clock
 REFRESH = 4  # the evaluator starts afresh after this many recomputations per testpoint
 SURPLUS_WORTH = 0.1  # of people who help no unmet target
@@ -50,17 +50,18 @@ class Repair:
         evaluator = self._load(levels := self._within_limits(levels))
         nearest = (people := counted(self.floors, state, self.people), levels)
         urgency = np.ones(len(state.covered))
-        dead_ends = 0
+        setbacks = 0
         while people < self.people:
-            if dead_ends > DEAD_ENDS or clock.over:
+            if setbacks > MOST_SETBACKS or clock.over:
                 return nearest[1]
             state.stress[:] = urgency * self._wanted()
             state.weight[:] = self.links.people * state.stress
             steps = self._take_steps(evaluator, lowering=False)
             if (people := counted(self.floors, state, self.people)) > nearest[0]:
                 nearest = (people, state.level.copy())
+            else:
+                setbacks += 1
             if steps < STEPS_PER_CALL:
-                dead_ends += 1
                 urgency[state.covered == 0] *= WEIGHT_GROWTH
         evaluator = self._load(state.level.copy())  # with plain weights again
         while self._take_steps(evaluator, lowering=True) and not clock.over:
@@ -125,6 +126,7 @@ def _take_steps(
         people = _weighted_people(links.people, state.stress, state.covered)
         best_rate = -math.inf if lowering else 0.0
         excess = tally(links, state, usage)
+        rounding = 1e-12 * (people + links.people[0])
         best_station = -1
         best_level = ZERO
         for s in range(len(state.level)):
@@ -139,7 +141,7 @@ def _take_steps(
                     continue
                 size = -extra_cost if lowering else max(extra_cost, least_cost)
                 # A step that cannot beat the best so far is turned away early, and only the others are undone.
-                least_gain = max(best_rate * size, target - people) if lowering else best_rate * size + 1e-12 * people
+                least_gain = max(best_rate * size, target - people) if lowering else best_rate * size + rounding
                 if _set_level(links, losses, state, evaluator, s, level, least_gain):
                     if not lowering or counted(floors, state, target) >= target:
                         best_rate = (_weighted_people(links.people, state.stress, state.covered) - people) / size
