@@ -39,6 +39,7 @@ docs: $(VENV)/.docs  ## the site, in output/site
 
 studies: $(VENV)/.core  ## recompute data/studies; it resumes
 	$(BIN)/python scripts/studies.py $(ARGS)
+	$(if $(ARGS),,$(BIN)/python scripts/algorithm_1.py && $(BIN)/python scripts/practice.py)
 	$(BIN)/python scripts/findings.py
 
 bench: $(VENV)/.bench  ## measure what benchmarks/results lacks, and rewrite the tables of docs/performance.md

@@ -1,4 +1,4 @@
-"""Hold costs, free delays and the bound against enumeration, on more cases than the tests do."""
+"""Hold costs, free delays, obligations and the bound against enumeration, on more cases than the tests do."""
 
 import argparse
 import math
@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from oracles import least_power, tiny_case, whole_watts_case
+from oracles import agrees_with, least_power, obligations_case, tiny_case, whole_watts_case
 from test_costs import check_costs
 from test_delays import check_delays
 
@@ -24,6 +24,12 @@ def check_bound(seed):
     assert incumbent.lower_bound_w <= least_power(instance, uncertainty, coverage) * (1 + 1e-9)
 
 
+def check_obligations(seed):
+    arguments, best = obligations_case(seed)
+    for method in ("auto", "exact"):
+        assert agrees_with(sfn.solve(**arguments, method=method, time_limit=30), best), method
+
+
 def fault(job):
     try:
         CHECKS[job[0]](job[1])
@@ -31,7 +37,7 @@ def fault(job):
         return f"seed {job[1]}: {error!r}"
 
 
-CHECKS = {"costs": check_costs, "delays": check_delays, "bound": check_bound}
+CHECKS = {"costs": check_costs, "delays": check_delays, "bound": check_bound, "obligations": check_obligations}
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("check", choices=CHECKS)

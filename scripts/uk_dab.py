@@ -10,12 +10,16 @@ import time
 import warnings
 from pathlib import Path
 
+import matplotlib.pyplot as plt
+
 import sfn_core as sfn
+from sfn_core import plots
 from sfn_core.support.atomic import write_text
 
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "data" / "studies" / "uk.json"
 BBC = "BBC National DAB"
+PUBLISHED = {BBC: 0.973, "D1 National": 0.90, "SDL National": 0.83}  # docs/own-network.md gives the sources
 FRESH_HOMES = 100_000
 # Its gain is fitted so that today's powers give the BBC's published coverage. It stands for no real aerial.
 FITTED = sfn.LinkBudget(sfn.Mode.dab(), frequency_mhz=222, antenna_gain_dbd=-34.7, feeder_loss_db=0)
@@ -71,7 +75,37 @@ def plan(files):
     return compare(result, started)
 
 
-STUDIES = {"plan": plan}
+def keep(files):
+    """The same, if 99.9% of today's audience must stay served."""
+    started = time.monotonic()
+    network = build(files, BBC, FITTED)
+    stated = {"obligations": [sfn.keep_today(0.999)], "start": network.data["current_power_w"]}
+    result = sfn.solve_for_homes(network, coverage=0.973, time_limit=files.seconds, **stated)
+    return compare(result, started)
+
+
+def published(files):
+    """Today's indoor coverage of three networks, from table values alone; and a map of the homes that it leaves out."""
+    budget = sfn.LinkBudget.standard("indoor", sfn.Mode.dab(), frequency_mhz=222)
+    plots.use_style()
+    figure, row = plt.subplots(1, len(PUBLISHED), figsize=(10, 5.6))
+    figures = {}
+    for ax, (ensemble, coverage) in zip(row, PUBLISHED.items(), strict=True):
+        network = build(files, ensemble, budget, clutter_m=10)
+        figures[ensemble] = {"stations": network.n_stations, "published": coverage}
+        for correlation in (0, 0.5):
+            check = sfn.holdout(today(network, sfn.Reception(correlation=correlation)), 20_000, stratified=True)
+            figures[ensemble][f"{correlation:g}"] = check.coverage
+        for covered, colour, label in ((True, "#9CC9E6", "Covered"), (False, "#D55E00", "Not covered")):
+            ax.scatter(*check.position_km[check.covered == covered].T, s=1.2, color=colour, linewidths=0, label=label)
+        ax.set(aspect="equal", title=f"{ensemble}: {check.coverage:.1%}")
+        ax.set_axis_off()
+    row[0].legend(markerscale=6, loc="upper left")
+    plots.save(figure, ROOT / "docs", "dab-coverage")
+    return figures
+
+
+STUDIES = {"plan": plan, "keep": keep, "published": published}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

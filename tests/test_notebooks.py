@@ -17,11 +17,22 @@ SMALL = [
     ("02", {"larger_instance": "valle-d-aosta", "time_limit": "0.5"}),
     ("03", {"instance": "molise", "max_iterations": "500"}),
     ("04", {"instance": "toy", "time_limit": "2"}),
-    ("05", {"instances": "[toy]", "moves": "2000", "seeds": "2"}),
+    ("05", {"instances": "[toy]", "moves": "2000", "seeds": "2", "time_limit": "0.3"}),
     ("06", {"instance": "toy", "moves": "2000", "families": "[Γ]"}),
     ("07", {"instance": "toy", "blends": "[0.5]", "seeds": "[0]", "time_limit": "1"}),
     ("08", {"instance": "toy", "time_limit": "1", "level": "0.9"}),
-    ("09", {"time_limit": "1", "terrain_options": "{time_percent: 10}"}),
+    (
+        "09",
+        {
+            "time_limit": "1",
+            "terrain_options": "{time_percent: 10}",
+            "receiver_name": "rooftop",
+            "for_homes": "true",
+            "keep_today": "0.8",
+            "floor": "0.5",
+            "floor_areas_file": "../data/samples/area.geojson",
+        },
+    ),
     ("09", {"time_limit": "1", "terrain_file": "none", "pixel_km": "4", "area_file": "../data/samples/area.geojson"}),
     (
         "09",
@@ -49,6 +60,18 @@ SMALL = [
     ("11", {"instance": "valle-d-aosta", "max_iterations": "200"}),
     ("12", {"instances": "[valle-d-aosta]", "max_iterations": "300"}),
     ("13", {"instance": "valle-d-aosta", "moves": "500", "time_limit": "0.5"}),
+    ("14", {"region": "molise", "n_stations": "8", "pixel_km": "8", "max_iterations": "50"}),
+    (
+        "15",
+        {
+            "instance": "valle-d-aosta-terrain",
+            "sizes": "[200]",
+            "fresh_homes": "1500",
+            "max_iterations": "100",
+            "time_limit": "1",
+        },
+    ),
+    ("16", {"instance": "valle-d-aosta", "floors": "[0.6]", "kept_shares": "[0.9]", "max_iterations": "100"}),
 ]
 
 
@@ -73,11 +96,12 @@ def test_it_is_committed_executed_and_clean(number):
     assert not [o for cell in code for o in cell["outputs"] if o["output_type"] == "error" or o.get("name") == "stderr"]
     assert not [o for cell in code for o in cell["outputs"] if "data" in o and not any(o["data"].values())]
     known = papermill.inspect_notebook(NOTEBOOKS[number])
-    assert len(known) == len(code[0]["source"]) and all(p["inferred_type_name"] != "None" for p in known.values())
+    assert len(known) == sum(not line.startswith("#") for line in code[0]["source"])
+    assert all(p["inferred_type_name"] != "None" for p in known.values())
     assert "convert(globals())" in "".join(code[1]["source"]) and NOTEBOOKS[number].name in CONTENTS
 
 
-@pytest.mark.parametrize("number", ["00", "01", "02", "03", "04", "11", "12", "13"])
+@pytest.mark.parametrize("number", ["00", "01", "02", "03", "04", "11", "12", "13", "14"])
 def test_a_lesson_has_words_and_folded_solutions(number):
     cells = json.loads(NOTEBOOKS[number].read_text("utf-8"))["cells"]
     solutions = [cell for cell in cells if "solution" in cell["metadata"].get("tags", ())]

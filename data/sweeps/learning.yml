@@ -5,6 +5,8 @@ notebook: ../../notebooks/10_one_run.ipynb
 output: ../../output/learning
 parameters:
   method: hybrid
+  repair: false
+  neighbourhood: whole
   construction_share: 1
   max_iterations: 100
   time_limit: 3600

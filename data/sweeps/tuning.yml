@@ -5,6 +5,8 @@ output: ../../output/tuning
 parameters:
   instance: valle-d-aosta
   method: hybrid
+  repair: false
+  neighbourhood: whole
   time_limit: 12
 grid:
   blend: [0.1, 0.9]

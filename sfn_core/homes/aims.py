@@ -9,8 +9,7 @@ from ..support.checks import Array
 from .holdout import CONFIDENCE, TOLERANCE, Holdout
 
 LUCK = 0.2  # the odds that a plan which is as good as aimed for still fails its confirmation
-FURTHER_OVERFIT = 0.5  # a search flatters its plan by this share of what the last one added, on a sample of one size
-MORE_AFTER_A_MISS = 1.0  # standard errors
+FURTHER_OVERFIT = 0.4  # a search flatters its plan by this share of what the last one added, on a sample of one size
 
 
 class Aims:
@@ -27,17 +26,17 @@ class Aims:
         self._checks = checks
         self._overfit_homes = np.maximum(on_sample - self._fresh() - self._flattery, 0) * size
 
-    def next(self, on_sample: Array, size: int, growth: float, missed: bool) -> Array:
+    def next(self, on_sample: Array, size: int, growth: float) -> Array:
         """The shares to ask of a new sample, on which the last plan has `on_sample`.
 
         The last plan shows how much the sample flatters plans like it. The confirmation will have `growth` times the
-        homes of the last check. If that check was itself one and was `missed`, the aim is higher.
+        homes of the last check.
         """
         self._flattery = np.nan_to_num(on_sample - self._fresh()) * [check.n > 0 for check in self._checks]
         errors = np.array([max(check.standard_error, 0.5 / max(check.n, 1)) for check in self._checks])
-        sigmas = ndtri(CONFIDENCE) + ndtri(1 - LUCK / max(len(errors), 1))
-        allowance = np.maximum(sigmas * errors / np.sqrt(growth) - TOLERANCE, 0)
-        allowance += MORE_AFTER_A_MISS * errors * missed
+        confirmation_errors = errors / np.sqrt(growth)
+        luck = ndtri(1 - LUCK / max(len(errors), 1)) * np.hypot(errors, confirmation_errors)
+        allowance = np.maximum(ndtri(CONFIDENCE) * confirmation_errors + luck - TOLERANCE, 0)
         overfit = FURTHER_OVERFIT * np.nan_to_num(self._overfit_homes) / size
         return np.clip(self.targets + self._flattery + overfit + allowance, 0, 1)
 

@@ -81,7 +81,7 @@ class Planner:
                 self._search(searching * limit_s, share)
             self._take_fresh_homes(CONFIRMATION * limit_s)
             while self.check and not self.check.confirmed and self._worth_another_try():
-                self._search(0.35 * clock.left_s, 1.0, missed=True)
+                self._search(0.35 * clock.left_s, 1.0)
                 self._take_fresh_homes(min(CONFIRMATION * limit_s, 0.8 * clock.left_s))
         except KeyboardInterrupt:
             if self.result is None:
@@ -151,7 +151,7 @@ class Planner:
         flags = [seen[-1].covered, *(floor.mask(homes, self.model) for floor in self.floors.values())]
         return batch, interest(np.array([each.margin_db for each in seen])), np.array(flags)
 
-    def _search(self, seconds: float, share_of_room: float, missed: bool = False) -> None:
+    def _search(self, seconds: float, share_of_room: float) -> None:
         """Plan on the sample as it is now, from the plans so far."""
         clock = Clock(seconds, parent=self.clock)
         if self.result is not None:  # let go of the last sample before the next is laid out
@@ -162,7 +162,7 @@ class Planner:
         if self.check is not None:
             growth = self._count_for(CONFIRMATION * self.clock.limit_s) / self.check.n
             on_sample = self._shares(sample, evaluate_on(sample, self.plans[-1]).covered)
-            aims = self.aims.next(on_sample, sample.n_testpoints, growth, missed)
+            aims = self.aims.next(on_sample, sample.n_testpoints, growth)
         floor_aims = aims[len(aims) - len(self._masks) :]
         floors = [Cover(mask, aim) for mask, aim in zip(self._masks, floor_aims, strict=True) if mask.any()]
         options: dict[str, Any] = self.options | {"bound": False}
