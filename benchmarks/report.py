@@ -54,9 +54,12 @@ def blocks(runs: pd.DataFrame, speed: dict[str, Any]) -> dict[str, str]:
 
 
 def fill(text: str, found: dict[str, str]) -> str:
-    """Replace each marked block of a page."""
+    """Replace each marked block of a page that `found` has a text for."""
     return re.sub(
-        r"<!-- (\w+) -->.*?<!-- end -->", lambda m: f"<!-- {m[1]} -->\n{found[m[1]]}\n<!-- end -->", text, flags=re.S
+        r"<!-- (\w+) -->.*?<!-- end -->",
+        lambda m: f"<!-- {m[1]} -->\n{found[m[1]]}\n<!-- end -->" if m[1] in found else m[0],
+        text,
+        flags=re.S,
     )
 
 

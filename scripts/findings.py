@@ -37,7 +37,9 @@ def prices():
     names = baseline["instance"].values
     groups = {
         f"{label} ({(regime == name).sum()})": baseline.sel(instance=names[regime == name]).median("instance")
-        for name, label in zip(studies.REGIMES, ("Limited by noise", "By interference", "On real terrain"), strict=True)
+        for name, label in zip(
+            studies.REGIMES, ("Noise-limited", "Interference-limited", "On real terrain"), strict=True
+        )
     }
     for label, group in (groups | {"The paper's means": paper}).items():
         price = group["price"].to_pandas()
@@ -81,11 +83,12 @@ def speed():
 
     ours_s = found["reached_s"][found["method"] == "auto"].median()
     return (
-        f"On fresh instances, with {found['seconds'].max()} s on one core, our search came within 1% of the best known "
+        f"On fresh instances of 25 to 80 stations, with {found['seconds'].max()} s on one core, our search came "
+        "within 1% of the best known "
         f"plan in {near('auto')} runs, after a median of {ours_s:.2f} s. A plain annealer did so in {near('plain')}, "
         f"Algorithm 1 in {near('hybrid')}, and SCIP, HiGHS and CP-SAT from cold in {near(*contest.SOLVERS)}. "
-        f"At the paper's size, a minute proves a gap of {table.gap['large-a']:.0%} where noise limits, and "
-        f"{table.gap['large-b']:.0%} where interference does."
+        f"At the paper's size, the optimality gap after a minute is {table.gap['large-a']:.0%} on a noise-limited "
+        f"network, and {table.gap['large-b']:.0%} on an interference-limited one."
     )
 
 
@@ -114,26 +117,118 @@ def real_powers():
 
 
 def dab():
-    found = stored_json("dab")
+    found = stored_json("uk")
     rows = {
         "total_power_w": ("Total ERP (W)", "{:,.0f}"),
-        "on_air": ("Stations on air", "{:.0f}"),
-        "worst_coverage": ("Coverage under `Reception`", "{:.1%}"),
-        "nominal_coverage": ("Coverage in the paper's model", "{:.1%}"),
-        "protection": ("Protection of the target, uniform ±20%", "{:.0%}"),
-        "energy_mwh": ("MWh a year, at 10 dBd, 35% efficiency and no idle power", "{:,.0f}"),
+        "saving": ("Saving", "{:.0%}"),
+        "on_air": ("Stations on air", "{}"),
+        "confirmed": ("Confirmed", "{}"),
+        "lower_bound_w": ("Lower bound, for the last sample only (W)", "{:,.0f}"),
+        "elapsed_s": ("Seconds on 2 cores, from the files", "{:.0f}"),
+        "peak_gb": ("Peak memory (GB)", "{:.1f}"),
+        "coverage": ("Coverage", "{:.2%}"),
+        "kept": ("Today's audience that is kept", "{:.2%}"),
+        "people_lost": ("People who lose the service", "{:,.0f}"),
+        "people_gained": ("People who gain it", "{:,.0f}"),
     }
-    table = markdown(
+    first = found["plan"]
+    columns = {
+        "Today": {"total_power_w": first["today_w"], "on_air": first["stations"], "coverage": first["today_coverage"]}
+    }
+    for title, plan in (("Least power", first), ("Keeping today's audience", found["keep"])):
+        columns[title] = plan | {key: round(plan[key], -3) for key in ("people_lost", "people_gained")}
+        columns[title] |= {
+            "saving": 1 - plan["total_power_w"] / plan["today_w"],
+            "confirmed": "yes" if plan["confirmed"] else "no",
+        }
+    return markdown(
         [
-            {"": label} | {name: form.format(found[name][key]) for name in ("Today", "Plan")}
+            {"": label}
+            | {title: form.format(column[key]) if key in column else "" for title, column in columns.items()}
             for key, (label, form) in rows.items()
         ]
     )
-    return f"{table}\n\nThe run also proved that no plan needs less than {np.floor(found['lower_bound_w']):,.0f} W."
+
+
+def published():
+    return markdown(
+        [
+            {"Network": name, "Stations": row["stations"], "Published": f"{row['published']:.1%}"}
+            | {
+                f"Ours at ρ = {rho}": f"{row[rho]:.1%} ({100 * (row[rho] - row['published']):+.1f} points)"
+                for rho in ("0", "0.5")
+            }
+            for name, row in stored_json("uk")["published"].items()
+        ]
+    )
+
+
+def algorithm_1():
+    parts = study("algorithm-1/parts")
+    ratios = (
+        (parts["total_power_w"] / parts["search_w"])
+        .to_series()
+        .groupby(["variant", "instance"], sort=False)
+        .median()
+        .unstack()
+    )
+    ratios.loc["Before line 14"] = (
+        (parts["built_w"] / parts["search_w"]).sel(variant="Algorithm 1").median("seed").to_series()
+    )
+    order = ["Algorithm 1", "Before line 14", "No learning", "Uniform odds", "No repair"]
+    cells = ratios.loc[order].map(lambda ratio: "no plan" if np.isnan(ratio) else f"{ratio:.2f}")
+    table = markdown([{f"In {parts['seconds'].max().item():.0f} s": name, **row} for name, row in cells.iterrows()])
+    large = study("algorithm-1/large")
+    over_best = (large["total_power_w"] / large["search_w"]).to_series()
+    return (
+        f"{table}\n\nAt 300 stations and 4000 testpoints, {large['seconds'].max().item():.0f} s give "
+        f"{over_best['large-a']:.2f} times the best known power on a noise-limited network, and "
+        f"{over_best['large-b']:.2f} on an interference-limited one, in {large['peak_gb'].max().item():.1f} GB."
+    )
+
+
+def practice():
+    found = stored_json("practice")
+    homes = [
+        {
+            "For homes, under Multi": row["instance"],
+            "Target": f"{row['target']:.0%}",
+            "Seconds": f"{row['elapsed_s']:.0f}",
+            "Power (W)": f"{row['total_power_w']:,.0f}",
+            "Confirmed": "yes" if row["confirmed"] else "no",
+            "Further homes": f"{row['further_homes']:.2%}",
+        }
+        for row in found["homes"]
+    ]
+    floors = [
+        {
+            "With floors, in 30 s": row["instance"],
+            "Floors met": f"{row['met']} of {row['floors']}",
+            "Power (W)": f"{row['total_power_w']:,.0f}",
+            "Lower bound (W)": f"{row['lower_bound_w']:,.0f}",
+        }
+        for row in found["floors"]
+    ]
+    correlation = [
+        {
+            "At ρ = 0.5": row["instance"],
+            "Target": f"{row['target']:.0%}",
+            "By a plain Monte Carlo": f"{row['checked']:.2%}",
+            "RMS error in probability": f"{row['rms']:.4f}",
+            "Time of a move, over ρ = 0": f"{row['move_time']:.2f}",
+        }
+        for row in found["correlation"]
+    ]
+    words = (
+        f"Ten times the homes take {found['scaling']['time']:.1f} times as long to sample, and "
+        f"{found['scaling']['memory']:.1f} times the memory. With 100 disjoint floors at 300 × 4000, the search makes "
+        f"{found['floors_speed']['ratio']:.2f} times the moves a second that it makes with none."
+    )
+    return "\n\n".join([*map(markdown, (homes, floors, correlation)), words])
 
 
 def keep_dab(path):
-    """The list is not ours to ship, so only the figures of its plan are stored."""
+    """Store a plan's comparison with today's network, for a list that may not be passed on."""
     result = sfn.load_result(path)
     figures = studies.versus_today(result).to_dict("index") | {"lower_bound_w": result.lower_bound_w}
     write_text(STORED / "dab.json", json.dumps({"format_version": 1, **figures}, indent=1) + "\n")
@@ -142,15 +237,20 @@ def keep_dab(path):
 def pages():
     """Each page that has such blocks, and its text with them filled."""
     blocks = {"README.md": (prices, rivals, speed), "docs/instances.md": (ground, real_powers)}
+    blocks |= {
+        "docs/own-network.md": (dab, published),
+        "docs/paper.md": (algorithm_1,),
+        "docs/performance.md": (practice,),
+    }
     return {
         ROOT / name: report.fill((ROOT / name).read_text("utf-8"), {make.__name__: make() for make in makers})
-        for name, makers in (blocks | {"docs/own-network.md": (dab,)}).items()
+        for name, makers in blocks.items()
     }
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--dab", type=Path, help="a plan made as docs/own-network.md says, whose figures to store")
+    parser.add_argument("--dab", type=Path, help="a saved plan, whose comparison with today to store")
     if plan := parser.parse_args().dab:
         keep_dab(plan)
     for page, text in pages().items():

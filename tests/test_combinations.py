@@ -33,23 +33,39 @@ def draw_case(seed):
     if rng.random() < 0.4:
         today_w = instance.power_levels_w[:, 1] * rng.uniform(0.8, 1.2, n)
         instance = instance.hold(fixed=[0], on_air=[1], within_db=[None, 6][rng.integers(2)], today_w=today_w)
-    reception = [sfn.Reception, HouseReception][rng.integers(2)](0.9, 3, 100, 120, 0)
+    reception = [sfn.Reception, HouseReception][rng.integers(2)](
+        0.9, 3, 100, 120, 0, correlation=seed % 3 / 2, building_sigma_db=seed % 2
+    )
     model = [random_set(rng, n), random_set(rng, n), HouseBands(), reception][rng.integers(4)]
     options = {"objective": [None, sfn.Energy(5), rng.uniform(0, 9, instance.power_levels_w.shape)][rng.integers(3)]}
     options |= {"coverage": rng.choice([0.3, 0.6, 0.9])} if rng.random() < 0.7 else {"budget": rng.uniform(10, 60)}
     options["max_delay_us"] = [None, None, 15][rng.integers(3)]
     options["method"] = ["auto", "auto", "auto", "exact", "hybrid"][rng.integers(5)]
+    if options["method"] == "hybrid":
+        options |= {"repair": rng.random() < 0.7, "neighbourhood": rng.choice(["nearby", "whole"])}
+    if rng.random() < 0.4:
+        options["obligations"] = [
+            sfn.Cover(np.arange(8) % 2 == 0, 0.4),
+            sfn.Limit(np.arange(n) > 1, 0.6 * most_w.sum()),
+        ]
+    options["bound"] = rng.random() < 0.8
     return instance, model, options, most_w
 
 
 def rank(result):
-    return result.goal.rank(result.objective_value, result.evaluation.people_covered)
+    return result.goal.rank(result.objective_value, result.goal.counted(result.evaluation, result.power_w))
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_any_combination_holds_or_is_refused_by_name(seed, tmp_path):
     instance, model, options, most_w = draw_case(seed)
-    start = sfn.solve(instance, model, max_iterations=3, seed=seed, **options | {"method": "auto"})
+    start = sfn.solve(
+        instance,
+        model,
+        max_iterations=3,
+        seed=seed,
+        **options | {"method": "auto", "repair": True, "neighbourhood": "nearby"},
+    )
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", sfn.DataWarning)
@@ -59,7 +75,9 @@ def test_any_combination_holds_or_is_refused_by_name(seed, tmp_path):
         return
     seen = sfn.evaluate(instance, result.power_w, model, delay_offset_us=result.delay_offset_us)
     assert seen.coverage == result.coverage
-    assert result.feasible == result.goal.met(result.objective_value, seen.people_covered)
+    assert result.feasible == (
+        result.goal.met(result.objective_value, seen.people_covered) and result.obligations["met"].all()
+    )
     assert (result.power_w[instance.must_stay_on] > 0).all() and (result.history["coverage"] >= 0).all()
     assert rank(result)[:2] <= rank(start)[:2]
     result.save(tmp_path / "plan.nc")

@@ -61,6 +61,13 @@ def test_files_of_format_2_still_open():
     assert instance.foreign_w.shape == (32, 2) and instance.interference_excess.max() > 1
 
 
+def test_files_of_format_3_still_open():
+    result = sfn.load_result(FIXTURES.parent / "v3" / "result.nc")
+    assert (result.uncertainty.correlation, result.uncertainty.building_sigma_db) == (0.5, 3)
+    assert result.obligations["required"].to_dict() == {"Even": 0.01, "Served today": 0.9, "Limit 3": 1e6}
+    assert sfn.sample_homes(sfn.load_instance(FIXTURES.parent / "v3" / "instance.nc"), 5).gain.shape == (5, 4)
+
+
 @pytest.mark.parametrize("keep", [0, 0.01, 0.5, 0.99])
 def test_a_truncated_file(keep, tmp_path):
     content = (FIXTURES / "result.nc").read_bytes()

@@ -40,9 +40,9 @@ def plan_table(result: Result) -> pd.DataFrame:
     Examples
     --------
     >>> import sfn_core as sfn
-    >>> result = sfn.Result.from_plan(sfn.load_instance("tiny"), [30, 0, 20])
+    >>> result = sfn.Result.from_plan(sfn.load_instance("tiny"), [30, 0, 40])
     >>> sfn.plan_table(result)["people_served"].tolist()
-    [40.0, 0.0, 30.0]
+    [60.0, 0.0, 30.0]
     """
     result = as_result(result)
     data = result.instance.data

@@ -43,9 +43,9 @@ def evaluate(
     Examples
     --------
     >>> import sfn_core as sfn
-    >>> seen = sfn.evaluate(sfn.load_instance("tiny"), [30, 0, 20], sfn.Nominal())
+    >>> seen = sfn.evaluate(sfn.load_instance("tiny"), [30, 0, 40], sfn.Nominal())
     >>> seen.covered.tolist(), seen.coverage
-    ([True, False, False, True], 0.7)
+    ([True, True, False, True], 0.9)
     """
     shape = (check_instance(instance).n_stations,)
     power = checks.array("power_w", power_w, shape, "(station,)")

@@ -181,8 +181,8 @@ class Result:
         Examples
         --------
         >>> import sfn_core as sfn
-        >>> sfn.Result.from_plan(sfn.load_instance("tiny"), [30, 0, 20], coverage=0.7)
-        <Result for 'tiny': feasible, 50 W, 70.00% covered>
+        >>> sfn.Result.from_plan(sfn.load_instance("tiny"), [30, 0, 40], coverage=0.9)
+        <Result for 'tiny': feasible, 70 W, 90.00% covered>
         """
         check_instance(instance)
         goal = Goal.of(instance, coverage, power_budget_w, objective, budget)
