@@ -170,7 +170,7 @@ def test_a_measurement_is_where_the_receiver_was(tx, rx, road):
 def test_a_stuck_gps_and_a_received_power_are_refused(road):
     with pytest.warns(sfn.DataWarning, match="position repeats"), pytest.raises(sfn.InputError, match="has 1 usable"):
         sfn.calibrate(road(), drive_test(road(), lat=43.8, lon=ROAD[-1]))
-    with pytest.raises(sfn.InputError, match="dbm"):
+    with pytest.raises(sfn.InputError, match="dBm"):
         sfn.calibrate(
             road(), pd.DataFrame({"lat": 43.8, "lon": ROAD, "RSSI (dBm)": -50}), columns={"field": "RSSI (dBm)"}
         )

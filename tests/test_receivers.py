@@ -1,6 +1,7 @@
 """Standard link budgets, correlated shadowing, vertical patterns and drive tests in dBm."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,12 @@ def test_the_published_fields(receiver, mode, frequency_mhz, field):
     assert budget.median_field_dbuv_m == pytest.approx(field, abs=0.2)
     *lines, total = budget.table()["Value"]
     assert sum(lines) == pytest.approx(total)
+
+
+def test_the_default_aerial_follows_the_band():
+    assert sfn.LinkBudget(sfn.Mode.dvb_t2(channel_mhz=7), 200).median_field_dbuv_m == pytest.approx(47.4, abs=0.2)
+    assert replace(sfn.LinkBudget(frequency_mhz=200), frequency_mhz=650) == sfn.LinkBudget()
+    assert sfn.LinkBudget(frequency_mhz=200, antenna_gain_dbd=3).man_made_noise_db == 0
 
 
 def test_every_table_says_where_it_is_from():

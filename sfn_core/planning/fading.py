@@ -18,6 +18,7 @@ from .readers import rasters
 from .readers.tables import listed
 
 FAINT = 0.003  # a link that at full power brings less than this share of the noise is only estimated
+MANY_STATIONS = 50  # in a smaller network, tracing every path takes little longer
 RELIEF_NODES = 300  # along the longer side of the relief that maps shade
 
 
@@ -47,8 +48,6 @@ def pattern_loss_db(stations: pd.DataFrame, territory: geo.Territory) -> Array:
 class OverTerrain:
     """P.1812 for all links, at any percentage of the time."""
 
-    estimates_faint_links = True
-
     def __init__(
         self,
         terrain: rasters.Terrain,
@@ -61,6 +60,7 @@ class OverTerrain:
         self.budget = budget
         self.territory = territory
         self.stations = stations
+        self.estimates_faint_links = len(stations) >= MANY_STATIONS
         self.report: dict[str, Any] = {}
         self._radio(terrain.time_percent)  # checks the arguments before the ground is read
         self.ground = rasters.ground_of(terrain, territory.plane, np.vstack([station_km, territory.testpoint_km]))

@@ -12,6 +12,7 @@ from ..problem import pilots
 from ..support.checks import Array
 from ..support.errors import DataWarning, InputError
 from .fading import column
+from .propagation import standards
 from .propagation.budget import LinkBudget, Unstated
 from .readers.tables import listed
 
@@ -23,10 +24,11 @@ NEAR_ENOUGH = 0.05  # a frequency that is off by this share changes a field by u
 def tuned_budget(budget: LinkBudget, stations: pd.DataFrame, ours: Array) -> LinkBudget:
     """The budget at the list's frequency, unless it states its own. `ours` marks the stations of this network."""
     budget = _at_listed_frequency(budget, stations, ours)
-    if isinstance(budget.antenna_gain_dbd, Unstated) and budget.frequency_mhz < VHF_ENDS_MHZ:
+    has_no_standard = budget.frequency_mhz < VHF_ENDS_MHZ and not standards.in_band_three(budget.frequency_mhz)
+    if isinstance(budget.antenna_gain_dbd, Unstated) and has_no_standard:
         _warn(
-            f"The default rooftop aerial is one for UHF, but the frequency is {budget.frequency_mhz:g} MHz. Use "
-            "LinkBudget.standard, or state antenna_gain_dbd.",
+            f"The default rooftop aerial is one for UHF, but the frequency is {budget.frequency_mhz:g} MHz. State "
+            "antenna_gain_dbd in LinkBudget.",
             stacklevel=4,
         )
     return budget

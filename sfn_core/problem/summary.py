@@ -42,8 +42,8 @@ def summary_rows(result: Any) -> dict[str, str]:
         if target is not None:
             bound = f"at least {amount(result.objective_bound, unit)}"
         rows["Proved"] = f"{bound} (optimality gap {result.gap:.1%})"
-        if "homes" in result.instance.metadata:
-            rows["Proved"] += f", for this sample of {result.instance.n_testpoints:,} homes only"
+        if "homes" in result.instance.metadata or "holdout" in result.statistics:
+            rows["Proved"] += ", for its sample of homes only"
     return rows | {"Run": f"{result.settings['method']}, seed {result.seed}, {result.statistics['elapsed_s']:.1f} s"}
 
 

@@ -40,6 +40,9 @@ class Unstated(float):
 class LinkBudget:
     """The receiving installation. By default it is a rooftop aerial in UHF.
 
+    In Band III, unless `antenna_gain_dbd` is given, the aerial, the feeder and the man-made noise default to those of
+    the standard rooftop receiver there.
+
     Parameters
     ----------
     mode : Mode, optional
@@ -74,15 +77,20 @@ class LinkBudget:
     frequency_mhz: float = Unstated(650.0)
     noise_figure_db: float = 6.0
     antenna_gain_dbd: float = Unstated(11.0)
-    feeder_loss_db: float = 4.0
+    feeder_loss_db: float = Unstated(4.0)
     locations: float = 0.95
     rx_height_m: float = 10.0
-    man_made_noise_db: float = 0.0
+    man_made_noise_db: float = Unstated(0.0)
     building_loss_db: float = 0.0
     building_sigma_db: float = 0.0
 
     def __post_init__(self) -> None:
         checks.number("frequency_mhz", self.frequency_mhz, 30, 6000)
+        if isinstance(self.antenna_gain_dbd, Unstated):
+            rooftop = standards.default_rooftop(self.frequency_mhz)
+            for name in ("antenna_gain_dbd", "feeder_loss_db", "man_made_noise_db"):
+                if isinstance(getattr(self, name), Unstated):
+                    object.__setattr__(self, name, Unstated(rooftop[name]))
         for name in ("noise_figure_db", "antenna_gain_dbd", "feeder_loss_db"):
             checks.number(name, getattr(self, name), -60, 60)
         checks.number("locations", checks.share("locations", self.locations), 0.01, 0.999)
@@ -136,7 +144,7 @@ class LinkBudget:
             frequency_mhz = DAB_MHZ if is_dab else 650.0
         frequency_mhz = checks.number("frequency_mhz", frequency_mhz)
         values = standards.receiver_values(receiver, frequency_mhz, rural)
-        in_band_three = standards.band_of(frequency_mhz) == 0
+        in_band_three = standards.in_band_three(frequency_mhz)
         if is_dab and not in_band_three:
             raise InputError(f"DAB is broadcast at 174 to 240 MHz, not at frequency_mhz={frequency_mhz:g}.")
         if not isinstance(mode, Mode):

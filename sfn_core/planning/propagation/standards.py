@@ -43,3 +43,14 @@ def receiver_values(receiver: str, frequency_mhz: float, rural: bool) -> dict[st
     if receiver == "rooftop" and frequency_mhz == VALUES["reference_rooftop"]["frequency_mhz"]:
         values |= table("reference_rooftop")
     return {"frequency_mhz": frequency_mhz} | {name: float(value) for name, value in values.items()}
+
+
+def in_band_three(frequency_mhz: float) -> bool:
+    """Whether a frequency is in the VHF broadcast band."""
+    return bool(VALUES["bands"]["from_mhz"][0] <= frequency_mhz <= VALUES["bands"]["to_mhz"][0])
+
+
+def default_rooftop(frequency_mhz: float) -> dict[str, float]:
+    """The rooftop receiver of Band III there, and the reference one of UHF at any other frequency."""
+    reference_mhz = VALUES["reference_rooftop"]["frequency_mhz"]
+    return receiver_values("rooftop", frequency_mhz if in_band_three(frequency_mhz) else reference_mhz, rural=False)

@@ -122,7 +122,7 @@ def vertical_columns(read: Quantities, folders: list[Path]) -> dict[str, Any]:
     if any(pattern is not None for pattern in patterns):
         return columns | {"vertical_pattern_db": patterns}
     for role in VOCABULARY.keys() & read.found.keys():
-        read.note(role, "it acts only on a vertical pattern; see vertical_pattern= in build_network")
+        read.note(role, "unused without a vertical pattern, but may matter: see vertical_pattern= in build_network")
     return columns
 
 
