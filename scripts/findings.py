@@ -122,6 +122,7 @@ def dab():
         "total_power_w": ("Total ERP (W)", "{:,.0f}"),
         "saving": ("Saving", "{:.0%}"),
         "on_air": ("Stations on air", "{}"),
+        "target": ("Target", "{:.1%}"),
         "confirmed": ("Confirmed", "{}"),
         "lower_bound_w": ("Lower bound, for the last sample only (W)", "{:,.0f}"),
         "elapsed_s": ("Seconds on 2 cores, from the files", "{:.0f}"),

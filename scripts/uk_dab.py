@@ -11,9 +11,12 @@ import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 
 import sfn_core as sfn
 from sfn_core import plots
+from sfn_core.homes.holdout import covered_homes
+from sfn_core.homes.sampling import HomeSource
 from sfn_core.support.atomic import write_text
 
 ROOT = Path(__file__).parents[1]
@@ -40,15 +43,23 @@ def today(network, model=None):
     return sfn.Result.from_plan(network, network.data["current_power_w"].values, model)
 
 
+def todays_coverage(network):
+    """On homes, to a tenth of a point."""
+    return round(sfn.holdout(today(network), 60_000, seed=6, stratified=True).coverage, 3)
+
+
 def compare(result, started):
     """A plan beside today's network, on homes that neither the search nor its confirmation saw."""
     elapsed_s = time.monotonic() - started
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     present = today(result.instance)
-    before = sfn.holdout(present, FRESH_HOMES, seed=7).covered
-    after = sfn.holdout(result, FRESH_HOMES, seed=7).covered
+    source = HomeSource(result.instance)
+    before, after = covered_homes(
+        source, source.draw(FRESH_HOMES, np.random.default_rng(7), stratified=True), [present, result]
+    )
     people = float(result.instance.population.sum())
     return {
+        "target": result.settings["coverage"],
         "today_w": present.total_power_w,
         "total_power_w": result.total_power_w,
         "lower_bound_w": result.lower_bound_w,
@@ -71,7 +82,8 @@ def plan(files):
     """The least power for today's coverage."""
     started = time.monotonic()
     network = build(files, BBC, FITTED)
-    result = sfn.solve_for_homes(network, coverage=0.973, time_limit=files.seconds)
+    target = todays_coverage(network)
+    result = sfn.solve_for_homes(network, coverage=target, time_limit=files.seconds)
     return compare(result, started)
 
 
@@ -80,7 +92,7 @@ def keep(files):
     started = time.monotonic()
     network = build(files, BBC, FITTED)
     stated = {"obligations": [sfn.keep_today(0.999)], "start": network.data["current_power_w"]}
-    result = sfn.solve_for_homes(network, coverage=0.973, time_limit=files.seconds, **stated)
+    result = sfn.solve_for_homes(network, coverage=todays_coverage(network), time_limit=files.seconds, **stated)
     return compare(result, started)
 
 

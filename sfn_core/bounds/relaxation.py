@@ -54,6 +54,11 @@ class Relaxation:
         falls[: min(3, len(losses.falls))] = losses.falls[:3]
         self._keeps = (losses.useful_range[1] - falls).astype(np.float32)
 
+    def reserve(self, coefficients: int) -> None:
+        """Make room for so many coefficients, if that is more than there is. Call it before `confine`."""
+        if coefficients > len(self._memory):
+            self._memory = np.empty(coefficients, np.float32)
+
     def confine(self, low: Array, high: Array, people: float, cap_w: float, warm: Warm | None = None) -> bool:
         """Set up the rows for plans of at most `cap_w`. False proves that there is no such plan."""
         ladder = self.links.ladder

@@ -9,6 +9,7 @@ from ..support.checks import Array
 from .holdout import CONFIDENCE, TOLERANCE, Holdout
 
 LUCK = 0.2  # the odds that a plan which is as good as aimed for still fails its confirmation
+USED_TOLERANCE = TOLERANCE / 2  # where the checks are precise, the aim may be this far below the target
 FURTHER_OVERFIT = 0.4  # a search flatters its plan by this share of what the last one added, on a sample of one size
 
 
@@ -36,7 +37,7 @@ class Aims:
         errors = np.array([max(check.standard_error, 0.5 / max(check.n, 1)) for check in self._checks])
         confirmation_errors = errors / np.sqrt(growth)
         luck = ndtri(1 - LUCK / max(len(errors), 1)) * np.hypot(errors, confirmation_errors)
-        allowance = np.maximum(ndtri(CONFIDENCE) * confirmation_errors + luck - TOLERANCE, 0)
+        allowance = np.maximum(ndtri(CONFIDENCE) * confirmation_errors + luck - TOLERANCE, -USED_TOLERANCE)
         overfit = FURTHER_OVERFIT * np.nan_to_num(self._overfit_homes) / size
         return np.clip(self.targets + self._flattery + overfit + allowance, 0, 1)
 

@@ -28,8 +28,9 @@ ROUNDS = ((0.005, 0.025, 0.1), (0.02, 0.14, 0.22), (0.06, 0.2, 0.45), (0.1, 0.17
 EXPLORING_ROUNDS = 2  # later ones only improve the plans so far, which is all that a large sample leaves time for
 CONFIRMATION = 0.1  # the share of the time that predicts the homes of one confirmation
 FIRST_HOMES = 2000
-MOST_HOMES = 400_000  # of one round; more would add nothing
-MOST_LINKS = 20_000_000  # of the training sample
+MOST_HOMES = 150_000  # of one round; more would add nothing
+MOST_DRAWN = 1.5  # in one round, over the homes that its search keeps; more makes the weights too uneven
+MOST_LINKS = 25_000_000  # of the training sample
 BYTES_PER_LINK = 110  # with the search's copies, and a batch on its way in
 HOMES_PER_SECOND = 650  # of the time limit: a larger sample would leave the search too few moves
 PLANS_IN_VIEW = 2  # a home's interest is by the latest so many plans
@@ -76,9 +77,11 @@ class Planner:
         limit_s = clock.limit_s
         interrupted = False
         try:
+            end_s = 0.0
             for predicting, searching, share in ROUNDS:
-                self._take_fresh_homes(predicting * limit_s)
-                self._search(searching * limit_s, share)
+                end_s += (predicting + searching) * limit_s
+                self._take_fresh_homes(predicting * limit_s, MOST_DRAWN * share * self.sample.room)
+                self._search(max(end_s - clock.elapsed_s, 0.7 * searching * limit_s), share)
             self._take_fresh_homes(CONFIRMATION * limit_s)
             while self.check and not self.check.confirmed and self._worth_another_try():
                 self._search(0.35 * clock.left_s, 1.0)
@@ -103,10 +106,10 @@ class Planner:
         width = self.source.network.n_stations + self.source.network.foreign_w.shape[1]
         return int(min(links / width, max(HOMES_PER_SECOND * self.clock.limit_s, FIRST_HOMES)))
 
-    def _take_fresh_homes(self, seconds: float) -> None:
+    def _take_fresh_homes(self, seconds: float, most: float = MOST_HOMES) -> None:
         """Check the latest plan on about as many fresh homes as the time allows, and then add them to the sample."""
         started_s = self.clock.elapsed_s
-        count = self._count_for(seconds)
+        count = min(self._count_for(seconds), 2 * math.ceil(max(most, FIRST_HOMES) / 2))
         km = self.source.draw(count, self.rng, stratified=True)
         flags = []
         for batch, home_interest, batch_flags in self.source.map(self._survey, km):

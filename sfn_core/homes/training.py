@@ -14,7 +14,7 @@ from .sampling import Batch, HomeSource, joined
 
 DOUBT_DB = 6.0  # a home this far above the edge of coverage is half as likely to be kept as one on it
 HOPELESS_DB = 15.0  # the same below the edge, where a new station can more easily change things
-LEAST_INTEREST = 0.04  # another plan may lose any home, by switching its station off
+LEAST_INTEREST = 0.08  # another plan may lose any home, by switching its station off
 
 
 def interest(margins_db: Array) -> Array:
