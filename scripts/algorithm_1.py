@@ -58,7 +58,7 @@ def table(name, effort):
 def parts(name, effort):
     """What each part of the method earns: the same time and seeds, with one part taken out."""
     region, n_stations, guard, coverage = FRESH[name]
-    instance = sfn.generate(region, n_stations, seed=2026, mode=f"256-QAM 2/3 32K {guard}", coverage=coverage)
+    instance = sfn.generate(region, n_stations, seed=2027, mode=f"256-QAM 2/3 32K {guard}", coverage=coverage)
     run = partial(sfn.solve, instance, sfn.Multiband(), time_limit=60 * effort)
     search = run()
     figures = np.full((2, len(VARIANTS), 2), np.nan)

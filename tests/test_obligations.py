@@ -131,6 +131,12 @@ def test_a_conflict_is_proved_and_named(toy):
     assert "It is proved" in result.summary()["Obligations"]
 
 
+def test_a_cap_below_the_bound_is_proved_at_full_size():
+    instance = sfn.load_instance("umbria")
+    cap = sfn.Limit(np.ones(instance.n_stations), 1000)
+    assert sfn.solve(instance, obligations=cap, max_iterations=100).status == "infeasible"
+
+
 def test_protection_on_demand_keeps_them(toy):
     floor = sfn.Cover(~sfn.solve(toy, coverage=0.5, max_iterations=200).evaluation.covered, 0.5)
     plan = sfn.solve_for_protection(toy, 0.9, coverage=0.5, obligations=[floor], time_limit=1)

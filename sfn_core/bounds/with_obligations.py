@@ -46,9 +46,10 @@ def bounds_with(obligations: Obligations, relaxation: Relaxation, clock: Clock, 
     weights = np.r_[1.0, np.zeros(floors.shape[0])]
     prices = np.zeros(len(room))
     unit = max(relaxation.bound_w - relaxation.fixed_w, float(relaxation.priced.watts.mean()), 1e-300)
+    last_s = clock.elapsed_s + 0.8 * clock.left_s
     for done in range(int(min(ROUNDS, 4 * rounds))):
-        if clock.over:
-            return
+        if done and clock.elapsed_s > last_s:
+            break
         step = FIRST_STEP * STEP_DECAY**done
         lost = _lost_shares(relaxation)
         weights = _stepped(weights, np.r_[people @ lost, floors @ lost] / np.maximum(spare, 1e-3 * people.mean()), step)
@@ -60,6 +61,11 @@ def bounds_with(obligations: Obligations, relaxation: Relaxation, clock: Clock, 
         yield relaxation.fixed_w + added - unit * float(prices @ room)
         if done % 4 == 3:
             relaxation.cut()
+    if prices.any() and not clock.over:  # if no plan meets the floors within the limits' weighted sum, there is none
+        items = relaxation.priced._replace(watts=prices @ usage)
+        least_usage = ascend(items, pool, float(weights @ spare) * (1 + 1e-12), math.inf, 3 * ITERATIONS, 0.5)
+        if least_usage > float(prices @ room) * (1 + 1e-9):
+            yield math.inf
 
 
 def _lost_shares(relaxation: Relaxation) -> Array:

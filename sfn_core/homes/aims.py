@@ -9,7 +9,7 @@ from ..support.checks import Array
 from .holdout import CONFIDENCE, TOLERANCE, Holdout
 
 LUCK = 0.2  # the odds that a plan which is as good as aimed for still fails its confirmation
-USED_TOLERANCE = TOLERANCE / 2  # where the checks are precise, the aim may be this far below the target
+USED_TOLERANCE = TOLERANCE / 2  # where the checks are precise, fresh homes may fall this far below the target
 FURTHER_OVERFIT = 0.4  # a search flatters its plan by this share of what the last one added, on a sample of one size
 
 
@@ -39,7 +39,7 @@ class Aims:
         luck = ndtri(1 - LUCK / max(len(errors), 1)) * np.hypot(errors, confirmation_errors)
         allowance = np.maximum(ndtri(CONFIDENCE) * confirmation_errors + luck - TOLERANCE, -USED_TOLERANCE)
         overfit = FURTHER_OVERFIT * np.nan_to_num(self._overfit_homes) / size
-        return np.clip(self.targets + self._flattery + overfit + allowance, 0, 1)
+        return np.clip(self.targets + self._flattery + overfit + allowance, self.targets, 1)
 
     def _fresh(self) -> Array:
         return np.array([check.coverage for check in self._checks])

@@ -15,7 +15,7 @@ from ..problem.uncertainty import Nominal
 from ..search.repair import Repair
 from ..support.checks import Array
 from .measures import Probe, attractiveness
-from .neighbourhood import search_nearby, search_neighbourhood
+from .neighbourhood import GROUP, search_nearby, search_neighbourhood
 from .run import Run
 
 __all__ = ["algorithm_1", "construct", "gap", "probabilities", "search_neighbourhood", "update"]
@@ -136,7 +136,8 @@ class Construction:
             levels = construct(
                 tau, self._root_values, own.nominal, run.options.blend, self.scale, rng, self.clock, batch
             )
-        return own.repair(levels, self.clock) if run.options.repair else levels
+        at_any_cost = not run.incumbent.feasible or len(levels) <= GROUP  # else it would take long, and seldom pay
+        return own.repair(levels, self.clock, at_any_cost) if run.options.repair else levels
 
     def _nominal_probe(self) -> Probe:
         losses = make_losses(Nominal(), self.run.instance.n_stations)

@@ -15,7 +15,7 @@ from ..problem.station_limits import todays_power
 from .maps import CAUSES, SIZE, legend, paint
 from .style import BLUE, VERMILION, axes
 
-CHANGES = {"Never served": "#999999", "Gained": BLUE, "Lost": VERMILION, "Kept": "#E4EFF6"}
+CHANGES = {"Never served": "#111111", "Gained": BLUE, "Lost": VERMILION, "Kept": "#E4EFF6"}
 
 
 def change_map(result: Result, today_w: Any = None, ax: Any = None) -> Any:

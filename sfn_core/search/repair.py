@@ -1,7 +1,10 @@
 """Make a drawn plan feasible. Line 5 of Algorithm 1 asks for that, and the paper does not say how: this step is ours.
 
-One station moves by one level at a time, for the most people gained per watt. A step down can gain people too, by
-removing interference. Once the target is met, whatever can be lowered is lowered.
+One station moves by one level at a time. A step down can gain people too, by removing interference. Nothing is random.
+
+1. Sweep over the stations, and take every step whose people are worth its watts, at a price that falls.
+2. If the target is still unmet, take the step that gains the most people per watt, whatever it costs.
+3. Once the target is met, lower whatever can be lowered.
 """
 
 from __future__ import annotations
@@ -24,6 +27,13 @@ from .screen import load_exact
 from .state import PEOPLE, RECOMPUTED, State, make_state
 from .tracking import Tracking, tracked
 
+FIRST_PRICE = 6.0  # of the drawn plan's whole cost, as a multiple of the people who may be left out
+PRICE_FALL = 0.97  # each sweep
+FIRST_CEILING = 0.35  # on what a step up may make one station cost, over the dearest of the drawn plan
+CEILING_RISE = 1.008  # each sweep
+MOST_SWEEPS = 200
+MOST_URGENCY = 10.0  # during the sweeps, a testpoint that stays uncovered comes to count for so many times its people
+URGENCY_STEP = 0.08
 WEIGHT_GROWTH = 1.3  # where no step gains anyone, the uncovered testpoints count for this much more
 MOST_SETBACKS = 150  # the plan is given up after so many calls of the kernel that bring it no nearer
 STEPS_PER_CALL = 10  # the kernel then returns to Python, which watches the clock
@@ -44,15 +54,19 @@ class Repair:
         no_offsets = np.zeros(instance.n_stations)
         self.tracking = Tracking(instance, model, links, losses, no_offsets) if tracked(instance, model) else None
 
-    def __call__(self, levels: Array, clock: Clock) -> Array:
-        """A feasible plan near `levels` in which no station can be lowered; or else the one that came nearest."""
+    def __call__(self, levels: Array, clock: Clock, at_any_cost: bool = True) -> Array:
+        """A feasible plan near `levels` in which no station can be lowered; or else the one that came nearest.
+
+        Stage 2 is left out unless the plan is wanted `at_any_cost`.
+        """
         state = self.state
-        evaluator = self._load(levels := self._within_limits(levels))
+        evaluator = self._load(self._within_limits(levels))
+        levels = self._sweep(evaluator, clock)
         nearest = (people := counted(self.floors, state, self.people), levels)
         urgency = np.ones(len(state.covered))
         setbacks = 0
         while people < self.people:
-            if setbacks > MOST_SETBACKS or clock.over:
+            if setbacks > MOST_SETBACKS or clock.over or not at_any_cost:
                 return nearest[1]
             state.stress[:] = urgency * self._wanted()
             state.weight[:] = self.links.people * state.stress
@@ -66,6 +80,27 @@ class Repair:
         evaluator = self._load(state.level.copy())  # with plain weights again
         while self._take_steps(evaluator, lowering=True) and not clock.over:
             pass
+        return state.level.copy()
+
+    def _sweep(self, evaluator: Any, clock: Clock) -> Array:
+        """Stage 1. Without its price and its ceiling, an interference-limited plan climbs to one huge station."""
+        state = self.state
+        everyone = float(self.links.people.sum())
+        price = FIRST_PRICE * max(everyone - self.people, 0.01 * everyone)
+        drawn = self.links.cost[np.arange(len(state.level)), state.level]
+        price /= max(drawn.sum(), self.links.cost.mean(), 1e-300)
+        ceiling = FIRST_CEILING * max(drawn.max(), self.links.cost[:, 1].min())
+        urgency = np.ones(len(state.covered))
+        usage = np.zeros(len(self.links.allowance))
+        for _ in range(MOST_SWEEPS):
+            if counted(self.floors, state, self.people) >= self.people or clock.over:
+                break
+            urgency += URGENCY_STEP * (np.where(state.covered, 1, MOST_URGENCY) - urgency)
+            state.stress[:] = urgency * self._wanted()
+            state.weight[:] = self.links.people * state.stress
+            _sweep_once(self.links, self.losses, state, evaluator, usage, price, ceiling)
+            price *= PRICE_FALL
+            ceiling *= CEILING_RISE
         return state.level.copy()
 
     def _take_steps(self, evaluator: Any, lowering: bool) -> int:
@@ -99,6 +134,31 @@ class Repair:
         if self.tracking:
             return self.tracking.load(self.state, levels, None)
         return load_exact(self.links, self.losses, self.state, levels)
+
+
+@kernel(entry=True, allocates=False)
+def _sweep_once(
+    links: Links, losses: Losses, state: State, evaluator: Any, usage: Array, price: float, ceiling: float
+) -> None:
+    """Give each station the first step, if any, that wins more weighted people than `price` times its cost."""
+    if state.totals[RECOMPUTED] > REFRESH * len(state.covered):
+        incremental.refresh(evaluator, links, losses, state)
+    excess = tally(links, state, usage)
+    for s in range(len(state.level)):
+        now = state.level[s]
+        for level in range(links.lowest[s], min(now + 1, links.highest[s]) + 1):
+            if level == now or 0 < level < now - 1:
+                continue
+            extra_cost = links.cost[s, level] - links.cost[s, now]
+            if extra_cost > 0 and links.cost[s, level] > ceiling:
+                continue
+            state.changed[0] = s
+            state.new_level[0] = level
+            if excess_after(links, state, usage, ZERO + 1) > excess + 1e-12:
+                continue
+            if _set_level(links, losses, state, evaluator, s, level, price * extra_cost + 1e-9 * links.people[0]):
+                excess = tally(links, state, usage)
+                break
 
 
 @kernel(entry=True, allocates=False)
