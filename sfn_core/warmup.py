@@ -50,7 +50,7 @@ def _warm_up_repair(tracked: bool) -> None:
     instance = _sample().replace(interference_excess=np.ones((3, 3))) if tracked else _sample()
     with _bound_compiled_meanwhile():
         repair = Repair(instance, Multiband(), make_links(instance), make_losses(Multiband(), 3), Goal(people=2.0))
-        evaluate(instance, instance.power_of(repair(instance.level_range()[0], Clock())))
+        evaluate(instance, instance.power_of(repair(repair.sweep(instance.level_range()[0], Clock()), Clock())))
     _compile_bound()
 
 

@@ -136,8 +136,12 @@ class Construction:
             levels = construct(
                 tau, self._root_values, own.nominal, run.options.blend, self.scale, rng, self.clock, batch
             )
-        at_any_cost = not run.incumbent.feasible or len(levels) <= GROUP  # else it would take long, and seldom pay
-        return own.repair(levels, self.clock, at_any_cost) if run.options.repair else levels
+        if not run.options.repair:
+            return levels
+        is_small = len(levels) <= GROUP
+        if not is_small:  # among few stations, the sweeps would take every draw to one plan, and leave nothing to learn
+            levels = own.repair.sweep(levels, self.clock)
+        return own.repair(levels, self.clock, at_any_cost=is_small or not run.incumbent.feasible)
 
     def _nominal_probe(self) -> Probe:
         losses = make_losses(Nominal(), self.run.instance.n_stations)

@@ -57,11 +57,11 @@ class Repair:
     def __call__(self, levels: Array, clock: Clock, at_any_cost: bool = True) -> Array:
         """A feasible plan near `levels` in which no station can be lowered; or else the one that came nearest.
 
-        Stage 2 is left out unless the plan is wanted `at_any_cost`.
+        These are stages 2 and 3. Stage 2 is left out unless the plan is wanted `at_any_cost`.
         """
         state = self.state
-        evaluator = self._load(self._within_limits(levels))
-        levels = self._sweep(evaluator, clock)
+        levels = self._within_limits(levels)
+        evaluator = self._load(levels)
         nearest = (people := counted(self.floors, state, self.people), levels)
         urgency = np.ones(len(state.covered))
         setbacks = 0
@@ -82,8 +82,9 @@ class Repair:
             pass
         return state.level.copy()
 
-    def _sweep(self, evaluator: Any, clock: Clock) -> Array:
+    def sweep(self, levels: Array, clock: Clock) -> Array:
         """Stage 1. Without its price and its ceiling, an interference-limited plan climbs to one huge station."""
+        evaluator = self._load(self._within_limits(levels))
         state = self.state
         everyone = float(self.links.people.sum())
         price = FIRST_PRICE * max(everyone - self.people, 0.01 * everyone)
