@@ -34,7 +34,7 @@ if TYPE_CHECKING:  # for editors and type checkers; `_ON_FIRST_USE` says the sam
     from .planning.aerial import Aerial
     from .planning.areas import export_areas, plan_areas
     from .planning.calibration import Calibration, calibrate
-    from .planning.catalogue import instance_names, load_instance
+    from .planning.catalogue import instance_names, known_optimum_names, load_instance
     from .planning.export import export_plan, plan_table
     from .planning.generator import generate
     from .planning.licence import cover_areas, cover_groups, field_limits, keep_today
@@ -47,6 +47,7 @@ if TYPE_CHECKING:  # for editors and type checkers; `_ON_FIRST_USE` says the sam
     from .planning.readers.stations import read_stations
     from .planning.readers.vectors import read_area
     from .planning.readers.vertical_patterns import read_vertical_pattern
+    from .studies.known_optima import known_optimum, with_known_optimum
     from .sweeps import sweep
     from .sweeps.notebook import record
     from .sweeps.store import load_study, load_sweep, save_study
@@ -62,7 +63,7 @@ _ON_FIRST_USE = {
     "planning.aerial": "Aerial",
     "planning.areas": "export_areas plan_areas",
     "planning.calibration": "Calibration calibrate",
-    "planning.catalogue": "instance_names load_instance",
+    "planning.catalogue": "instance_names known_optimum_names load_instance",
     "planning.export": "export_plan plan_table",
     "planning.generator": "generate",
     "planning.network": "Terrain build_network",
@@ -73,6 +74,7 @@ _ON_FIRST_USE = {
     "planning.readers.quantities": "reading_report",
     "planning.readers.stations": "read_stations",
     "planning.readers.vectors": "read_area",
+    "studies.known_optima": "known_optimum with_known_optimum",
     "sweeps": "sweep",
     "sweeps.notebook": "record",
     "sweeps.store": "load_study load_sweep save_study",
@@ -123,6 +125,8 @@ __all__ = [
     "holdout",
     "instance_names",
     "keep_today",
+    "known_optimum",
+    "known_optimum_names",
     "lnm_probability",
     "load_instance",
     "load_result",
@@ -145,6 +149,7 @@ __all__ = [
     "solve_for_homes",
     "solve_for_protection",
     "sweep",
+    "with_known_optimum",
     "write_model",
 ]  # fmt: skip
 aliases.install()
