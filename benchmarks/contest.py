@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from tables import NEAR, markdown, time_to
 
+import sfn_core as sfn
+
+LARGE = 1_000_000  # links; the paper's instances have about so many
 SOLVERS = {"scip": "SCIP", "highs": "HiGHS", "cpsat": "CP-SAT"}
-ENTRANTS = {"auto": "auto", "plain": "Plain annealer", "hybrid": "Algorithm 1", **SOLVERS}
+ENTRANTS = {"auto": "Our search", "plain": "Plain annealer", "hybrid": "Algorithm 1", **SOLVERS}
 ENTRANTS |= {f"{name}-warm": f"{label}, from ours" for name, label in SOLVERS.items()}
 
 
@@ -20,25 +25,36 @@ def primal_integral(plans: list[list[float]], best_w: float, seconds: float) -> 
     return float(np.diff(edges) @ np.r_[1, 1 - best_w / power_w] / seconds)
 
 
+def best_in_time(run: Any) -> float:
+    """The least power of a run, or infinity. A plan found after the limit does not count."""
+    return min((watts for time_s, watts in run.plans if time_s <= 1.02 * run.seconds), default=np.inf)
+
+
+def entries(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs of the contest: those on one core, but for the instances with a known optimum."""
+    return runs[(runs["cores"] == 1) & ~runs["case"].astype(str).str.startswith("known-")]
+
+
 def scores(runs: pd.DataFrame) -> pd.DataFrame:
-    """A row for each run of the contest. A plan found after the limit does not count."""
+    """A row for each run of the contest."""
     best_w = runs.groupby(["case", "model"])["power_w"].min()
     rows = []
-    for run in runs.query("cores == 1").itertuples():
+    for run in entries(runs).itertuples():
         best = best_w[run.case, run.model]
-        plans = [plan for plan in run.plans if plan[0] <= 1.02 * run.seconds]
-        last_w = min((watts for _, watts in plans), default=np.inf)
+        last_w = best_in_time(run)
+        plans = [plan for plan in run.plans if plan[1] >= last_w]
         start_w = run.statistics.get("start_w")
         figures = {"ratio": last_w / best, "reached_s": time_to(plans, NEAR * best), "gap": 1 - run.bound_w / best}
         figures |= {"integral": primal_integral(plans, best, run.seconds), "improved": last_w < (start_w or 0)}
-        rows.append({"method": run.method, "case": run.case, "model": run.model, "seconds": run.seconds, **figures})
+        about = {"method": run.method, "case": run.case, "model": run.model, "seconds": run.seconds}
+        rows.append(about | figures | {"large": run.links >= LARGE})
     return pd.DataFrame(rows)
 
 
 def table(runs: pd.DataFrame) -> str:
     found = scores(runs)
     rows = []
-    for model, of_model in found.groupby("model") if len(found) else ():
+    for (large, model), of_model in found.groupby(["large", "model"]) if len(found) else ():
         for method, label in ENTRANTS.items():
             if (group := of_model[of_model["method"] == method]).empty:
                 continue
@@ -46,7 +62,7 @@ def table(runs: pd.DataFrame) -> str:
             reached_s = group["reached_s"][group["reached_s"] < np.inf]
             rows.append(
                 {
-                    "Model": model,
+                    "Instances": ("Large, " if large else "Small, ") + model,
                     "Method": label,
                     "Runs with a plan": f"{len(ratio)} of {len(group)}",
                     "Their power over best known": f"{ratio.median():.2f} ({ratio.max():.2f})" if len(ratio) else "",
@@ -60,6 +76,10 @@ def table(runs: pd.DataFrame) -> str:
     return markdown(rows)
 
 
+def _runs_of(runs: pd.DataFrame, case: str, model: str) -> pd.DataFrame:
+    return runs[(runs["case"] == case) & (runs["model"] == model)]
+
+
 def draw(runs: pd.DataFrame, folder: Path) -> None:
     """Every seed of the entrants that start cold."""
     import matplotlib.pyplot as plt
@@ -67,20 +87,25 @@ def draw(runs: pd.DataFrame, folder: Path) -> None:
     from sfn_core import plots
     from sfn_core.plots.charts import power_over_time, steps
 
-    cold = runs[(runs["cores"] == 1) & ~runs["method"].astype(str).str.endswith("-warm")]
+    cold = entries(runs)
+    cold = cold[~cold["method"].astype(str).str.endswith("-warm")]
     if cold.empty:
         return
     plots.use_style()
     cases = cold.sort_values("links")["case"].unique()
-    models = sorted(cold["model"].unique())
-    size = 4.2 * len(cases) + 1, 3.2 * len(models) + 0.5
-    figure, axes = plt.subplots(len(models), len(cases), figsize=size, sharex=True, squeeze=False, layout="constrained")
+    panels = [(case, model) for model in sfn.PAPER_MODELS for case in cases if _runs_of(cold, case, model).size]
+    columns = min(len(panels), 3)
+    lines = math.ceil(len(panels) / columns)
+    size = 3.4 * columns + 0.6, 2.8 * lines + 0.5
+    figure, axes = plt.subplots(lines, columns, figsize=size, squeeze=False, layout="constrained")
     colours = {method: f"C{index}" for index, method in enumerate(ENTRANTS) if method in set(cold["method"])}
-    for (row, column), ax in np.ndenumerate(axes):
-        for run in cold[(cold["model"] == models[row]) & (cold["case"] == cases[column])].itertuples():
+    for ax in axes.flat[len(panels) :]:
+        ax.set_axis_off()
+    for ax, (case, model) in zip(axes.flat, panels, strict=False):
+        for run in _runs_of(cold, case, model).itertuples():
             plans = np.reshape([plan for plan in run.plans if plan[0] <= run.seconds], (-1, 2))
             steps(ax, *plans.T, run.seconds, color=colours[run.method], linewidth=1.2, label=ENTRANTS[run.method])
-        ax.set_title(f"{cases[column]}, {models[row]}")
+        ax.set_title(f"{case}, {model}")
         power_over_time(ax)
         ax.get_legend().remove()
     handles = [plt.Line2D([], [], color=colour, label=ENTRANTS[method]) for method, colour in colours.items()]

@@ -13,11 +13,12 @@ import pandas as pd
 import planner
 import tables
 from cases import load_case
+from known import known_rivals, known_search
 from records import read
 from slack import slack
-from targets import targets
 
 import sfn_core as sfn
+from figures import speed_and_memory
 from sfn_core.planning.reference import best_known
 from sfn_core.support.atomic import write_text
 
@@ -48,8 +49,8 @@ def load(folder: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 
 def blocks(runs: pd.DataFrame, speed: dict[str, Any]) -> dict[str, str]:
-    found = {"targets": targets(runs, speed), "contest": contest.table(runs)}
-    found |= {make.__name__: make(runs) for make in (tables.quality, tables.moves)}
+    found = {"speed": speed_and_memory(runs, speed), "contest": contest.table(runs)}
+    found |= {make.__name__: make(runs) for make in (known_search, known_rivals, tables.quality, tables.moves)}
     return found | {make.__name__: make(speed["planner"]) for make in (planner.reception, planner.levers, slack)}
 
 
@@ -94,7 +95,7 @@ def write(folder: Path, into_docs: bool) -> None:
     else:
         path = folder / "report.md"
         text = f"# Benchmark on {platform.machine()}\n\n"
-        text += "".join(f"## {name.capitalize()}\n\n{block}\n\n" for name, block in found.items())
+        text += "".join(f"## {name.replace('_', ' ').capitalize()}\n\n{block}\n\n" for name, block in found.items())
         text += "![Best feasible power over time](convergence.png)\n" * (folder / "convergence.png").exists()
     write_text(path, text)
     print(f"The report is {path}")

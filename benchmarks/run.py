@@ -16,6 +16,7 @@ from typing import Any
 
 import records
 from contest import ENTRANTS
+from known import STORED, TUNED_ON
 
 from sfn_core.support.jit import cores as usable_cores
 
@@ -45,13 +46,17 @@ def grid(methods: Any, cases: Any, models: Any, seconds: float, cores: int, seed
 
 
 def full() -> dict[str, list[Job]]:
+    cold = [name for name in ENTRANTS if not name.endswith("-warm")]
     return {
+        "known": grid(["auto"], STORED, ["Multi"], 60, 2),
+        "known-rivals": grid(cold, TUNED_ON, ["Multi"], 30, 1),
         "small": grid(["auto"], ["tiny-a", "small-a"], MODELS, 10, 2, SEEDS[:3]),
         "medium": grid(["auto"], ["medium-a"], MODELS, 60, 2) + grid(["auto"], ["medium-b"], MODELS, 10, 2, SEEDS),
         "large": grid(["auto"], ["large-a", "large-b"], ["Det", "Full"], 60, 2)
         + grid(["auto"], ["large-a", "large-b"], ["Multi"], 60, 2, SEEDS[:3]),
         "other": grid(["auto"], OTHER_CASES, ["Multi"], 10, 2, SEEDS),
-        "contest": grid(ENTRANTS, CONTEST_CASES, ["Det", "Multi"], 20, 1, SEEDS[:3]),
+        "contest": grid(ENTRANTS, CONTEST_CASES, ["Det", "Multi"], 20, 1, SEEDS[:3])
+        + grid(ENTRANTS, ["large-a"], ["Multi"], 20, 1),
         "slack": grid(["slack"], ["medium-a", "medium-b", "large-a", "large-b"], ["Multi"], 10, 1),
         "reception": [job for case, model in RECEPTION for job in grid(["reception", "flat"], [case], [model], 30, 2)]
         + grid(["reception"], ["large-a"], ["266@0.95"], 60, 2, SEEDS)

@@ -29,9 +29,9 @@ def over_seeds(runs: pd.DataFrame) -> pd.DataFrame:
     """One row for each case and model that `auto` ran on two cores, reference cases first."""
     rows = []
     known = best_known(REFERENCE)
-    for (case, model, seconds), group in runs.query("method == 'auto' and cores == 2").groupby(
-        ["case", "model", "seconds"]
-    ):
+    ours = runs.query("method == 'auto' and cores == 2")
+    ours = ours[~ours["case"].astype(str).str.startswith("known-")]  # those have a table of their own
+    for (case, model, seconds), group in ours.groupby(["case", "model", "seconds"]):
         power_w = group["power_w"].fillna(np.inf)
         known_w = known.get(case, {}).get(model.lower(), {}).get("total_power_w", power_w.min())
         rows.append(

@@ -1,6 +1,6 @@
 """Prove the built-in instances with a known optimum, and store their plans in sfn_core/data/known-optima.json.
 
-Each takes about a minute. Name some to prove them again; by default it proves those that are not stored yet.
+Each takes under a minute. Name some to prove them again; by default it proves those that are not stored yet.
 """
 
 import json
@@ -24,6 +24,13 @@ RECIPES = {
     "veneto": (2.15, 704, INTERFERENCE_LIMITED),
     "sicilia": (2.55, 705, NOISE_LIMITED),
     "emilia-romagna": (2.4, 706, INTERFERENCE_LIMITED),
+    # These were built after the search's last tuning.
+    "lazio": (2.1, 707, NOISE_LIMITED),
+    "campania": (1.85, 708, INTERFERENCE_LIMITED),
+    "calabria": (1.95, 709, NOISE_LIMITED),
+    "puglia": (2.2, 710, INTERFERENCE_LIMITED),
+    "abruzzo": (1.65, 711, NOISE_LIMITED),
+    "sardegna": (2.45, 712, INTERFERENCE_LIMITED),
 }
 
 

@@ -26,6 +26,7 @@ SWEEPS = ROOT / "data" / "sweeps"
 CODE = ["sfn_core", "scripts/studies.py", "data/sweeps"]
 FLAT = sfn.instance_names()  # by size
 TERRAIN = [f"{name}-terrain" for name in FLAT[:8]]
+SENSITIVITY = ["umbria", "liguria", "friuli-venezia-giulia", "molise", "basilicata", "marche"]  # three of each regime
 
 
 def commit():
@@ -91,7 +92,7 @@ def price(effort):
 
 
 def sets(effort):
-    by_instance("sets", ["umbria", "molise"], partial(studies.sets_study, moves=round(effort * 1_200_000)), effort)
+    by_instance("sets", SENSITIVITY, partial(studies.sets_study, moves=round(effort * 1_200_000)), effort)
 
 
 def rivals(effort):
@@ -105,6 +106,10 @@ def reception(effort):
 
 def demand(effort):
     by_instance("demand", FLAT, lambda i, known_w: studies.demand_study(i, known_w, seconds(i, effort)), effort, False)
+
+
+def homes(effort):
+    by_instance("homes", TERRAIN[:5], partial(studies.homes_study, time_limit=30 * effort), effort, False)
 
 
 def frontier(effort):
@@ -136,7 +141,7 @@ def tuning(effort):
 
 
 if __name__ == "__main__":
-    everything = {s.__name__: s for s in (price, sets, rivals, reception, learning, demand, frontier, tuning)}
+    everything = {s.__name__: s for s in (price, sets, rivals, reception, learning, demand, homes, frontier, tuning)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"by default all of: {', '.join(everything)}")
     parser.add_argument("--effort", type=float, default=1.0, help="a factor on every search's effort")

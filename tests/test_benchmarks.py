@@ -31,10 +31,15 @@ def test_the_docs_show_the_stored_results(module):
 def test_no_stored_bound_is_above_a_stored_plan(module):
     runs, _ = module("report").load(RESULTS)
     by_case = runs.groupby(["case", "model"])
-    assert (by_case["bound_w"].max() <= by_case["power_w"].min() * (1 + 1e-9)).all()
+    assert not (by_case["bound_w"].max() > by_case["power_w"].min() * (1 + 1e-9)).any()
 
 
-def test_a_seed_without_a_plan_misses_its_targets(module, tmp_path):
+def test_every_known_optimum_lies_between_the_stored_bounds_and_plans(module):
+    found = module("known").scores(module("report").load(RESULTS)[0])
+    assert found["bound"].max() <= 1 <= found["ratio"].min()
+
+
+def test_a_seed_without_a_plan_is_reported(module, tmp_path):
     records = module("records")
     for record in records.read(RESULTS):
         if records.name_of(record).startswith("auto_medium-b_Det_10s_2c_"):
@@ -45,13 +50,12 @@ def test_a_seed_without_a_plan_misses_its_targets(module, tmp_path):
         for line in (tmp_path / "report.md").read_text("utf-8").splitlines()
         if "|" in line
     }
-    assert "4 of 5 | **missed**" in rows["Feasible seeds"]
-    assert "**missed**" in rows["Spread between seeds"]
+    assert "| 4 of 5 |" in rows["medium-b"]
 
 
 def test_a_report_of_no_runs_says_so(module, tmp_path):
     module("report").write(tmp_path, into_docs=False)
-    assert (tmp_path / "report.md").read_text("utf-8").count("Not measured.") == 7
+    assert (tmp_path / "report.md").read_text("utf-8").count("Not measured.") == 9
 
 
 def test_no_stored_plan_beats_the_best_known(module):

@@ -1,5 +1,4 @@
 import _thread
-import importlib
 import math
 import signal
 import threading
@@ -180,7 +179,7 @@ def test_an_interrupt_returns_the_best_plan_so_far(method, toy_result, request):
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, previous))
     instance = sfn.load_instance(REFERENCE / "medium-b.npz")
-    importlib.import_module(f"sfn_core.methods.{method}")  # so that the interrupt meets the solve, not an import
+    sfn.solve(instance, time_limit=0.1, method=method)  # so that the interrupt meets neither an import nor a compiler
     timer = threading.Timer(2, _thread.interrupt_main)
     timer.start()
     start = best_known(REFERENCE)["medium-b"]["det"]["power_w"]

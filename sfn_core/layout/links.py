@@ -35,6 +35,7 @@ class Links(NamedTuple):
     demand: Array = np.zeros((0, 0, 0))  # (station, level, limit): see `limits`
     allowance: Array = np.zeros(0)
     cost: Array = np.zeros((0, 0))  # (station, level)
+    focus: Array = np.zeros(0, np.int64)  # if any, the stations on which all moves are centred
 
 
 class Losses(NamedTuple):

@@ -6,6 +6,7 @@ import math
 
 from ..bounds.tree import Prover
 from ..problem.goal import Clock, Incumbent
+from ..search import continuation
 from ..search.evolve import Search
 from . import Options
 from .run import Run
@@ -17,6 +18,8 @@ SOON_PROVED = 5000  # links; branching on so few often ends at once
 ENUMERABLE = 100_000  # plans
 MOST_PROVERS = 4  # threads; more would wait for one another in Python
 NEAR = 0.15  # a gap that further branching may close
+BEFORE_CONTINUATION = 0.06  # of the time: a fair plan comes first, in case the run is interrupted
+CONTINUATION_SHARE = 0.55  # of the rest
 SEARCH_ENOUGH_S = 90.0  # in a longer run the bound keeps its core for the rest
 
 
@@ -37,6 +40,18 @@ def open_search(incumbent: Incumbent, options: Options, clock: Clock) -> Search:
 def opening_s(incumbent: Incumbent) -> float:
     """About the time that the search needs for a fair plan."""
     return 0.02 + 1e-6 * incumbent.instance.gain.size
+
+
+def ease_interference(search: Search, options: Options, clock: Clock) -> None:
+    """On a large network where interference matters, spend a part of the time on a continuation.
+
+    A smaller network may be proved sooner than that, and a plan to start from asks to be improved.
+    """
+    is_large = search.incumbent.instance.gain.size > FEW_NODES_PAY
+    if is_large and options.start is None and continuation.is_possible(search, clock):
+        search.run(clock.part(BEFORE_CONTINUATION))
+        if continuation.interference_matters(search):
+            continuation.run_continuation(search, clock.part(CONTINUATION_SHARE))
 
 
 def proof_size(incumbent: Incumbent, max_iterations: int) -> tuple[int, int]:
@@ -75,7 +90,9 @@ def search_and_bound(run: Run) -> None:
     search = open_search(incumbent, options, clock)
     if not options.bound:
         try:
-            search.run(clock if options.max_iterations is None else Clock(0))
+            if options.max_iterations is None:
+                ease_interference(search, options, clock)
+                search.run(clock)
         finally:
             statistics.update(search.statistics(), nodes=0)
         return
@@ -88,6 +105,7 @@ def search_and_bound(run: Run) -> None:
             return
         stop = clock.part(1)
         bound_s = bound_time_s(options, clock)
+        ease_interference(search, options, clock)
 
         def prove(limit: Clock) -> None:
             prover.prove(Clock(bound_s, parent=limit))

@@ -16,6 +16,8 @@ from ..problem.uncertainty import UncertaintySet
 from ..support.checks import Array
 from .style import BLUE, COLOURS, GREY, SKY, VERMILION, axes, plain
 
+NAMED_STEMS = 5  # the strongest; more names would overlap
+
 
 def window(instance: Instance, power_w: Array, testpoint: int, ax: Any = None) -> Any:
     """The signals at a testpoint in order of arrival, and its best detection window.
@@ -52,10 +54,16 @@ def window(instance: Instance, power_w: Array, testpoint: int, ax: Any = None) -
     ):
         ax.vlines(delay_us[which], -30, over_noise_db[which], color=colour, lw=1)
         ax.plot(delay_us[which], over_noise_db[which], marker, color=colour, label=label)
+    names = instance.data["station_name"].values
+    strongest = np.argsort(-over_noise_db)[: min(NAMED_STEMS, on.sum())]
+    for s in strongest[over_noise_db[strongest] > -30]:
+        place = (delay_us[s], over_noise_db[s])
+        ax.annotate(plain(names[s]), place, (5, 3), textcoords="offset points", fontsize=9)
+    ax.margins(x=0.15, y=0.12)
     ax.axhline(10 * np.log10(instance.sir_threshold), color=GREY, ls="--", label="Needed against noise alone")
     ax.set(xlabel="Arrival (µs)", ylabel="Signal over noise (dB)", ylim=(-30, None), xlim=(0, None))
     ax.set_title(f"Testpoint {testpoint}: margin {evaluation.margin_db[testpoint]:+.1f} dB")
-    ax.legend(fontsize=8)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=8)
     return ax
 
 

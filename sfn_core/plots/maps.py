@@ -81,6 +81,8 @@ def population_map(instance: Instance, ax: Any = None) -> Any:
         The map.
     """
     ax = value_map(instance, np.maximum(instance.population, 1), "People per testpoint", ax, norm="log", cmap="Blues")
+    if "relief_m" in instance.data:  # on a map of coverage, shaded slopes would look like losses
+        _shade(ax, instance.data["relief_m"].values, instance.data["relief_extent_km"].values)
     most_w = instance.power_levels_w[:, -1]
     legend(ax, _stations(ax, instance, most_w, "up to "))
     ax.set_title(plain(f"{instance.name}: {instance.population.sum():,.0f} people, {instance.n_stations} stations"))
@@ -123,7 +125,9 @@ def cause_map(
         ]
     patches = [Patch(color=colour, label=name) for name, colour in CAUSES.items()]
     legend(ax, patches + _stations(ax, instance, power_w, scale_w=scale_w))
-    ax.set_title(f"{power_w.sum():,.0f} W from {np.count_nonzero(power_w)} stations covers {evaluation.coverage:.1%}")
+    ax.set_title(
+        f"{power_w.sum():,.0f} W ERP from {np.count_nonzero(power_w)} stations covers {evaluation.coverage:.1%}"
+    )
     return ax
 
 
@@ -304,11 +308,9 @@ def server_shades(result: Result) -> Array:
 
 
 def paint(ax: Any, instance: Instance, values: Array, **style: Any) -> Any:
-    """Draw the testpoints' values, with the relief, a scale bar, town names and the credit."""
+    """Draw the testpoints' values, with a scale bar, town names and the credit."""
     raster = raster_of(instance)
     image = ax.imshow(raster.image(values), extent=raster.extent_km, origin="lower", interpolation="nearest", **style)
-    if "relief_m" in instance.data:
-        _shade(ax, instance.data["relief_m"].values, instance.data["relief_extent_km"].values)
     west, east, south, north = raster.extent_km
     span = max(east - west, north - south)
     ax.set(xlim=(west - 0.05 * span, east + 0.05 * span), ylim=(south - 0.12 * span, north + 0.03 * span))
@@ -346,12 +348,14 @@ def paint(ax: Any, instance: Instance, values: Array, **style: Any) -> Any:
 
 def _shade(ax: Any, relief_m: Array, extent_km: Array) -> None:
     """Darken the slopes that face away from a light in the north-west; flat ground keeps its colour."""
+    limits = ax.axis()
     if min(relief_m.shape) > 1:
         north, east = np.gradient(np.nan_to_num(relief_m), 1000 * (extent_km[1] - extent_km[0]) / relief_m.shape[1])
         slope = north - east
         shadow = np.zeros((*relief_m.shape, 4))
         shadow[..., 3] = 0.3 * np.clip(slope / max(np.quantile(np.abs(slope), 0.98), 0.02), 0, 1)
         ax.imshow(shadow, extent=tuple(extent_km), origin="lower", interpolation="bilinear", zorder=1)
+    ax.axis(limits)
 
 
 def towns(instance: Instance, span_km: float, most: int = 8) -> list[tuple[str, Array]]:

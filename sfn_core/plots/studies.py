@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 import xarray as xr
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
 
 from ..studies.baseline import REGIMES
 from ..studies.paper import PAPER_TABLE
@@ -17,12 +18,12 @@ from ..studies.rivals import NAMES, rival_prices
 from .style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, axes, plain
 
 MARKERS = {"Det": "s", "Multi": "o", "Full": "^", "Γ": "v", "On demand": "D", "Flat margin": "X"}
-OFF_SCALE = 0.3  # a larger difference is drawn at the edge
+OFF_SCALE = 0.3  # a larger difference is drawn at the edge, as an arrow with its value
 
 
-def _by_instance(study: xr.Dataset | xr.DataArray, ax: Any, label: str) -> tuple[Any, Any]:
+def _by_instance(study: xr.Dataset | xr.DataArray, ax: Any, label: str, row_inches: float = 0.25) -> tuple[Any, Any]:
     names = [plain(name) for name in study["instance"].values]
-    ax = axes(ax, (7.5, 1.8 + 0.25 * len(names)))
+    ax = axes(ax, (7.5, 1.8 + row_inches * len(names)))
     ax.set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5), xlabel=label)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.grid(axis="y", color="#EEEEEE")
@@ -66,7 +67,7 @@ def prices(study: xr.Dataset, ax: Any = None) -> Any:
             ls=":",
             label=f"The paper's mean for {name}",
         )
-    ax.set_xlim(0, 1.1 * float(study["price"].max()) + 0.2)  # a stray seed may run off the edge
+    ax.set_xlim(left=0)
     _legend_above(ax, 2)
     return ax
 
@@ -114,18 +115,20 @@ def demand_prices(study: xr.Dataset, ax: Any = None) -> Any:
     matplotlib Axes
         The chart.
     """
-    ax, rows = _by_instance(study, ax, "Price (power over Det's)")
+    ax, rows = _by_instance(study, ax, "Price (power over Det's)", row_inches=0.36)
     confirmed = study["price"].where(study["confirmed"])
-    for name, colour, marker in (
-        ("bands", ORANGE, "v"),
-        ("scenarios", PURPLE, "P"),
-        ("risk", GREEN, "D"),
-        ("margin", GREY, "s"),
-    ):
-        if name in study["strategy"].values:
-            ax.plot(confirmed.sel(strategy=name), rows, marker, color=colour, label=f"On demand, by {name}")
-    ax.plot(study["multi_price"], rows, "o", color=BLUE, label="Multi")
-    _legend_above(ax, 2)
+    strategies = (
+        ("margin", "Flat margin", PURPLE, "X"),
+        ("bands", "Tuned bands", BLUE, "o"),
+        ("scenarios", "Scenarios", ORANGE, "P"),
+        ("risk", "Risk", GREEN, "D"),
+    )
+    for shift, (name, label, colour, marker) in zip(np.linspace(-0.27, 0.27, 4), strategies, strict=True):
+        if name in study["strategy"].values:  # each on a line of its own, so that equal prices hide nothing
+            ax.plot(confirmed.sel(strategy=name), rows + shift, marker, color=colour, ms=5, label=label)
+    ax.vlines(study["multi_price"], rows - 0.42, rows + 0.42, color="black", lw=1.5, label="Default Multi")
+    ax.set_xlim(left=0)
+    _legend_above(ax, 5)
     return ax
 
 
@@ -147,23 +150,40 @@ def rivals(study: xr.Dataset, regimes: pd.Series) -> Any:
     order = sorted(study["instance"].values, key=lambda name: REGIMES.index(regimes[name]))
     power = 1 + rival_prices(study).sel(instance=order)
     errors = study["errors"].values
-    size = 2.9 * len(errors) + 1.6, 1.6 + 0.27 * len(order)
-    figure, row = plt.subplots(1, len(errors), figsize=size, sharey=True, squeeze=False, layout="constrained")
-    for ax, name in zip(row[0], errors, strict=True):
+    columns = min(len(errors), 2)
+    lines = math.ceil(len(errors) / columns)
+    size = 4.2 * columns + 1.6, lines * (1.0 + 0.3 * len(order))
+    figure, grid = plt.subplots(lines, columns, figsize=size, sharey=True, squeeze=False, layout="constrained")
+    for ax in grid.flat[len(errors) :]:
+        ax.set_axis_off()
+    for ax, name in zip(grid.flat, errors, strict=False):
         _, rows = _by_instance(power, ax, "Power over the flat margin's")
         own = power.sel(errors=name).where(np.isfinite)
-        for family, colour, marker in (("target", GREY, "s"), ("gamma", ORANGE, "v"), ("bands", BLUE, "o")):
-            over = (own.sel(family=family) / own.sel(family="margin") - 1).clip(-OFF_SCALE, OFF_SCALE)
-            ax.plot(over, rows, marker, color=colour, label=NAMES[family], alpha=0.85, clip_on=False)
+        families = (("target", GREY, "s", -0.28), ("gamma", ORANGE, "v", 0.0), ("bands", BLUE, "o", 0.28))
+        for family, colour, marker, shift in families:
+            over = (own.sel(family=family) / own.sel(family="margin") - 1).values
+            within = np.where(np.abs(over) <= OFF_SCALE, over, np.nan)
+            ax.plot(within, rows + shift, marker, color=colour, ms=5, label=NAMES[family])
+            _off_scale(ax, over, rows + shift, colour)
         for y in rows[own.sel(family="margin").isnull()]:
             found = [NAMES[f] for f in own["family"].values if own.sel(family=f)[y].notnull()]
-            ax.text(0, y, "only " + ", ".join(found) if found else "no plan", ha="center", va="center", fontsize=8)
+            words = "only " + ", ".join(found) if found else "no family has a plan"
+            ax.text(0, y, words, ha="center", va="center", fontsize=8, backgroundcolor="white")
         for y in np.flatnonzero(regimes[order].to_numpy()[1:] != regimes[order].to_numpy()[:-1]):
-            ax.axhline(y + 0.5, color="black", lw=0.6)
+            ax.axhline(y + 0.5, color="black", lw=0.6, zorder=4)
         ax.axvline(0, color=PURPLE, lw=1, alpha=0.6, zorder=0)
-        ax.set(title=name, xlim=(-OFF_SCALE, OFF_SCALE), xticks=(-0.2, 0, 0.2))
-    figure.legend(*row[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+        ax.set(title=name, xlim=(-1.45 * OFF_SCALE, 1.45 * OFF_SCALE), xticks=np.linspace(-OFF_SCALE, OFF_SCALE, 5))
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     return figure
+
+
+def _off_scale(ax: Any, values: Any, rows: Any, colour: str) -> None:
+    """An arrow at the edge for each value beyond it, with the value written out."""
+    for value, y in zip(values, rows, strict=True):
+        if abs(value) > OFF_SCALE:
+            words = f"→ {value:+.0%}" if value > 0 else f"{value:+.0%} ←"
+            side = "left" if value > 0 else "right"
+            ax.text(math.copysign(1.02 * OFF_SCALE, value), y, words, color=colour, fontsize=7, ha=side, va="center")
 
 
 def paired(effects: pd.DataFrame, ax: Any = None) -> Any:
@@ -192,7 +212,7 @@ def paired(effects: pd.DataFrame, ax: Any = None) -> Any:
 
 
 def frontier(study: xr.Dataset, ax: Any = None) -> Any:
-    """Price against protection.
+    """Price against the share of scenarios in which the target is missed, on a logarithmic axis.
 
     Parameters
     ----------
@@ -206,43 +226,42 @@ def frontier(study: xr.Dataset, ax: Any = None) -> Any:
     matplotlib Axes
         The chart.
     """
-    ax = axes(ax, (7.5, 4.4))
+    ax = axes(ax, (7.5, 4.6))
     plans = study.drop_vars("power_w").to_dataframe()
-    for family, group in plans.sort_values(["protection", "price"]).groupby("family", sort=False):
-        ax.plot(
-            group["price"],
-            group["protection"],
-            marker=MARKERS[family],
-            color=COLOURS[family],
-            label=family,
-            ms=7,
-            clip_on=False,
+    scenarios = study.attrs.get("scenarios", 10_000)
+    never = 0.3 / scenarios  # where a plan with no failure is drawn
+    plans["failure"] = np.maximum(1 - plans["protection"], never)
+    labels = {"Multi": "Multiband, by range", "Γ": "Γ, by count", "Flat margin": "Flat margin, by dB"}
+    for family, group in plans.sort_values(["price", "protection"]).groupby("family", sort=False):
+        line = "-" if family in labels else ""
+        style = {"marker": MARKERS[family], "color": COLOURS[family], "ms": 5 if line else 8, "lw": 1.2}
+        ax.plot(group["price"], group["failure"], ls=line, label=labels.get(family, family), **style)
+    if "Multi" in plans.index:
+        default = plans.loc["Multi", ["price", "failure"]]
+        arrow = {"arrowstyle": "-", "color": BLUE, "lw": 0.8}
+        ax.annotate(
+            "Multi, the default set", default, (30, 25), textcoords="offset points", color=BLUE, arrowprops=arrow
         )
-    places = {"Γ": ((-6, 5), "right"), "Flat margin": ((7, -8), "left"), "On demand": ((-6, 6), "right")}
-    for name, plan in plans[plans["family"].isin(list(places))].iterrows():
-        (offset, side) = places[plan["family"]]
-        colour = COLOURS[plan["family"]]
-        style = {"textcoords": "offset points", "ha": side, "fontsize": 8, "color": colour}
-        if plan["family"] != "On demand" and plan["protection"] > 0.8:  # the top is too crowded for names
-            continue
-        ax.annotate(name, (plan["price"], plan["protection"]), offset, **style)
-    ax.set(
-        xlabel="Price (power over Det's)", ylabel="Protection", ylim=(-0.08, 1.09), title=plain(study.attrs["instance"])
-    )
-    ax.margins(x=0.08)
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(PercentFormatter(1))
-    ax.legend(loc="lower right")
+    ax.axhline(0.01, color=GREY, lw=0.8, ls=":", label="99% protection")
+    ax.set(yscale="log", ylim=(0.6 * never, 1.6), xlabel="Price (power over Det's)")
+    ax.set(ylabel="Scenarios that miss the target", title=plain(study.attrs["instance"]))
+    ax.set_yticks([never, *10.0 ** np.arange(-math.floor(math.log10(scenarios)), 1)])
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{100 * y:g}%" if y > never else f"none of {scenarios:,}"))
+    ax.yaxis.set_minor_locator(NullLocator())
+    ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.legend(loc="lower left", fontsize=9)
     return ax
 
 
-def set_sweeps(study: xr.Dataset) -> Any:
+def set_sweeps(study: xr.Dataset, regimes: pd.Series | None = None) -> Any:
     """Price and protection along each family of sets.
 
     Parameters
     ----------
     study : xarray.Dataset
         From `studies.sets_study`.
+    regimes : pandas.Series, optional
+        Each instance's group, from `studies.regimes`. Interference-limited instances then get dashed lines.
 
     Returns
     -------
@@ -253,7 +272,7 @@ def set_sweeps(study: xr.Dataset) -> Any:
     figure, grid = plt.subplots(
         3,
         len(families),
-        figsize=(2.6 * len(families) + 1, 7),
+        figsize=(2.1 * len(families) + 1, 7.5),
         sharex="col",
         sharey="row",
         squeeze=False,
@@ -261,6 +280,7 @@ def set_sweeps(study: xr.Dataset) -> Any:
     )
     for name in study["instance"].values:
         one = study.sel(instance=name)
+        line = "^--" if regimes is not None and regimes[name] == "Interference" else "o-"
         rows = {
             "Price": one["price"],
             "Protection,\n±20% per link": one["protection"],
@@ -269,13 +289,13 @@ def set_sweeps(study: xr.Dataset) -> Any:
         for (label, values), row in zip(rows.items(), grid, strict=True):
             for family, ax in zip(families, row, strict=True):
                 chosen = (one["family"] == family).values
-                ax.plot(one["label"].values[chosen], values[chosen], "o-", label=plain(name))
+                ax.plot(one["label"].values[chosen], values[chosen], line, ms=4, lw=1.2, label=plain(name))
                 ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
             row[0].set_ylabel(label)
     for family, ax in zip(families, grid[-1], strict=True):
         ax.set_xlabel(family)
-        ax.tick_params(axis="x", labelsize=8, rotation=30 if "%," in ax.get_xticklabels()[0].get_text() else 0)
-    grid[0, 0].legend()
+        ax.tick_params(axis="x", labelsize=8, rotation=45 if "," in ax.get_xticklabels()[0].get_text() else 0)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False)
     return figure
 
 

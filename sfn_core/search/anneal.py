@@ -126,6 +126,27 @@ def anneal(
     )
 
 
+def settle(
+    links: Links, losses: Losses, state: State, evaluator: Any, run: Run, temperatures: Array, rng: np.random.Generator
+) -> Array:
+    """Walk on from the state's plan, a stage at each temperature, with no target and at the run's price.
+
+    Return the counts of the moves.
+    """
+    everyone = float(links.people.sum())
+    floors = make_floors(Goal(everyone), links)
+    walk = _start_walk(links, state, run, len(temperatures), evaluator.offset, everyone)
+    walk.seed[0] = rng.integers(2**63)
+    shares = (tuned.SHARES if run.shares is None else run.shares).cumsum()
+    for temperature in temperatures:
+        walk.dials[PRICE] = run.price
+        walk.dials[TEMPERATURE] = temperature
+        _walk(
+            links, losses, state, evaluator, walk, floors, np.ones(1), np.zeros(1), math.inf, everyone, math.inf, shares
+        )
+    return walk.counts
+
+
 def _start_walk(links: Links, state: State, run: Run, stages: int, offset: Array, people: float) -> Walk:
     """The walk at its first plan, which counts as the best unless it breaks a linear limit."""
     stations = np.arange(len(run.levels))

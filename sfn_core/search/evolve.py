@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..layout.links import make_links, make_losses
+from ..layout.links import Links, make_links, make_losses
 from ..problem.evaluation import Evaluation
 from ..problem.goal import Clock, Incumbent
 from ..support.checks import Array
@@ -21,6 +21,7 @@ from . import parameters as tuned
 from . import starts
 from .anneal import Found, Run, anneal
 from .descent import descend
+from .kicks import anneal_with_kicks
 from .limits import with_limits, with_limits_of
 from .moves import DELAY, MOVES
 from .state import PEOPLE, load, make_state
@@ -39,13 +40,20 @@ class Start(NamedTuple):
 class Search:
     """One search. `run` may be called again, and carries on from the same pool."""
 
-    def __init__(self, incumbent: Incumbent, seed: int, threads: int, explore: float = tuned.EXPLORE) -> None:
+    def __init__(
+        self, incumbent: Incumbent, seed: int, threads: int, explore: float = tuned.EXPLORE, links: Links | None = None
+    ) -> None:
         self.incumbent = incumbent
         self.goal = incumbent.goal
         self.threads = threads
         self.explore = explore
         self._breadth = 1.0
-        self.links = with_limits_of(self.goal, make_links(incumbent.instance, self.goal.table))
+        self.kick_odds = 0.0  # kicks narrow the pool, so they pay only where the right basin is found already
+        self.near_miss = tuned.NEAR_MISS
+        self.cost_cap = (
+            math.inf
+        )  # above it the price rises, and a near miss is a fair parent, as if a plan of that cost were known
+        self.links = links or with_limits_of(self.goal, make_links(incumbent.instance, self.goal.table))
         self.losses = make_losses(incumbent.uncertainty, incumbent.instance.n_stations)
         self.rng = np.random.default_rng(seed)
         self.pool: list[Found] = []
@@ -98,7 +106,7 @@ class Search:
                         progress = planned / moves if repeatable else 1 - clock.left_s / left_s
                         if aside and not job and stop.elapsed_s >= after_s:
                             job = workers.submit(aside, stop)
-                        run = self._plan(progress, moves if repeatable else self._speed() * left_s, moves - planned)
+                        run = self._plan(progress, moves if repeatable else self.speed() * left_s, moves - planned)
                         waiting.append(workers.submit(self._anneal, run, stop))
                         planned += run.moves
                     if not waiting:
@@ -139,6 +147,18 @@ class Search:
             self.suggest(levels)
             self.run(clock, moves)
 
+    def learn_from(self, other: Search) -> None:
+        """Take over another search's temperature and counts. Its own return to zero, so that none counts twice."""
+        self.counts += other.counts
+        self.runs += other.runs
+        self.records += other.records
+        self._busy_s += other._busy_s
+        self._temperature = other._temperature or self._temperature
+        other.counts[:] = 0
+        other.runs.clear()
+        other.records.clear()
+        other._busy_s = 0.0
+
     def statistics(self) -> dict[str, Any]:
         """Which move and which kind of start earned its time."""
         columns = ("tried", "accepted", "improved")
@@ -152,7 +172,7 @@ class Search:
             "starts": {name: {"runs": count, "records": self.records[name]} for name, count in self.runs.items()},
         }
 
-    def _speed(self) -> float:
+    def speed(self) -> float:
         """Moves per second on all threads; a cautious guess until one anneal has ended."""
         tried = int(self.counts[:, 0].sum())
         guess = tuned.GUESSED_TESTPOINTS_PER_S / (len(self.links.people) + tuned.MOVE_OVERHEAD)
@@ -179,7 +199,7 @@ class Search:
             cold=tuned.COLD,
             price=price,
             temperature=self._temperature or tuned.FIRST_TEMPERATURE * scale / len(ceiling),
-            cap_w=self.incumbent.cost if has_plan else self.goal.budget_w,
+            cap_w=min(self.incumbent.cost if has_plan else self.goal.budget_w, self.cost_cap),
             seed=int(self.rng.integers(2**63)),
             stress=_between(self.rng, *recipe.stress),
             shares=self.shares.copy(),
@@ -224,6 +244,8 @@ class Search:
 
     def _start_from(self, parent: Found, draw: float) -> Start:
         """Cross, shake or reheat a plan of the pool, as a uniform `draw` decides."""
+        if self.kick_odds and self.rng.random() < self.kick_odds:
+            return Start("kicks", parent.levels)
         others = [other for other in self.pool if other is not parent]
         if draw < tuned.FRESH + tuned.CROSS and others:
             partner = others[self.rng.integers(len(others))]
@@ -250,7 +272,9 @@ class Search:
         started_s = clock.elapsed_s
         if run.origin == "descent":
             run = replace(run, levels=descend(self.links, self.losses, self.goal, run.levels, run.price, clock))
-        if self.tracking:
+        if run.origin == "kicks":
+            found = anneal_with_kicks(self.links, self.losses, self._local.state, self.goal, run, clock)
+        elif self.tracking:
             found = self.tracking.anneal(self.links, self._local.state, self.goal, run, clock)
         else:
             found = anneal(self.links, self.losses, self._local.state, self.goal, run, clock)
@@ -268,9 +292,9 @@ class Search:
         if self.incumbent.beaten_by(found.power_w, found.people):
             self.records[found.run.origin] += 1
             self.incumbent.offer(found.levels, "search", found.offsets_us, self.trusts)
-        self._add_to_pool(found)
+        self.add_to_pool(found)
 
-    def _add_to_pool(self, found: Found) -> None:
+    def add_to_pool(self, found: Found) -> None:
         """A plan competes only with those like it, so that one basin cannot fill the pool."""
         pool: list[Found] = []
         room = tuned.FEWEST_IN_POOL + tuned.POOL * self._breadth
@@ -296,8 +320,8 @@ class Search:
     def _merit(self, plan: Found) -> tuple[float, ...]:
         """Once the target is met, a near miss at much less power is a better parent than a costly hit."""
         rank = self.goal.rank(plan.power_w, plan.people)
-        if self.goal.least_power and self.incumbent.feasible:
-            return math.log(plan.power_w + 1e-300) + rank[0] / (tuned.NEAR_MISS * self._scale()), *rank
+        if self.goal.least_power and (self.incumbent.feasible or self.cost_cap < math.inf):
+            return math.log(plan.power_w + 1e-300) + rank[0] / (self.near_miss * self._scale()), *rank
         return rank
 
 

@@ -65,6 +65,9 @@ def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: A
     """Write a move into the state's trial fields, and return how many stations change (0 if it is void)."""
     anyone = int(uniform(seed) * len(state.level))
     a = on[int(uniform(seed) * n_on)] if n_on else anyone
+    if len(links.focus):
+        anyone = links.focus[int(uniform(seed) * len(links.focus))]
+        a = _on_air_in_focus(links, state.level, seed)
     level = state.level
     power = state.power
     changed = state.changed
@@ -92,6 +95,7 @@ def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: A
         new[1] = _level_near(links, b, power[b] + (power[a] - links.ladder[a, max(new[0], 0)]) * _jitter(seed))
     elif move == TRADE:  # two stations on air, anywhere, step at once
         b = on[int(uniform(seed) * n_on)] if n_on else anyone
+        b = _on_air_in_focus(links, level, seed) if len(links.focus) else b
         changed[1] = b
         count = 2
         new[0] = _stepped(links, a, level[a], -1, seed)
@@ -157,6 +161,16 @@ def retime(
                 wanted = edge if abs(edge) <= limit else wanted
             new_offset[i] = min(max(wanted, -limit), limit)
     return 0 if move == DELAY and new_offset[0] == offset[state.changed[0]] else n_changes
+
+
+@kernel(allocates=False)
+def _on_air_in_focus(links: Links, level: Array, seed: Array) -> int:
+    found = links.focus[0]
+    for _ in range(tuned.NEIGHBOUR_TRIES):
+        found = links.focus[int(uniform(seed) * len(links.focus))]
+        if level[found] > 0:
+            break
+    return found
 
 
 @kernel(allocates=False, inline=True)

@@ -77,6 +77,7 @@ RECIPES = {  # a start that is already good gets a shorter, cooler anneal, which
     "cross": Recipe(0.17, (0.009, 0.045), (0.25, 2.5)),
     "shake": Recipe(0.33, (0.009, 0.045), (0.4, 3.0)),
     "reheat": Recipe(0.33, (0.016, 0.09), (0.4, 3.0)),
+    "kicks": Recipe(0.33, (0.004, 0.004), (0.01, 0.01)),
     "given": Recipe(0.33, (0.01, 0.05), (0.2, 1.0)),
 }
 
@@ -118,6 +119,34 @@ CAP_SIZE = (0.25, 1.3)  # past 1, the whole network is capped
 CAP_OCTAVES = (1, 5)  # below the region's strongest station
 CAP_TOLERANCE = 1.01  # levels 3 dB apart are not quite a factor of 2 apart
 GREEDY_STATIONS = 4  # the plan of a few stations at full power has at most so many
+
+# --- Kicks
+
+KICKS = 0.4  # in a continuation, the odds that a plan of the pool is kicked about, and not crossed or reheated
+AFTER_KICKS = 0.2  # a brief, cool anneal of this share of the moves then returns to the constraint's edge
+AFTER_KICKS_OCTAVES = (-6, 0)  # its temperature, against the usual one, which would melt a plan with tight margins
+KICK_PRICE_OCTAVES = (-1.5, 0.5)  # against the plan's own price; at a lower one, the kicks make up a shortfall
+KICK_STAGES = (4, 10)  # for the neighbours to settle, after a station is turned on, and after any other kick
+KICK_NEIGHBOURS = 19
+KICK_HELD = 0.7  # the share of those moves during which the station is held off, or on
+KICK_HEAT = (0.5, 0.05)  # at the start and the end, against the price of one typical station there
+KICK_FEWEST = 5  # stations that the neighbourhood's cost is shared among, so that one large one does not set the heat
+KICK_OFF = 0.45  # the odds that a station is turned off, chosen by its power,
+KICK_ON = 0.45  # and that one is turned on. Otherwise the neighbourhood is only reheated
+KICK_CAP_OCTAVES = 3  # no neighbour may rise above the power of the one turned off, less fewer halvings than this
+KICK_ON_OCTAVES = (-2, 1.3)  # the power of the one turned on, against that of its whole neighbourhood
+
+# --- Continuation
+
+# Each step's share of the interference, and of the time.
+CONTINUATION = ((0.2, 0.22), (0.35, 0.22), (0.5, 0.18), (0.7, 0.15), (0.87, 0.12), (1.0, 0.11))
+CONTINUATION_GROWTH = 1.2  # a step may cost this many times the one before; past that it would drift to high powers
+CONTINUATION_NEAR_MISS = 0.5  # wider than `NEAR_MISS`, as every plan misses the target just after a step
+JUDGED_FROM = 0.5  # from this share of the interference on,
+GIVE_UP_GROWTH = 1.12  # a step that costs this many times the last shows that its plans do not stay clear of it
+MOST_CONTINUATION_SWEEPS = 100_000  # moves per station, so that a long run leaves its time to the bound
+CONTINUATION_SWEEPS = 10_000  # moves per station; with fewer, the time is better spent on the real problem
+INTERFERENCE_MATTERS = 0.05  # the share by which twice the interference must raise a plan's uncovered people
 
 # --- Gradient descent
 

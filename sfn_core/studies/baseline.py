@@ -15,6 +15,7 @@ from ..problem.instance import Instance
 from ..support.checks import Array
 
 REGIMES = ("Noise", "Interference", "Real terrain")
+FEWEST_FOR_INTERVAL = 8  # values; of fewer, the 90% interval of the median is their whole range, or wider
 JAMMED = 0.2
 
 
@@ -97,13 +98,17 @@ def median_interval(values: Any) -> tuple[float, float, float]:
 
 
 def as_text(values: Any, form: str = "{:.1%}") -> str:
-    """`median_interval` in words. An infinite value stands for no plan."""
+    """`median_interval` in words. An infinite value stands for no plan.
+
+    Among few values the interval is no more than their range, and is called so.
+    """
     median, low, high = (form.format(v) if np.isfinite(v) else "none" for v in median_interval(values))
-    return median if low == high else f"{median} ({low} to {high})"
+    kind = "90% interval" if pd.Series(values).count() >= FEWEST_FOR_INTERVAL else "range"
+    return median if low == high else f"{median} ({kind} {low} to {high})"
 
 
 def by_regime(baseline: xr.Dataset, rows: Mapping[str, tuple[xr.DataArray, str]]) -> pd.DataFrame:
-    """Sum up values by regime: the median of each, and its interval.
+    """Sum up values by regime: each median, with its interval or range, and its count where values are missing.
 
     Parameters
     ----------
@@ -122,7 +127,11 @@ def by_regime(baseline: xr.Dataset, rows: Mapping[str, tuple[xr.DataArray, str]]
     for label, (values, form) in rows.items():
         series = values.to_series()
         groups = {name: series[regime[series.index] == name] for name in REGIMES}
-        table[label] = {f"{name} ({len(group)})": as_text(group, form) for name, group in groups.items() if len(group)}
+        table[label] = {
+            f"{name} ({len(group)})": as_text(group, form) + f", of {group.count()}" * group.hasnans
+            for name, group in groups.items()
+            if len(group)
+        }
     return pd.DataFrame(table).T
 
 

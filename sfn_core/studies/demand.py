@@ -19,8 +19,10 @@ from ..support import jit
 from ..support.checks import Array
 from .compare import known_power_w, solve_beside, whole
 from .price import as_dataset
+from .sets import five_bands
 
-MARGINS_DB = (0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
+MARGINS_DB = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
+BAND_RANGES = (0.05, 0.1, 0.125, 0.15, 0.175, 0.225, 0.25)  # beside the default set's 0.2
 
 
 def demand_study(
@@ -80,7 +82,7 @@ def frontier(
     scenarios: int = 10_000,
     known_w: Mapping[str, Array] | None = None,
 ) -> xr.Dataset:
-    """Price against protection, for Det, Γ, Multi, Full, flat margins, and plans on demand.
+    """Price against protection, for Det, Γ, multiband sets of several ranges, Full, flat margins, and plans on demand.
 
     Parameters
     ----------
@@ -105,6 +107,7 @@ def frontier(
     sets = (
         {"Det": PAPER_MODELS["Det"]}
         | {f"Γ = {gamma:g}": Budget(0.2, gamma) for gamma in (0.25, 0.5, 1, 1.5, 2, 3)}
+        | {f"Multi {100 * size:g}%": five_bands(size, size) for size in BAND_RANGES}
         | PAPER_MODELS
     )
     plans = {

@@ -36,6 +36,7 @@ def known_optimum(name: str) -> Result:
 
     Examples
     --------
+    >>> import sfn_core as sfn
     >>> sfn.known_optimum("known-toscana").status
     'optimal'
     """
@@ -67,7 +68,7 @@ def with_known_optimum(
         The optimal plan. Its `instance` is the new network.
     """
     uncertainty = Multiband() if uncertainty is None else uncertainty
-    if not isinstance(uncertainty, UncertaintySet):
+    if not (isinstance(uncertainty, UncertaintySet) and uncertainty.whole_echoes):
         raise InputError(f"uncertainty must be an uncertainty set, such as Multiband(), not {uncertainty!r}.")
     blocks = cutting.cut_into_blocks(check_instance(network), n_blocks)
     seed = checks.whole("seed", seed)
@@ -90,7 +91,7 @@ def optimum_of_blocks(network: Instance, blocks: list[cutting.Block], uncertaint
     to_prove = list(range(len(parts)))
     while to_prove:
         with ThreadPoolExecutor(jit.cores()) as workers:
-            proved = workers.map(lambda b: frontier(parts[b], uncertainty, step_w, steps[b]), to_prove)
+            proved = workers.map(lambda b: frontier(parts[b], uncertainty, step_w, int(steps[b])), to_prove)
             frontiers |= zip(to_prove, proved, strict=True)
         hopeful = [
             np.r_[frontiers[b].people, part.population.sum() if steps[b] < all_steps[b] else -np.inf]

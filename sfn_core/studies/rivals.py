@@ -159,6 +159,43 @@ def rival_prices(study: xr.Dataset) -> xr.DataArray:
     return (study["total_power_w"] / study["det_w"] - 1).where(study["confirmed"], np.inf)
 
 
+def paired_with_margin(study: xr.Dataset, family: str = "bands") -> pd.DataFrame:
+    """One family against the flat margin, for each kind of error. Only instances where both found a plan are pairs.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `rivals_study`.
+    family : {"bands", "gamma", "target"}
+        The family to compare.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The number of `pairs`; the `median` of the family's power over the margin's, less 1, with the `low` and `high`
+        of `median_interval`, and all three as `text`; how often the family was `cheaper`, `tied` or `dearer`; and how
+        often it alone found a plan (`only_family`), the margin alone (`only_margin`), or `neither`.
+    """
+    power_w = study["total_power_w"].where(study["confirmed"])
+    rows = {}
+    for errors in study["errors"].values:
+        own_w = power_w.sel(errors=errors, family=checks.choice("family", family, FAMILIES)).to_series()
+        margin_w = power_w.sel(errors=errors, family="margin").to_series()
+        over = (own_w / margin_w - 1).dropna()
+        rows[errors] = {
+            "pairs": len(over),
+            **dict(zip(("median", "low", "high"), median_interval(over), strict=True)),
+            "text": as_text(over, "{:+.1%}"),
+            "cheaper": (over < 0).sum(),
+            "tied": (over == 0).sum(),
+            "dearer": (over > 0).sum(),
+            "only_family": (own_w.notna() & margin_w.isna()).sum(),
+            "only_margin": (own_w.isna() & margin_w.notna()).sum(),
+            "neither": (own_w.isna() & margin_w.isna()).sum(),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
 def rivals_table(study: xr.Dataset, baseline: xr.Dataset) -> pd.DataFrame:
     """By errors and regime: each family's median price, and multiband's power over the flat margin's, pair by pair.
 
@@ -180,13 +217,13 @@ def rivals_table(study: xr.Dataset, baseline: xr.Dataset) -> pd.DataFrame:
     for errors in study["errors"].values:
         for name in (name for name in REGIMES if (regime == name).any()):
             block = price.sel(errors=errors).to_pandas()[regime == name]
-            both = block[np.isfinite(block["bands"]) & np.isfinite(block["margin"])]
+            paired = paired_with_margin(study.sel(errors=[errors], instance=block.index.tolist())).iloc[0]
             medians = {NAMES[family]: median_interval(column)[0] for family, column in block.items()}
             rows[errors, f"{name} ({len(block)})"] = {
                 **{key: f"{value:.0%}" if np.isfinite(value) else "none" for key, value in medians.items()},
-                "Multiband over flat": as_text((1 + both["bands"]) / (1 + both["margin"]) - 1, "{:+.1%}"),
-                "Cheaper: bands, tie, flat": ", ".join(
-                    str(np.sum(test(block["bands"], block["margin"]))) for test in (np.less, np.equal, np.greater)
-                ),
+                "Pairs": paired["pairs"],
+                "Multiband over flat": paired["text"],
+                "Cheaper: bands, tie, flat": "{cheaper}, {tied}, {dearer}".format(**paired),
+                "A plan by: bands only, flat only, neither": "{only_family}, {only_margin}, {neither}".format(**paired),
             }
     return pd.DataFrame(rows).T.rename_axis(["Errors", "Regime"])

@@ -24,7 +24,8 @@ REAL_ERRORS: dict[str, Errors] = {
 }
 
 
-def _five(fall: float = 0.2, rise: float = 0.2, counts: tuple[int, int] = (1, 2)) -> Multiband:
+def five_bands(fall: float = 0.2, rise: float = 0.2, counts: tuple[int, int] = (1, 2)) -> Multiband:
+    """The default set, with another deepest fall, highest rise, or (outer, inner) counts."""
     bands = {f: n for f, n in zip((-fall, -fall / 2, rise / 2, rise), (*counts, *counts[::-1]), strict=True) if f}
     return Multiband([*bands, 0], [*bands.values(), None])
 
@@ -38,13 +39,13 @@ def _graded(per_side: int) -> Multiband:
 def set_families() -> Families:
     """Five sweeps. Within each, every set contains those before it."""
     return {
-        "Deviation range": {f"{size:.0%}": _five(size, size) for size in (0.05, 0.1, 0.2, 0.3, 0.4)},
+        "Deviation range": {f"{size:.0%}": five_bands(size, size) for size in (0.05, 0.1, 0.2, 0.3, 0.4)},
         "Number of bands": {str(2 * per_side + 1): _graded(per_side) for per_side in (6, 2, 1)},
         "Counts (outer, inner)": {
-            f"{a}, {b}": _five(counts=(a, b)) for a, b in ((0, 1), (0, 3), (1, 2), (2, 4), (6, 12))
+            f"{a}, {b}": five_bands(counts=(a, b)) for a, b in ((0, 1), (0, 3), (1, 2), (2, 4), (6, 12))
         },
         "Asymmetry (falls, rises)": {
-            f"{f:.0%}, {r:.0%}": _five(f, r) for f, r in ((0, 0.2), (0.1, 0.2), (0.2, 0.2), (0.2, 0.4))
+            f"{f:.0%}, {r:.0%}": five_bands(f, r) for f, r in ((0, 0.2), (0.1, 0.2), (0.2, 0.2), (0.2, 0.4))
         },
         "Γ": {f"{gamma:g}": Budget(0.2, gamma) for gamma in (0.25, 0.5, 1, 2, 4)} | {"all": Box(0.2)},
     }

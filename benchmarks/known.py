@@ -1,0 +1,67 @@
+"""Every entrant against a known optimum, at the paper's size."""
+
+from __future__ import annotations
+
+import json
+from importlib import resources
+
+import numpy as np
+import pandas as pd
+from contest import ENTRANTS, best_in_time
+from tables import NEAR, markdown, time_to
+
+STORED = json.loads((resources.files("sfn_core") / "data" / "known-optima.json").read_text("utf-8"))["instances"]
+TUNED_ON = list(STORED)[:6]  # the others were built after the search's last tuning
+
+
+def scores(runs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each run, with its power and its bound over the optimum."""
+    rows = []
+    for run in runs[runs["case"].isin(STORED)].itertuples():
+        optimum_w = STORED[run.case]["optimum_w"]
+        about = {"method": run.method, "case": run.case, "cores": run.cores, "seconds": run.seconds}
+        figures = {"ratio": best_in_time(run) / optimum_w, "bound": run.bound_w / optimum_w}
+        rows.append(about | figures | {"reached_s": time_to(run.plans, NEAR * optimum_w)})
+    return pd.DataFrame(rows, columns=["method", "case", "cores", "seconds", "ratio", "bound", "reached_s"])
+
+
+def _ratio(value: float) -> str:
+    return f"{value:.3f}" if value < np.inf else "no plan"
+
+
+def known_search(runs: pd.DataFrame) -> str:
+    """The search on two cores, instance by instance."""
+    found = scores(runs).query("cores == 2")
+    rows = []
+    for case, stored in STORED.items():
+        if (group := found[found["case"] == case]).empty:
+            continue
+        reached_s = group["reached_s"].max()
+        rows.append(
+            {
+                "Instance": case,
+                "Blocks are limited by": "interference" if stored["recipe"]["mode"].endswith("1/128") else "noise",
+                "Used in tuning": "yes" if case in TUNED_ON else "no",
+                "Optimum (W)": f"{stored['optimum_w']:,.0f}",
+                "Power over the optimum": ", ".join(map(_ratio, group["ratio"])),
+                "Within 1% after": f"{reached_s:.0f} s" if reached_s < np.inf else "not reached",
+                "Bound over the optimum": f"{group['bound'].median():.2f}",
+            }
+        )
+    return markdown(rows)
+
+
+def known_rivals(runs: pd.DataFrame) -> str:
+    """The entrants on one core: each cell is the power over the optimum, and then the bound over it."""
+    found = scores(runs).query("cores == 1")
+    rows = []
+    for case in (case for case in STORED if case in set(found["case"])):
+        by_method = found[found["case"] == case].set_index("method")
+        row = {"Instance": case}
+        for method in (method for method in ENTRANTS if method in set(found["method"])):
+            row[ENTRANTS[method]] = ""
+            if method in by_method.index:
+                run = by_method.loc[method]
+                row[ENTRANTS[method]] = _ratio(run["ratio"]) + f" ({run['bound']:.2f})" * (method != "plain")
+        rows.append(row)
+    return markdown(rows)
