@@ -40,7 +40,7 @@ def known_search(runs: pd.DataFrame) -> str:
         rows.append(
             {
                 "Instance": case,
-                "Blocks are limited by": "interference" if stored["recipe"]["mode"].endswith("1/128") else "noise",
+                "Interference within blocks": "yes" if stored["recipe"]["mode"].endswith("1/128") else "no",
                 "Used in tuning": "yes" if case in TUNED_ON else "no",
                 "Optimum (W)": f"{stored['optimum_w']:,.0f}",
                 "Power over the optimum": ", ".join(map(_ratio, group["ratio"])),

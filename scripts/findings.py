@@ -17,8 +17,9 @@ STORED = ROOT / "data" / "studies"
 sys.path.append(str(ROOT / "benchmarks"))
 
 import contest  # noqa: E402
+import known  # noqa: E402
 import report  # noqa: E402
-from tables import markdown, over_seeds  # noqa: E402
+from tables import NEAR, markdown, over_seeds  # noqa: E402
 
 
 def study(name):
@@ -56,25 +57,52 @@ def prices():
 
 
 def rivals():
-    power = 1 + studies.rival_prices(study("rivals"))
+    paired = studies.paired_with_margin(study("rivals"))
     demand = study("demand")
-    ratio = power.sel(family="bands").where(np.isfinite) / power.sel(family="margin").where(np.isfinite) - 1
     by_errors = ", ".join(
-        f"{values.median():+.1%} ({name})".replace("+0.0%", "0.0%") for name, values in ratio.to_pandas().items()
+        f"{row['median']:+.1%} ({name}; {row['pairs']} regions)".replace("+0.0%", "0.0%")
+        for name, row in paired.iterrows()
     )
     multi_w = demand["det_w"] * (1 + demand["multi_price"])
     best_w = demand["total_power_w"].where(demand["confirmed"]).min("strategy")
     return (
         "With each tuned to 99% protection, multiband's median power over a flat margin's is, by kind of error: "
         f"{by_errors}. "
-        f"`solve_for_protection` saves a median of {(1 - best_w / multi_w).median():.1%} of Multi's watts, or "
+        f"On {demand.sizes['instance']} flat regions, `solve_for_protection` saves a median of "
+        f"{(1 - best_w / multi_w).median():.1%} of Multi's watts, or "
         f"{(multi_w - best_w).median():,.0f} W."
+    )
+
+
+def hybrid():
+    table = study("algorithm-1/table")
+    baseline = study("price")
+    over = (table["total_power_w"] / baseline["total_power_w"]).to_series()
+    median = over.groupby(studies.regimes(baseline)[over.index.get_level_values("instance")].to_numpy()).median()
+    feasible = table["status"].isin(["feasible", "optimal"])
+    return (
+        f"On {table.sizes['instance']} flat regions under the three models, with {table['seconds'].min():.0f} to "
+        f"{table['seconds'].max():.0f} s a run, it found a plan in {feasible.sum().item()} of {feasible.size} runs. "
+        f"Its median power is {median['Noise']:.2f} times our search's on the noise-limited regions, and "
+        f"{median['Interference']:.2f} times on the interference-limited ones."
+    )
+
+
+def known_optima():
+    found = known.scores(report.load(ROOT / "benchmarks" / "results")[0]).query("cores == 2")
+    near = found["ratio"] <= NEAR
+    later = ~found["case"].isin(known.TUNED_ON)
+    return (
+        f"On constructed instances of 300 stations and about 4000 testpoints, with {found['seconds'].max()} s on 2 "
+        f"cores, it came within 1% of the optimum in {near.sum()} of {len(found)} runs. Of those on instances built "
+        f"after its last tuning, it did so in {near[later].sum()} of {later.sum()}. Its lower bounds were only "
+        f"{found['bound'].min():.0%} to {found['bound'].max():.0%} of the optimum."
     )
 
 
 def speed():
     runs = report.load(ROOT / "benchmarks" / "results")[0]
-    found = contest.scores(runs)
+    found = contest.scores(runs).query("not large")
     table = over_seeds(runs).query("model == 'Multi'").set_index("case")
 
     def near(*methods):
@@ -83,12 +111,13 @@ def speed():
 
     ours_s = found["reached_s"][found["method"] == "auto"].median()
     return (
-        f"On fresh instances of 25 to 80 stations, with {found['seconds'].max()} s on one core, our search came "
+        f"On generated instances of 25 to 80 stations, with {found['seconds'].max()} s on one core, our search came "
         "within 1% of the best known "
         f"plan in {near('auto')} runs, after a median of {ours_s:.2f} s. A plain annealer did so in {near('plain')}, "
         f"Algorithm 1 in {near('hybrid')}, and SCIP, HiGHS and CP-SAT from cold in {near(*contest.SOLVERS)}. "
-        f"At the paper's size, the optimality gap after a minute is {table.gap['large-a']:.0%} on a noise-limited "
-        f"network, and {table.gap['large-b']:.0%} on an interference-limited one."
+        f"On ordinary networks of the paper's size, the optimality gap after a minute is "
+        f"{table.gap['large-a']:.0%} on a noise-limited one, "
+        f"and {table.gap['large-b']:.0%} on an interference-limited one."
     )
 
 
@@ -237,7 +266,7 @@ def keep_dab(path):
 
 def pages():
     """Each page that has such blocks, and its text with them filled."""
-    blocks = {"README.md": (prices, rivals, speed), "docs/instances.md": (ground, real_powers)}
+    blocks = {"README.md": (prices, rivals, hybrid, known_optima, speed), "docs/instances.md": (ground, real_powers)}
     blocks |= {
         "docs/own-network.md": (dab, published),
         "docs/paper.md": (algorithm_1,),

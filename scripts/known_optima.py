@@ -25,12 +25,12 @@ RECIPES = {
     "sicilia": (2.55, 705, NOISE_LIMITED),
     "emilia-romagna": (2.4, 706, INTERFERENCE_LIMITED),
     # These were built after the search's last tuning.
-    "lazio": (2.1, 707, NOISE_LIMITED),
-    "campania": (1.85, 708, INTERFERENCE_LIMITED),
-    "calabria": (1.95, 709, NOISE_LIMITED),
-    "puglia": (2.2, 710, INTERFERENCE_LIMITED),
-    "abruzzo": (1.65, 711, NOISE_LIMITED),
-    "sardegna": (2.45, 712, INTERFERENCE_LIMITED),
+    "trentino-alto-adige": (1.82, 713, NOISE_LIMITED),
+    "marche": (1.53, 714, INTERFERENCE_LIMITED),
+    "basilicata": (1.55, 715, NOISE_LIMITED),
+    "umbria": (1.43, 716, INTERFERENCE_LIMITED),
+    "friuli-venezia-giulia": (1.46, 717, NOISE_LIMITED),
+    "liguria": (1.2, 718, INTERFERENCE_LIMITED),
 }
 
 

@@ -109,7 +109,7 @@ def demand(effort):
 
 
 def homes(effort):
-    by_instance("homes", TERRAIN[:5], partial(studies.homes_study, time_limit=30 * effort), effort, False)
+    by_instance("homes", TERRAIN[:5], partial(studies.homes_study, time_limit=24 * effort), effort, False)
 
 
 def frontier(effort):

@@ -62,7 +62,7 @@ def test_kicks_keep_every_stations_range_and_never_lose_merit(objective):
 
 def test_a_continuation_hands_back_only_true_figures():
     search = searched(sfn.load_instance("molise"))
-    continuation.run_continuation(search, Clock(0.6))
+    continuation.run_continuation(search, Clock(1), 0.6)
     for plan in search.pool:
         assert search.incumbent.cost_and_people(plan.levels) == pytest.approx((plan.power_w, plan.people))
     assert search.incumbent.cost_and_people(search.incumbent.levels)[1] == search.incumbent.people
@@ -71,7 +71,7 @@ def test_a_continuation_hands_back_only_true_figures():
 def test_a_continuation_with_no_time_changes_nothing():
     search = searched(sfn.load_instance("molise"))
     before = [plan.power_w for plan in search.pool]
-    continuation.run_continuation(search, Clock(0))
+    continuation.run_continuation(search, Clock(0), 0.6)
     assert [plan.power_w for plan in search.pool] == before
 
 

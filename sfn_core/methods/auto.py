@@ -19,7 +19,8 @@ ENUMERABLE = 100_000  # plans
 MOST_PROVERS = 4  # threads; more would wait for one another in Python
 NEAR = 0.15  # a gap that further branching may close
 BEFORE_CONTINUATION = 0.06  # of the time: a fair plan comes first, in case the run is interrupted
-CONTINUATION_SHARE = 0.55  # of the rest
+MOST_CONTINUATION_SHARE = 0.9  # of the rest, if its steps must be tried again
+CONTINUATION_SHARE = 0.6  # of that, for one attempt
 SEARCH_ENOUGH_S = 90.0  # in a longer run the bound keeps its core for the rest
 
 
@@ -51,7 +52,7 @@ def ease_interference(search: Search, options: Options, clock: Clock) -> None:
     if is_large and options.start is None and continuation.is_possible(search, clock):
         search.run(clock.part(BEFORE_CONTINUATION))
         if continuation.interference_matters(search):
-            continuation.run_continuation(search, clock.part(CONTINUATION_SHARE))
+            continuation.run_continuation(search, clock.part(MOST_CONTINUATION_SHARE), CONTINUATION_SHARE)
 
 
 def proof_size(incumbent: Incumbent, max_iterations: int) -> tuple[int, int]:

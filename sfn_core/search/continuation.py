@@ -7,7 +7,6 @@ that plan has room around it, and is found. Each step then starts from the plans
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 from ..problem.evaluation import evaluate
@@ -15,6 +14,8 @@ from ..problem.goal import Clock, Incumbent
 from ..problem.instance import Instance
 from . import parameters as tuned
 from .evolve import Search
+
+Steps = tuple[tuple[float, float], ...]
 
 
 def is_possible(search: Search, clock: Clock) -> bool:
@@ -36,15 +37,30 @@ def interference_matters(search: Search) -> bool:
     return False
 
 
-def run_continuation(search: Search, clock: Clock) -> None:
-    """Search the steps with a pool of their own, and then hand that pool to `search`."""
-    eased = Search(search.incumbent, int(search.rng.integers(2**63)), search.threads, links=search.links)
-    eased.near_miss = tuned.CONTINUATION_NEAR_MISS
+def run_continuation(search: Search, clock: Clock, time_share: float) -> None:
+    """Search the steps with a pool of their own, and then hand that pool to `search`.
+
+    The steps take a share of the time. If only the last one fails, the later ones are tried again, in further time.
+    """
+    real = search.incumbent
+    eased = Search(real, int(search.rng.integers(2**63)), search.threads, links=search.links)
     eased.kick_odds = tuned.KICKS
+    eased.near_miss = tuned.CONTINUATION_NEAR_MISS
     eased.learn_from(search)
     longest_s = tuned.MOST_CONTINUATION_SWEEPS * len(search.links.lowest) / eased.speed()
+    whole_s = min(time_share * clock.left_s, longest_s)
     try:
-        _search_steps(eased, search.incumbent, Clock(min(clock.left_s, longest_s), parent=clock))
+        if _search_steps(eased, real, tuned.EARLY_STEPS, whole_s, clock):
+            pool = eased.pool
+            cost_cap = eased.cost_cap
+            for _ in range(tuned.LATE_ATTEMPTS):
+                eased.pool = pool
+                eased.cost_cap = cost_cap
+                if not _search_steps(eased, real, tuned.LATE_STEPS, whole_s, clock):
+                    break
+                if real.feasible and real.cost <= eased.cost_cap:
+                    break
+        _set_interference(eased, real, 1.0)
     finally:
         search.learn_from(eased)
 
@@ -55,22 +71,23 @@ def run_continuation(search: Search, clock: Clock) -> None:
         search.explore = 0.0
 
 
-def _search_steps(eased: Search, real: Incumbent, clock: Clock) -> None:
-    """The pool ends with its figures under the real interference, also if the steps are given up."""
-    whole_s = clock.left_s
-    cost_before = math.inf
-    for share, time_share in tuned.CONTINUATION:
+def _search_steps(eased: Search, real: Incumbent, steps: Steps, whole_s: float, clock: Clock) -> bool:
+    """Search under one share of the interference after another. Return False if that was given up."""
+    for share, time_share in steps:
+        cost_before = eased.cost_cap / tuned.CONTINUATION_GROWTH
         _set_interference(eased, real, share)
         eased.run(Clock(time_share * whole_s, parent=clock))
+        if clock.over or not eased.pool:
+            return False
         if share == 1:
-            return
-        cost = eased.pool[0].power_w if eased.pool else math.inf
-        if clock.over or (share >= tuned.JUDGED_FROM and cost > tuned.GIVE_UP_GROWTH * cost_before):
             break
-        cost_before = cost
-        eased.cost_cap = tuned.CONTINUATION_GROWTH * cost
+        best = eased.pool[0]
+        real.offer(best.levels, "search")  # it may hold under all of the interference already
+        if share == tuned.JUDGED_AT and best.power_w > tuned.GIVE_UP_GROWTH * cost_before:
+            return False
+        eased.cost_cap = tuned.CONTINUATION_GROWTH * best.power_w
         eased.explore = 0.0
-    _set_interference(eased, real, 1.0)
+    return True
 
 
 def _set_interference(eased: Search, real: Incumbent, share: float) -> None:

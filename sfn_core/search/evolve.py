@@ -49,10 +49,8 @@ class Search:
         self.explore = explore
         self._breadth = 1.0
         self.kick_odds = 0.0  # kicks narrow the pool, so they pay only where the right basin is found already
+        self.cost_cap = math.inf  # above it the price rises, and a plan ranks behind every near miss
         self.near_miss = tuned.NEAR_MISS
-        self.cost_cap = (
-            math.inf
-        )  # above it the price rises, and a near miss is a fair parent, as if a plan of that cost were known
         self.links = links or with_limits_of(self.goal, make_links(incumbent.instance, self.goal.table))
         self.losses = make_losses(incumbent.uncertainty, incumbent.instance.n_stations)
         self.rng = np.random.default_rng(seed)
@@ -321,7 +319,8 @@ class Search:
         """Once the target is met, a near miss at much less power is a better parent than a costly hit."""
         rank = self.goal.rank(plan.power_w, plan.people)
         if self.goal.least_power and (self.incumbent.feasible or self.cost_cap < math.inf):
-            return math.log(plan.power_w + 1e-300) + rank[0] / (self.near_miss * self._scale()), *rank
+            shortfall = rank[0] / (self.near_miss * self._scale())
+            return plan.power_w > self.cost_cap, math.log(plan.power_w + 1e-300) + shortfall, *rank
         return rank
 
 

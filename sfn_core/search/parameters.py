@@ -125,7 +125,7 @@ GREEDY_STATIONS = 4  # the plan of a few stations at full power has at most so m
 KICKS = 0.4  # in a continuation, the odds that a plan of the pool is kicked about, and not crossed or reheated
 AFTER_KICKS = 0.2  # a brief, cool anneal of this share of the moves then returns to the constraint's edge
 AFTER_KICKS_OCTAVES = (-6, 0)  # its temperature, against the usual one, which would melt a plan with tight margins
-KICK_PRICE_OCTAVES = (-1.5, 0.5)  # against the plan's own price; at a lower one, the kicks make up a shortfall
+KICK_PRICE_OCTAVES = (-2.5, 0.5)  # against the plan's own price; at a lower one, the kicks make up a shortfall
 KICK_STAGES = (4, 10)  # for the neighbours to settle, after a station is turned on, and after any other kick
 KICK_NEIGHBOURS = 19
 KICK_HELD = 0.7  # the share of those moves during which the station is held off, or on
@@ -139,11 +139,13 @@ KICK_ON_OCTAVES = (-2, 1.3)  # the power of the one turned on, against that of i
 # --- Continuation
 
 # Each step's share of the interference, and of the time.
-CONTINUATION = ((0.2, 0.22), (0.35, 0.22), (0.5, 0.18), (0.7, 0.15), (0.87, 0.12), (1.0, 0.11))
+EARLY_STEPS = ((0.2, 0.2), (0.35, 0.22), (0.5, 0.18))
+LATE_STEPS = ((0.7, 0.14), (0.85, 0.11), (0.94, 0.08), (1.0, 0.07))
+LATE_ATTEMPTS = 3  # one wrong station can make the last step fail, and another attempt seldom has the same one
+CONTINUATION_NEAR_MISS = 0.25  # wider than `NEAR_MISS`, as every plan misses the target just after a step
 CONTINUATION_GROWTH = 1.2  # a step may cost this many times the one before; past that it would drift to high powers
-CONTINUATION_NEAR_MISS = 0.5  # wider than `NEAR_MISS`, as every plan misses the target just after a step
-JUDGED_FROM = 0.5  # from this share of the interference on,
-GIVE_UP_GROWTH = 1.12  # a step that costs this many times the last shows that its plans do not stay clear of it
+JUDGED_AT = 0.5  # at this share of the interference,
+GIVE_UP_GROWTH = 1.12  # a cost of so many times the last step's shows that the plans do not stay clear of it
 MOST_CONTINUATION_SWEEPS = 100_000  # moves per station, so that a long run leaves its time to the bound
 CONTINUATION_SWEEPS = 10_000  # moves per station; with fewer, the time is better spent on the real problem
 INTERFERENCE_MATTERS = 0.05  # the share by which twice the interference must raise a plan's uncovered people
