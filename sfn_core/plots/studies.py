@@ -18,7 +18,7 @@ from ..studies.rivals import NAMES, rival_prices
 from .style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, axes, plain
 
 MARKERS = {"Det": "s", "Multi": "o", "Full": "^", "Γ": "v", "On demand": "D", "Flat margin": "X"}
-OFF_SCALE = 0.3  # a larger difference is drawn at the edge, as an arrow with its value
+LINEAR_WITHIN = 0.1  # beyond it, an axis of differences is logarithmic, so that no value is left out
 
 
 def _by_instance(study: xr.Dataset | xr.DataArray, ax: Any, label: str, row_inches: float = 0.25) -> tuple[Any, Any]:
@@ -150,6 +150,7 @@ def rivals(study: xr.Dataset, regimes: pd.Series) -> Any:
     order = sorted(study["instance"].values, key=lambda name: REGIMES.index(regimes[name]))
     power = 1 + rival_prices(study).sel(instance=order)
     errors = study["errors"].values
+    most = float((power / power.sel(family="margin") - 1).where(np.isfinite).fillna(0).max())
     columns = min(len(errors), 2)
     lines = math.ceil(len(errors) / columns)
     size = 4.2 * columns + 1.6, lines * (1.0 + 0.3 * len(order))
@@ -159,12 +160,10 @@ def rivals(study: xr.Dataset, regimes: pd.Series) -> Any:
     for ax, name in zip(grid.flat, errors, strict=False):
         _, rows = _by_instance(power, ax, "Power over the flat margin's")
         own = power.sel(errors=name).where(np.isfinite)
-        families = (("target", GREY, "s", -0.28), ("gamma", ORANGE, "v", 0.0), ("bands", BLUE, "o", 0.28))
+        families = (("target", GREY, "s", -0.22), ("gamma", ORANGE, "v", 0.0), ("bands", BLUE, "o", 0.22))
         for family, colour, marker, shift in families:
             over = (own.sel(family=family) / own.sel(family="margin") - 1).values
-            within = np.where(np.abs(over) <= OFF_SCALE, over, np.nan)
-            ax.plot(within, rows + shift, marker, color=colour, ms=5, label=NAMES[family])
-            _off_scale(ax, over, rows + shift, colour)
+            ax.plot(over, rows + shift, marker, color=colour, ms=5, label=NAMES[family])
         for y in rows[own.sel(family="margin").isnull()]:
             found = [NAMES[f] for f in own["family"].values if own.sel(family=f)[y].notnull()]
             words = "only " + ", ".join(found) if found else "no family has a plan"
@@ -172,18 +171,12 @@ def rivals(study: xr.Dataset, regimes: pd.Series) -> Any:
         for y in np.flatnonzero(regimes[order].to_numpy()[1:] != regimes[order].to_numpy()[:-1]):
             ax.axhline(y + 0.5, color="black", lw=0.6, zorder=4)
         ax.axvline(0, color=PURPLE, lw=1, alpha=0.6, zorder=0)
-        ax.set(title=name, xlim=(-1.45 * OFF_SCALE, 1.45 * OFF_SCALE), xticks=np.linspace(-OFF_SCALE, OFF_SCALE, 5))
+        ax.set_xscale("symlog", linthresh=LINEAR_WITHIN)
+        ax.set(title=name, xticks=(-0.5, -0.1, 0, 0.1, 0.5, 2), xlim=(-1, 1.5 * max(most, 2)))
+        ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        ax.xaxis.set_minor_locator(NullLocator())
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     return figure
-
-
-def _off_scale(ax: Any, values: Any, rows: Any, colour: str) -> None:
-    """An arrow at the edge for each value beyond it, with the value written out."""
-    for value, y in zip(values, rows, strict=True):
-        if abs(value) > OFF_SCALE:
-            words = f"→ {value:+.0%}" if value > 0 else f"{value:+.0%} ←"
-            side = "left" if value > 0 else "right"
-            ax.text(math.copysign(1.02 * OFF_SCALE, value), y, words, color=colour, fontsize=7, ha=side, va="center")
 
 
 def paired(effects: pd.DataFrame, ax: Any = None) -> Any:
