@@ -19,6 +19,7 @@ from .style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, axes, plain
 
 MARKERS = {"Det": "s", "Multi": "o", "Full": "^", "Γ": "v", "On demand": "D", "Flat margin": "X"}
 LINEAR_WITHIN = 0.1  # beyond it, an axis of differences is logarithmic, so that no value is left out
+OFF_SCALE = 0.3  # a released name; no chart clips at it
 
 
 def _by_instance(study: xr.Dataset | xr.DataArray, ax: Any, label: str, row_inches: float = 0.25) -> tuple[Any, Any]:
