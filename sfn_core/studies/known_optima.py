@@ -68,7 +68,7 @@ def with_known_optimum(
         The optimal plan. Its `instance` is the new network.
     """
     uncertainty = Multiband() if uncertainty is None else uncertainty
-    if not (isinstance(uncertainty, UncertaintySet) and uncertainty.whole_echoes):
+    if not (hasattr(uncertainty, "bands") and uncertainty.whole_echoes):
         raise InputError(f"uncertainty must be an uncertainty set, such as Multiband(), not {uncertainty!r}.")
     blocks = cutting.cut_into_blocks(check_instance(network), n_blocks)
     seed = checks.whole("seed", seed)
