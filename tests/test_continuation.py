@@ -60,6 +60,18 @@ def test_kicks_keep_every_stations_range_and_never_lose_merit(objective):
     assert merit(kicked(good)) >= merit(good)
 
 
+def test_kicks_do_not_depend_on_the_unit_of_cost():
+    search = searched(sfn.load_instance("molise"))
+    state = make_state(search.links, search.losses)
+    run = replace(search.pool[0].run, levels=search.links.lowest, moves=30_000, price=search.pool[0].price)
+
+    def kicked(unit):
+        links = search.links._replace(cost=search.links.cost / unit)
+        return kicks._kick_about(links, search.losses, state, run, np.random.default_rng(0), Clock())[0].tolist()
+
+    assert kicked(2.0**-10) == kicked(1.0) == kicked(2.0**10)
+
+
 def test_a_continuation_hands_back_only_true_figures():
     search = searched(sfn.load_instance("molise"))
     continuation.run_continuation(search, Clock(1), 0.6)

@@ -21,7 +21,7 @@ NEAR = 0.15  # a gap that further branching may close
 BEFORE_CONTINUATION = 0.06  # of the time: a fair plan comes first, in case the run is interrupted
 MOST_CONTINUATION_SHARE = 0.9  # of the rest, if its steps must be tried again
 CONTINUATION_SHARE = 0.6  # of that, for one attempt
-SEARCH_ENOUGH_S = 90.0  # in a longer run the bound keeps its core for the rest
+SEARCH_ENOUGH_S = 90.0  # in a longer run the bound may keep its core for the rest, once any continuation has ended
 
 
 def open_search(incumbent: Incumbent, options: Options, clock: Clock) -> Search:

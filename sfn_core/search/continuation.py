@@ -7,6 +7,7 @@ that plan has room around it, and is found. Each step then starts from the plans
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 from ..problem.evaluation import evaluate
@@ -60,7 +61,8 @@ def run_continuation(search: Search, clock: Clock, time_share: float) -> None:
                     break
                 if real.feasible and real.cost <= eased.cost_cap:
                     break
-        _set_interference(eased, real, 1.0)
+        if eased.incumbent is not real:
+            _set_interference(eased, real, 1.0)
     finally:
         search.learn_from(eased)
 
@@ -73,8 +75,8 @@ def run_continuation(search: Search, clock: Clock, time_share: float) -> None:
 
 def _search_steps(eased: Search, real: Incumbent, steps: Steps, whole_s: float, clock: Clock) -> bool:
     """Search under one share of the interference after another. Return False if that was given up."""
+    cost_before = math.inf
     for share, time_share in steps:
-        cost_before = eased.cost_cap / tuned.CONTINUATION_GROWTH
         _set_interference(eased, real, share)
         eased.run(Clock(time_share * whole_s, parent=clock))
         if clock.over or not eased.pool:
@@ -85,7 +87,8 @@ def _search_steps(eased: Search, real: Incumbent, steps: Steps, whole_s: float, 
         real.offer(best.levels, "search")  # it may hold under all of the interference already
         if share == tuned.JUDGED_AT and best.power_w > tuned.GIVE_UP_GROWTH * cost_before:
             return False
-        eased.cost_cap = tuned.CONTINUATION_GROWTH * best.power_w
+        cost_before = best.power_w
+        eased.cost_cap = tuned.CONTINUATION_GROWTH * cost_before
         eased.explore = 0.0
     return True
 

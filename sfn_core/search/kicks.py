@@ -36,7 +36,7 @@ def _kick_about(
     links: Links, losses: Losses, state: State, run: Run, rng: np.random.Generator, clock: Clock
 ) -> tuple[Array, Array]:
     """Spend a run's moves on kicks, at its price. Return the levels that they lead to, and the counts of the moves."""
-    least_cost = links.cost[links.cost > 0].min(initial=1.0)
+    least_cost = float(links.cost.min(where=links.cost > 0, initial=links.cost.max() or 1.0))  # as the walk has it
     counts = np.zeros((len(MOVES), 3), np.int64)
 
     def merit() -> float:
