@@ -46,14 +46,17 @@ def grid(methods: Any, cases: Any, models: Any, seconds: float, cores: int, seed
 
 
 def full() -> dict[str, list[Job]]:
+    cold = [name for name in ENTRANTS if not name.endswith("-warm")]
     return {
         "known": grid(["auto"], STORED, ["Multi"], 60, 2),
+        "known-rivals": grid(cold, TUNED_ON, ["Multi"], 20, 1),
         "small": grid(["auto"], ["tiny-a", "small-a"], MODELS, 10, 2, SEEDS[:3]),
         "medium": grid(["auto"], ["medium-a"], MODELS, 60, 2) + grid(["auto"], ["medium-b"], MODELS, 10, 2, SEEDS),
         "large": grid(["auto"], ["large-a", "large-b"], ["Det", "Full"], 60, 2)
         + grid(["auto"], ["large-a", "large-b"], ["Multi"], 60, 2, SEEDS[:3]),
         "other": grid(["auto"], OTHER_CASES, ["Multi"], 10, 2, SEEDS),
         "contest": grid(ENTRANTS, CONTEST_CASES, ["Det", "Multi"], 20, 1, SEEDS[:3]),
+        "large-contest": grid(ENTRANTS, ["large-a"], ["Multi"], 20, 1),
         "slack": grid(["slack"], ["medium-a", "medium-b", "large-a", "large-b"], ["Multi"], 10, 1),
         "reception": [job for case, model in RECEPTION for job in grid(["reception", "flat"], [case], [model], 30, 2)]
         + grid(["reception"], ["large-a"], ["266@0.95"], 60, 2, SEEDS)
@@ -62,15 +65,6 @@ def full() -> dict[str, list[Job]]:
         + grid(["delays"], DELAY_CASES, ["Multi"], 30, 2)
         + grid(["fixed"], DELAY_CASES, ["Multi"], 10, 2),
         "speed": grid(["speed"], SPEED, ["Multi"], 0, 2),
-    }
-
-
-def on_request() -> dict[str, list[Job]]:
-    """The rivals at the paper's size. These groups run only if they are named."""
-    cold = [name for name in ENTRANTS if not name.endswith("-warm")]
-    return {
-        "known-rivals": grid(cold, TUNED_ON, ["Multi"], 20, 1),
-        "large-contest": grid(ENTRANTS, ["large-a"], ["Multi"], 20, 1),
     }
 
 
@@ -113,14 +107,11 @@ def run(jobs: list[Job], folder: Path) -> int:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "groups", nargs="*", help=f"by default all of: {', '.join(full())}; if named: {', '.join(on_request())}"
-    )
+    parser.add_argument("groups", nargs="*", help=f"by default all of: {', '.join(full())}")
     parser.add_argument("--quick", action="store_true", help="a short form, which writes to output/bench")
     parser.add_argument("--results", type=Path, help="another folder for the results, to measure afresh")
     arguments = parser.parse_args()
     groups = quick() if arguments.quick else full()
-    groups |= {name: jobs for name, jobs in on_request().items() if name in arguments.groups}
     if unknown := set(arguments.groups) - {*groups, "report"}:
         parser.error(f"unknown groups: {', '.join(unknown)}")
     folder = arguments.results or (HERE.parent / "output" / "bench" if arguments.quick else HERE / "results")
