@@ -1,6 +1,6 @@
 """Recompute the studies of the paper's own method, in data/studies/algorithm-1. They count seconds: run nothing else.
 
-Finished runs wait in output/studies, so a rerun resumes. At --effort 1, Table 1 takes about two hours.
+Finished runs wait in output/studies, so a rerun resumes. They take about a quarter of an hour.
 """
 
 import argparse
@@ -20,7 +20,9 @@ from sfn_core.support.provenance import library
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "data" / "studies" / "algorithm-1"
 PARTS = ROOT / "output" / "studies"
-SECONDS_PER_STATION = 1.1
+SECONDS_PER_STATION = 0.05  # of each run of Table 1
+PARTS_S = 6
+LARGE_S = 150
 VARIANTS = {
     "Algorithm 1": {},
     "No learning": {"guide": "fixed"},
@@ -59,7 +61,7 @@ def parts(name, effort):
     """What each part of the method earns: the same time and seeds, with one part taken out."""
     region, n_stations, guard, coverage = FRESH[name]
     instance = sfn.generate(region, n_stations, seed=2027, mode=f"256-QAM 2/3 32K {guard}", coverage=coverage)
-    run = partial(sfn.solve, instance, sfn.Multiband(), time_limit=60 * effort)
+    run = partial(sfn.solve, instance, sfn.Multiband(), time_limit=PARTS_S * effort)
     search = run()
     figures = np.full((2, len(VARIANTS), 2), np.nan)
     for (v, options), seed in ((each, seed) for each in enumerate(VARIANTS.values()) for seed in range(2)):
@@ -67,7 +69,7 @@ def parts(name, effort):
         built_w = [cost for _, _, cost, share in result.statistics["plans"] if share >= coverage]
         figures[:, v, seed] = min(built_w, default=np.nan), result.total_power_w if result.feasible else np.nan
     lost = [instance.population[search.evaluation.cause == cause].sum() for cause in (1, 2)]
-    facts = {"search_w": search.total_power_w, "seconds": 60 * effort, "lost_to_interference": lost[1] / sum(lost)}
+    facts = {"search_w": search.total_power_w, "seconds": PARTS_S * effort, "lost_to_interference": lost[1] / sum(lost)}
     return xr.Dataset(
         {"built_w": (("variant", "seed"), figures[0]), "total_power_w": (("variant", "seed"), figures[1]), **facts},
         {"variant": np.array(list(VARIANTS), object), "seed": range(2)},
@@ -77,7 +79,7 @@ def parts(name, effort):
 def large(name, effort):
     """One run at the paper's size, with every plan that it built, beside the best plan of the search's benchmarks."""
     instance = sfn.load_instance(ROOT / "data" / "reference" / f"{name}.npz")
-    result = sfn.solve(instance, sfn.Multiband(), method="hybrid", time_limit=600 * effort)
+    result = sfn.solve(instance, sfn.Multiband(), method="hybrid", time_limit=LARGE_S * effort)
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     best_known = json.loads((ROOT / "data" / "reference" / "best-known.json").read_text("utf-8"))
     time_s, _, power_w, coverage = np.array(result.statistics["plans"]).T
@@ -85,7 +87,7 @@ def large(name, effort):
     facts = {
         "total_power_w": result.total_power_w if result.feasible else np.nan,
         "search_w": best_known[name]["multi"]["total_power_w"],
-        "seconds": 600 * effort,
+        "seconds": LARGE_S * effort,
         "construction_s": result.statistics["phase_end_s"]["construction"],
         "peak_gb": peak_gb,
     }

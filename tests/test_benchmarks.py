@@ -18,10 +18,8 @@ def module(monkeypatch):
 
 def test_the_stored_results_are_the_whole_benchmark(module):
     run, records = module("run"), module("records")
-    whole, further = (
-        {records.name_of(job) for jobs in part().values() for job in jobs} for part in (run.full, run.on_request)
-    )
-    assert set(map(records.name_of, records.read(RESULTS))) - further == whole
+    whole = {records.name_of(job) for jobs in run.full().values() for job in jobs}
+    assert set(map(records.name_of, records.read(RESULTS))) == whole
 
 
 def test_the_docs_show_the_stored_results(module):
