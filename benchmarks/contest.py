@@ -6,13 +6,17 @@ import math
 from pathlib import Path
 from typing import Any
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from tables import NEAR, markdown, time_to
 
 import sfn_core as sfn
+from sfn_core import plots
+from sfn_core.plots.charts import steps
 
 LARGE = 1_000_000  # links; the paper's instances have about so many
+MOST_SHOWN = 3  # times the best known power; a solver's first plans can take far more
 SOLVERS = {"scip": "SCIP", "highs": "HiGHS", "cpsat": "CP-SAT"}
 ENTRANTS = {"auto": "Our search", "plain": "Plain annealer", "hybrid": "Algorithm 1", **SOLVERS}
 ENTRANTS |= {f"{name}-warm": f"{label}, from ours" for name, label in SOLVERS.items()}
@@ -80,13 +84,25 @@ def _runs_of(runs: pd.DataFrame, case: str, model: str) -> pd.DataFrame:
     return runs[(runs["case"] == case) & (runs["model"] == model)]
 
 
+def _draw_panel(ax: Any, runs: pd.DataFrame, best_w: float, colours: dict[str, str]) -> None:
+    """The runs on one case under one model. A dot marks each run's first plan, since curves can coincide."""
+    for run in runs.itertuples():
+        time_s, power_w = np.reshape([plan for plan in run.plans if plan[0] <= run.seconds], (-1, 2)).T
+        steps(ax, time_s, power_w / best_w, run.seconds, color=colours[run.method], linewidth=1.2)
+        ax.plot(time_s[:1], power_w[:1] / best_w, "o", color=colours[run.method], markersize=4, zorder=3)
+    with_plan = {run.method for run in runs.itertuples() if best_in_time(run) < np.inf}
+    without = [ENTRANTS[method] for method in colours if method in set(runs["method"]) - with_plan]
+    if without:
+        ax.text(0.03, 0.97, "\n".join(["No plan:", *without]), transform=ax.transAxes, va="top", fontsize=9)
+    ax.set(xscale="log", yscale="log", ylim=(0.96, MOST_SHOWN), xlabel="Time (s)")
+    ax.set_yticks([1, 1.25, 1.5, 2, MOST_SHOWN], ["1", "1.25", "1.5", "2", f"{MOST_SHOWN:g}"])
+    ax.set_yticks([], minor=True)
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.tick_params(labelbottom=True)
+
+
 def draw(runs: pd.DataFrame, folder: Path) -> None:
     """Every seed of the entrants that start cold."""
-    import matplotlib.pyplot as plt
-
-    from sfn_core import plots
-    from sfn_core.plots.charts import power_over_time, steps
-
     cold = entries(runs)
     cold = cold[~cold["method"].astype(str).str.endswith("-warm")]
     if cold.empty:
@@ -96,18 +112,15 @@ def draw(runs: pd.DataFrame, folder: Path) -> None:
     panels = [(case, model) for model in sfn.PAPER_MODELS for case in cases if _runs_of(cold, case, model).size]
     columns = min(len(panels), 3)
     lines = math.ceil(len(panels) / columns)
-    size = 3.4 * columns + 0.6, 2.8 * lines + 0.5
-    figure, axes = plt.subplots(lines, columns, figsize=size, squeeze=False, layout="constrained")
+    size = 3.2 * columns + 0.6, 2.7 * lines + 0.5
+    figure, axes = plt.subplots(lines, columns, figsize=size, sharex=True, squeeze=False, layout="constrained")
     colours = {method: f"C{index}" for index, method in enumerate(ENTRANTS) if method in set(cold["method"])}
     for ax in axes.flat[len(panels) :]:
         ax.set_axis_off()
     for ax, (case, model) in zip(axes.flat, panels, strict=False):
-        for run in _runs_of(cold, case, model).itertuples():
-            plans = np.reshape([plan for plan in run.plans if plan[0] <= run.seconds], (-1, 2))
-            steps(ax, *plans.T, run.seconds, color=colours[run.method], linewidth=1.2, label=ENTRANTS[run.method])
+        _draw_panel(ax, _runs_of(cold, case, model), _runs_of(runs, case, model)["power_w"].min(), colours)
         ax.set_title(f"{case}, {model}")
-        power_over_time(ax)
-        ax.get_legend().remove()
+    figure.supylabel(f"Power over the best known; curves above {MOST_SHOWN:g} enter from the top", fontsize="medium")
     handles = [plt.Line2D([], [], color=colour, label=ENTRANTS[method]) for method, colour in colours.items()]
     figure.legend(handles=handles, loc="outside upper center", ncols=len(handles))
     plots.save(figure, folder, "convergence")
