@@ -11,4 +11,4 @@ grid:
   blend: [0.5, 0.1, 0.9]
   gamma: [5, 15]
   construction_share: [0.833, 0.5]
-  seed: [0, 1, 2]
+  seed: [0, 1, 2, 3]
