@@ -16,7 +16,7 @@ from sfn_core import plots
 from sfn_core.plots.charts import steps
 
 LARGE = 1_000_000  # links; the paper's instances have about so many
-MOST_SHOWN = 3  # times the best known power; a solver's first plans can take far more
+MOST_SHOWN = 5  # times the best known power; a solver's first plans can take far more
 SOLVERS = {"scip": "SCIP", "highs": "HiGHS", "cpsat": "CP-SAT"}
 ENTRANTS = {"auto": "Our search", "plain": "Plain annealer", "hybrid": "Algorithm 1", **SOLVERS}
 ENTRANTS |= {f"{name}-warm": f"{label}, from ours" for name, label in SOLVERS.items()}
@@ -95,7 +95,7 @@ def _draw_panel(ax: Any, runs: pd.DataFrame, best_w: float, colours: dict[str, s
     if without:
         ax.text(0.03, 0.97, "\n".join(["No plan:", *without]), transform=ax.transAxes, va="top", fontsize=9)
     ax.set(xscale="log", yscale="log", ylim=(0.96, MOST_SHOWN), xlabel="Time (s)")
-    ax.set_yticks([1, 1.25, 1.5, 2, MOST_SHOWN], ["1", "1.25", "1.5", "2", f"{MOST_SHOWN:g}"])
+    ax.set_yticks([1, 1.5, 2, 3, MOST_SHOWN], ["1", "1.5", "2", "3", f"{MOST_SHOWN:g}"])
     ax.set_yticks([], minor=True)
     ax.xaxis.set_major_formatter("{x:g}")
     ax.tick_params(labelbottom=True)
