@@ -59,7 +59,9 @@ def test_a_report_of_no_runs_says_so(module, tmp_path):
 
 def test_no_stored_plan_beats_the_best_known(module):
     known, runs = best_known(ROOT / "data" / "reference"), module("report").load(RESULTS)[0]
-    for run in runs[runs["case"].isin(known)].itertuples():
+    with_a_plan = runs[runs["case"].isin(known)].dropna(subset="power_w")
+    assert set(with_a_plan["case"]) == set(known)
+    for run in with_a_plan.itertuples():
         assert run.power_w >= known[run.case][run.model.lower()]["total_power_w"]
 
 
