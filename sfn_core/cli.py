@@ -11,6 +11,11 @@ from .commands import notebooks, solve, sweep
 from .support.errors import InputError
 from .support.provenance import VERSION
 
+SPELLING = (
+    "an option like power_unit='kW' is written --power-unit kW here. For another file than the station list it takes "
+    "that file's prefix, as in --floor-layer or --limit-crs; see --help."
+)
+
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 if all went well, 1 if a target was missed or a run failed, 2 for bad input, 130 on Ctrl-C."""
@@ -30,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, OSError, ImportError) as error:
         print(f"sfn: {error}", file=sys.stderr)
         if arguments.command == "solve" and "=" in str(error):
-            print("sfn: an option like power_unit='kW' is written --power-unit kW here; see --help.", file=sys.stderr)
+            print(f"sfn: {SPELLING}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("sfn: interrupted" + "; the same command resumes." * (arguments.command == "sweep"), file=sys.stderr)

@@ -157,24 +157,27 @@ def solve(
 
     incumbent = Incumbent(instance, model, goal, Clock(time_limit))
     with watching.showing(incumbent, watching.interactive() if progress is None else progress):
-        erp_bound_w = _run(ready.work, incumbent, options, statistics, proves=options.bound and not callable(method))
+        erp_bound_w = _run(ready.work, incumbent, options, statistics, is_own=callable(method))
     if incumbent.feasible:
         warn_if_on_lowest_levels(instance, instance.power_of(incumbent.levels))
     return Result.of(incumbent, settings, statistics, erp_bound_w)
 
 
 def _run(
-    method: Callable[[Run], Any], incumbent: Incumbent, options: Options, statistics: dict[str, Any], proves: bool
+    method: Callable[[Run], Any], incumbent: Incumbent, options: Options, statistics: dict[str, Any], is_own: bool
 ) -> float:
-    """Run a method to its end or an interrupt. Return a lower bound on radiated power, if it `proves` any."""
+    """Run a method to its end or an interrupt. Return a lower bound on radiated power, if it proves any."""
     time_limit = incumbent.clock.limit_s
-    needs_erp_bound = proves and incumbent.goal.table is not None
+    needs_erp_bound = options.bound and not is_own and incumbent.goal.table is not None
     erp_bound_s = min(ERP_BOUND_SHARE * time_limit, MAX_ERP_BOUND_S) if needs_erp_bound else 0.0
     try:
         if options.start is not None:
             incumbent.offer(options.start, "given", options.start_offsets_us)
         with contextlib.suppress(TimeIsUp):
-            method(Run(incumbent, options, Clock(time_limit - erp_bound_s, parent=incumbent.clock), statistics))
+            run = Run(incumbent, options, Clock(time_limit - erp_bound_s, parent=incumbent.clock), statistics)
+            answer = method(run)
+            if is_own:
+                run._take_answer(answer)
         if needs_erp_bound:
             return radiated_floor_w(incumbent, options.max_delay_us, erp_bound_s)
     except KeyboardInterrupt:

@@ -106,3 +106,26 @@ def test_what_cannot_be_written_is_refused(toy, tmp_path, monkeypatch):
     with pytest.raises(sfn.TooLargeError):
         sfn.write_model(tmp_path / "model.mps", toy)
     assert not list(tmp_path.iterdir())
+
+
+def yields_its_plans(run):
+    while True:
+        yield run.instance.power_of(run.rng.integers(*run.instance.level_range(), endpoint=True))
+
+
+def test_a_method_may_return_or_yield_its_plans_and_is_told_if_it_gives_none():
+    tiny = sfn.load_instance("tiny")
+    assert sfn.solve(tiny, coverage=0.9, method=lambda run: [30, 0, 40]).total_power_w == 70
+    assert sfn.solve(tiny, coverage=0.9, method=yields_its_plans, max_iterations=2000).total_power_w == 70
+    with pytest.warns(sfn.DataWarning, match="gave no plan"):
+        sfn.solve(tiny, method=lambda run: None)
+    with pytest.raises(sfn.InputError, match="what it returned"):
+        sfn.solve(tiny, method=lambda run: {"plan": 1})
+
+
+def test_offers_past_max_iterations_do_not_count():
+    def method(run):
+        run.offer([0, 0, 0])
+        run.offer([30, 0, 40])
+
+    assert not sfn.solve(sfn.load_instance("tiny"), coverage=0.9, method=method, max_iterations=1).feasible

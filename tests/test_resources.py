@@ -36,3 +36,26 @@ def test_models_and_instances_are_sized_by_binders_limit(monkeypatch):
     assert compile_model(sfn.formulations.tight(instance)).matrix.nnz < 0.8 * roomy
     with pytest.raises(sfn.TooLargeError, match="memory"):
         sfn.generate("sicilia", 2000)
+
+
+@pytest.mark.parametrize(
+    ("own", "files"),
+    [
+        ("0::/", {"memory.max": 8e9, "memory.current": 7e9, "memory.stat": "anon 5\ninactive_file 1000000000"}),
+        (
+            "4:memory:/",
+            {
+                "memory/memory.limit_in_bytes": 8e9,
+                "memory/memory.usage_in_bytes": 7e9,
+                "memory/memory.stat": "inactive_file 7\ntotal_inactive_file 1000000000",
+            },
+        ),
+    ],
+)
+def test_what_other_processes_of_the_cgroup_hold_is_not_free(own, files, tmp_path, monkeypatch):
+    for name, text in (files | {"own": own}).items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    monkeypatch.setattr(resources, "CGROUP_ROOT", tmp_path)
+    monkeypatch.setattr(resources, "OWN_CGROUPS", tmp_path / "own")
+    assert resources.free_bytes() == pytest.approx((1 - resources.RESERVE) * 8e9 - 6e9)

@@ -8,6 +8,7 @@ from typing import Any
 
 from ..problem.instance import Instance
 from ..support.errors import InputError
+from .reading import Pairs, option, options_for
 
 LIST: tuple[str, ...] = (
     "columns",
@@ -52,27 +53,13 @@ OTHERS = (
 )
 
 
-class Pairs(argparse.Action):
-    """Collects `KEY=VALUE`."""
-
-    def __call__(self, parser: Any, namespace: Any, values: Any, option: str | None = None) -> None:
-        key, equals, value = values.partition("=")
-        if not equals:
-            parser.error(f"{option} takes {self.metavar}, not {values!r}")
-        setattr(namespace, self.dest, (getattr(namespace, self.dest) or {}) | {key.strip(): value.strip() or None})
-
-
 def describe(parser: argparse.ArgumentParser) -> None:
     """Add the arguments."""
     add = parser.add_argument_group("a station list: the people").add_argument
     add("--population", metavar="FILE", help="a table or GIS file, a GeoTIFF, or a folder of tiles")
     add("--country", help="GeoNames in place of a file, such as GB")
     add("--area", metavar="FILE", help="polygons to cut the population to")
-    add("--area-where", action=Pairs, metavar="FIELD=VALUE", help="pick one region of that file")
     add("--pixel-km", type=float)
-    add("--population-columns", action=Pairs, metavar="ROLE=HEADER")
-    add("--population-crs", metavar="CRS")
-    add("--population-nodata", type=float, metavar="X")
     add("--population-density", action=argparse.BooleanOptionalAction, help="whether a raster is in people per km²")
     add = parser.add_argument_group("a station list: how to read it (see docs/formats.md)").add_argument
     add("--columns", action=Pairs, metavar="ROLE=HEADER", help="may be repeated")
@@ -105,11 +92,6 @@ def describe(parser: argparse.ArgumentParser) -> None:
     add("--mode", help="DAB, or a DVB-T2 mode; by default '256-QAM 2/3 32K 1/16'")
     for name in (*TERRAIN[:4], *BUILD[:2], *BUDGET, *SYSTEM):
         add(option(name), type=float, metavar="X")
-
-
-def option(name: str) -> str:
-    """An argument as it is typed."""
-    return f"--{name.replace('_', '-')}"
 
 
 def given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, Any]:
@@ -146,26 +128,29 @@ def _network(arguments: argparse.Namespace) -> Instance:
     stations = read_stations(arguments.source, **given(arguments, LIST))
     cut = given(arguments, ("pixel_km",))
     if arguments.area:
-        cut["area"] = read_area(arguments.area, where=arguments.area_where)
-    elif arguments.area_where:
-        raise InputError("--area-where needs --area.")
+        cut["area"] = read_area(arguments.area, **options_for(arguments, "area"))
     if arguments.country:
         people = geonames_population(arguments.country, **cut)
     else:
         cut |= {name.removeprefix("population_"): value for name, value in given(arguments, PEOPLE).items()}
-        people = read_population(arguments.population, **cut)
+        people = read_population(arguments.population, **cut | options_for(arguments, "population"))
     budget = _budget(arguments, stations)
     options = given(arguments, BUILD)
     if arguments.aerial:
         options["aerial"] = Aerial()
     if arguments.other_networks:
-        options["other_networks"] = read_stations(arguments.other_networks)
+        options["other_networks"] = read_stations(arguments.other_networks, **options_for(arguments, "other_networks"))
     if arguments.terrain:
         options["terrain"] = Terrain(arguments.terrain, **over_ground)
     if arguments.predictions:
         erp_w = number_if_it_is(arguments.reference_erp_w)
         options["field_dbuv_m"] = read_predictions(
-            arguments.predictions, stations, people, budget, reference_erp_w=erp_w
+            arguments.predictions,
+            stations,
+            people,
+            budget,
+            reference_erp_w=erp_w,
+            **options_for(arguments, "predictions"),
         )
     return build_network(stations, people, budget, name=Path(arguments.source).stem, **options)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..problem.instance import Instance
 from ..support.errors import InputError
-from .network import option
+from .reading import FOR_AREAS, option, options_for
 
 NEEDS = {
     "floor_areas": "floor",
@@ -26,7 +26,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
     add("--floor-groups", metavar="FILE", help="a table of places, such as the population file")
     add("--floor-by", metavar="COLUMN", help="one floor for each value of this column of that file")
     add("--keep-today", type=float, metavar="SHARE", help="the share of those served today to keep")
-    add("--limit-points", metavar="FILE", help="points, such as a border's, at which the field is limited")
+    add("--limit-points", metavar="FILE", help="points or lines, such as a border, at which the field is limited")
     add("--max-field-dbuv-m", type=float, metavar="X", help="that limit, on the power sum of all stations")
     add("--limit-time-percent", type=float, metavar="X", help="by default the median field is limited")
 
@@ -43,14 +43,22 @@ def obligations_of(arguments: argparse.Namespace, instance: Instance) -> list[An
     from ..planning import licence
 
     stated: list[Any] = []
+    reading = options_for(arguments, "floor")
     if arguments.floor_areas:
-        stated += licence.cover_areas(arguments.floor_areas, arguments.floor, arguments.floor_by)
+        for_areas = {name: value for name, value in reading.items() if name in FOR_AREAS}
+        if not arguments.floor_groups and (unused := reading.keys() - for_areas.keys()):
+            raise InputError(f"{option(f'floor_{min(unused)}')} needs --floor-groups.")
+        stated += licence.cover_areas(arguments.floor_areas, arguments.floor, arguments.floor_by, **for_areas)
     if arguments.floor_groups:
-        stated += licence.cover_groups(instance, arguments.floor_groups, arguments.floor, arguments.floor_by)
+        stated += licence.cover_groups(instance, arguments.floor_groups, arguments.floor, arguments.floor_by, **reading)
     if arguments.keep_today is not None:
         stated.append(licence.keep_today(arguments.keep_today))
     if arguments.limit_points:
         stated += licence.field_limits(
-            instance, arguments.limit_points, arguments.max_field_dbuv_m, time_percent=arguments.limit_time_percent
+            instance,
+            arguments.limit_points,
+            arguments.max_field_dbuv_m,
+            time_percent=arguments.limit_time_percent,
+            **options_for(arguments, "limit"),
         )
     return stated

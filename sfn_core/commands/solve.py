@@ -13,7 +13,7 @@ from ..problem.instance import Instance
 from ..problem.result import Result
 from ..solve import METHODS, solve
 from ..support.errors import InputError
-from . import goal, network, obligations
+from . import goal, network, obligations, reading
 
 OUTPUTS = (".nc", ".csv", ".geojson", ".kml", ".tif", ".tiff", ".html")
 SOLVE = (
@@ -49,10 +49,12 @@ def describe(parser: argparse.ArgumentParser) -> None:
     goal.describe(parser)
     obligations.describe(parser)
     network.describe(parser)
+    reading.describe(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     """0 if the plan meets its goal, and 1 if not. After Ctrl-C the best plan so far is still written."""
+    reading.check(arguments)
     model = goal.model_of(arguments)
     objective = goal.objective_of(arguments)
     instance = goal.held(network.instance_of(arguments), arguments)
@@ -79,7 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
         **network.given(arguments, SOLVE),
     )
     for name, text in _summary(result).items():
-        print(f"{name + ':':<14}{text}")
+        print(f"{name + ':':<13} {text}")
     if stated:
         print(result.obligations.to_string(float_format="{:.4g}".format))
     on_pixels = dataclasses.replace(result, instance=instance)  # maps are of the network, and not of a sample

@@ -7,7 +7,6 @@ deviations that would only help.
 from __future__ import annotations
 
 import math
-import shutil
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,7 +30,10 @@ from .tight import possible_servers
 FORMAT_VERSION = 1
 MAX_COEFFICIENTS = 20_000_000
 BYTES_PER_COEFFICIENT = 200  # while the file is written
+SMALLEST_COEFFICIENT = 1e-12
 COMMENT_MARKS = {".mps": "*", ".lp": "\\"}
+# HiGHS shortens these headings. CBC takes the short ones for variables, and then solves the relaxation.
+LP_HEADINGS = {b"bin": b"binary\n", b"gen": b"general\n", b"semi": b""}
 
 
 class Band(NamedTuple):
@@ -69,8 +71,20 @@ class _Builder:
         """Add coefficients. The three arguments are broadcast against one another."""
         self.triplets.append([part.ravel() for part in np.broadcast_arrays(rows, columns, values)])
 
+    def _fill_empty_rows(self) -> None:
+        """GLPK refuses a row or an objective with no term, so those get one in a column that is fixed at 0."""
+        has_a_term = np.zeros(self.n_rows, bool)
+        for rows, _, values in self.triplets:
+            has_a_term[rows[np.abs(values) > SMALLEST_COEFFICIENT]] = True
+        zero = self.columns(["zero"], upper=0)
+        self.add(np.flatnonzero(~has_a_term), zero, 1)
+        self.add(self.rows(1, upper=0), zero, 1)  # a column must appear in some row
+
     def as_lp(self, binary: Array, objective_columns: Array, objective: Array) -> Any:
         """The model as HiGHS holds it."""
+        self._fill_empty_rows()
+        if not np.any(objective):
+            objective_columns, objective = np.array([self.names.index("zero")]), np.ones(1)
         rows, columns, values = (np.concatenate(part) for part in zip(*self.triplets, strict=True))
         matrix = sparse.csc_array((values.astype(float), (rows, columns)), (self.n_rows, len(self.names)))
         matrix.eliminate_zeros()
@@ -104,7 +118,8 @@ def write_model(
 
     The model is complete: it needs no lazy rows. Its binary columns `y_<station>_<level>` are the plan, with both
     numbered from 0. A model that would be too large is refused before it is built. Big-M rows suffer from a
-    solver's tolerances, so check its plan with `Result.from_plan`.
+    solver's tolerances, so check its plan with `Result.from_plan`. Under a budget, an MPS file minimises minus the
+    people covered.
 
     Parameters
     ----------
@@ -133,18 +148,23 @@ def write_model(
     testpoint, server = _windows(instance, model, adversary)
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("small_matrix_value", 1e-12)
+    highs.setOptionValue("small_matrix_value", SMALLEST_COEFFICIENT)
     highs.setOptionValue("large_matrix_value", math.inf)
-    highs.passModel(_build(instance, adversary, goal, testpoint, server))
+    lp = _build(instance, adversary, goal, testpoint, server)
+    note = f"sfn_core model, format version {FORMAT_VERSION}. y_<station>_<level> is the plan."
+    if suffix == ".mps" and not goal.least_power:  # MPS has no word for maximising that every solver reads
+        lp.col_cost_ = -np.array(lp.col_cost_)
+        lp.sense_ = highspy.ObjSense.kMinimize
+        note += " The objective is minus the people."
+    highs.passModel(lp)
     with replacing(path) as scratch:
         body = scratch.with_name(f"{scratch.stem}.body{suffix}")
         try:
             if highs.writeModel(str(body)) == highspy.HighsStatus.kError:
                 raise OSError(f"{path} could not be written.")
             with open(scratch, "wb") as target, open(body, "rb") as source:
-                note = f"sfn_core model, format version {FORMAT_VERSION}. y_<station>_<level> is the plan."
                 target.write(f"{COMMENT_MARKS[suffix]} {note}\n".encode())
-                shutil.copyfileobj(source, target)
+                target.writelines(LP_HEADINGS.get(line.strip(), line) for line in source)
         finally:
             body.unlink(missing_ok=True)
 

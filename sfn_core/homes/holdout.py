@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +21,7 @@ from ..support import checks
 from ..support.atomic import PathLike
 from ..support.checks import Array
 from ..support.display import summary_html
+from ..support.errors import DataWarning
 from .sampling import Batch, HomeSource
 
 TOLERANCE = 0.002  # a plan is confirmed if its lower limit is within this of the target
@@ -122,7 +124,7 @@ class Holdout:
 def holdout(
     result: Result,
     n: int = 40_000,
-    seed: int = 0,
+    seed: int | None = None,
     *,
     stratified: bool = False,
     terrain: PathLike | None = None,
@@ -139,8 +141,9 @@ def holdout(
         The plan. It is evaluated under its own coverage model, and with its own delay offsets.
     n : int, default 40000
         How many homes to draw, up to 20 million.
-    seed : int, default 0
-        The seed of the draw. It gives the homes that `sample_homes` would, unless the plan was made for those.
+    seed : int, optional
+        The seed of the draw. It gives the homes that `sample_homes` would, unless the plan was made for those. By
+        default the homes are ones that `sample_homes` never gives.
     stratified : bool, default False
         Draw two homes from each of many small, equally populous places. That is more precise than drawing each from
         the whole population.
@@ -165,14 +168,23 @@ def holdout(
     """
     result = as_result(result)
     n = checks.whole("n", n, 1)
-    seed = checks.whole("seed", seed)
     paths = {"terrain": terrain, "population": population, "land_cover": land_cover}
     source = HomeSource(with_new_paths(result.instance, paths))
-    was_trained_on = result.instance.metadata.get("homes", {}).get("seed") == seed
-    km = source.draw(n + n % 2 * stratified, np.random.default_rng([seed, 1] if was_trained_on else seed), stratified)
+    km = source.draw(n + n % 2 * stratified, _fresh_stream(result, seed), stratified)
     floors = floors_for_homes(result.stated_obligations)
+    if masks := [each for each in result.stated_obligations if isinstance(each, Cover) and each not in floors.values()]:
+        message = f"{len(masks)} floors are masks, which say nothing of other homes, so they were not checked."
+        warnings.warn(message, DataWarning, stacklevel=2)
     covered, *audiences = covered_homes(source, km, [result], floors)
     return checked_on(km, covered, result.settings["coverage"], stratified, floors, audiences)
+
+
+def _fresh_stream(result: Result, seed: int | None) -> np.random.Generator:
+    """The stream of `sample_homes` with this seed, or one apart from it if the plan may have been made for that."""
+    whole_seed = 0 if seed is None else checks.whole("seed", seed)
+    if seed is None or whole_seed == result.statistics.get("homes_seed"):
+        return np.random.default_rng([whole_seed, 1])
+    return np.random.default_rng(whole_seed)
 
 
 def floors_for_homes(obligations: tuple[Cover | Limit, ...]) -> dict[str, Cover]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..problem.result import Result
 from ..solve import solve
 from ..support import resources
 from ..support.checks import Array
+from ..support.errors import DataWarning
 from .aims import Aims
 from .holdout import Holdout, checked_on, evaluate_on, floors_for_homes
 from .sampling import Batch, HomeSource
@@ -216,7 +218,11 @@ class Planner:
             each for each in self.obligations if isinstance(each, Limit) or each.mask(result.instance, self.model).any()
         )
         result = dataclasses.replace(result, settings=result.settings | settings, stated_obligations=present)
-        confirmed = self.check is not None and self.check.confirmed and result.meets_goal
+        unseen = [each for each in self.obligations if isinstance(each, Cover) and each.share and each not in present]
+        if unseen:
+            message = f"No home of the sample lies in {unseen}, so that counts as unmet. Allow more time, or use solve."
+            warnings.warn(message, DataWarning, stacklevel=4)
+        confirmed = self.check is not None and self.check.confirmed and result.meets_goal and not unseen
         try:
             bounds = bound_for_target(result, self.clock.part(0 if interrupted else 0.9))
         except KeyboardInterrupt:
@@ -229,6 +235,7 @@ class Planner:
             "compile_s": self._compile_s,
             "elapsed_s": self.clock.elapsed_s,
         }
+        status = "feasible" if confirmed else "not_found"
         return dataclasses.replace(
-            result, status="feasible" if confirmed else "not_found", statistics=statistics, **bounds
+            result, status=status, statistics=statistics, stated_obligations=self.obligations, **bounds
         )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from ..problem.goal import Clock, Goal, Incumbent
 from ..problem.instance import Instance
 from ..support import checks
 from ..support.checks import Array
-from ..support.errors import InputError
+from ..support.errors import DataWarning, InputError
 from . import Options
 
 GRACE_S = 1.0  # a method that still offers plans this long after its time is up is stopped
@@ -26,7 +28,7 @@ class Run:
 
     `solve(method=function)` makes one, and calls the function with it. The function calls `offer` with each plan
     that it wants evaluated, and returns by the time that `time_left_s` is 0. It draws its random numbers from
-    `rng`, a NumPy generator with the seed of `solve`.
+    `rng`, a NumPy generator with the seed of `solve`. A plan that it returns or yields is offered too.
 
     Parameters
     ----------
@@ -108,12 +110,38 @@ class Run:
         levels = self.instance.exact_levels(power_w)
         offsets_us = self._allowed_offsets(delay_offset_us)
         evaluation = self.incumbent.evaluate(levels, offsets_us)
-        self.incumbent.consider(levels, evaluation, "search", offsets_us)
-        self._offers += 1
-        self.statistics["offers"] = self._offers
+        if self._offers < (self.options.max_iterations or np.inf):  # later ones would depend on the machine's speed
+            self.incumbent.consider(levels, evaluation, "search", offsets_us)
+            self._offers += 1
+            self.statistics["offers"] = self._offers
         if self.time_left_s == 0 and self.clock.elapsed_s > self.clock.limit_s + GRACE_S:
             raise TimeIsUp
         return evaluation
+
+    def _take_answer(self, answer: Any) -> None:
+        """Offer the plans that a method returned or yielded, and warn if it gave none in any way."""
+        if isinstance(answer, Iterator):
+            for plan in answer:
+                self._take_plan(plan)
+                if self.time_left_s == 0:
+                    break
+        else:
+            self._take_plan(answer)
+        searched_directly = "moves" in self.statistics or len(self.incumbent.history) > 1
+        if not (self._offers or searched_directly):
+            message = "The method gave no plan. It should call run.offer(power_w), or return or yield its powers."
+            warnings.warn(message, DataWarning, stacklevel=4)
+
+    def _take_plan(self, plan: Any) -> None:
+        """A method that has offered plans may also return something else, such as a record of its own."""
+        if plan is None or isinstance(plan, Evaluation):
+            return
+        try:
+            offsets_us = getattr(plan, "delay_offset_us", None)
+            self.offer(getattr(plan, "power_w", plan), offsets_us if np.any(offsets_us) else None)
+        except InputError as error:
+            if not self._offers:
+                raise InputError(f"The method offered no plan, and what it returned is none: {error}") from None
 
     def _allowed_offsets(self, delay_offset_us: Any) -> Array | None:
         """The offsets, checked against `max_delay_us`."""

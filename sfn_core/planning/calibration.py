@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,7 @@ from ..problem.uncertainty import Multiband
 from ..support.atomic import PathLike
 from ..support.checks import Array
 from ..support.display import summary_html
-from ..support.errors import InputError
+from ..support.errors import DataWarning, InputError
 from . import geo
 from .origin import budget_of
 from .readers import predictions, received_power
@@ -30,6 +31,7 @@ from .readers.tables import Table
 
 ROLES = {role: predictions.ROLES[role] for role in (*POSITION, "station", "field")}
 FEWEST = 10  # measurements
+MOST_BIAS_DB = 30.0  # no propagation model is so wrong on average
 STUCK = 4  # so many rows in a row, of one station at one position, are one place
 
 
@@ -92,6 +94,8 @@ def calibrate(
     no_position: str = "error",
     antenna_gain_dbd: float | None = None,
     feeder_loss_db: float | None = None,
+    impedance_ohm: float | None = None,
+    nodata: float | None = None,
     **table_options: Any,
 ) -> Calibration:
     """Compare measured fields with the predictions at the nearest testpoints, and correct the network.
@@ -120,9 +124,13 @@ def calibrate(
     no_position : {"error", "drop"}, default "error"
         What to do with rows that have no position.
     antenna_gain_dbd : float, optional
-        For a drive test in dBm or dBW: the gain of the measuring aerial.
+        For a drive test in dBm, dBW or dBµV: the gain of the measuring aerial.
     feeder_loss_db : float, optional
         For such a test: the loss between that aerial and the meter.
+    impedance_ohm : float, optional
+        For a test in dBµV: the meter's input impedance. By default the header's, or else 75 Ω, with a warning.
+    nodata : float, optional
+        The value that stands for no signal. By default marks such as -99 and -999 are recognised, with a warning.
     **table_options : dict
         `where`, `encoding`, `sheet`, `layer`, `skip_rows` and `ignore`, as in `read_stations`.
 
@@ -135,17 +143,17 @@ def calibrate(
         raise InputError("network must come from build_network or generate, which know its place and its link budget.")
     today = todays_power(network.data, today_w)
     chosen = chosen_columns(columns, ROLES)
-    if isinstance(measurements, pd.DataFrame):
-        rows = measurements.astype(object).where(measurements.notna(), "").to_numpy().tolist()
-        table = Table("measurements", [str(key) for key in measurements], list(enumerate(rows, 1)), ",")
-    else:
-        table = open_table(measurements, ROLES, chosen, crs, **table_options)
+    table = open_table(measurements, ROLES, chosen, crs, **table_options)
     chosen = received_power.with_power_column(table, chosen)
     found = assign(table, ROLES, chosen, crs, ["field"], vocabulary=predictions.VOCABULARY)
     drop_unplaced(table, found, no_position)
     numbers = Numbers(table, [header for role, header in found.items() if role != "station"], decimal)
     read = Quantities(table, found, chosen, units, numbers, ("field", *POSITION))
-    measured = received_power.measured_dbuv_m(read, budget_of(network).frequency_mhz, antenna_gain_dbd, feeder_loss_db)
+    measured = received_power.measured_dbuv_m(
+        read, budget_of(network).frequency_mhz, antenna_gain_dbd, feeder_loss_db, impedance_ohm, nodata
+    )
+    no_signal = np.isneginf(measured)
+    measured[no_signal] = np.nan
     lat, lon = positions(table, found, numbers, crs, read.units)
     t, near = _nearest(network, lat, lon)
     names = list(network.data["station_name"].values)
@@ -158,7 +166,7 @@ def calibrate(
     predicted = _predicted(network, today, t, s if "station" in found else None)
     table.warn(np.flatnonzero(~near).tolist(), "this is not near a testpoint, and was left out.")
     table.warn(
-        np.flatnonzero(near & ~np.isfinite(predicted + measured)).tolist(),
+        np.flatnonzero(near & ~no_signal & ~np.isfinite(predicted + measured)).tolist(),
         "the field is blank, or the station is unknown or off, so this was left out.",
     )
     measured, repeats = _average_repeats(table, lat, lon, s, measured)
@@ -171,6 +179,12 @@ def calibrate(
         )
     s = s[used]
     error = (measured - predicted)[used]
+    if abs(error.mean()) > MOST_BIAS_DB:
+        hint = "their unit" if "station" in found else "their unit, and whether a column of stations is missing"
+        message = (
+            f"{table.source}: the fields are {error.mean():+.0f} dB from the predictions on average; check {hint}."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
     by_station, common_db = _by_station(s, error, len(names))
     by_station = by_station.set_axis(pd.Index(names, name="station"))
     correction = by_station["correction_db"].to_numpy()

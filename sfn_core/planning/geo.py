@@ -197,3 +197,10 @@ class Raster:
         image = self.image(np.zeros(len(values)))
         np.add.at(image, (self.row, self.column), values)
         return image
+
+
+def plane_of(network: Any) -> Plane:
+    """The map plane of an instance that knows its place on the globe."""
+    if "plane" not in network.metadata:
+        raise InputError("network must come from build_network or generate, which know its place on the globe.")
+    return Plane(*network.metadata["plane"])

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..support.checks import Array
+from ..support.errors import InputError
 from . import fading, geo
 from .cells import Cells
 from .propagation import p1812
@@ -74,6 +75,7 @@ class Land:
         # A pixel's centre may be a summit, so its field is predicted where most of its people live.
         order = np.lexsort((people, owner))
         self.home_km = np.ascontiguousarray(km[order[np.r_[np.flatnonzero(np.diff(owner[order])), -1]]])
+        self._cells_km = km
         self.ground = _ground(plane, km)
 
     def sites(self, kinds: Sequence[Any], rng: np.random.RandomState) -> tuple[Array, Array]:
@@ -132,7 +134,24 @@ class Land:
             for km, height_m in ((np.ascontiguousarray(station_km), masts_m), (at_km, budget.rx_height_m))
         ]
         radio = p1812.radio(budget.frequency_mhz, time_percent, "horizontal", 45, 325)
-        return budget.field_from_loss(paths.losses_db(self.ground, ends[0], ends[1], radio, 0.0)[0])
+        return budget.field_from_loss(paths.losses_db(self._ground_under(at_km), ends[0], ends[1], radio, 0.0)[0])
+
+    def _ground_under(self, km: Array) -> paths.Ground:
+        """The regions' own ground, or a wider one on the same lattice where these points lie beyond it."""
+        beyond_km = km[~self.ground.holds(km)]
+        if not len(beyond_km):
+            return self.ground
+        north, west = frozen()["north_west"]
+        high, wide = np.array(frozen()["height_m"].shape) / geonames.CELLS_PER_DEGREE
+        lat, lon = self.territory.plane.latlon(beyond_km)
+        known = (north - high <= lat) & (lat <= north) & (west <= lon) & (lon <= west + wide)
+        if not known.all():
+            raise InputError(
+                f"The point {lat[~known][0]:.3f}, {lon[~known][0]:.3f} lies beyond the built-in ground, which runs "
+                f"from {north - high:g} to {north:g}° N and from {west:g} to {west + wide:g}° E. Use build_network "
+                "with terrain of your own."
+            )
+        return _ground(self.territory.plane, np.vstack([self._cells_km, beyond_km]))
 
     def relief(self) -> dict[str, Any]:
         """For maps."""

@@ -27,6 +27,7 @@ from .readers.numbers import parse
 from .readers.rasters import Terrain
 from .readers.tables import listed
 from .readers.vectors import within
+from .residents import resident_variables
 from .vertical import with_vertical_patterns
 
 __all__ = ["FAR_KM", "Terrain", "build_network"]
@@ -213,6 +214,7 @@ def _assemble(
         "current_power_w": ("station", predictor.today_w[predictor.ours]),
     }
     variables = territory.variables() | source_variables | link_variables | sites | _listed(own)
+    variables |= resident_variables(territory)
     origin, origin_variables = origin_of(predictor, territory)
     return Instance(instance.data.assign(variables | origin_variables), instance.metadata | {"origin": origin})
 

@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from ..problem.instance import LIGHT_KM_PER_US, Instance
+from ..support import checks
 from ..support.checks import Array
 from ..support.errors import DataWarning, FileFormatError, InputError
 from . import generator, geo, italy
-from .aerial import Aerial, checked_time_percent
+from .aerial import Aerial
 from .cells import Cells
 from .fading import OverTerrain, column
 from .prediction import Empirical, FieldSource, Given, Predictor
@@ -145,9 +146,13 @@ def recall(network: Instance) -> Origin:
 
 
 def outdoor_fields(network: Instance, km: Array, time_percent: float | None) -> Array:
-    """Each station's field for 1 kW ERP at any points, (point, station), before any receiving aerial."""
+    """Each station's field for 1 kW ERP at any points, (point, station), before any receiving aerial.
+
+    It is the median unless `time_percent` says otherwise, whatever share of the time the network was built for.
+    """
+    rare_percent = None if time_percent in (None, 50) else checks.number("time_percent", time_percent, 1, 50)
     if "recipe" in network.metadata:
-        if time_percent is not None:
+        if rare_percent is not None:
             raise InputError("time_percent needs a network from build_network.")
         arrays, variables = recall(network).predict(km)
         aerial_db = variables["aerial_loss_db"][1] if "aerial_loss_db" in variables else 0.0
@@ -155,13 +160,24 @@ def outdoor_fields(network: Instance, km: Array, time_percent: float | None) -> 
     _check_unchanged(network)
     points = geo.Territory(geo.Plane(*network.metadata["plane"]), km, np.ones(len(km)), None)
     predictor = _predictor(network, points)
-    if isinstance(predictor.source, OverTerrain):
-        predictor.source.estimates_faint_links = False  # what is faint to our receivers may still disturb others
-        predictor.source.fields(points, None)
-        predictor.source.record()  # warns if a path leaves the terrain
-    median, rare = predictor.source.fields(points, checked_time_percent(time_percent))
+    source = predictor.source
+    if isinstance(source, OverTerrain):
+        source.estimates_faint_links = False  # what is faint to our receivers may still disturb others
+        source.terrain = dataclasses.replace(source.terrain, time_percent=50.0)
+    median, rare = source.fields(points, rare_percent)
+    source.record()  # warns if a path leaves the terrain
     correction_db = np.array(network.metadata.get("calibration", {}).get("own_db", 0.0))
     return (median if rare is None else np.maximum(median, rare))[:, predictor.ours] + correction_db
+
+
+def cells_at_hand(network: Instance) -> Cells | None:
+    """The finest population data, if a network holds it or is built in. No file is read."""
+    if "origin_cells" in network.data:
+        return _cells(network, {})
+    recipe = network.metadata.get("recipe", {})
+    if recipe.get("terrain"):
+        return _land(tuple(recipe["region"]), recipe["pixel_km"], True).territory.finest_cells()
+    return None
 
 
 def _check_unchanged(network: Instance) -> None:

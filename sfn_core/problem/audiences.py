@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import functools
+import importlib
 from dataclasses import asdict, dataclass
-from typing import Any
-
-import numpy as np
+from typing import Any, ClassVar
 
 from ..support.checks import Array
-from ..support.errors import InputError
 from .coverage_model import CoverageModel
 from .evaluation import evaluate
 from .instance import Instance
@@ -18,6 +15,8 @@ from .station_limits import todays_power
 
 class Audience:
     """A subclass is a dataclass of plain values, so that it can be saved."""
+
+    is_an_area: ClassVar[bool] = False
 
     def mask(self, instance: Instance, model: CoverageModel) -> Array:
         """Which testpoints belong."""
@@ -39,29 +38,9 @@ class ServedToday(Audience):
         return evaluate(instance, todays_power(instance.data, self.today_w), model).covered
 
 
-@dataclass(frozen=True)
-class WithinArea(Audience):
-    """Those inside a polygon in longitude and latitude, which is given as well-known binary in hexadecimal."""
-
-    wkb: str
-
-    def mask(self, instance: Instance, model: CoverageModel) -> Array:
-        import shapely
-
-        if "testpoint_lat" not in instance.data:
-            raise InputError("The instance's testpoints have no latitude and longitude, so give Cover a mask.")
-        lat = instance.data["testpoint_lat"].values
-        lon = instance.data["testpoint_lon"].values
-        return np.any([shapely.intersects_xy(self._shape, lon + turn, lat) for turn in (0, 360, -360)], axis=0)
-
-    @functools.cached_property
-    def _shape(self) -> Any:
-        import shapely
-
-        return shapely.from_wkb(self.wkb)
-
-
 def audience_from(record: dict[str, Any]) -> Audience:
     """The rule that `to_dict` described."""
+    if record["kind"] == "WithinArea":
+        importlib.import_module("sfn_core.planning.residents")
     kinds = {kind.__name__: kind for kind in Audience.__subclasses__()}
     return kinds[record["kind"]](**{key: value for key, value in record.items() if key != "kind"})

@@ -68,5 +68,6 @@ def signed_gains(instance: Instance, testpoint: Any, server: Any) -> Array:
 
 def useful_stations(instance: Instance, testpoint: Any, server: Any) -> Array:
     """Which stations fall in the window that `server` opens at `testpoint`; both may be arrays of one length."""
+    checks.indices("server", server, np.size(server), instance.n_stations)  # an evaluation's -1 means no server
     lag = instance.delay_us[testpoint] - np.asarray(instance.delay_us[testpoint, server])[..., None]
     return (lag >= 0) & (lag <= instance.guard_interval_us)

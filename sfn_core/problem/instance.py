@@ -172,10 +172,8 @@ class Instance:
                     (dim, "axis"),
                     checks.array(f"{dim}_km", km, (size, 2), f"({dim}, 2)", signed=True),
                 )
-        for values in (gain, variables["delay_us"][1], people, ladders, stay):
-            values.flags.writeable = False
         coords = {"testpoint": np.arange(n_testpoints), "station": np.arange(n_stations)}
-        return cls(xr.Dataset(variables, coords), {**(metadata or {}), "name": str(name)})
+        return cls(_freeze(xr.Dataset(variables, coords)), {**(metadata or {}), "name": str(name)})
 
     @classmethod
     def from_dataset(cls, data: xr.Dataset, metadata: dict[str, Any]) -> Instance:
@@ -261,7 +259,7 @@ class Instance:
             return self
         moved = {"delay_us": self.delay_us + offset, "static_delay_us": self.static_delay_us + offset}
         dims = {"delay_us": ("testpoint", "station"), "static_delay_us": "station"}
-        return Instance(self.data.assign({key: (dims[key], moved[key]) for key in moved}), self.metadata)
+        return Instance(_freeze(self.data.assign({key: (dims[key], moved[key]) for key in moved})), self.metadata)
 
     def save(self, path: PathLike) -> None:
         """Write versioned netCDF, atomically.
@@ -272,6 +270,10 @@ class Instance:
             The file.
         """
         netcdf.write(path, "instance", self.data, self.metadata)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        _freeze(self.data)  # pickling and copying make arrays writable
 
     def _values(self, key: str) -> Array:
         return self.data.variables[key].values
@@ -405,7 +407,8 @@ class Instance:
         array of shape (n_stations,)
             ERP in watts.
         """
-        return self.power_levels_w[np.arange(self.n_stations), levels]
+        ladders = self.power_levels_w
+        return ladders[np.arange(len(ladders)), checks.indices("levels", levels, *ladders.shape)]
 
     def levels_of(self, power_w: Any, name: str = "power_w") -> Array:
         """The allowed level nearest to each station's power.
@@ -485,6 +488,14 @@ class Instance:
 
     def _repr_html_(self) -> str:
         return summary_html(f"Instance {self.name}", self.summary())
+
+
+def _freeze(data: xr.Dataset) -> xr.Dataset:
+    """Make the checked arrays read-only, since results and kernels rely on them as they are."""
+    for key in ("gain", "delay_us", "population", "power_levels_w", *_OPTIONAL):
+        if key in data.variables:
+            data.variables[key].values.flags.writeable = False
+    return data
 
 
 def _ladders(power_levels_w: Any, n_stations: int) -> Array:

@@ -150,8 +150,11 @@ class Obligations:
     everyone: float
 
     @classmethod
-    def on(cls, instance: Instance, model: CoverageModel, given: Any) -> Obligations | None:
-        """Check the obligations against an instance. None if there are none."""
+    def on(cls, instance: Instance, model: CoverageModel, given: Any, may_be_empty: bool = False) -> Obligations | None:
+        """Check the obligations against an instance. None if there are none.
+
+        A floor that holds nobody is refused. If it `may_be_empty`, it counts as unmet.
+        """
         stated = listed_obligations(given)
         if not stated:
             return None
@@ -159,7 +162,7 @@ class Obligations:
         limits = [each for each in stated if isinstance(each, Limit)]
         rows = [sparse.csr_array(instance.population[None] * cover.mask(instance, model)) for cover in covers]
         for cover, row in zip(covers, rows, strict=True):
-            if not row.nnz:
+            if not (row.nnz or may_be_empty):
                 raise InputError(f"{cover!r} holds nobody: none of its testpoints has any people.")
         for limit in limits:
             _check_length(limit, len(limit.per_watt), instance.n_stations, "stations")
@@ -167,7 +170,8 @@ class Obligations:
         per_watt = np.reshape([limit.per_watt for limit in limits], (-1, instance.n_stations))
         at_most = np.array([limit.at_most for limit in limits])
         size = np.where(at_most != 0, np.abs(at_most), np.abs(per_watt) @ instance.max_power_w + 1e-300)
-        needed = np.array([cover.share for cover in covers]) * people.sum(axis=1) * (1 - ROUNDING)
+        held = people.sum(axis=1)
+        needed = np.array([cover.share for cover in covers]) * np.where(held > 0, held, 1.0) * (1 - ROUNDING)
         allowed = at_most + ROUNDING * np.abs(at_most)
         return cls(stated, people, needed, per_watt, allowed, size, float(instance.population.sum()))
 
@@ -182,7 +186,8 @@ class Obligations:
         """`Result.obligations`."""
         served = self.people @ covered.astype(float)
         used = self.per_watt @ power_w
-        covers = zip(served / self.people.sum(axis=1), served >= self.needed, strict=True)
+        held = self.people.sum(axis=1)
+        covers = zip(served / np.where(held > 0, held, np.nan), served >= self.needed, strict=True)
         limits = zip(used, used <= self.allowed, strict=True)
         rows = [
             (each.share, *next(covers), "Cover") if isinstance(each, Cover) else (each.at_most, *next(limits), "Limit")

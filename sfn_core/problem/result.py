@@ -23,7 +23,7 @@ from .evaluation import Evaluation, evaluate
 from .goal import Goal, Incumbent
 from .instance import Instance, check_dataset_size, check_instance
 from .montecarlo import Protection, protection
-from .obligations import Cover, Limit, from_records, listed_obligations, to_records
+from .obligations import Cover, Limit, Obligations, from_records, listed_obligations, to_records
 from .scenarios import Errors
 from .summary import summary_rows
 from .uncertainty import resolve_model
@@ -88,6 +88,10 @@ class Result:
     def __post_init__(self) -> None:
         if self.delay_offset_us is None:
             object.__setattr__(self, "delay_offset_us", np.zeros(len(self.power_w)))
+        if "seed" in self.instance.metadata.get("homes", ()):  # `holdout` must avoid them, also on another instance
+            object.__setattr__(
+                self, "statistics", {"homes_seed": self.instance.metadata["homes"]["seed"]} | self.statistics
+            )
 
     @classmethod
     def of(
@@ -220,7 +224,9 @@ class Result:
         goal = Goal.of(
             self.instance, stated["coverage"], stated["power_budget_w"], self.objective, stated.get("budget")
         )
-        return goal.obliged(self.instance, self.uncertainty, self.stated_obligations)
+        on_a_sample = "homes" in self.instance.metadata  # which may hold no home of a small area
+        obligations = Obligations.on(self.instance, self.uncertainty, self.stated_obligations, may_be_empty=on_a_sample)
+        return replace(goal, obligations=obligations)
 
     @property
     def meets_goal(self) -> bool:

@@ -43,7 +43,9 @@ class Errors:
 
     def __post_init__(self) -> None:
         checks.choice("per", self.per, ("link", "station"))
-        self.table()
+        factors = checks.array("The errors' table", self.table(), QUANTILES.shape, "one factor for each quantile")
+        if (np.diff(factors) < -1e-12 * factors[1:]).any():
+            raise InputError("The errors' table must not fall, as it holds one factor for each quantile.")
 
     def table(self) -> Array:
         """The factor on a fading coefficient at each of `QUANTILES`."""

@@ -32,6 +32,8 @@ def summary_rows(result: Any) -> dict[str, str]:
     }
     if result.stated_obligations:
         rows["Obligations"] = _obligation_words(result)
+    if outside := _people_in_no_area(result):
+        rows["In no floor's area"] = f"{outside:,.0f} people ({outside / result.instance.population.sum():.1%})"
     if "holdout" in result.statistics:
         rows["Hold-out"] = _holdout_words(result.statistics["holdout"])
     if result.settings.get("max_delay_us") is not None:
@@ -45,6 +47,16 @@ def summary_rows(result: Any) -> dict[str, str]:
         if "homes" in result.instance.metadata or "holdout" in result.statistics:
             rows["Proved"] += ", for its sample of homes only"
     return rows | {"Run": f"{result.settings['method']}, seed {result.seed}, {result.statistics['elapsed_s']:.1f} s"}
+
+
+def _people_in_no_area(result: Any) -> float:
+    """Those whom the floors by area leave out; 0 if there are no such floors."""
+    audiences = [each.testpoints for each in result.stated_obligations if hasattr(each, "testpoints")]
+    areas = [k for k, audience in enumerate(audiences) if getattr(audience, "is_an_area", False)]
+    if not areas:
+        return 0.0
+    in_some_area = result.goal.obligations.people[areas].sum(axis=0) > 0
+    return float(result.instance.population[~in_some_area].sum())
 
 
 def _holdout_words(check: dict[str, Any] | None) -> str:

@@ -123,11 +123,11 @@ class Search:
             job.result()
 
     def try_few_stations(self, clock: Clock, moves: float = math.inf) -> None:
-        """If the target is still unmet, build a plan from a few stations at full power, and anneal from it.
+        """Build a plan from a few stations at full power, and anneal from it if it covers more than the best so far.
 
         Where every added station interferes, such a plan is a narrow peak that no small move leads to.
         """
-        if self.incumbent.feasible or not self.goal.least_power:
+        if self.incumbent.feasible and self.goal.least_power:
             return
         state = make_state(self.links, self.losses)
 
@@ -138,7 +138,7 @@ class Search:
                 load(self.links, self.losses, state, levels)
             return float(state.totals[PEOPLE])
 
-        levels = starts.few_stations(self.links, people, clock.part(0.5))
+        levels = starts.few_stations(self.links, people, clock.part(0.5), self.goal.budget_w)
         people_before = self.incumbent.people
         self.incumbent.offer(levels, "search")
         if self.incumbent.people > people_before:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -32,17 +33,20 @@ def flat(links: Links, rng: np.random.Generator, total_w: float) -> Array:
     return nearest(links, total_w / n * 2.0**octaves)
 
 
-def few_stations(links: Links, people: Callable[[Array], float], clock: Clock) -> Array:
-    """Greedily put stations on at full power, each time the one that covers the most `people(levels)`."""
+def few_stations(links: Links, people: Callable[[Array], float], clock: Clock, budget: float = math.inf) -> Array:
+    """Put stations on at the most that the budget allows, each time the one that covers most `people(levels)`."""
     levels = links.lowest.copy()
     covered = people(levels)
     for _ in range(tuned.GREEDY_STATIONS):
         best = levels
-        for s in np.flatnonzero(levels < links.highest):
+        costs = links.cost[np.arange(len(levels)), levels]
+        affordable = links.cost - costs[:, None] <= budget - costs.sum()
+        highest = np.minimum((affordable * np.arange(affordable.shape[1])).max(axis=1), links.highest)
+        for s in np.flatnonzero(levels < highest):
             if clock.over:
                 return best
             trial = levels.copy()
-            trial[s] = links.highest[s]
+            trial[s] = highest[s]
             if (trial_covered := people(trial)) > covered:
                 best = trial
                 covered = trial_covered

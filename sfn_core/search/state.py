@@ -14,6 +14,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from ..layout.links import Links, Losses
 from ..layout.margin import ONE, Scratch, best_window, make_scratch
+from ..support import checks
 from ..support.checks import Array
 from ..support.jit import ZERO, kernel
 from ..support.simd import padded
@@ -79,6 +80,7 @@ def make_state(links: Links, losses: Losses) -> State:
 
 def load(links: Links, losses: Losses, state: State, levels: Array) -> None:
     """Make `levels` the plan, with every testpoint at its plain weight."""
+    levels = checks.indices("levels", levels, *links.ladder.shape)
     state.stress[:] = 1
     state.weight[:] = links.people
     _set_levels(links.rank, state.on_air, state.level, np.asarray(levels, np.int64))

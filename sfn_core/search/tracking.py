@@ -12,6 +12,7 @@ from ..problem.coverage_model import CoverageModel
 from ..problem.evaluation import Evaluation
 from ..problem.goal import Clock, Goal
 from ..problem.instance import Instance
+from ..support import checks
 from ..support.checks import Array
 from . import parameters as tuned
 from .anneal import Found, Run, anneal
@@ -44,7 +45,7 @@ class Tracking:
         if not hasattr(self._local, "tracker"):
             self._local.tracker = make_tracker(self.field)
         tracker: Tracker = self._local.tracker
-        state.level[:] = levels
+        state.level[:] = checks.indices("levels", levels, *self.links.ladder.shape)
         tracker.offset[:] = 0 if offsets_us is None else offsets_us
         state.stress[:] = 1
         state.weight[:] = self.links.people

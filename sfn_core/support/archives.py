@@ -17,6 +17,7 @@ from .errors import FileFormatError, TooLargeError
 from .text import existing
 
 SUFFIXES = (".zip", ".gz")
+WITH_LAYERS = (".xlsx", ".gpkg", ".kml", ".kmz")
 MAX_MEMBERS = 20_000
 CHUNK_BYTES = 1 << 20
 
@@ -44,21 +45,49 @@ def contents(path: PathLike, most_bytes: float) -> list[Path]:
 
 def single_file(path: PathLike, most_bytes: float, suffixes: Collection[str], name: str | None = None) -> Path:
     """`path` itself, or if it is an archive, its only file with one of `suffixes`. `name` picks one of several."""
+    return pick(path, most_bytes, suffixes, name, "unpack the one that you mean")[0]
+
+
+def pick(
+    path: PathLike,
+    most_bytes: float,
+    suffixes: Collection[str],
+    name: str | None,
+    remedy: str = "say which with layer=",
+) -> tuple[Path, str | None]:
+    """The file that `name` picks, and what is left of the name for a layer or sheet within it.
+
+    A name is a file's, with or without its suffix and folders; or a layer's; or both, as in "areas.gpkg/towns".
+    """
     if not is_archive(path):
-        return Path(path)
+        return Path(path), name
     files = contents(path, most_bytes)
-    if len(files) == 1:
-        return files[0]
-    fitting = [file for file in files if file.suffix.lower() in suffixes]
-    # A download often has a text file of notes beside its data.
-    fitting = [file for file in fitting if file.suffix.lower() != ".txt"] or fitting
-    named = [file for file in fitting if str(name).casefold() in (file.stem.casefold(), file.name.casefold())]
-    if len(named or fitting) == 1:
-        return (named or fitting)[0]
+    fitting = [file for file in files if file.suffix.lower() in suffixes or len(files) == 1]
     if not fitting:
         raise FileFormatError(f"{path} holds no file that ends in {', '.join(suffixes)}.")
-    names = ", ".join(repr(file.name) for file in fitting[:12])
-    raise FileFormatError(f"{path} holds several files ({names}); unpack one, or for a table say which with layer=.")
+    # A download often has a text file of notes beside its data.
+    candidates = [file for file in fitting if file.suffix.lower() != ".txt"] or fitting
+    left = name
+    if name is not None:
+        outer, _, inner = str(name).rpartition("/")
+        if named := _named(candidates, str(name)) or _named(fitting, str(name)):
+            candidates, left = named, None
+        elif named := _named(fitting, outer):
+            candidates, left = named, inner
+        else:
+            candidates = [file for file in fitting if file.suffix.lower() in WITH_LAYERS]
+    if len(candidates) == 1:
+        return candidates[0], left
+    names = [file.name for file in fitting]
+    shown = [file.name if names.count(file.name) == 1 else f"{file.parent.name}/{file.name}" for file in fitting]
+    problem = "several files" if candidates else f"no {name!r}, but these files"
+    raise FileFormatError(f"{path} holds {problem} ({', '.join(map(repr, shown[:12]))}); {remedy}.")
+
+
+def _named(files: list[Path], name: str) -> list[Path]:
+    ending = "/" + name.replace("\\", "/").casefold()
+    whole = [file for file in files if file.as_posix().casefold().endswith(ending)]
+    return whole or [file for file in files if file.with_suffix("").as_posix().casefold().endswith(ending)]
 
 
 def _unpacked(path: PathLike, most_bytes: float) -> list[Path]:

@@ -79,6 +79,15 @@ def array(name: str, value: Any, shape: tuple[int | None, ...], axes: str, *, si
     return result
 
 
+def indices(name: str, value: Any, length: int, count: int) -> Array:
+    """Rows of `length` whole numbers from 0 to `count` - 1. NumPy would take a negative one from the other end."""
+    result = np.asarray(value)
+    if result.dtype.kind not in "iu" or result.shape[-1:] not in ((), (1,), (length,)):
+        raise InputError(f"{name} must be {length} whole numbers, not {result.dtype} of shape {result.shape}.")
+    _refuse(name, result, (result < 0) | (result >= count), f"each must be from 0 to {count - 1}")
+    return result
+
+
 def _refuse(name: str, values: Array, bad: Array, rule: str) -> None:
     if bad.any():
         where = [int(i) for i in np.unravel_index(bad.argmax(), bad.shape)]

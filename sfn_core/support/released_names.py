@@ -43,6 +43,7 @@ def _tuned(names: str) -> dict[str, str]:
 # For each module as it is named now: an old name, and its new one. That is "module:name" if it is elsewhere.
 NAMES: dict[str, dict[str, str]] = {
     "bounds.by_location": {"JUDGE_ERROR": "EVALUATOR_ERROR"},
+    "commands.network": _moved_to("commands.reading", "Pairs option"),
     "commands.goal": {"judge_of": "model_of"},
     "formulations.solution_checker": {"Referee": "SolutionChecker"},
     "formulations.user_constraints": {"Rules": "UserConstraints"},
@@ -51,6 +52,7 @@ NAMES: dict[str, dict[str, str]] = {
     "methods.exact": {"run": "methods.positional:exact"},
     "methods.hybrid": {"run": "methods.positional:hybrid"},
     "methods.protection_search": {"Hunt": "ProtectionSearch"},
+    "problem.audiences": _moved_to("planning.residents", "WithinArea"),
     "problem.draws": {"JUDGE": "EVALUATOR"},
     "problem.locations": {"Air": "LocationEvaluator"},
     "problem.montecarlo": _moved_to("problem.scenario_coverage", "BLOCKS DRAWS_AT_ONCE LANES"),

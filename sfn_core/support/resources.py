@@ -11,7 +11,7 @@ import psutil
 
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 OWN_CGROUPS = Path("/proc/self/cgroup")
-RESERVE = 0.12  # the share of the memory that is left to others in the container, such as Jupyter's server
+RESERVE = 0.12  # the share of the memory that is kept in hand, for Jupyter's server and for estimates that fall short
 
 
 def cores() -> int:
@@ -32,14 +32,26 @@ def cores() -> int:
 def memory_bytes() -> float:
     """The memory that this process may use: the least of the machine's, its cgroups' and Binder's `MEM_LIMIT`."""
     limits = [psutil.virtual_memory().total, _number(os.environ.get("MEM_LIMIT"))]
-    for folder in _cgroups("memory"):
-        limits += [_number(_read(folder / name)) for name in ("memory.max", "memory.limit_in_bytes")]
-    return float(min(limits))
+    return float(min(*limits, *map(_memory_limit, _cgroups("memory"))))
 
 
 def free_bytes() -> float:
-    """What this process may still take of `memory_bytes`."""
-    return max((1 - RESERVE) * memory_bytes() - psutil.Process().memory_info().rss, 0.0)
+    """What this process may still take of `memory_bytes`, beside the other processes of its cgroups."""
+    free = [(1 - RESERVE) * memory_bytes() - psutil.Process().memory_info().rss]
+    free += [(1 - RESERVE) * _memory_limit(folder) - _memory_held(folder) for folder in _cgroups("memory")]
+    return max(min(free), 0.0)
+
+
+def _memory_limit(folder: Path) -> float:
+    return min(_number(_read(folder / name)) for name in ("memory.max", "memory.limit_in_bytes"))
+
+
+def _memory_held(folder: Path) -> float:
+    """What a cgroup's processes use, without the cached files that the kernel would give up."""
+    used = _read(folder / "memory.current") or _read(folder / "memory.usage_in_bytes")
+    counts = dict(line.partition(" ")[::2] for line in _read(folder / "memory.stat").splitlines())
+    cached = [counts.get(f"total_{name}") or counts.get(name, 0) for name in ("active_file", "inactive_file")]
+    return float(used or 0) - sum(map(float, cached))
 
 
 def _cgroups(controller: str) -> Iterator[Path]:

@@ -139,7 +139,9 @@ class Mode:
                 )
                 warnings.warn(message, DataWarning, stacklevel=2)
         mode = cls.dvb_t2(name, channel_mhz)
-        return replace(mode, name=mode.name if is_standard else "as given", **given)
+        # The modulation and the code rate still give the C/N, but the symbol time no longer follows from the name.
+        own_name = " ".join([*mode.name.split()[:3], "as given"])
+        return replace(mode, name=mode.name if is_standard else own_name, **given)
 
 
 def for_rayleigh_channel(mode: Mode) -> Mode:

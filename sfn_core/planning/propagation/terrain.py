@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.checks import Array
+from ...support.errors import InputError
 from ...support.jit import cores, kernel
 from .clutter import OPEN_M, terminal_loss_db
 from .diffraction import LIGHT, knife_edge_db
@@ -25,6 +26,7 @@ WIDENING = 0.25  # and then this share of their distance from it
 CLEARING_KM = 0.7  # clutter fades towards an end, whose own is a terminal loss
 SHORTEST_KM = 0.25  # the method starts here
 STRIP_KM = 5.0
+EDGE_NODES = 1e-6  # rounding along a path must not carry a point onto the last node
 FAINT_FROM_KM = 40.0  # a shorter path is always traced in full
 COARSE_STEP = 0.04  # of a coarse profile, as a share of its length
 COARSE_POINTS = 160  # a coarse profile saves too little where a full one has fewer points
@@ -44,7 +46,15 @@ class Ground(NamedTuple):
     def at(self, values: Array, km: Array) -> Array:
         """The nearest nodes' values."""
         column, row = np.rint((km - self.origin_km) / self.step_km).astype(int).T
+        if ((column < 0) | (row < 0) | (column >= values.shape[1]) | (row >= values.shape[0])).any():
+            raise InputError("A position lies beyond the ground that was read.")
         return values[row, column]
+
+    def holds(self, km: Array) -> Array:
+        """Which positions have a node on every side, as interpolation needs."""
+        nodes = (km - self.origin_km) / self.step_km
+        last = np.array(self.height_m.shape[::-1]) - 1
+        return ((nodes >= 0) & (nodes < last - EDGE_NODES)).all(axis=1)
 
 
 class Sites(NamedTuple):
@@ -99,6 +109,7 @@ def trace(
     if cover is None:
         cover = np.where(ground.zone == SEA, 0, clutter_m).astype(np.float32)
     ground = ground._replace(clutter_m=cover)
+    _check_ends(ground, stations, testpoints)
     # Neighbours come together, so that their paths from one mast find the same ground in the processor's cache.
     order = np.lexsort((testpoints.km[:, 0], testpoints.km[:, 1] // STRIP_KM))
     senders, sender_db = _above_clutter(ground, stations, radio)
@@ -121,6 +132,17 @@ def trace(
     with ThreadPoolExecutor(cores()) as workers:
         counts = np.sum(list(workers.map(from_station, range(len(loss)))), axis=0).tolist()
     return Paths(loss.T, elevation.T, {"paths": loss.size} | dict(zip(_REPORTED, counts, strict=True)))
+
+
+def _check_ends(ground: Ground, stations: Sites, testpoints: Sites) -> None:
+    """The kernels check no index, so both ends of every path must lie on the ground."""
+    if len({layer.shape for layer in ground if isinstance(layer, np.ndarray) and layer.ndim == 2}) > 1:
+        raise InputError("The ground's heights, zones, flags and clutter must have one shape.")
+    for noun, sites in (("stations", stations), ("receivers", testpoints)):
+        if len({len(values) for values in sites}) > 1:
+            raise InputError(f"The {noun}' positions and heights must have one length.")
+        if beyond := np.count_nonzero(~ground.holds(sites.km)):
+            raise InputError(f"{beyond:,} of the {noun} lie beyond the ground that was read.")
 
 
 def _above_clutter(ground: Ground, sites: Sites, radio: Radio) -> tuple[Sites, Array]:

@@ -46,7 +46,9 @@ def on_italian_land(lat: Array, lon: Array) -> Array:
     """Whether each point is on land, from the frozen mask."""
     land, corner = _italian_land()
     row, column = globe_cell(lat, lon)
-    return land[row - corner[0], column - corner[1]].astype(bool)
+    row = np.clip(row - corner[0], 0, land.shape[0] - 1)  # beyond the mask, its edge stands in
+    column = np.clip(column - corner[1], 0, land.shape[1] - 1)
+    return land[row, column].astype(bool)
 
 
 def _countries(country: str) -> list[dict[str, Any]]:

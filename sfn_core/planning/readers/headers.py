@@ -114,12 +114,15 @@ BEARING = Vocabulary(
     {"deg|degrees?|gradi|degres?": ("°", 1.0), "rad|radians?": ("rad", 180 / math.pi), "gon|grades": ("gon", 0.9)},
     "°", other="anticlockwise|counterclockwise|ccw|antiorario|magnetic|magnetico|magnetique|south|sud|rx|receiver",
 )  # fmt: skip
+VOLTAGES = ("dBµV", "dBmV")  # these stand for a field only under a header that says so
+SAYS_FIELD = r"\b(field|fieldstrength|campo|champ|e|fs)\b"
 FIELD = Vocabulary(
     "field|strength|campo|champ|elettrico|electrique|electric|intensita|intensite|e|fs|median|mediano|predicted|"
     "previsto"
     "|prevu|measured|misurato|mesure|signal|level|livello|niveau|1 ?kw|erp|50|time|locations?",
     {
-        "d ?b ?u ?v( ?(per )?m)?|dbu": ("dB(µV/m)", 1.0), "db ?mv( ?(per )?m)?": ("dB(mV/m)", 1e6),
+        "d ?b ?u ?v ?(per )?m|dbu": ("dB(µV/m)", 1.0), "db ?mv ?(per )?m": ("dB(mV/m)", 1e6),
+        "d ?b ?u ?v": ("dBµV", 1.0), "db ?mv": ("dBmV", 1e6),
         "db ?v ?(per )?m": ("dB(V/m)", 1e12), "db ?w (per )?m ?2": ("dB(W/m²)", 10**14.576),
         "uv ?(per )?m": ("µV/m", 1.0), "mv ?(per )?m": ("mV/m", 1e3), "v (per )?m": ("V/m", 1e6),
         "db": ("dB(µV/m)", 1.0),

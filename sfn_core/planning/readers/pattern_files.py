@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
 
+from ...support import archives
 from ...support.checks import Array
-from ...support.errors import FileFormatError
+from ...support.errors import DataWarning, FileFormatError
+from ...support.text import read_text
 
 DEEPEST_DB = 60.0  # stands for a null
 SUFFIXES = (".msi", ".pln", ".prn", ".ant", ".az")
 ANT_LENGTHS = (360, 540, 541, 720)  # 360 azimuths, and then none, half a turn or a whole turn of elevations
 Lines = list[list[str]]
+
+
+def pattern_text(file: Path, most_bytes: float) -> str:
+    """A pattern file's text. Only its numbers are used, so an unusual encoding of its comments does no harm."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*UTF-8", DataWarning)
+        return read_text(file, most_bytes)
 
 
 def parse_pattern(text: str, source: str) -> tuple[Array, Array]:
@@ -38,10 +48,11 @@ def find_pattern_file(name: str, folders: list[Path]) -> Path | None:
     for folder in folders if name else ():
         path = folder / name.replace("\\", "/")
         wanted = [path.name.casefold() + suffix for suffix in ("", *SUFFIXES)]
+        wanted += [file_name + packing for file_name in wanted for packing in archives.SUFFIXES]
         try:
             if path.is_file():
                 return path
-            for file in sorted(path.parent.iterdir()):
+            for file in sorted(path.parent.iterdir(), key=lambda file: (archives.is_archive(file), file)):
                 if file.name.casefold() in wanted and file.is_file():
                     return file
         except (OSError, ValueError):

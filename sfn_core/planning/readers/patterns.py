@@ -13,10 +13,9 @@ from ...support.archives import single_file
 from ...support.atomic import PathLike
 from ...support.checks import Array
 from ...support.errors import FileFormatError, InputError
-from ...support.text import read_text
 from .headers import POWER, understand
 from .numbers import Numbers
-from .pattern_files import DEEPEST_DB, SUFFIXES, find_pattern_file, looks_like_a_file, parse_pattern
+from .pattern_files import DEEPEST_DB, SUFFIXES, find_pattern_file, looks_like_a_file, parse_pattern, pattern_text
 from .quantities import Quantities
 from .tables import Table, listed, words
 
@@ -58,7 +57,7 @@ def read_pattern(path: PathLike, bearing_deg: float = 0.0) -> Array:
     array of shape (360,)
         The attenuation in dB at each degree, clockwise from north.
     """
-    text = read_text(single_file(path, MAX_BYTES, (*SUFFIXES, ".txt")), MAX_BYTES)
+    text = pattern_text(single_file(path, MAX_BYTES, (*SUFFIXES, ".txt")), MAX_BYTES)
     azimuth, loss_db = parse_pattern(text, str(path))
     turned = np.arange(360) - checks.number("bearing_deg", bearing_deg, -360, 360)
     return np.interp(turned, azimuth, loss_db, period=360)

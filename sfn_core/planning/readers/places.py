@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from ...support.errors import DataWarning, FileFormatError
 from .numbers import Numbers, angle, is_blank, parse, tidy
 from .tables import Table, text_of, words
 
+SITE_DEG = 0.002  # about 200 m: a smaller shape, such as a site's fence, is as good as a point
 _O_IS_EAST = (
     r"\b(breite|lange|laenge|ost|ostl\w*|standort|sender|hohe|leistung|lengte\w*|breedte\w*|oost\w*|langd|lengde\w*)\b"
 )
@@ -58,9 +59,18 @@ def drop_unplaced(table: Table, found: Mapping[str, str], no_position: str) -> N
 
 
 def positions(
-    table: Table, found: Mapping[str, str], numbers: Numbers, crs: Any, units: Mapping[str, str] | None = None
+    table: Table,
+    found: Mapping[str, str],
+    numbers: Numbers,
+    crs: Any,
+    units: Mapping[str, str] | None = None,
+    whole_dimensions: Collection[int] = (),
 ) -> tuple[Array, Array]:
-    """WGS 84 latitudes and longitudes. A geometry that is no point gives one within it."""
+    """WGS 84 latitudes and longitudes.
+
+    A geometry that is no point gives one within it. That gets a warning, unless the caller uses such geometries
+    whole: `whole_dimensions` has 0 for sets of points, 1 for lines and 2 for polygons.
+    """
     headers = ["geometry"] * 2 if table.shapes is not None else _headers(found)
     if (blank := _unplaced(table, found)).any():
         i = int(blank.argmax())
@@ -72,6 +82,7 @@ def positions(
         )
     if table.shapes is not None:
         lon, lat = shapely.get_coordinates(shapely.point_on_surface(table.row_shapes())).T
+        _warn_of_wide_shapes(table, whole_dimensions)
     else:
         roles = ("x", "y") if "x" in found else ("lon", "lat")
         shared = next((text for role, text in (units or {}).items() if role in roles), None)
@@ -92,6 +103,14 @@ def positions(
         "the position is 0, 0, which is at sea; leave it out with skip_rows=.",
     )
     return np.asarray(lat), np.asarray(lon)
+
+
+def _warn_of_wide_shapes(table: Table, whole_dimensions: Collection[int]) -> None:
+    shapes = table.row_shapes()
+    west, south, east, north = shapely.bounds(shapes).T
+    span_deg = np.hypot((east - west) * np.cos(np.radians(south)), north - south)
+    wide = (span_deg > SITE_DEG) & ~np.isin(shapely.get_dimensions(shapes), list(whole_dimensions))
+    table.warn(np.flatnonzero(wide).tolist(), "this is a line, an area or several points, but was taken for one point.")
 
 
 def _written(

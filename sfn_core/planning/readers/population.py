@@ -104,9 +104,12 @@ def read_population(
     pixel_km = None if pixel_km is None else checks.number("pixel_km", pixel_km, 0.01, 500)
     shape = as_area(area)
     if tiles.is_raster(path):
+        _warn_of_table_options(
+            path, {"columns": columns, "crs": crs, "decimal": decimal, "units": units} | table_options
+        )
         bounds = None if shape is None else list(shape.bounds)
         cells, own_km = tiles.read_cells(path, bounds, nodata, density)
-        kept = _cells_of_area(cells, shape, own_km)
+        kept = cells_of_area(cells, shape, own_km)
         territory = _territory(path, cells.take(kept), shape, pixel_km or round(own_km, 3))
         return dataclasses.replace(territory, raster=RasterOrigin(tiles.describe(path), bounds, nodata, density, kept))
 
@@ -116,11 +119,18 @@ def read_population(
     drop_unplaced(table, found, no_position)
     numbers = Numbers(table, [header for role, header in found.items() if role not in ("id", "name")], decimal)
     read = Quantities(table, found, chosen, units, numbers, ("population", *POSITION))
-    lat, lon = positions(table, found, numbers, crs, read.units)
+    lat, lon = positions(table, found, numbers, crs, read.units, whole_dimensions=[2])
     rows = Cells.squares(lat, lon, _people(read, nodata, density, cell_km), cell_km or 0.0)
     territory = _territory_of_rows(path, table, rows, shape, pixel_km)
     ids, towns = _labels(read, rows, within(shape, lat, lon))
     return dataclasses.replace(territory, towns=towns, ids=None if pixel_km else ids, report=tuple(read.report()))
+
+
+def _warn_of_table_options(path: Any, options: dict[str, Any]) -> None:
+    if given := [name for name, value in options.items() if value is not None]:
+        warnings.warn(
+            f"{path} is read as a raster, to which {listed(given)} does not apply.", DataWarning, stacklevel=3
+        )
 
 
 def _territory(path: Any, cells: Cells, area: Any, pixel_km: float | None) -> geo.Territory:
@@ -167,7 +177,7 @@ def _labels(read: Quantities, rows: Cells, inside: Array) -> tuple[Array | None,
     return labels.get("id", labels["name"])[inside], towns[inside & (towns["name"] != "")]
 
 
-def _cells_of_area(cells: Cells, area: Any, size_km: float) -> Array:
+def cells_of_area(cells: Cells, area: Any, size_km: float) -> Array:
     """Which cells count: those with their centre in the area, and those on its shore.
 
     A cell that only overlaps the area is on a shore if nobody lives in the cells beyond it. At a border, people do.

@@ -16,13 +16,13 @@ from ...support.checks import Array
 from ...support.errors import FileFormatError, InputError
 from ..geo import Territory
 from ..propagation.budget import LinkBudget
-from . import headers
+from . import headers, no_signal
 from .columns import POSITION, RECEIVER_POSITION, Roles, assign, chosen_columns
 from .numbers import Numbers
-from .places import positions
+from .places import drop_unplaced, positions
 from .quantities import Quantities
 from .sources import open_table
-from .tables import Table, text_of
+from .tables import Table, text_of, words
 
 ROLES: Roles = {
     **RECEIVER_POSITION,
@@ -44,6 +44,16 @@ class Predicted(np.ndarray):
         self.loss_at_mhz = getattr(source, "loss_at_mhz", None)
         self.report = getattr(source, "report", ())
 
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return _predicted, (np.asarray(self), self.loss_at_mhz, self.report)  # NumPy pickles no attribute
+
+
+def _predicted(fields: Array, loss_at_mhz: float | None, report: tuple[dict[str, str], ...]) -> Predicted:
+    predicted = fields.view(Predicted)
+    predicted.loss_at_mhz = loss_at_mhz
+    predicted.report = report
+    return predicted
+
 
 def read_predictions(
     path: PathLike,
@@ -57,6 +67,7 @@ def read_predictions(
     crs: Any = None,
     decimal: str | None = None,
     units: Mapping[str, str] | None = None,
+    no_position: str = "error",
     **table_options: Any,
 ) -> Array:
     """Read field strengths or losses that another tool predicted.
@@ -85,6 +96,8 @@ def read_predictions(
         The decimal mark, where the file does not show which it is.
     units : mapping of str to str, optional
         What a role's column holds, in place of its header's words, such as `{"antenna_height": "ft above sea"}`.
+    no_position : {"error", "drop"}, default "error"
+        What to do with rows that have no position, where positions name the testpoints.
     **table_options : dict
         `where`, `encoding`, `sheet`, `layer`, `skip_rows` and `ignore`, as in `read_stations`.
 
@@ -99,6 +112,8 @@ def read_predictions(
     found = assign(table, ROLES, chosen, crs, ["station"], placed=False, vocabulary=VOCABULARY)
     by_id = "testpoint" in found and territory.ids is not None
     found = found if by_id else assign(table, ROLES, chosen, crs, ["station"], vocabulary=VOCABULARY)
+    if not by_id:
+        drop_unplaced(table, found, no_position)
     kind = _field_or_loss(table, found, chosen)
     numbers = Numbers(
         table, [header for role, header in found.items() if role not in ("station", "testpoint")], decimal
@@ -110,10 +125,8 @@ def read_predictions(
         values = budget.field_from_loss(_losses_db(read))
     else:
         values = fields_dbuv_m(read) - 10 * np.log10(_reference_erp_w(table, reference_erp_w, stations, s) / 1000)
-    predicted = _as_matrix(read, stations, territory, s, t, values, missing).view(Predicted)
-    predicted.loss_at_mhz = budget.frequency_mhz if kind == "loss" else None
-    predicted.report = tuple(read.report())
-    return predicted
+    fields = _as_matrix(read, stations, territory, s, t, values, missing)
+    return _predicted(fields, budget.frequency_mhz if kind == "loss" else None, tuple(read.report()))
 
 
 def _field_or_loss(table: Table, found: dict[str, str], chosen: Mapping[str, Any]) -> str:
@@ -154,6 +167,7 @@ def _links_named(
 
 def _losses_db(read: Quantities) -> Array:
     values = read.read("loss", headers.LOSS)[0]
+    values[no_signal.marked(read, "loss", values, no_signal.LOSSES_DB, "the link was given none")] = np.inf
     if (values < 0).any():
         raise read.table.error(int((values < 0).argmax()), read.found["loss"], "a loss is positive; change its sign.")
     read.table.warn(np.flatnonzero(values < 30).tolist(), "the loss is less than that of a metre of free space.")
@@ -192,18 +206,27 @@ def _as_matrix(
     return field
 
 
-def fields_dbuv_m(read: Quantities) -> Array:
-    """The column of fields, from whatever unit it is in."""
+def fields_dbuv_m(read: Quantities, outcome: str = "the link was given none", nodata: float | None = None) -> Array:
+    """The column of fields, from whatever unit it is in. A mark for no signal becomes minus infinity."""
     values, units = read.read("field", headers.FIELD)
     header = read.found["field"]
+    if any(unit.unit in headers.VOLTAGES for unit in units) and not re.search(headers.SAYS_FIELD, words(header)):
+        raise FileFormatError(
+            f"{read.table.source}: {header!r} is a voltage at a meter, and not a field. If it is a field after all, "
+            "pass units={'field': 'dBuV/m'}."
+        )
     size = np.array([unit.size for unit in units])
     linear = np.array([not unit.unit.startswith("dB") for unit in units])
+    lowest, highest = np.array(no_signal.FIELDS_DBUV_M)[:, None] - 10 * np.log10(size)
+    possible = np.where(linear, 0, lowest), np.where(linear, np.inf, highest)
+    silent = no_signal.marked(read, "field", values, possible, outcome, nodata)
+    values[silent] = np.nan
     if (negative := linear & (values < 0)).any():
         raise read.table.error(int(negative.argmax()), header, "a field that is not in dB may not be negative.")
     values = np.where(linear, 20 * np.log10(np.maximum(values * size, 1e-30)), values + 10 * np.log10(size))
     if np.nanmax(values, initial=-999) > 170 or (np.nanmax(values, initial=-999) < 0 and "field" not in read.units):
         read.assume("field", "the values do not look like fields in dB(µV/m)", "units={'field': ...}")
-    return values
+    return np.where(silent | (values <= -600), -np.inf, values)  # a linear 0 comes out as -600 dB
 
 
 def _key(name: Any) -> str:

@@ -257,6 +257,14 @@ def _unit_m(terrain: Terrain, source: Any) -> float:
     return 1.0
 
 
+def _warn_if_classes_differ(tile: Any, earlier: Array, classes: Array) -> None:
+    """Neighbouring tiles meet along a seam. One that contradicts another over an area is another layer or product."""
+    differing = (earlier != 0) & (classes != 0) & (earlier != classes)
+    if ndimage.binary_erosion(differing).any():
+        message = f"{tile.name} gives other classes than a raster that it overlaps, and was not used there."
+        warnings.warn(message, DataWarning, stacklevel=6)
+
+
 def _clutter_m(terrain: Terrain, lattice: Lattice) -> Array:
     """The height of the clutter at each node."""
     heights = np.full(lattice.shape, checks.number("clutter_m", terrain.clutter_m, 0, 100), np.float32)
@@ -268,7 +276,9 @@ def _clutter_m(terrain: Terrain, lattice: Lattice) -> Array:
             for block, cells, places in pieces(
                 source, lattice, lambda cells: np.nan_to_num(cells.filled(0)).astype(np.int32)
             ):
-                codes[block] = np.where(codes[block] == 0, sample(cells, places, 0), codes[block])
+                classes = sample(cells, places, 0)
+                _warn_if_classes_differ(tile, codes[block], classes)
+                codes[block] = np.where(codes[block] == 0, classes, codes[block])
     present = [code for code in np.unique(codes).tolist() if code]
     if not present:
         name = terrain.land_cover if isinstance(terrain.land_cover, str | os.PathLike) else "land_cover"

@@ -17,6 +17,7 @@ from ...support.errors import DataWarning, FileFormatError, InputError
 from ...support.text import decode, existing
 from .workbooks import UnsavedFormula, read_sheets
 
+NAME_WORDS = {"name", "nome", "nom"}
 SEPARATORS = ",;\t|"
 HEADER_WITHIN = 40
 MAX_BYTES = 1e9
@@ -146,6 +147,8 @@ def read_table(
     if content.startswith(b"PK\x03\x04"):
         name, rows = _pick_sheet(source, _sheets(source, content), score, sheet)
         return _under_header(f"{source}, sheet {name!r}", rows, "", score, skip_rows)
+    if sheet is not None:
+        warnings.warn(f"{source} has no sheets or layers, so {sheet!r} picks nothing.", DataWarning, stacklevel=4)
     text = decode(source, content, encoding)
     if re.match(r"\s*(\{\s*\"|<\?xml|<kml|<html|<!doctype)", text, re.IGNORECASE):
         raise FileFormatError(f"{source} holds JSON or markup, not CSV or xlsx; if it is GeoJSON or KML, name it so.")
@@ -277,3 +280,20 @@ def _empty_table(source: str, header: list[Any], units: dict[int, str], separato
             table.without_unit[unique] = bare
         seen[name] += 1
     return table
+
+
+def row_names(table: Table, noun: str) -> list[str]:
+    """Each row's name, or else its number."""
+    header = next((header for header in table.headers if NAME_WORDS & set(words(header).split())), None)
+    cells = table.cells(header) if header else [""] * len(table.rows)
+    return [text_of(cell) or f"{noun} {row}" for cell, (row, _) in zip(cells, table.rows, strict=True)]
+
+
+def labels_of(cells: Sequence[Any]) -> list[str]:
+    """Cells as text. Labels that differ only in case, spacing or a final full stop take their commonest spelling."""
+    texts = [text_of(cell) for cell in cells]
+    keys = {text: " ".join(unicodedata.normalize("NFKC", text).casefold().split()).rstrip(".") for text in set(texts)}
+    spelling: dict[str, str] = {}
+    for text, _ in Counter(texts).most_common():
+        spelling.setdefault(keys[text], text)
+    return [spelling[keys[text]] for text in texts]

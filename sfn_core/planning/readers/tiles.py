@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import hashlib
+import itertools
 import math
 import os
 import re
@@ -15,16 +16,19 @@ from typing import Any
 
 import numpy as np
 import pyproj
+from scipy.spatial import cKDTree
 
 from ...support import archives, checks
 from ...support.atomic import PathLike
 from ...support.checks import Array
-from ...support.errors import FileFormatError, InputError, TooLargeError
+from ...support.errors import DataWarning, FileFormatError, InputError, TooLargeError
 from ...support.optional import require
 from ..cells import Cells
 
 MAX_NODES = 40_000_000
 MAX_TILES = 2000
+OVERLAPPING = 0.8  # cells whose centres are nearer than this share of a side lie on the same ground
+SEAM_SHARE = 0.2  # of a tile's cells; the rasters of two countries differ only in the few along their border
 MAX_UNPACKED_BYTES = 8e9
 SUFFIXES = (".tif", ".tiff", ".hgt")
 # ASTER, NASADEM, AW3D30, Copernicus and GEBCO ship such layers beside the heights, on the same grid.
@@ -175,11 +179,43 @@ def read_cells(
         raise FileFormatError(
             f"{path} has tiles with cells of {min(sizes):.3g} and {max(sizes):.3g} km; use one product."
         )
+    _check_tiles_agree(tiles_of(path), parts)
     table = np.hstack(parts)
     cells = Cells(table[0], table[1], table[2], table[3:].T.reshape(-1, 2, 2).astype(np.float32))
     if len(parts) > 1:
         cells = cells.take(np.unique(table[:2].T.round(6), axis=0, return_index=True)[1])
     return cells, max(0.03, sizes[0])
+
+
+def _check_tiles_agree(tiles: list[Path], parts: list[Array]) -> None:
+    """Tiles of one product give the same people where they overlap. Others hold two quantities, or two years."""
+    filled = [(tile, part) for tile, part in zip(tiles, parts, strict=True) if part.shape[1]]
+    reach_deg = max((float(np.median(np.abs(part[3:]).max(axis=0))) for _, part in filled), default=0.0)
+    boxes = [(part[:2].min(axis=1) - reach_deg, part[:2].max(axis=1) + reach_deg) for _, part in filled]
+    for i, j in itertools.combinations(range(len(filled)), 2):
+        if (boxes[i][0] > boxes[j][1]).any() or (boxes[j][0] > boxes[i][1]).any():
+            continue
+        (one, one_cells), (other, other_cells) = filled[i], filled[j]
+        differing = _count_differing(_within(one_cells, *boxes[j]), _within(other_cells, *boxes[i]))
+        problem = f"{one.name} and {other.name} give different numbers for {differing:,} cells of the same ground"
+        if differing > SEAM_SHARE * min(one_cells.shape[1], other_cells.shape[1]):
+            raise FileFormatError(f"{problem}, so they are not tiles of one raster. Name only that of the population.")
+        if differing:
+            warnings.warn(f"{problem}, where the people may be miscounted.", DataWarning, stacklevel=4)
+
+
+def _within(cells: Array, low: Array, high: Array) -> Array:
+    return cells[:, ((low <= cells[:2].T) & (high >= cells[:2].T)).all(axis=1)]
+
+
+def _count_differing(one: Array, other: Array) -> int:
+    """How many cells of one tile overlap a cell of the other, and are not that same cell with the same people."""
+    if not (one.shape[1] and other.shape[1]):
+        return 0
+    apart_deg, nearest = cKDTree(other[:2].T).query(one[:2].T)
+    side_deg = np.minimum(np.hypot(one[3], one[4]), np.hypot(one[5], one[6]))
+    same = (apart_deg < 1e-6) & np.isclose(one[2], other[2, nearest], rtol=1e-4)
+    return int(np.count_nonzero((apart_deg < OVERLAPPING * side_deg) & ~same))
 
 
 def _window(source: Any, bounds: Sequence[float] | None) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import json
 import os
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,7 @@ import shapely
 import shapely.geometry
 
 from ...support import checks
-from ...support.archives import single_file
+from ...support.archives import pick
 from ...support.atomic import PathLike
 from ...support.errors import DataWarning, FileFormatError, InputError
 from ...support.text import existing, read_text
@@ -54,12 +54,12 @@ def is_vector(path: PathLike) -> bool:
 
 def read_features(path: PathLike, layer: str | None = None, crs: Any = None, encoding: str | None = None) -> Table:
     """A row for each feature, numbered from 1, with `Table.shapes`. `crs` replaces the file's own."""
-    path = single_file(path, MAX_BYTES, FILE_SUFFIXES, layer)
+    path, layer = pick(path, MAX_BYTES, FILE_SUFFIXES, layer)
     try:
         if path.suffix.lower() in _STARTS:
             features = _through_gdal(existing(path, MAX_BYTES), layer, crs, encoding)
         else:
-            features = _geojson(path, crs, encoding)
+            features = _geojson(json.loads(read_text(path, MAX_BYTES, encoding)), path, crs)
     except InputError:
         raise
     except (
@@ -74,11 +74,21 @@ def read_features(path: PathLike, layer: str | None = None, crs: Any = None, enc
         raise FileFormatError(
             f"{path} is not a whole shapefile, GeoPackage, KML or GeoJSON file; export it again. ({error})"
         ) from error
+    return _as_table(features, Path(path).name)
+
+
+def features_of(thing: Any, crs: Any = None) -> Table:
+    """`read_features` for a shapely geometry, a GeoDataFrame, or anything else that describes itself as GeoJSON."""
+    crs = getattr(thing, "crs", None) if crs is None else crs
+    return _as_table(_geojson(thing.__geo_interface__, "The geometry", crs), "The geometry")
+
+
+def _as_table(features: list[Feature], source: str) -> Table:
     if not features:
-        raise FileFormatError(f"{path} has no features.")
+        raise FileFormatError(f"{source} has no features.")
     headers = list(dict.fromkeys(key for _, attributes in features for key in attributes))
     rows = [(n, [_cell(attributes.get(key)) for key in headers]) for n, (_, attributes) in enumerate(features, 1)]
-    return Table(Path(path).name, headers, rows, ",", shapes={n: shape for n, (shape, _) in enumerate(features, 1)})
+    return Table(source, headers, rows, ",", shapes={n: shape for n, (shape, _) in enumerate(features, 1)})
 
 
 def _cell(value: Any) -> Any:
@@ -88,8 +98,7 @@ def _cell(value: Any) -> Any:
     return value if isinstance(value, int | float) and not isinstance(value, bool) else str(value).strip()
 
 
-def _geojson(path: PathLike, crs: Any, encoding: str | None) -> list[Feature]:
-    document = json.loads(read_text(path, MAX_BYTES, encoding))
+def _geojson(document: Any, path: PathLike, crs: Any) -> list[Feature]:
     items = document.get("features", [document])
     checks.at_most(f"The number of features in {path}", len(items), MAX_FEATURES)
     geometries = [item.get("geometry") if "geometry" in item or "properties" in item else item for item in items]
@@ -143,6 +152,8 @@ def _through_gdal(file: Path, layer: str | None, crs: Any, encoding: str | None)
     with _gdal_warnings(file):
         names = [str(name) for name, kind in pyogrio.list_layers(file) if kind is not None]
         chosen = [name for name in names if layer is None or words(name) == words(layer)]
+        if not chosen and str(layer).casefold() == file.name.casefold():  # the file's name, and not a layer's
+            chosen = names
         if len(chosen) != 1 and not (chosen and suffix in (".kml", ".kmz")):  # KML's folders are one table
             raise FileFormatError(f"{file.name} has the layers {listed(names)}; say which with layer=.")
         for name in chosen:
@@ -167,8 +178,48 @@ def _in_degrees(shapes: Any, crs: Any) -> Any:
     return shapely.transform(np.array(shapes, object), lambda xy: np.column_stack(to_degrees.transform(*xy.T.tolist())))
 
 
+def read_polygons(
+    path: Any,
+    where: Mapping[str, Any] | None = None,
+    layer: str | None = None,
+    crs: Any = None,
+    encoding: str | None = None,
+    skip_rows: Sequence[int] = (),
+) -> Table:
+    """The one way in for areas: the features that `where` picks, with a warning of those that have no area."""
+    table = features_of(path, crs) if hasattr(path, "__geo_interface__") else read_features(path, layer, crs, encoding)
+    table.rows = [row for row in table.rows if row[0] not in skip_rows]
+    select(table, where)
+    drop_rows_without_area(table)
+    return table
+
+
+def drop_rows_without_area(table: Table) -> None:
+    """Leave out, and name, the features that are not polygons. If none is one, `union_of` refuses the file."""
+    shapes = table.row_shapes()
+    missing = shapely.is_missing(shapes) | shapely.is_empty(shapes)
+    has_area = ~missing & (shapely.get_dimensions(shapes) == 2)
+    if not has_area.any():
+        return
+    table.warn(
+        np.flatnonzero(missing).tolist(),
+        "the geometry is damaged or missing, so the area may lack a part; export the file again, or use skip_rows=.",
+    )
+    table.warn(
+        np.flatnonzero(~missing & ~has_area).tolist(),
+        "this is a point or a line, and was left out of the area; to confirm that, use skip_rows= or where=.",
+    )
+    table.rows = [row for row, kept in zip(table.rows, has_area, strict=True) if kept]
+
+
 def read_area(
-    path: PathLike, *, where: Mapping[str, Any] | None = None, layer: str | None = None, crs: Any = None
+    path: PathLike,
+    *,
+    where: Mapping[str, Any] | None = None,
+    layer: str | None = None,
+    crs: Any = None,
+    encoding: str | None = None,
+    skip_rows: Sequence[int] = (),
 ) -> Any:
     """Read the union of a GIS file's polygons.
 
@@ -182,25 +233,24 @@ def read_area(
         The layer of a GIS file, or the file in an archive, where there are several.
     crs : str or int, optional
         The coordinate system of the positions, such as "EPSG:27700". By default WGS 84, or a GIS file's own.
+    encoding : str, optional
+        That of the file's text, where it is not Unicode.
+    skip_rows : sequence of int, optional
+        Features to leave out, numbered from 1.
 
     Returns
     -------
     shapely geometry
         The area, in longitude and latitude.
     """
-    table = read_features(path, layer, crs)
-    select(table, where)
-    table.warn(
-        [i for i, shape in enumerate(table.row_shapes()) if shape is None],
-        "the geometry is damaged or missing, so the area may lack a part; export the file again.",
-    )
+    table = read_polygons(path, where, layer, crs, encoding, skip_rows)
     return union_of(table.row_shapes(), str(path))
 
 
 def as_area(area: Any) -> Any:
     """A shapely geometry from a file's name, a geometry, or a GeoJSON mapping; None stays None."""
     if area is None or isinstance(area, str | os.PathLike):
-        return read_area(area) if area else None
+        return _area_in_file(area) if area else None
     try:
         described = getattr(area, "__geo_interface__", area)
         items = described.get("features", [described])
@@ -209,6 +259,20 @@ def as_area(area: Any) -> Any:
         raise InputError(
             f"area must be a GIS file's name, or a polygon such as read_area gives, not {type(area).__name__}."
         ) from None
+
+
+def _area_in_file(path: PathLike) -> Any:
+    """The caller's own options are for another file, so advice must send the user to `read_area`."""
+    advice = " Such options belong to read_area, whose result can be passed as the area."
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            area = read_area(path)
+        except FileFormatError as error:
+            raise FileFormatError(f"{error}{advice * ('=' in str(error))}") from None
+    for warning in caught:
+        warnings.warn(f"{warning.message}{advice * ('=' in str(warning.message))}", warning.category, stacklevel=4)
+    return area
 
 
 def union_of(shapes: Any, source: str) -> Any:

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...support.archives import single_file
+from ...support.archives import contents, is_archive, single_file
 from ...support.atomic import PathLike
 from ...support.checks import Array
 from ...support.errors import FileFormatError, InputError
-from ...support.text import read_text
 from ..vertical import DEPRESSION_DEG, generic_pattern_db, tilted
 from .headers import Vocabulary
-from .pattern_files import DEEPEST_DB, SUFFIXES, Lines, find_pattern_file, numbers_of, split_lines
+from .pattern_files import DEEPEST_DB, SUFFIXES, Lines, find_pattern_file, numbers_of, pattern_text, split_lines
 from .patterns import MAX_BYTES
 from .quantities import Quantities
 from .tables import words
 
 _TILT = r"\b((down|beam|up)?tilt|inclinazione|inclinaison)\b"
 _ELECTRICAL = "electrical|elec|el|e|elettrico|elettrica|electrique"
+_TOTAL = "total|totale|tot|overall|combined|composite|resultant|sum"
 ROLES = {
     "electrical_tilt": [rf"(?=.*\b({_ELECTRICAL})\b)(?!.*\b(azimuth?|bearing|direction)\b).*{_TILT}.*|etilt( deg)?"],
     "tilt": [rf"(?!.*\b(azimuth?|bearing|direction|{_ELECTRICAL})\b).*{_TILT}.*|mtilt( deg)?"],
@@ -29,13 +30,14 @@ ROLES = {
     ],
 }
 TILT = Vocabulary(
-    f"(down|beam|e|m)?tilt|inclinazione|inclinaison|down|beam|angle|total|antenn[ae]|aerial|ant|{_ELECTRICAL}"
+    f"(down|beam|e|m)?tilt|inclinazione|inclinaison|down|beam|angle|{_TOTAL}|antenn[ae]|aerial|ant|{_ELECTRICAL}"
     "|mechanical|mech|m|meccanic[oa]|mecanique",
     {"deg|degrees?|gradi|degres?": ("°", 1.0), "rad|radians?": ("rad", 180 / np.pi)},
     "°",
     {"up": "up|uptilt|upwards?"},
 )
 VOCABULARY = {"tilt": TILT, "electrical_tilt": TILT}
+_FILE_ROLES = ("pattern_file", "vertical_pattern")
 MOST_TILT_DEG = 45.0
 _GENERIC = {"generic": False, "fcc": False, "generic low power": True, "fcc low power": True}
 
@@ -54,11 +56,10 @@ def read_vertical_pattern(path: PathLike) -> Array | None:
         The attenuation in dB, every 0.25° from straight up to straight down. It adds to that of `read_pattern`. None
         if the file has no vertical part.
     """
-    file = single_file(path, MAX_BYTES, (*SUFFIXES, ".el", ".txt"))
-    if file.suffix.lower() == ".az":  # SPLAT! keeps the elevations in a file beside it
-        beside = find_pattern_file(f"{file.stem}.el", [file.parent])
-        return None if beside is None else read_vertical_pattern(beside)
-    lines = split_lines(read_text(file, MAX_BYTES))
+    file = _vertical_file(Path(path).expanduser())
+    if file is None:
+        return None
+    lines = split_lines(pattern_text(file, MAX_BYTES))
     try:
         if any(line[0] in ("HORIZONTAL", "VERTICAL") for line in lines):
             pattern_db = _planet(lines)
@@ -71,6 +72,17 @@ def read_vertical_pattern(path: PathLike) -> Array | None:
     except (ValueError, IndexError) as error:
         raise FileFormatError(f"{path} does not hold a whole vertical pattern: {error}.") from None
     return pattern_db if pattern_db is not None and np.ptp(pattern_db) > 0 else None
+
+
+def _vertical_file(path: Path) -> Path | None:
+    """SPLAT! keeps the elevations in an `.el` beside the `.az`. Either may be packed, alone or with the other."""
+    packed = contents(path, MAX_BYTES) if is_archive(path) else []
+    has_azimuths = any(file.suffix.lower() == ".az" for file in packed)
+    file = single_file(path, MAX_BYTES, SUFFIXES if has_azimuths else (*SUFFIXES, ".el", ".txt"))
+    if file.suffix.lower() != ".az":
+        return file
+    beside = find_pattern_file(f"{file.stem}.el", [file.parent, path.parent])
+    return None if beside is None else single_file(beside, MAX_BYTES, (".el",))
 
 
 def _planet(lines: Lines) -> Array | None:
@@ -109,16 +121,15 @@ def _radio_mobile(lines: Lines) -> Array | None:
 def vertical_columns(read: Quantities, folders: list[Path]) -> dict[str, Any]:
     """The columns `vertical_pattern_db`, `tilt_deg` and `electrical_tilt_deg`, as far as the list gives them."""
     columns: dict[str, Any] = {f"{role}_deg": _tilts_deg(read, role) for role in VOCABULARY if role in read.found}
-    patterns: list[Array | None] = [None] * len(read.table.rows)
-    for role in ("pattern_file", "vertical_pattern"):
-        for i, name in enumerate(map(str, read.table.cells(read.found[role])) if role in read.found else ()):
-            if role == "vertical_pattern" and words(name) in _GENERIC:
-                patterns[i] = generic_pattern_db(_GENERIC[words(name)])
-            elif (pattern_db := _from_file(read, role, i, name, folders)) is not None:
-                # A file's pattern has its electrical tilt built in, which the column then replaces.
-                stated = np.nan_to_num(columns.get("electrical_tilt_deg", np.zeros(len(patterns)))[i])
-                beam_deg = DEPRESSION_DEG[pattern_db <= pattern_db.min() + 0.01].mean()
-                patterns[i] = tilted(pattern_db, -beam_deg) if stated else pattern_db
+    blank = np.full(len(read.table.rows), np.nan)
+    electrical_deg = columns.get("electrical_tilt_deg", blank)
+    # A file's pattern has its electrical tilt built in. An electrical or a total tilt in the list replaces that.
+    replaces_beam = np.isfinite(electrical_deg)
+    if "tilt" in read.found and _is_total(read):
+        replaces_beam |= np.isfinite(columns["tilt_deg"])
+        columns["tilt_deg"] = columns["tilt_deg"] - np.nan_to_num(electrical_deg)
+        read.note("tilt", "a total, which includes the electrical tilt")
+    patterns = [_pattern_of_row(read, row, folders, replaces_beam[row]) for row in range(len(blank))]
     if any(pattern is not None for pattern in patterns):
         return columns | {"vertical_pattern_db": patterns}
     for role in VOCABULARY.keys() & read.found.keys():
@@ -126,7 +137,29 @@ def vertical_columns(read: Quantities, folders: list[Path]) -> dict[str, Any]:
     return columns
 
 
+def _is_total(read: Quantities) -> bool:
+    return bool(re.search(rf"\b({_TOTAL})\b", words(read.units.get("tilt", "")) + " " + words(read.found["tilt"])))
+
+
+def _pattern_of_row(read: Quantities, row: int, folders: list[Path], level_beam: bool) -> Array | None:
+    """One station's vertical pattern. With `level_beam`, a file's beam is turned to the horizontal."""
+    names = {role: str(read.table.cells(read.found[role])[row]) for role in _FILE_ROLES if role in read.found}
+    own_db = _from_file(read, "pattern_file", row, names.get("pattern_file", ""), folders)
+    # The azimuths of a Radio Mobile file hold the level plane's loss, which its elevations give back along the beam.
+    along_beam_db = 0.0 if own_db is None else min(own_db.min(), 0.0)
+    name = names.get("vertical_pattern", "")
+    if words(name) in _GENERIC:
+        return generic_pattern_db(_GENERIC[words(name)]) + along_beam_db
+    listed_db = _from_file(read, "vertical_pattern", row, name, folders)
+    pattern_db = own_db if listed_db is None else listed_db - min(listed_db.min(), 0.0) + along_beam_db
+    if pattern_db is None or not level_beam:
+        return pattern_db
+    return tilted(pattern_db, -DEPRESSION_DEG[pattern_db <= pattern_db.min() + 0.01].mean())
+
+
 def _from_file(read: Quantities, role: str, row: int, name: str, folders: list[Path]) -> Array | None:
+    if not name:
+        return None
     file = find_pattern_file(name, folders) or find_pattern_file(f"{name}.el", folders)
     if file is None and role == "vertical_pattern" and words(name) not in ("", "none", "no", "n a"):
         raise read.table.error(row, read.found[role], f"{name!r} is neither 'generic' nor a file in the list's folder.")
