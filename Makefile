@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 PINS := $(shell $(PYTHON) -c 'import sys; print("--prefer-binary" if sys.platform == "darwin" or sys.version_info < (3, 11, 5) else "-c constraints.txt")')
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
 
-.PHONY: run test lint lab notebooks figures docs studies bench bench-quick check-conda check-binder check-memory
+.PHONY: run test test-core lint lab notebooks figures docs studies bench bench-quick check-conda check-binder check-memory
 
 run: $(VENV)/.core  ## plan a paper-sized network
 	@mkdir -p output
@@ -15,6 +15,9 @@ run: $(VENV)/.core  ## plan a paper-sized network
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+
+test-core: $(VENV)/.dev  ## the paper's part alone, in under a minute once compiled
+	$(BIN)/pytest -n auto --maxprocesses 4 tests/core $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -27,7 +30,7 @@ lab: $(VENV)/.lab
 
 notebooks: $(patsubst notebooks/%.ipynb,output/ran/%,$(wildcard notebooks/*.ipynb))  ## run them in place; it resumes
 
-output/ran/%: notebooks/%.ipynb $(wildcard data/studies/*.nc sfn_core/*.py sfn_core/*/*.py sfn_core/*/*/*.py) | $(VENV)/.lab
+output/ran/%: notebooks/%.ipynb $(wildcard data/studies/*.nc) $(shell find sfn_core sfn_toolbox -name '*.py') | $(VENV)/.lab
 	$(BIN)/python scripts/run_notebook.py $<
 	@mkdir -p output/ran && touch $@
 

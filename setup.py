@@ -12,9 +12,9 @@ class BuildWithNotebooks(build_py):
         super().run()
         if self.editable_mode:
             return
-        bundle = Path(self.build_lib, "sfn_core", "bundle")
+        bundle = Path(self.build_lib, "sfn_toolbox", "bundle")
         shutil.rmtree(bundle, ignore_errors=True)
-        for pattern in Path("sfn_core/data/bundle.txt").read_text("utf-8").split():
+        for pattern in Path("sfn_toolbox/lab/commands/bundle.txt").read_text("utf-8").split():
             for path in filter(Path.is_file, Path().glob(pattern)):
                 (bundle / path).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(path, bundle / path)

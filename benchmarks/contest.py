@@ -13,7 +13,7 @@ from tables import NEAR, markdown, time_to
 
 import sfn_core as sfn
 from sfn_core import plots
-from sfn_core.plots.charts import steps
+from sfn_toolbox.lab.plots.charts import steps
 
 LARGE = 1_000_000  # links; the paper's instances have about so many
 MOST_SHOWN = 5  # times the best known power; a solver's first plans can take far more

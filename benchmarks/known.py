@@ -10,7 +10,9 @@ import pandas as pd
 from contest import ENTRANTS, best_in_time
 from tables import NEAR, markdown, time_to
 
-STORED = json.loads((resources.files("sfn_core") / "data" / "known-optima.json").read_text("utf-8"))["instances"]
+STORED = json.loads((resources.files("sfn_toolbox.planner") / "data" / "known-optima.json").read_text("utf-8"))[
+    "instances"
+]
 TUNED_ON = list(STORED)[:6]  # the others were built after the search's last tuning
 
 

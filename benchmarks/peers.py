@@ -15,12 +15,12 @@ import scipy.sparse as sparse
 
 import sfn_core as sfn
 from sfn_core.formulations import tight
-from sfn_core.formulations.backend import optimise
-from sfn_core.formulations.matrices import Matrices
-from sfn_core.formulations.solution_checker import SolutionChecker
 from sfn_core.problem.goal import Clock, Incumbent
 from sfn_core.support.checks import Array
-from sfn_core.warmup import compile_kernels
+from sfn_toolbox.engine.milp.backend import optimise
+from sfn_toolbox.engine.milp.matrices import Matrices
+from sfn_toolbox.engine.milp.solution_checker import SolutionChecker
+from sfn_toolbox.engine.warmup import compile_kernels
 
 START_S = 1.0
 Round = tuple[Array | None, float]  # the solver's optimum, if it proved one, and its bound

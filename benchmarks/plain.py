@@ -7,10 +7,10 @@ import math
 import numpy as np
 
 import sfn_core as sfn
-from sfn_core.layout.links import make_links, make_losses
-from sfn_core.layout.margin import best_window, make_scratch
 from sfn_core.problem.goal import Clock, Goal, Incumbent
 from sfn_core.support.jit import kernel
+from sfn_toolbox.engine.layout.links import make_links, make_losses
+from sfn_toolbox.engine.layout.margin import best_window, make_scratch
 
 FINE = 40.0  # the temperatures are divided by the number of stations
 HOT = 1.0

@@ -19,8 +19,8 @@ from slack import slack
 
 import sfn_core as sfn
 from figures import speed_and_memory
-from sfn_core.planning.reference import best_known
 from sfn_core.support.atomic import write_text
+from sfn_toolbox.planner.reference import best_known
 
 DOCS = Path(__file__).parents[1] / "docs"
 COLUMNS = [

@@ -13,9 +13,9 @@ from scipy.optimize import linprog
 from tables import REFERENCE, markdown
 
 import sfn_core as sfn
-from sfn_core.bounds.relaxation import Relaxation
-from sfn_core.layout.links import make_links, make_losses
-from sfn_core.planning.reference import best_known
+from sfn_toolbox.engine.bounds.relaxation import Relaxation
+from sfn_toolbox.engine.layout.links import make_links, make_losses
+from sfn_toolbox.planner.reference import best_known
 
 Record = dict[str, Any]
 MID_SIZE = 100_000  # links; the attempts need an LP solver, which a larger case would hold for long

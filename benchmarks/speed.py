@@ -17,10 +17,10 @@ import pandas as pd
 from cases import load_case
 
 import sfn_core as sfn
-from sfn_core.planning import geo
 from sfn_core.problem.goal import Clock, Goal, Incumbent
-from sfn_core.search.evolve import Search
-from sfn_core.warmup import compile_kernels
+from sfn_toolbox.engine.search.evolve import Search
+from sfn_toolbox.engine.warmup import compile_kernels
+from sfn_toolbox.planner import geo
 
 TEN_TIMES = "lombardia+piemonte+emilia-romagna@1000@2.45@103"
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import sfn_core as sfn
-from sfn_core.planning.reference import best_known
+from sfn_toolbox.planner.reference import best_known
 
 NEAR = 1.01  # a plan within this factor of the best known has reached the target
 REFERENCE = Path(__file__).parents[1] / "data" / "reference"

@@ -14,8 +14,8 @@ import xarray as xr
 
 import sfn_core as sfn
 from sfn_core import studies
-from sfn_core.studies.price import as_dataset
 from sfn_core.support.provenance import library
+from sfn_toolbox.lab.studies.price import as_dataset
 
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "data" / "studies" / "algorithm-1"

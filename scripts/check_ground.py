@@ -13,8 +13,8 @@ import pandas as pd
 from scipy.interpolate import RegularGridInterpolator
 
 import sfn_core as sfn
-from sfn_core.planning import geo, italy
 from sfn_core.support.atomic import write_text
+from sfn_toolbox.planner import geo, italy
 
 REGIONS = ("valle-d-aosta", "umbria", "marche", "toscana", "veneto")
 UK_PEOPLE = 67e6

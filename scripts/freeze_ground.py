@@ -15,8 +15,8 @@ import pandas as pd
 import shapely
 from freeze_italy import DATA, REGIONS
 
-from sfn_core.planning.readers import geonames
 from sfn_core.support.atomic import replacing
+from sfn_toolbox.planner.readers import geonames
 
 NORTH = 47.5
 SOUTH = 35

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from sfn_core.planning.readers import geonames
 from sfn_core.support.atomic import replacing, write_text
+from sfn_toolbox.planner.readers import geonames
 
 # In the order of GeoNames' codes 01 to 20.
 REGIONS = (  # noqa: SIM905
     "abruzzo basilicata calabria campania emilia-romagna friuli-venezia-giulia lazio liguria lombardia marche "
     "molise piemonte puglia sardegna sicilia toscana trentino-alto-adige umbria valle-d-aosta veneto"
 ).split()
-DATA = Path(__file__).parents[1] / "sfn_core" / "data"
+DATA = Path(__file__).parents[1] / "sfn_toolbox" / "planner" / "data"
 
 
 def main() -> None:

@@ -18,7 +18,8 @@ import cvxpy as cp
 import numpy as np
 
 import sfn_core as sfn
-from sfn_core.formulations import backend, big_m, solving, tight
+from sfn_core.formulations import big_m, tight
+from sfn_toolbox.engine.milp import backend, solving
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from oracles import enumerate_coverage, random_instance, random_set

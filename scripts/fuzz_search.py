@@ -12,8 +12,8 @@ from test_costs import check_costs
 from test_delays import check_delays
 
 import sfn_core as sfn
-from sfn_core.bounds.floors import prover_of
 from sfn_core.problem.goal import Clock, Goal, Incumbent
+from sfn_toolbox.engine.bounds.floors import prover_of
 
 
 def check_bound(seed):

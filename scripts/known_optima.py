@@ -1,4 +1,4 @@
-"""Prove the built-in instances with a known optimum, and store their plans in sfn_core/data/known-optima.json.
+"""Prove the built-in instances with a known optimum, and store their plans in the toolbox's known-optima.json.
 
 Each takes under a minute. Name some to prove them again; by default it proves those that are not stored yet.
 """
@@ -8,11 +8,11 @@ import sys
 from pathlib import Path
 
 import sfn_core as sfn
-from sfn_core.planning import blocks
-from sfn_core.studies.known_optima import optimum_of_blocks
 from sfn_core.support.atomic import write_text
+from sfn_toolbox.lab.studies.known_optima import optimum_of_blocks
+from sfn_toolbox.planner import blocks
 
-STORED = Path(__file__).parents[1] / "sfn_core" / "data" / "known-optima.json"
+STORED = Path(__file__).parents[1] / "sfn_toolbox" / "planner" / "data" / "known-optima.json"
 N_STATIONS = 300
 NOISE_LIMITED = {"mode": "256-QAM 2/3 32K 1/8", "coverage": 0.95, "n_blocks": 20}
 INTERFERENCE_LIMITED = {"mode": "256-QAM 2/3 32K 1/128", "coverage": 0.85, "n_blocks": 24}

@@ -13,17 +13,17 @@ import xarray as xr
 
 import sfn_core as sfn
 from sfn_core import studies
-from sfn_core.studies.baseline import instance_fingerprint, plans_fingerprint
 from sfn_core.support.jit import cores
 from sfn_core.support.provenance import library
-from sfn_core.sweeps import store
-from sfn_core.sweeps.spec import read_yaml
+from sfn_toolbox.lab.studies.baseline import instance_fingerprint, plans_fingerprint
+from sfn_toolbox.lab.sweeps import store
+from sfn_toolbox.lab.sweeps.spec import read_yaml
 
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "data" / "studies"
 PARTS = ROOT / "output" / "studies"
 SWEEPS = ROOT / "data" / "sweeps"
-CODE = ["sfn_core", "scripts/studies.py", "data/sweeps"]
+CODE = ["sfn_core", "sfn_toolbox", "scripts/studies.py", "data/sweeps"]
 FLAT = sfn.instance_names()  # by size
 TERRAIN = [f"{name}-terrain" for name in FLAT[:8]]
 SENSITIVITY = ["umbria", "liguria", "friuli-venezia-giulia", "molise", "basilicata", "marche"]  # three of each regime

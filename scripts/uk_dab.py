@@ -15,9 +15,9 @@ import numpy as np
 
 import sfn_core as sfn
 from sfn_core import plots
-from sfn_core.homes.holdout import covered_homes
-from sfn_core.homes.sampling import HomeSource
 from sfn_core.support.atomic import write_text
+from sfn_toolbox.planner.homes.holdout import covered_homes
+from sfn_toolbox.planner.homes.sampling import HomeSource
 
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "data" / "studies" / "uk.json"

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from .bounds.floors import radiated_floor_w
 from .methods import Options, start_offsets
 from .methods import progress as watching
-from .methods.choice import BUILT_IN, prepare
+from .methods.choice import BUILT_IN, Method, prepare
 from .methods.run import Run, TimeIsUp
 from .problem.coverage_model import CoverageModel
 from .problem.goal import Clock, Goal, Incumbent
@@ -72,9 +71,9 @@ def solve(
         The share of the people to cover, from 0 to 1. By default the instance's own target, or 0.95.
     power_budget_w : float, optional
         In place of `coverage`: cover the most people with at most this total ERP, in watts.
-    method : {"auto", "hybrid", "exact"} or callable, default "auto"
-        "auto" is our search with a lower bound, "hybrid" the paper's Algorithm 1, and "exact" a MILP solver. A
-        function of your own gets a `Run`.
+    method : {"auto", "hybrid", "exact"}, Algorithm1 or callable, default "auto"
+        "auto" is our search with a lower bound, "hybrid" the paper's Algorithm 1 with compiled steps, and "exact" a
+        MILP solver. `Algorithm1()` has plain steps, each of which can be replaced. A function of your own gets a `Run`.
     time_limit : float, optional
         The time allowed, in seconds: 60 unless `max_iterations` is given. Compiling, once per installation, is extra.
     max_iterations : int, optional
@@ -157,29 +156,27 @@ def solve(
 
     incumbent = Incumbent(instance, model, goal, Clock(time_limit))
     with watching.showing(incumbent, watching.interactive() if progress is None else progress):
-        erp_bound_w = _run(ready.work, incumbent, options, statistics, is_own=callable(method))
+        erp_bound_w = _run(ready, incumbent, options, statistics)
     if incumbent.feasible:
         warn_if_on_lowest_levels(instance, instance.power_of(incumbent.levels))
     return Result.of(incumbent, settings, statistics, erp_bound_w)
 
 
-def _run(
-    method: Callable[[Run], Any], incumbent: Incumbent, options: Options, statistics: dict[str, Any], is_own: bool
-) -> float:
+def _run(method: Method, incumbent: Incumbent, options: Options, statistics: dict[str, Any]) -> float:
     """Run a method to its end or an interrupt. Return a lower bound on radiated power, if it proves any."""
     time_limit = incumbent.clock.limit_s
-    needs_erp_bound = options.bound and not is_own and incumbent.goal.table is not None
-    erp_bound_s = min(ERP_BOUND_SHARE * time_limit, MAX_ERP_BOUND_S) if needs_erp_bound else 0.0
+    erp_bound = method.erp_bound if options.bound and incumbent.goal.table is not None else None
+    erp_bound_s = min(ERP_BOUND_SHARE * time_limit, MAX_ERP_BOUND_S) if erp_bound else 0.0
     try:
         if options.start is not None:
             incumbent.offer(options.start, "given", options.start_offsets_us)
         with contextlib.suppress(TimeIsUp):
             run = Run(incumbent, options, Clock(time_limit - erp_bound_s, parent=incumbent.clock), statistics)
-            answer = method(run)
-            if is_own:
+            answer = method.work(run)
+            if method.is_own:
                 run._take_answer(answer)
-        if needs_erp_bound:
-            return radiated_floor_w(incumbent, options.max_delay_us, erp_bound_s)
+        if erp_bound:
+            return erp_bound(incumbent, options.max_delay_us, erp_bound_s)
     except KeyboardInterrupt:
         statistics["interrupted"] = True
     return 0.0

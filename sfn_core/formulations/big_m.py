@@ -8,15 +8,16 @@ import cvxpy as cp
 import numpy as np
 
 from ..problem.adversary import Adversary, worst_assignment
-from ..problem.coverage_model import CoverageModel
+from ..problem.coverage_model import CoverageModel, steering_rows
 from ..problem.evaluation import signed_gains
 from ..problem.goal import Goal
 from ..problem.instance import Instance, check_instance
 from ..problem.uncertainty import Budget, resolve_model
 from ..support.checks import Array
 from ..support.errors import TooLargeError
+from .convex_set import ConvexSet, large_enough_m
 from .model import Model
-from .tight import coefficient_room
+from .program import coefficient_room
 
 MAX_COEFFICIENTS = 3_000_000
 
@@ -39,7 +40,7 @@ def big_m(
     ----------
     instance : Instance
         The network.
-    uncertainty : UncertaintySet, optional
+    uncertainty : UncertaintySet or ConvexSet, optional
         The deviations to protect against. By default none.
     coverage : float, optional
         The share of the people to cover, from 0 to 1. By default the instance's own target, or 0.95.
@@ -65,10 +66,13 @@ def big_m(
     """
     goal = Goal.of(check_instance(instance), coverage, power_budget_w, objective, budget)
     uncertainty = resolve_model(uncertainty, instance)
-    goal = goal.obliged(instance, uncertainty, obligations)
+    return build_big_m(instance, uncertainty, goal.obliged(instance, uncertainty, obligations))
+
+
+def build_big_m(instance: Instance, uncertainty: CoverageModel, goal: Goal) -> Model:
+    """`big_m`, from checked arguments."""
+    _refuse_if_large(instance, uncertainty)
     n_testpoints, n_stations = instance.gain.shape
-    adversary = uncertainty.adversary(n_stations)
-    _refuse_if_large(instance, adversary)
     testpoint, server = np.divmod(np.arange(n_testpoints * n_stations), n_stations)
     model = Model("big_m", instance, uncertainty, goal, testpoint, server, *instance.level_range())
 
@@ -77,23 +81,29 @@ def big_m(
     # Unscaled, a solver's rounding can cut off the optimum. Scaled, it can only admit plans, which `evaluate` catches.
     unit = np.maximum(np.abs(a).max(axis=1), 1)
     a = a / unit[:, None]  # the terms of a row are a · load
-    loss: Any = 0
-    if adversary.gamma >= 0:
-        loss = budget_loss(model, np.abs(a) @ cp.diag(model.load), Budget(adversary.deviations[-1], adversary.gamma))
-    elif adversary.moves_every_term:
-        loss = np.maximum(-adversary.deviations[0] * a, -adversary.deviations[-1] * a) @ model.load
+    if isinstance(uncertainty, ConvexSet):
+        loss = uncertainty.loss(a @ cp.diag(model.load))
+        big = large_enough_m(uncertainty, per_watt * instance.power_of(model.high))
     else:
-        loss = multiband_loss(model, a @ cp.diag(model.load), adversary)
-
-    big = smallest_m(
-        per_watt * np.where(per_watt > 0, instance.power_of(model.low), instance.power_of(model.high)), adversary
-    )
+        adversary = uncertainty.adversary(n_stations)
+        loss = _loss_in_bands(model, a, adversary)
+        worst_w = np.where(per_watt > 0, instance.power_of(model.low), instance.power_of(model.high))
+        big = smallest_m(per_watt * worst_w, adversary)
     model.constraints += [
         a @ model.load - loss + cp.multiply(big / unit, 1 - model.x) >= 1 / unit,  # (2) and (8)
         cp.sum(cp.reshape(model.x, (n_testpoints, n_stations), order="C"), axis=1) <= 1,  # (4)
     ]
     model.seal()
     return model
+
+
+def _loss_in_bands(model: Model, a: Array, adversary: Adversary) -> Any:
+    """Each row's worst-case loss under Γ, under Det or Full, or under Multi."""
+    if adversary.gamma >= 0:
+        return budget_loss(model, np.abs(a) @ cp.diag(model.load), Budget(adversary.deviations[-1], adversary.gamma))
+    if adversary.moves_every_term:
+        return np.maximum(-adversary.deviations[0] * a, -adversary.deviations[-1] * a) @ model.load
+    return multiband_loss(model, a @ cp.diag(model.load), adversary)
 
 
 def multiband_loss(model: Model, v: Any, bands: Adversary) -> Any:
@@ -122,15 +132,27 @@ def smallest_m(worst_terms: Array, adversary: Adversary) -> Array:
     return np.maximum([1 - terms @ (1 + worst_assignment(adversary, terms)) for terms in worst_terms], 0)
 
 
-def _refuse_if_large(instance: Instance, adversary: Adversary) -> None:
-    rows = instance.gain.size
-    n = instance.n_stations
-    per_link = 6 if adversary.gamma >= 0 else 1 if adversary.moves_every_term else 2 + 4 * len(adversary.deviations)
+def count_coefficients(instance: Instance, uncertainty: CoverageModel) -> int:
+    """About how many the model would have. A coverage model that it cannot hold is refused."""
+    terms = instance.gain.size * instance.n_stations
+    if isinstance(uncertainty, ConvexSet):
+        return 4 * terms
+    adversary = uncertainty.adversary(instance.n_stations)
+    if adversary.gamma >= 0:
+        return 6 * terms
+    if adversary.moves_every_term:
+        return terms
+    return (2 + 4 * len(adversary.deviations)) * terms
+
+
+def _refuse_if_large(instance: Instance, uncertainty: CoverageModel) -> None:
+    count = count_coefficients(instance, uncertainty)
     limit = int(min(MAX_COEFFICIENTS, coefficient_room()))
-    if rows * n * per_link > limit:
+    if count > limit:
+        remedy = "solve(method='auto'), or on up to 3 million links formulations.tight"
+        if steering_rows(uncertainty) is None:
+            remedy = "a smaller instance, or for least power solve(method=Algorithm1())"
         raise TooLargeError(
-            f"The big-M model of this instance would have {rows:,} SIR rows and {rows * n * per_link:,} "
-            "coefficients, past "
-            f"the limit of {limit:,}. Use formulations.tight, "
-            "or solve(method='auto') or solve(method='exact')."
+            f"The big-M model of this instance would have {instance.gain.size:,} SIR rows and {count:,} coefficients, "
+            f"past the limit of {limit:,}. Use {remedy}."
         )

@@ -6,11 +6,13 @@ from typing import Any
 
 import cvxpy as cp
 
+from .. import door
 from ..problem.result import Result
 from ..support import checks
 from ..support.errors import InputError
-from . import solving
+from .convex_set import ConvexSet
 from .program import ANY_SERVER, Program
+from .solver import solve_alone
 from .user_values import check_values
 
 __all__ = ["ANY_SERVER", "Model"]
@@ -74,8 +76,8 @@ class Model(Program):
         self.added += len(constraints)
         return self
 
-    def solve(self, solver: str = "SCIP", time_limit: float = 60.0, seed: int = 0) -> Result:
-        """Solve the model with a MILP solver, starting from the search's plan.
+    def solve(self, solver: str = "SCIP", time_limit: float = 60.0, seed: int = 0, *, search: bool = True) -> Result:
+        """Solve the model with a MILP solver. The result's `found_by` says whether that found the plan.
 
         Every plan is checked by `evaluate` and against the added constraints, and is cut off if it fails.
         Afterwards `y`, `x` and your own variables hold the plan that came back. An interrupt returns the best plan
@@ -89,6 +91,9 @@ class Model(Program):
             The time allowed, in seconds.
         seed : int, default 0
             The seed of the random numbers.
+        search : bool, default True
+            Whether the toolbox's search gives the solver a plan to start from, and its branching a second bound. With
+            False, under a `ConvexSet`, or without the toolbox, the solver works alone.
 
         Returns
         -------
@@ -102,9 +107,11 @@ class Model(Program):
             )
         for constraint in self.added_constraints():
             check_values(constraint)
-        return solving.solve(
-            self, solver, checks.number("time_limit", time_limit, 0, above=True), checks.whole("seed", seed)
-        )
+        time_limit = checks.number("time_limit", time_limit, 0, above=True)
+        seed = checks.whole("seed", seed)
+        if isinstance(self.uncertainty, ConvexSet) or not door.is_open():
+            return solve_alone(self, solver, time_limit, seed)
+        return door.load("solve_with_cuts")(self, solver, time_limit, seed, bool(search))
 
     def __repr__(self) -> str:
         variables = sum(v.size for v in self.problem.variables())

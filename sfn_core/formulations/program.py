@@ -14,9 +14,19 @@ from ..problem.coverage_model import CoverageModel
 from ..problem.goal import Goal
 from ..problem.instance import Instance
 from ..problem.obligations import Obligations
+from ..problem.uncertainty import has_exact_rows
+from ..support import resources
 from ..support.checks import Array
+from .convex_set import ConvexSet
 
-ANY_SERVER = -1
+ANY_SERVER = -1  # in place of a server, where a model leaves the window open
+BYTES_PER_COEFFICIENT = 600  # measured at the peak, over CVXPY's compilation and SCIP's copies, with room to spare
+FEWEST_COEFFICIENTS = 200_000  # so many fit anywhere
+
+
+def coefficient_room() -> float:
+    """How many coefficients a MILP model may have, in the memory that this process has left."""
+    return max(resources.free_bytes() / BYTES_PER_COEFFICIENT, FEWEST_COEFFICIENTS)
 
 
 @dataclass(eq=False)
@@ -37,6 +47,8 @@ class Program:
     added: int = 0
 
     def __post_init__(self) -> None:
+        if not (has_exact_rows(self.uncertainty) or type(self.uncertainty).evaluate is ConvexSet.evaluate):
+            self.restricted = True  # rows that only steer may leave real plans out
         ladder = self.instance.power_levels_w
         levels = np.arange(self.instance.power_levels_w.shape[1])
         self.y = cp.Variable(ladder.shape, boolean=True, name="y")

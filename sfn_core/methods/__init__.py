@@ -1,4 +1,4 @@
-"""The methods of `solve`. `run` says what a method is given, and `choice` lists the built-in ones."""
+"""The methods of `solve`. `run` says what a method is given, and `algorithm_1` is the paper's."""
 
 from __future__ import annotations
 

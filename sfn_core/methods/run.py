@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
+import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -59,6 +61,8 @@ class Run:
         self.statistics = statistics
         self.rng = np.random.default_rng(options.seed)
         self._offers = 0
+        self._kept: dict[Any, Any] = {}
+        self._making = threading.RLock()
 
     @property
     def instance(self) -> Instance:
@@ -117,6 +121,59 @@ class Run:
         if self.time_left_s == 0 and self.clock.elapsed_s > self.clock.limit_s + GRACE_S:
             raise TimeIsUp
         return evaluation
+
+    def part(self, share: float) -> Run:
+        """The same run, with a clock for a share of the time that is left.
+
+        Parameters
+        ----------
+        share : float
+            From 0 to 1.
+
+        Returns
+        -------
+        Run
+            It shares all else with this one.
+        """
+        part = copy.copy(self)
+        part.clock = self.clock.part(share)
+        return part
+
+    def spawn(self, count: int) -> list[Run]:
+        """The same run several times, each with a random stream of its own, so that their order does not matter.
+
+        Parameters
+        ----------
+        count : int
+            How many.
+
+        Returns
+        -------
+        list of Run
+            They share all else with this one.
+        """
+        twins = [copy.copy(self) for _ in range(count)]
+        for twin, rng in zip(twins, self.rng.spawn(count), strict=True):
+            twin.rng = rng
+        return twins
+
+    def once(self, make: Callable[[Run], Any]) -> Any:
+        """Something that a step needs again and again, such as a compiled LP.
+
+        Parameters
+        ----------
+        make : callable
+            It is called with the run, the first time that it is asked for.
+
+        Returns
+        -------
+        object
+            What `make` returned then.
+        """
+        with self._making:
+            if make not in self._kept:
+                self._kept[make] = make(self)
+        return self._kept[make]
 
     def _take_answer(self, answer: Any) -> None:
         """Offer the plans that a method returned or yielded, and warn if it gave none in any way."""

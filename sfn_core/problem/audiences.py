@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import importlib
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
+from .. import door
 from ..support.checks import Array
 from .coverage_model import CoverageModel
 from .evaluation import evaluate
@@ -40,7 +40,7 @@ class ServedToday(Audience):
 
 def audience_from(record: dict[str, Any]) -> Audience:
     """The rule that `to_dict` described."""
-    if record["kind"] == "WithinArea":
-        importlib.import_module("sfn_core.planning.residents")
+    if door.provides(record["kind"]):
+        door.load(record["kind"])  # importing it makes it a known subclass
     kinds = {kind.__name__: kind for kind in Audience.__subclasses__()}
     return kinds[record["kind"]](**{key: value for key, value in record.items() if key != "kind"})

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import xarray as xr
 
+from .. import door
 from ..support.checks import Array
 from ..support.display import summary_html
 from ..support.errors import FileFormatError, InputError
@@ -120,11 +121,24 @@ class Evaluation:
 
 
 class LinearApproximation(NamedTuple):
-    """SIR rows that the search can steer by. Where they are not the model's own, fixed factors weight the signals."""
+    """Linear SIR rows that a search can steer by. Steering is not proving: a bound needs `is_relaxation`.
+
+    Parameters
+    ----------
+    rows : UncertaintySet
+        The set whose worst-case rows stand in for the model.
+    useful_factor : float, optional
+        A fixed factor on the useful signals, where a search can follow the model no better.
+    interfering_factor : float, optional
+        Likewise on the interfering ones.
+    is_relaxation : bool, default False
+        Declares that every testpoint which the model covers passes these rows. Bounds and statuses then rest on them.
+    """
 
     rows: CoverageModel
     useful_factor: float | None = None
     interfering_factor: float | None = None
+    is_relaxation: bool = False
 
 
 @dataclass(frozen=True)
@@ -132,8 +146,8 @@ class CoverageModel(ABC):
     """A rule that says which testpoints a plan covers. The uncertainty sets and `Reception` are such rules.
 
     For one of your own, write a frozen dataclass with JSON-ready fields that derives from this class and defines
-    `evaluate`. Plans can then be evaluated, simulated, saved and loaded under it, and a method of your own can
-    optimise them.
+    `evaluate`. Plans can then be evaluated, simulated, saved and loaded under it, and `Algorithm1` or a method of your
+    own can optimise them. With `linear_approximation`, the search can too.
 
     Examples
     --------
@@ -152,7 +166,7 @@ class CoverageModel(ABC):
 
     def __init_subclass__(cls, saved_by_name: bool = False, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if saved_by_name or "evaluate" in vars(cls):
+        if saved_by_name or "evaluate" in vars(cls) or "loss" in vars(cls):
             _KINDS[cls.__name__] = cls
 
     @abstractmethod
@@ -263,17 +277,17 @@ class CoverageModel(ABC):
         Adversary
             The deviations and their counts, as arrays. A model with no linear rows raises `InputError`.
         """
-        raise InputError(
-            f"A {type(self).__name__} has no linear SIR rows, so the CVXPY models and the methods 'exact' and "
-            "'hybrid' cannot take it. Use solve with method='auto', or with a method of your own."
-        )
+        approximation = steering_rows(self)
+        if approximation is None or approximation.useful_factor is not None:
+            raise InputError(
+                f"A {type(self).__name__} has no linear SIR rows, so the MILP models and the methods 'exact' and "
+                f"'hybrid' cannot take it. {methods_for(self)}"
+            )
+        return approximation.rows.adversary(n_stations)
 
     def linear_approximation(self) -> LinearApproximation:
         """The linear SIR rows that `method="auto"` steers by."""
-        raise InputError(
-            f"method='auto' has no search for the coverage model {type(self).__name__}. Pass a method of your own to "
-            "solve, or evaluate a plan with Result.from_plan."
-        )
+        raise NoRowsError(f"The coverage model {type(self).__name__} offers no linear rows to steer a search by.")
 
     def with_whole_echoes(self, instance: Instance) -> tuple[CoverageModel, float]:
         """A relaxation for bounds, in which every echo that has some use lies wholly inside a longer window.
@@ -293,10 +307,38 @@ class CoverageModel(ABC):
         return self, 0.0
 
 
+class NoRowsError(InputError):
+    """A coverage model offers no linear rows."""
+
+
+def steering_rows(model: CoverageModel) -> LinearApproximation | None:
+    """The rows that a model offers, if any."""
+    try:
+        return model.linear_approximation()
+    except NoRowsError:
+        return None
+
+
+def rows_are_a_relaxation(model: CoverageModel) -> bool:
+    """Whether a bound may rest on the rows that a model offers."""
+    approximation = steering_rows(model)
+    return approximation is not None and approximation.is_relaxation and approximation.useful_factor is None
+
+
+def methods_for(model: CoverageModel) -> str:
+    """For a refusal: what takes this model, whatever the goal."""
+    if steering_rows(model) is not None:
+        return "Use solve with method='auto', or with a method of your own."
+    ways = "formulations.big_m, or solve" if hasattr(model, "loss") else "solve"
+    return f"Use {ways} with a method of your own. For least power with fixed delays, method=Algorithm1() takes it too."
+
+
 def from_dict(description: dict[str, Any]) -> CoverageModel:
     """The model that `to_dict` described."""
     arguments = dict(description)
     kind = arguments.pop("kind", None)
+    if kind not in _KINDS and door.provides(kind):
+        door.load(kind)  # a model registers itself as it is imported
     if kind not in _KINDS:
         raise FileFormatError(
             f"The kind of coverage model is {kind!r}, which is not one of {', '.join(_KINDS)}. If it is your own, "

@@ -25,7 +25,7 @@ from .instance import Instance, check_dataset_size, check_instance
 from .montecarlo import Protection, protection
 from .obligations import Cover, Limit, Obligations, from_records, listed_obligations, to_records
 from .scenarios import Errors
-from .summary import summary_rows
+from .summary import finder_of, summary_rows
 from .uncertainty import resolve_model
 
 HISTORY = ("time_s", "total_power_w", "coverage", "lower_bound_w", "phase")
@@ -281,6 +281,11 @@ class Result:
     def feasible(self) -> bool:
         """Whether the plan meets its goal."""
         return self.status in ("optimal", "feasible")
+
+    @property
+    def found_by(self) -> str:
+        """Which part of the method found the plan, such as "the search" or "SCIP"."""
+        return finder_of(self)
 
     @property
     def seed(self) -> int:

@@ -9,6 +9,14 @@ import numpy as np
 from .costs import amount, objective_words
 
 MOST_NAMES = 6
+FINDERS = {
+    "start": "no search: it is the cheapest plan of all",
+    "given": "no search: it was given",
+    "search": "the search",
+    "bound": "the branching of the bound",
+    "construction": "the construction of Algorithm 1",
+    "neighbourhood": "line 14 of Algorithm 1",
+}
 
 
 def summary_rows(result: Any) -> dict[str, str]:
@@ -46,7 +54,25 @@ def summary_rows(result: Any) -> dict[str, str]:
         rows["Proved"] = f"{bound} (optimality gap {result.gap:.1%})"
         if "homes" in result.instance.metadata or "holdout" in result.statistics:
             rows["Proved"] += ", for its sample of homes only"
+    rows["Found by"] = result.found_by
+    if "line_14_left_out" in result.statistics:
+        rows["Line 14"] = f"left out: {result.statistics['line_14_left_out']}"
     return rows | {"Run": f"{result.settings['method']}, seed {result.seed}, {result.statistics['elapsed_s']:.1f} s"}
+
+
+def finder_of(result: Any) -> str:
+    """The phase in which the plan last changed, in words."""
+    if result.statistics.get("plan_from_another_run"):
+        return "another run"
+    if result.history.empty:
+        return "nothing"
+    figures = result.history.filter(["total_power_w", "coverage", "objective_value"])
+    phase = result.history["phase"][figures.ne(figures.shift()).any(axis=1)].iloc[-1]
+    if phase == "milp":
+        return str(result.settings.get("solver", "the solver")).upper()
+    if phase == "search" and "offers" in result.statistics:
+        return f"the method {result.settings['method']}"
+    return FINDERS.get(phase, phase)
 
 
 def _people_in_no_area(result: Any) -> float:

@@ -30,6 +30,12 @@ class UncertaintySet(CoverageModel):
 
     label = "Uncertainty"
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # A subclass of a built-in set inherits that set's adversary, which would know nothing of its own bands.
+        if cls.bands is not UncertaintySet.bands and cls.adversary.__module__ == __name__:
+            cls.adversary = UncertaintySet.adversary  # type: ignore[method-assign]
+
     def evaluate(self, instance: Instance, power_w: Array, offset_us: Array) -> Evaluation:
         adversary = self.resolve(instance).adversary(instance.n_stations)
         return evaluate_worst_case(instance, power_w, offset_us, adversary)
@@ -86,7 +92,7 @@ class UncertaintySet(CoverageModel):
         return f"in the worst case, {predicted.coverage:.2%} as predicted"
 
     def linear_approximation(self) -> LinearApproximation:
-        return LinearApproximation(self)
+        return LinearApproximation(self, is_relaxation=has_exact_rows(self))
 
     def bands(self, n_stations: int) -> UncertaintySet:
         """Your set, for rows of `n_stations` terms, as a `Multiband`, `Budget` or `Box`.
@@ -103,8 +109,8 @@ class UncertaintySet(CoverageModel):
         """
         raise InputError(
             f"{type(self).__name__} must define bands(self, n_stations), and return a Multiband, Budget or Box. Only "
-            "sets that count how many links of a row deviate by how much are supported; write any other into a "
-            "CVXPY model of your own, as notebook 03 shows."
+            "sets that count how many links of a row deviate by how much have bands; derive any other "
+            "from ConvexSet, as notebook 03 shows."
         )
 
     def adversary(self, n_stations: int) -> Adversary:
@@ -328,6 +334,11 @@ def _counts(name: str, values: Any, bands: int) -> list[int | None]:
         raise InputError(f"{name} must have one count for each of the {bands} deviations, but is {values!r}.")
     unlimited = (None, math.inf) if name == "upper" else (None,)
     return [None if n in unlimited else checks.whole(f"{name}[{k}]", n) for k, n in enumerate(values)]
+
+
+def has_exact_rows(model: CoverageModel) -> bool:
+    """Whether a model covers exactly the testpoints that pass its adversary's rows, as a MILP model's bound needs."""
+    return type(model).evaluate is UncertaintySet.evaluate
 
 
 def resolve_model(uncertainty: CoverageModel | None, instance: Instance) -> CoverageModel:

@@ -14,12 +14,28 @@ from pathlib import Path
 
 from .atomic import PathLike
 from .errors import FileFormatError, TooLargeError
-from .text import existing
 
 SUFFIXES = (".zip", ".gz")
 WITH_LAYERS = (".xlsx", ".gpkg", ".kml", ".kmz")
 MAX_MEMBERS = 20_000
 CHUNK_BYTES = 1 << 20
+
+
+def existing(path: PathLike, most_bytes: float) -> Path:
+    """A file that is there, and holds no more than this, also once unzipped."""
+    file = Path(path).expanduser()
+    if not file.is_file():
+        raise FileFormatError(f"{path}: no such file.")
+    size = file.stat().st_size
+    if size <= most_bytes and zipfile.is_zipfile(file):
+        try:
+            with zipfile.ZipFile(file) as archive:
+                size = sum(member.file_size for member in archive.infolist())
+        except zipfile.BadZipFile as error:
+            raise FileFormatError(f"{path} is a damaged archive; copy or save it again. ({error})") from None
+    if size > most_bytes:
+        raise TooLargeError(f"{path} holds {size / 1e6:,.0f} MB, past the limit of {most_bytes / 1e6:,.0f} MB.")
+    return file
 
 
 def is_archive(path: PathLike) -> bool:

@@ -15,14 +15,17 @@ import numpy as np
 from .kernel_cache import guard
 from .resources import cores
 
-__all__ = ["ZERO", "awaits_cache", "cores", "kernel"]
+__all__ = ["ZERO", "awaits_cache", "cores", "kernel", "share_kernels"]
 
 F = TypeVar("F", bound=Callable[..., Any])
 ZERO: Any = np.int64(0)  # passing a literal 0 would compile the callee once more
-_SHARED = [
-    Path(__file__).parents[1] / name
-    for name in ("problem/adversary.py", "layout/margin.py", "support/simd.py", "support/dispatch.py")
-]  # called across folders
+_ADVERSARY = Path(__file__).parents[1] / "problem" / "adversary.py"  # any kernel may call those of this file
+_SHARED: dict[Path, list[Path]] = {}  # for a package, its files whose kernels are called from its other folders
+
+
+def share_kernels(package: Path, *files: str) -> None:
+    """Have an edit to one of these files recompile all of the package's kernels, and not only their folder's."""
+    _SHARED[package] = [package / file for file in files]
 
 
 @functools.cache
@@ -30,9 +33,10 @@ def _cache_dir(folder: Path) -> str:
     """Where a folder's kernels are cached. The name changes with their source."""
     # numba notices a change to a kernel's own file only, not to the kernels that it calls.
     digest = hashlib.sha256()
-    for path in [*sorted(folder.glob("*.py")), *_SHARED]:
+    shared = [_ADVERSARY, *(file for package in folder.parents for file in _SHARED.get(package, ()))]
+    for path in [*sorted(folder.glob("*.py")), *shared]:
         source = path.read_bytes()
-        if b"@kernel" in source or path in _SHARED or path.name == "parameters.py":  # kernels hold their constants
+        if b"@kernel" in source or path in shared or path.name == "parameters.py":  # kernels hold their constants
             digest.update(source)
     home = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     return os.path.join(home, "sfn_core", digest.hexdigest()[:16])

@@ -18,11 +18,10 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from .archives import single_file
+from .archives import existing, single_file
 from .atomic import PathLike, write_bytes
 from .errors import FileFormatError, TooLargeError
 from .provenance import VERSION
-from .text import existing
 
 FORMAT_VERSION = 3
 MAX_BYTES = 6e9  # of arrays; the largest instance holds 2.4 GB

@@ -1,0 +1,1 @@
+"""Vector instructions, and dispatch by type, for the compiled code."""

@@ -1,0 +1,71 @@
+"""Under a `Reception`: correct the search's estimate by sampling, and keep clear of the evaluator's own noise."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from sfn_core.problem.coverage_model import CoverageModel
+from sfn_core.problem.instance import Instance
+from sfn_core.support.checks import Array
+
+from ..layout.links import Links
+from ..reception import draws
+from ..reception.locations import LocationEvaluator
+from ..reception.model import Reception
+from . import parameters as tuned
+from .approximate_coverage import Tracker
+from .testpoint_margin import NEED, SIGMA, SLOPE, USEFUL
+
+
+class Calibration:
+    """Works on the search's own draws, which the evaluator never uses."""
+
+    def __init__(self, instance: Instance, reception: Reception, links: Links) -> None:
+        self.instance = instance
+        self.links = links
+        self.receiver = reception.receiver(instance)
+        locations = self.receiver.locations
+        self._share = links.people / links.people.sum()
+        self._noise = math.sqrt(locations * (1 - locations) / tuned.CHECK_DRAWS) * (self.receiver.total_sigma > 0)
+        # Small testpoints that a check loses are made up for by others that it gains. A large one is not.
+        size = np.clip(self._share / tuned.CHECK_LOSS - tuned.NO_SAFETY_BELOW, 0, 1)
+        self._aim = ndtri(locations + tuned.SAFETY_SIGMAS * self._noise * size)
+
+    def correct(self, tracker: Tracker, power_w: Array, near: float = tuned.NEAR, samples: int = 1024) -> None:
+        """Sample each testpoint with its signals scaled to where the tracker puts its edge, and move that edge."""
+        picture = tracker.picture[:, : len(self._share)]
+        sigma = self.receiver.total_sigma
+        margin = np.log(picture[USEFUL] / picture[NEED]) / picture[SLOPE]
+        chosen = np.flatnonzero(np.abs(margin) < near)
+        # A sum of many signals varies far less than one, and a step of one signal's spread would overshoot and swing.
+        step = np.minimum(tuned.MOST_STEP_SIGMAS * sigma, picture[SIGMA])
+        air = LocationEvaluator(self.instance, power_w, self.receiver, tracker.offset)
+        large = self._share[chosen] >= tuned.LARGE_TESTPOINT
+        for some, count in ((chosen[large], tuned.LARGE_SAMPLES * samples), (chosen[~large], samples)):
+            if not (len(some) and sigma):
+                continue
+            for block in np.array_split(some, 1 + len(some) * air.width // tuned.SAMPLED_LINKS_AT_ONCE):
+                served = air.survey(self.links.testpoint[block], draws.SEARCH, count, count, np.exp(-margin[block]))[0]
+                error = step[block] * (ndtri(served.clip(0.5 / count, 1 - 0.5 / count)) - self._aim[block])
+                tracker.bias[block] += error
+
+    def holds_up(self, probability: Array, people: float) -> bool:
+        """Whether a plan with these probabilities would keep `people` covered in someone else's check."""
+        if not self._noise or math.isinf(people):
+            return True
+        odds = ndtr((probability - self.receiver.locations) / (tuned.CHECK_NOISE * self._noise))
+        population = self.instance.population
+        unsure = (odds > 1e-4) & (odds < 1 - 1e-4)
+        checks = (np.random.default_rng(0).random((tuned.CHECK_RUNS, unsure.sum())) < odds[unsure]) @ population[unsure]
+        least = population[odds >= 1 - 1e-4].sum() + np.quantile(checks, 1 - tuned.CHECK_ODDS)
+        return bool(least >= people - tuned.CHECK_LOSS * population.sum())
+
+
+@functools.singledispatch
+def bias_correction_for(model: CoverageModel, instance: Instance, links: Links) -> Calibration | None:
+    """What corrects the search's approximation of a coverage model; None if it needs no correction."""
+    return None

@@ -1,0 +1,334 @@
+"""Many short anneals on all cores, each starting afresh or from a pool of good, unlike plans."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import threading
+from collections import Counter, deque
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sfn_core.problem.evaluation import Evaluation
+from sfn_core.problem.goal import Clock, Incumbent
+from sfn_core.support.checks import Array
+
+from ..layout.links import Links, make_links, make_losses
+from . import parameters as tuned
+from . import starts
+from .anneal import Anneal, Found, anneal
+from .descent import descend
+from .kicks import anneal_with_kicks
+from .limits import with_limits, with_limits_of
+from .moves import DELAY, MOVES
+from .state import PEOPLE, load, make_state
+from .tracking import Tracking, tracked
+
+
+class Start(NamedTuple):
+    """Where an anneal begins."""
+
+    kind: str
+    levels: Array
+    offsets_us: Array | None = None
+    bias: Array | None = None
+
+
+class Search:
+    """One search. `run` may be called again, and carries on from the same pool."""
+
+    def __init__(
+        self, incumbent: Incumbent, seed: int, threads: int, explore: float = tuned.EXPLORE, links: Links | None = None
+    ) -> None:
+        self.incumbent = incumbent
+        self.goal = incumbent.goal
+        self.threads = threads
+        self.explore = explore
+        self._breadth = 1.0
+        self.kick_odds = 0.0  # kicks narrow the pool, so they pay only where the right basin is found already
+        self.cost_cap = math.inf  # above it the price rises, and a plan ranks behind every near miss
+        self.near_miss = tuned.NEAR_MISS
+        self.links = links or with_limits_of(self.goal, make_links(incumbent.instance, self.goal.table))
+        self.losses = make_losses(incumbent.uncertainty, incumbent.instance.n_stations)
+        self.rng = np.random.default_rng(seed)
+        self.pool: list[Found] = []
+        self.counts = np.zeros((len(MOVES), 3), np.int64)
+        self.runs: Counter[str] = Counter()
+        self.records: Counter[str] = Counter()
+        self._given: list[Start] = []
+        self._fresh_kinds = itertools.cycle(tuned.FRESH_KINDS)
+        self._local = threading.local()
+        self._busy_s = self._temperature = 0.0
+        self._everyone = float(self.links.people.sum())
+        self.shares = (tuned.SHARES if self.goal.table is None else tuned.COST_SHARES).copy()
+        self.tracking: Tracking | None = None
+        if tracked(incumbent.instance, incumbent.uncertainty):
+            self.free_delays(np.zeros(incumbent.instance.n_stations))
+
+    def suggest(self, levels: Array, offsets_us: Array | None = None) -> None:
+        """Have an anneal start from this plan."""
+        self._given.append(Start("given", levels.copy(), offsets_us))
+
+    def free_delays(self, limit_us: Array) -> None:
+        """From now on, search each station's offset too, within ± its limit."""
+        self.tracking = Tracking(self.incumbent.instance, self.incumbent.uncertainty, self.links, self.losses, limit_us)
+        self.shares[DELAY] = tuned.DELAY_SHARE * limit_us.any()
+        self._local = threading.local()
+
+    def set_linear_limits(self, demand: Array, allowance: Array) -> None:
+        """Keep `Σ demand[s, level of s] <= allowance`."""
+        self.links = with_limits(self.links, demand, allowance)
+
+    def run(
+        self, clock: Clock, moves: float = math.inf, aside: Callable[[Clock], None] | None = None, after_s: float = 0.0
+    ) -> None:
+        """Search until the clock or `moves` runs out.
+
+        `aside` is another job, which borrows a thread once `after_s` have passed.
+        Anneals are planned and taken in a fixed order, so a limit on moves gives one plan on any number of cores.
+        """
+        repeatable = math.isfinite(moves)
+        left_s = clock.left_s
+        planned = 0
+        waiting: deque[Future[Found]] = deque()
+        stop = clock.part(1)
+        job = None
+        with ThreadPoolExecutor(self.threads) as workers:
+            try:
+                while True:
+                    window = tuned.REPEATABLE_WINDOW if repeatable else 2 * self.threads
+                    while len(waiting) < window and planned < moves and not (stop.over or self.incumbent.optimal):
+                        progress = planned / moves if repeatable else 1 - clock.left_s / left_s
+                        if aside and not job and stop.elapsed_s >= after_s:
+                            job = workers.submit(aside, stop)
+                        run = self._plan(progress, moves if repeatable else self.speed() * left_s, moves - planned)
+                        waiting.append(workers.submit(self._anneal, run, stop))
+                        planned += run.moves
+                    if not waiting:
+                        break
+                    while not wait([waiting[0]], tuned.POLL_S).done:
+                        stop.stopped = stop.stopped or self.incumbent.optimal
+                    self._take(waiting.popleft().result())
+            except KeyboardInterrupt:
+                stop.stopped = True
+                for future in waiting:
+                    self._take(future.result())
+                raise
+            finally:
+                stop.stopped = True
+        if job:
+            job.result()
+
+    def try_few_stations(self, clock: Clock, moves: float = math.inf) -> None:
+        """Build a plan from a few stations at full power, and anneal from it if it covers more than the best so far.
+
+        Where every added station interferes, such a plan is a narrow peak that no small move leads to.
+        """
+        if self.incumbent.feasible and self.goal.least_power:
+            return
+        state = make_state(self.links, self.losses)
+
+        def people(levels: Array) -> float:
+            if self.tracking:
+                self.tracking.load(state, levels, None)
+            else:
+                load(self.links, self.losses, state, levels)
+            return float(state.totals[PEOPLE])
+
+        levels = starts.few_stations(self.links, people, clock.part(0.5), self.goal.budget_w)
+        people_before = self.incumbent.people
+        self.incumbent.offer(levels, "search")
+        if self.incumbent.people > people_before:
+            self.suggest(levels)
+            self.run(clock, moves)
+
+    def learn_from(self, other: Search) -> None:
+        """Take over another search's temperature and counts. Its own return to zero, so that none counts twice."""
+        self.counts += other.counts
+        self.runs += other.runs
+        self.records += other.records
+        self._busy_s += other._busy_s
+        self._temperature = other._temperature or self._temperature
+        other.counts[:] = 0
+        other.runs.clear()
+        other.records.clear()
+        other._busy_s = 0.0
+
+    def statistics(self) -> dict[str, Any]:
+        """Which move and which kind of start earned its time."""
+        columns = ("tried", "accepted", "improved")
+        return {
+            "search_s": self._busy_s,
+            "moves": {
+                name: dict(zip(columns, row, strict=True))
+                for name, row, share in zip(MOVES, self.counts.tolist(), self.shares, strict=True)
+                if share
+            },
+            "starts": {name: {"runs": count, "records": self.records[name]} for name, count in self.runs.items()},
+        }
+
+    def speed(self) -> float:
+        """Moves per second on all threads; a cautious guess until one anneal has ended."""
+        tried = int(self.counts[:, 0].sum())
+        guess = tuned.GUESSED_TESTPOINTS_PER_S / (len(self.links.people) + tuned.MOVE_OVERHEAD)
+        return self.threads * (tried / self._busy_s if tried else guess)
+
+    def _plan(self, progress: float, budget: float, left: float) -> Anneal:
+        """The next anneal. A share `progress` of the `budget` of moves is spent, and `left` remain."""
+        self._breadth = (1 - progress) ** 2  # the pool narrows as the budget is spent
+        scale = self._scale()
+        start, price = self._start(progress, scale)
+        recipe = tuned.RECIPES[start.kind]
+        origin = start.kind
+        ceiling = self.links.highest
+        if start.kind in ("scattered", "flat") and self.pool and self.rng.random() < tuned.CAPPED:
+            origin += ", capped"
+            ceiling = starts.power_caps(self.links, self.rng, self.pool[0].levels)
+        has_plan = self.goal.least_power and self.incumbent.feasible
+        return Anneal(
+            origin,
+            np.minimum(start.levels, ceiling),
+            ceiling,
+            moves=self._length(recipe, progress, budget, left),
+            hot=_between(self.rng, *recipe.hot),
+            cold=tuned.COLD,
+            price=price,
+            temperature=self._temperature or tuned.FIRST_TEMPERATURE * scale / len(ceiling),
+            cap_w=min(self.incumbent.cost if has_plan else self.goal.budget_w, self.cost_cap),
+            seed=int(self.rng.integers(2**63)),
+            stress=_between(self.rng, *recipe.stress),
+            shares=self.shares.copy(),
+            offsets_us=start.offsets_us,
+            bias=start.bias,
+        )
+
+    def _length(self, recipe: tuned.Recipe, progress: float, budget: float, left: float) -> int:
+        """The moves of the next anneal, in whole stages."""
+        n = len(self.links.lowest)
+        full_length = recipe.length * min(tuned.LENGTH * math.sqrt(budget * n), tuned.LONGEST * n)
+        length = full_length * min(tuned.FIRST_LENGTH + tuned.LENGTH_GROWTH * progress, 1)
+        length = min(max(length, tuned.SWEEPS * n), budget / tuned.FEWEST_ANNEALS, left)
+        return tuned.STAGE_MOVES * math.ceil(length / tuned.STAGE_MOVES)
+
+    def _start(self, progress: float, scale: float) -> tuple[Start, float]:
+        """The next start, and the price to begin at."""
+        draw = self.rng.random()
+        price = tuned.FIRST_PRICE * scale
+        if self.pool and self._meets_goal(self.pool[0]):
+            price = _clip(tuned.FRESH_PRICE_SHARE * self.pool[0].price, tuned.FRESH_PRICES, scale)
+        if self._given:
+            return self._given.pop(), price
+        if self.tracking and self.shares[DELAY] and not self.incumbent.feasible and draw > tuned.ALL_ON_AIR_ABOVE:
+            offsets_us = np.rint(self.tracking.field.limit_us * self.rng.uniform(-1, 1, len(self.links.highest)))
+            return Start("flat", self.links.highest, offsets_us), tuned.ALL_ON_AIR_PRICE * price
+        if not self.pool or progress < self.explore or draw < tuned.FRESH:
+            return self._fresh_start(), price
+        parent = self.pool[int(len(self.pool) * self.rng.random() ** (1 + tuned.PARENT_FOCUS * progress))]
+        if self._meets_goal(parent):
+            price = _clip(parent.price, tuned.PARENT_PRICES, scale)
+        return self._start_from(parent, draw), price
+
+    def _fresh_start(self) -> Start:
+        kind = next(self._fresh_kinds)
+        if kind == "scattered":
+            levels = starts.fresh(self.links, self.rng)
+        else:
+            levels = starts.flat(self.links, self.rng, self._size_w())
+        keeps_offsets = self.shares[DELAY] and self.pool and self.rng.random() < tuned.KEEP_OFFSETS
+        return Start(kind, levels, self.pool[0].offsets_us if keeps_offsets else None)
+
+    def _start_from(self, parent: Found, draw: float) -> Start:
+        """Cross, shake or reheat a plan of the pool, as a uniform `draw` decides."""
+        if self.kick_odds and self.rng.random() < self.kick_odds:
+            return Start("kicks", parent.levels)
+        others = [other for other in self.pool if other is not parent]
+        if draw < tuned.FRESH + tuned.CROSS and others:
+            partner = others[self.rng.integers(len(others))]
+            return Start("cross", *starts.cross_plans(self.links, self.rng, parent, partner), parent.bias)
+        if draw < tuned.FRESH + tuned.CROSS + tuned.SHAKE:
+            return Start("shake", starts.shake(self.links, self.rng, parent.levels), parent.offsets_us, parent.bias)
+        return Start("reheat", parent.levels, parent.offsets_us, parent.bias)
+
+    def _meets_goal(self, plan: Found) -> bool:
+        return self.goal.met(plan.power_w, plan.people)
+
+    def _size_w(self) -> float:
+        """A guess at the total power of a good plan."""
+        if not self.goal.least_power and self.goal.table is None:
+            return self.goal.budget_w
+        if self.incumbent.feasible:
+            return float(self.incumbent.instance.power_of(self.incumbent.levels).sum())
+        return float(self.links.ladder[:, 1].sum()) * _between(self.rng, *tuned.UNKNOWN_SIZE)
+
+    def _anneal(self, run: Anneal, clock: Clock) -> Found:
+        """One anneal, on this thread's own state."""
+        if not hasattr(self._local, "state"):
+            self._local.state = make_state(self.links, self.losses)
+        started_s = clock.elapsed_s
+        if run.origin == "descent":
+            run = replace(run, levels=descend(self.links, self.losses, self.goal, run.levels, run.price, clock))
+        if run.origin == "kicks":
+            found = anneal_with_kicks(self.links, self.losses, self._local.state, self.goal, run, clock)
+        elif self.tracking:
+            found = self.tracking.anneal(self.links, self._local.state, self.goal, run, clock)
+        else:
+            found = anneal(self.links, self.losses, self._local.state, self.goal, run, clock)
+        self._busy_s += clock.elapsed_s - started_s
+        return found
+
+    def _take(self, found: Found) -> None:
+        """Learn from a finished anneal, and offer its plan to the incumbent and the pool."""
+        self.counts += found.counts
+        earlier = self._temperature or found.temperature
+        self._temperature = found.temperature**tuned.TEMPERATURE_NEWS * earlier**tuned.TEMPERATURE_MEMORY
+        self.runs[found.run.origin] += 1
+        if math.isinf(found.power_w):  # it never got within the limits
+            return
+        if self.incumbent.beaten_by(found.power_w, found.people):
+            self.records[found.run.origin] += 1
+            self.incumbent.offer(found.levels, "search", found.offsets_us, self.trusts)
+        self.add_to_pool(found)
+
+    def add_to_pool(self, found: Found) -> None:
+        """A plan competes only with those like it, so that one basin cannot fill the pool."""
+        pool: list[Found] = []
+        room = tuned.FEWEST_IN_POOL + tuned.POOL * self._breadth
+        apart = tuned.LEAST_UNLIKE + tuned.UNLIKE * self._breadth
+        plans = sorted([found, *self.pool], key=self._merit)
+        power_w = self.links.ladder[np.arange(len(found.levels)), np.array([plan.levels for plan in plans])]
+        unlike = np.ones(len(plans), bool)
+        for i, plan in enumerate(plans):
+            if len(pool) < room and unlike[i]:
+                pool.append(plan)
+                unlike &= np.abs(power_w - power_w[i]).sum(axis=1) > apart * (power_w + power_w[i]).sum(axis=1)
+        self.pool = pool
+
+    def trusts(self, evaluation: Evaluation) -> bool:
+        """Whether a plan's coverage would survive a check on other draws."""
+        return self.tracking is None or self.tracking.trusts(evaluation, self.goal)
+
+    def _scale(self) -> float:
+        """The people left uncovered, which is what prices and temperatures are measured against."""
+        people = self.goal.people if self.goal.least_power else max(self.incumbent.people, 0.0)
+        return max(self._everyone - people, tuned.LEAST_SCALE * self._everyone)
+
+    def _merit(self, plan: Found) -> tuple[float, ...]:
+        """Once the target is met, a near miss at much less power is a better parent than a costly hit."""
+        rank = self.goal.rank(plan.power_w, plan.people)
+        if self.goal.least_power and (self.incumbent.feasible or self.cost_cap < math.inf):
+            shortfall = rank[0] / (self.near_miss * self._scale())
+            return plan.power_w > self.cost_cap, math.log(plan.power_w + 1e-300) + shortfall, *rank
+        return rank
+
+
+def _between(rng: np.random.Generator, low: float, high: float) -> float:
+    """A draw that is uniform in the logarithm."""
+    return float(low * (high / low) ** rng.random())
+
+
+def _clip(value: float, limits: tuple[float, float], scale: float) -> float:
+    return min(max(value, limits[0] * scale), limits[1] * scale)

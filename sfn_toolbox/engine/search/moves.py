@@ -1,0 +1,213 @@
+"""The moves: each proposes new levels for one to three stations."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sfn_core.support.checks import Array
+from sfn_core.support.jit import kernel
+
+from ..layout.links import Links
+from . import parameters as tuned
+from .arrival_arrays import Field
+from .state import COST, State
+
+MOVES = ("step", "drop", "add", "swap", "shift", "trade", "merge", "absorb", "split", "jump", "delay")
+STEP, DROP, ADD, SWAP, SHIFT, TRADE, MERGE, ABSORB, SPLIT, JUMP, DELAY = range(len(MOVES))
+
+
+@kernel(allocates=False)
+def uniform(seed: Array) -> float:
+    """The next number in [0, 1) of a SplitMix64 stream, so that each run has its own."""
+    seed[0] += np.uint64(0x9E3779B97F4A7C15)
+    z = seed[0]
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return ((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
+
+
+@kernel(allocates=False, inline=True)
+def next_move(links: Links, state: State, on: Array, n_on: int, shares: Array, seed: Array) -> tuple[int, int, float]:
+    """Put a random move on trial. Return its kind, how many stations change (0 if it is void), and the new cost."""
+    move = draw_move(shares, seed)
+    n_changes = propose(links, state, on, n_on, move, seed)
+    total = state.totals[COST]
+    for i in range(n_changes):
+        total += (
+            links.cost[state.changed[i], state.new_level[i]]
+            - links.cost[state.changed[i], state.level[state.changed[i]]]
+        )
+    return move, n_changes, total
+
+
+@kernel(allocates=False, inline=True)
+def draw_move(shares: Array, seed: Array) -> int:
+    """A kind of move, by the running total of the `shares`."""
+    draw = uniform(seed) * shares[-1]
+    move = 0
+    while shares[move] <= draw:
+        move += 1
+    return move
+
+
+@kernel(allocates=False)
+def list_on_air(state: State, on: Array) -> int:
+    """Write the stations on air into `on`, and return how many there are."""
+    count = 0
+    for s in range(len(state.level)):
+        if state.level[s]:
+            on[count] = s
+            count += 1
+    return count
+
+
+@kernel(allocates=False, inline=True)
+def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: Array) -> int:
+    """Write a move into the state's trial fields, and return how many stations change (0 if it is void)."""
+    anyone = int(uniform(seed) * len(state.level))
+    a = on[int(uniform(seed) * n_on)] if n_on else anyone
+    if len(links.focus):
+        anyone = links.focus[int(uniform(seed) * len(links.focus))]
+        a = _on_air_in_focus(links, state.level, seed)
+    level = state.level
+    power = state.power
+    changed = state.changed
+    new = state.new_level
+    changed[0] = a
+    count = 1
+    if move == STEP:
+        new[0] = _stepped(links, a, level[a], 1 if uniform(seed) < 0.5 else -1, seed)
+    elif move == DROP:
+        new[0] = 0
+    elif move == ADD:
+        changed[0] = anyone
+        new[0] = _level_near(links, anyone, power[a] * 2.0 ** (1 - tuned.ADD_OCTAVES * uniform(seed)))
+    elif move == SWAP:  # a neighbour takes over
+        b = _neighbour(links, a, seed) if uniform(seed) < tuned.SWAP_NEARBY else anyone
+        changed[1] = b
+        count = 2
+        new[0] = 0
+        new[1] = _level_near(links, b, power[b] + power[a] * _jitter(seed))
+    elif move == SHIFT:  # a neighbour takes a part over
+        b = _neighbour(links, a, seed)
+        changed[1] = b
+        count = 2
+        new[0] = _stepped(links, a, level[a], -1, seed)
+        new[1] = _level_near(links, b, power[b] + (power[a] - links.ladder[a, max(new[0], 0)]) * _jitter(seed))
+    elif move == TRADE:  # two stations on air, anywhere, step at once
+        b = on[int(uniform(seed) * n_on)] if n_on else anyone
+        b = _on_air_in_focus(links, level, seed) if len(links.focus) else b
+        changed[1] = b
+        count = 2
+        new[0] = _stepped(links, a, level[a], -1, seed)
+        new[1] = _stepped(links, b, level[b], 1, seed)
+    elif move == ABSORB:  # two neighbours on air take over
+        b = _neighbour_on_air(links, level, a, a, seed)
+        c = _neighbour_on_air(links, level, a, b, seed)
+        changed[1] = b
+        changed[2] = c
+        count = 3
+        new[0] = 0
+        new[1] = _stepped(links, b, level[b], 1, seed)
+        new[2] = _stepped(links, c, level[c], 1, seed)
+    elif move == SPLIT:  # two neighbours of lower power take over
+        changed[1] = _neighbour(links, a, seed)
+        changed[2] = _neighbour(links, a, seed)
+        count = 3
+        new[0] = 0
+        for i in (1, 2):
+            new[i] = _level_near(links, changed[i], power[changed[i]] + tuned.SPLIT_SHARE * power[a] * _jitter(seed))
+    elif move == JUMP:  # to any level, since a table of costs need not rise with power
+        changed[0] = anyone
+        new[0] = int(uniform(seed) * (links.highest[anyone] + 1))
+    elif move == DELAY:  # `retime` chooses the offset
+        new[0] = level[a]
+        return min(n_on, 1)
+    else:  # MERGE: a neighbour takes over from two
+        b = _neighbour(links, a, seed)
+        c = _neighbour_on_air(links, level, b, a, seed)
+        changed[1] = c
+        changed[2] = b
+        count = 3
+        new[0] = 0
+        new[1] = 0
+        new[2] = _level_near(links, b, power[b] + (power[a] + power[c]) * _jitter(seed))
+    for i in range(count):
+        s = changed[i]
+        new[i] = min(max(new[i], links.lowest[s]), links.highest[s])
+        if new[i] == level[s] or (i > 0 and s == changed[0]) or (i > 1 and s == changed[1]):
+            return 0
+    return count
+
+
+@kernel(allocates=False, inline=True)
+def retime(
+    links: Links, state: State, move: int, n_changes: int, field: Field, offset: Array, new_offset: Array, seed: Array
+) -> int:
+    """Give the stations of the move on trial their offsets, and return how many change."""
+    for i in range(n_changes):
+        s = state.changed[i]
+        limit = field.limit_us[state.changed[i]]
+        new_offset[i] = offset[s]
+        if limit > 0 and (move == DELAY or state.level[s] == 0):
+            # A newcomer begins near the station that it relieves, or near its own last offset.
+            centre = offset[state.changed[0]] if uniform(seed) < tuned.INHERIT_OFFSET else offset[s]
+            u = uniform(seed)
+            wanted = np.rint(centre + (2 * limit * u * u * u + (move == DELAY)) * (1 if uniform(seed) < 0.5 else -1))
+            if move == DELAY and uniform(seed) < tuned.SNAP:
+                other = _neighbour_on_air(links, state.level, s, s, seed)
+                t = int(uniform(seed) ** 2 * len(links.people))
+                lead = field.arrival[other, t] + offset[other] - field.arrival[s, t]
+                edge = np.floor(lead + field.guard_us) if wanted > centre else np.ceil(lead - field.guard_us)
+                wanted = edge if abs(edge) <= limit else wanted
+            new_offset[i] = min(max(wanted, -limit), limit)
+    return 0 if move == DELAY and new_offset[0] == offset[state.changed[0]] else n_changes
+
+
+@kernel(allocates=False)
+def _on_air_in_focus(links: Links, level: Array, seed: Array) -> int:
+    found = links.focus[0]
+    for _ in range(tuned.NEIGHBOUR_TRIES):
+        found = links.focus[int(uniform(seed) * len(links.focus))]
+        if level[found] > 0:
+            break
+    return found
+
+
+@kernel(allocates=False, inline=True)
+def _neighbour_on_air(links: Links, level: Array, s: int, other_than: int, seed: Array) -> int:
+    found = s
+    for _ in range(tuned.NEIGHBOUR_TRIES):
+        found = _neighbour(links, s, seed)
+        if level[found] > 0 and found != other_than:
+            break
+    return found
+
+
+@kernel(allocates=False, inline=True)
+def _neighbour(links: Links, s: int, seed: Array) -> int:
+    """One of the most similar stations, the closer ones more often."""
+    u = uniform(seed)
+    return links.neighbours[s, int(u * u * links.neighbours.shape[1])]
+
+
+@kernel(allocates=False, inline=True)
+def _jitter(seed: Array) -> float:
+    """A random factor around 1."""
+    return 2.0 ** (tuned.JITTER_OCTAVES * (uniform(seed) - uniform(seed)))
+
+
+@kernel(allocates=False, inline=True)
+def _stepped(links: Links, s: int, level: int, direction: int, seed: Array) -> int:
+    """The next level, or on a fine ladder one up to 3 dB away."""
+    far = _level_near(links, s, links.ladder[s, level] * 2.0 ** (direction * tuned.STEP_OCTAVES * uniform(seed) ** 2))
+    return max(far, level + 1) if direction > 0 else min(far, level - 1)
+
+
+@kernel(allocates=False, inline=True)
+def _level_near(links: Links, s: int, power: float) -> int:
+    """The level on air that is nearest in dB."""
+    level = 1
+    while level < links.highest[s] and links.ladder[s, level] * links.ladder[s, level + 1] < power * power:
+        level += 1
+    return level

@@ -1,0 +1,189 @@
+"""Annealing on a smooth estimate of the people at risk, for protection on demand.
+
+Under random errors a testpoint's margin has a mean and a spread, which give its odds of being lost. A large
+testpoint's odds count for more than their share, as in a Chernoff bound, since one such loss breaks the target.
+The estimate only proposes plans; sampled scenarios test them.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from sfn_core.problem.goal import Clock, Goal
+from sfn_core.problem.instance import Instance
+from sfn_core.problem.uncertainty import Nominal
+from sfn_core.support.checks import Array
+from sfn_core.support.jit import ZERO, kernel
+
+from ..layout.links import Links, make_links, make_losses
+from . import incremental
+from . import parameters as tuned
+from .anneal import Anneal, anneal
+from .state import COST, PEOPLE, RECOMPUTED, State, make_state, total_cost
+
+
+class Odds(NamedTuple):
+    """The incremental evaluator of risk. Its count of people is minus those at risk. Margins are in units of δ·N."""
+
+    margin: Array  # (2, testpoint): of the plan, and of the move on trial
+    square: Array  # the sum of the squared terms, likewise
+    aversion: Array  # how much more the first odds of a loss count than the last
+    factor: float  # the errors' mean
+    width: float  # the margin, over the root of `square`, beyond which the outcome is certain
+    trial_risk: Array = np.zeros(1)  # the people at risk after the move on trial
+    offset: Array = np.zeros(0)  # no delay changes
+
+
+class RiskSearch:
+    """Least power whose people at risk stay within an allowance."""
+
+    def __init__(self, instance: Instance, factors: Array, seed: int) -> None:
+        self.links = make_links(instance)
+        self.losses = make_losses(Nominal(), instance.n_stations)
+        self.state = make_state(self.links, self.losses)
+        count = instance.n_testpoints
+        mean = float(factors.mean())
+        deepest_fall = mean - float(factors[len(factors) // 1000])
+        width = max(min(tuned.RISK_SIGMAS * float(factors.std()), tuned.RISK_REACH * deepest_fall), 1e-6)
+        self.odds = Odds(np.zeros((2, count)), np.zeros((2, count)), np.zeros(count), mean, width, np.zeros(1))
+        self._rng = np.random.default_rng(seed)
+        self._moves_per_s = tuned.GUESSED_TESTPOINTS_PER_S / (count + tuned.MOVE_OVERHEAD)
+        self._temperature = 0.0
+
+    def at_risk(self, levels: Array, spread_people: float, most_weight: float) -> float:
+        """Weigh the testpoints for a coverage that varies by `spread_people`, and return this plan's estimate."""
+        exponent = np.clip(tuned.RISK_AVERSION * self.links.people / spread_people, 1e-9, tuned.MOST_RISK_EXPONENT)
+        self.odds.aversion[:] = np.minimum(np.expm1(exponent) / exponent, most_weight) - 1
+        self.state.level[:] = levels
+        self.state.power[:] = self.links.ladder[np.arange(len(levels)), levels]
+        return _survey(self.links, self.state, self.odds)
+
+    def anneal(self, allowance: float, clock: Clock) -> Array:
+        """One anneal from the plan last given to `at_risk`, sized to end with the clock."""
+        started_s = clock.elapsed_s
+        scale = max(allowance, tuned.LEAST_SCALE * float(self.links.people.sum()))
+        run = Anneal(
+            "given",
+            self.state.level.copy(),
+            self.links.highest,
+            moves=int(self._moves_per_s * clock.left_s),
+            hot=tuned.RISK_HOT,
+            cold=tuned.COLD,
+            price=scale,
+            temperature=self._temperature or tuned.FIRST_TEMPERATURE * scale / len(self.state.level),
+            cap_w=math.inf,
+            seed=int(self._rng.integers(2**63)),
+        )
+        found = anneal(self.links, self.losses, self.state, Goal(people=-allowance), run, clock, self.odds)
+        tried = int(found.counts[:, 0].sum())
+        if tried > tuned.STAGE_MOVES:  # a shorter run may have been spent compiling
+            self._moves_per_s = tried / (clock.elapsed_s - started_s)
+            self._temperature = found.temperature
+        return found.levels
+
+
+@kernel(allocates=False)
+def _estimate_move(odds: Odds, links: Links, state: State, n_changes: int) -> tuple[float, float]:
+    for i in range(n_changes):
+        s = state.changed[i]
+        _shift(links, state, odds, s, links.ladder[s, state.new_level[i]], min(i, 1))
+    odds.trial_risk[0] = _total(links, odds, ZERO + 1)
+    gain = -odds.trial_risk[0] - state.totals[PEOPLE]
+    return max(gain, 0.0), max(-gain, 0.0)
+
+
+@kernel(allocates=False)
+def _try_move(odds: Odds, links: Links, state: State, n_changes: int, least_gain: float) -> bool:
+    if -odds.trial_risk[0] - state.totals[PEOPLE] < least_gain:
+        return False
+    for i in range(n_changes):
+        s = state.changed[i]
+        state.level[s] = state.new_level[i]
+        state.power[s] = links.ladder[s, state.level[s]]
+    for t in range(len(links.people)):
+        odds.margin[0, t] = odds.margin[1, t]
+        odds.square[0, t] = odds.square[1, t]
+    state.totals[COST] = total_cost(links, state)
+    state.totals[PEOPLE] = -odds.trial_risk[0]
+    state.totals[RECOMPUTED] += len(links.people)  # every window may have moved
+    return True
+
+
+@kernel(entry=True, allocates=False)
+def _survey(links: Links, state: State, odds: Odds) -> float:
+    """Give each testpoint its best window, and return the people at risk."""
+    rank = state.work.last
+    before = state.work.before
+    squares = state.work.terms
+    delta = links.delta
+    squares[0] = 0
+    for t in range(len(links.people)):
+        n = 0
+        for r in range(links.gain.shape[1]):
+            signal = links.gain[t, r] * state.power[links.station[t, r]] / links.need
+            rank[n] = r
+            before[n + 1] = before[n] + signal
+            squares[n + 1] = squares[n] + signal * signal
+            n += signal > 0
+        opens = closes = last = 0
+        for first in range(n):
+            while last < n and rank[last] < links.window_end[t, rank[first]]:
+                last += 1
+            if before[last] - before[first] > before[closes] - before[opens]:
+                opens = first
+                closes = last
+        useful = before[closes] - before[opens]
+        useful_squares = squares[closes] - squares[opens]
+        odds.margin[0, t] = odds.factor * (useful - delta * (before[n] - useful)) - 1
+        odds.square[0, t] = useful_squares + delta * delta * (squares[n] - useful_squares)
+        # A newcomer that arrives first of all would only move the window a little.
+        state.opens[t] = rank[opens] if opens else 0
+        state.closes[t] = links.window_end[t, rank[opens] if n else 0]
+    risk = _total(links, odds, ZERO)
+    state.totals[COST] = total_cost(links, state)
+    state.totals[PEOPLE] = -risk
+    state.totals[RECOMPUTED] = 0
+    return risk
+
+
+@kernel(allocates=False, fast=True)
+def _shift(links: Links, state: State, odds: Odds, s: int, after: float, source: int) -> None:
+    """Apply one station's change to the trial, within the windows as they are."""
+    step = odds.factor * (after - state.power[s])
+    square_step = after * after - state.power[s] ** 2
+    reach = links.reach[s]
+    rank = links.rank[s]
+    opens = state.opens
+    closes = state.closes
+    delta = links.delta
+    margin = odds.margin[0]
+    square = odds.square[0]
+    new_margin = odds.margin[1]
+    new_square = odds.square[1]
+    for t in range(len(reach)):
+        term = reach[t] * (1.0 if (opens[t] <= rank[t]) & (rank[t] < closes[t]) else -delta)
+        new_margin[t] = (new_margin[t] if source else margin[t]) + term * step
+        new_square[t] = (new_square[t] if source else square[t]) + term * term * square_step
+
+
+@kernel(allocates=False, fast=True)
+def _total(links: Links, odds: Odds, which: int) -> float:
+    """The people at risk, under the plan (0) or the move on trial (1). A cubic stands in for the normal curve."""
+    margin = odds.margin[which]
+    square = odds.square[which]
+    aversion = odds.aversion
+    people = links.people
+    total = 0.0
+    for t in range(len(people)):
+        x = min(max(margin[t] / (odds.width * math.sqrt(max(square[t], 1e-12))), -1.0), 1.0)
+        lost = 0.5 - 0.25 * x * (3 - x * x)
+        total += people[t] * lost * (1 + aversion[t]) / (1 + aversion[t] * lost)
+    return total
+
+
+incremental.estimate_move.register(Odds, _estimate_move)
+incremental.try_move.register(Odds, _try_move)
+incremental.refresh.register(Odds, _survey)

@@ -1,0 +1,1 @@
+"""Studies, plots, sweeps, and the shell commands."""

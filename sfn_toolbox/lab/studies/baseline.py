@@ -1,0 +1,162 @@
+"""The price study as the baseline of all others, and summaries of it by regime."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import stats
+
+from sfn_core.problem.instance import Instance
+from sfn_core.support.checks import Array
+
+REGIMES = ("Noise", "Interference", "Real terrain")
+FEWEST_FOR_INTERVAL = 8  # values; of fewer, the 90% interval of the median is their whole range, or wider
+JAMMED = 0.2
+
+
+def plans_of(baseline: xr.Dataset, name: str) -> dict[str, Array]:
+    """An instance's Det, Multi and Full plans in a price study.
+
+    Parameters
+    ----------
+    baseline : xarray.Dataset
+        A price study, from `price_study`.
+    name : str
+        The instance's name.
+
+    Returns
+    -------
+    dict of str to array of shape (n_stations,)
+        Each model's powers, in watts.
+    """
+    plans = baseline["power_w"].sel(instance=name).dropna("station")
+    return {model: plans.sel(model=model).values for model in plans["model"].values}
+
+
+def plans_fingerprint(baseline: xr.Dataset) -> str:
+    """A digest of a price study's plans."""
+    return _digest([np.nan_to_num(baseline["power_w"].transpose("instance", "model", "station").values)])
+
+
+def instance_fingerprint(instance: Instance) -> str:
+    """A digest of what decides an instance's plans: coarse sums, since last bits differ between processors."""
+    sums = [instance.population.sum(), instance.delay_us.sum(), np.log(instance.gain + 1e-300).sum()]
+    sums += [instance.power_levels_w.sum(), instance.noise, instance.sir_threshold, instance.guard_interval_us]
+    return _digest([np.array([*instance.gain.shape, instance.coverage_target, *(float(f"{s:.5g}") for s in sums)])])
+
+
+def _digest(arrays: Iterable[Array]) -> str:
+    return hashlib.sha256(b"".join(np.ascontiguousarray(a, "<f8").tobytes() for a in arrays)).hexdigest()[:16]
+
+
+def regimes(baseline: xr.Dataset) -> pd.Series:
+    """Each instance's group. Interference limits it if that is why Det's plan loses over a fifth of those it loses.
+
+    Parameters
+    ----------
+    baseline : xarray.Dataset
+        A price study, from `price_study`.
+
+    Returns
+    -------
+    pandas.Series
+        One of `REGIMES` for each instance.
+    """
+    names = baseline["instance"].values
+    jammed = baseline["jammed"].values > JAMMED if "jammed" in baseline else np.zeros(len(names), bool)
+    return pd.Series(
+        [REGIMES[2 if n.endswith("-terrain") else int(j)] for n, j in zip(names, jammed, strict=True)], names
+    )
+
+
+def median_interval(values: Any) -> tuple[float, float, float]:
+    """The median, and the narrowest pair of order statistics that holds the true one with 90% confidence.
+
+    Fewer than five values have no such pair, and give their range.
+
+    Parameters
+    ----------
+    values : array
+        The sample. NaN is left out.
+
+    Returns
+    -------
+    median, low, high : float
+        In the unit of `values`.
+    """
+    ordered = np.sort(pd.Series(values).dropna().to_numpy(float))
+    if not len(ordered):
+        return np.nan, np.nan, np.nan
+    k = max(int((stats.binom.cdf(np.arange(len(ordered)), len(ordered), 0.5) <= 0.05).sum()), 1)
+    middle = (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+    return float(middle), float(ordered[k - 1]), float(ordered[-k])
+
+
+def as_text(values: Any, form: str = "{:.1%}") -> str:
+    """`median_interval` in words. An infinite value stands for no plan.
+
+    Among few values the interval is no more than their range, and is called so.
+    """
+    median, low, high = (form.format(v) if np.isfinite(v) else "none" for v in median_interval(values))
+    kind = "90% interval" if pd.Series(values).count() >= FEWEST_FOR_INTERVAL else "range"
+    return median if low == high else f"{median} ({kind} {low} to {high})"
+
+
+def by_regime(baseline: xr.Dataset, rows: Mapping[str, tuple[xr.DataArray, str]]) -> pd.DataFrame:
+    """Sum up values by regime: each median, with its interval or range, and its count where values are missing.
+
+    Parameters
+    ----------
+    baseline : xarray.Dataset
+        A price study, from `price_study`.
+    rows : mapping of str to (xarray.DataArray, str)
+        For each label, the values by instance and a format such as "{:.1%}".
+
+    Returns
+    -------
+    pandas.DataFrame
+        Text, with a row for each label and a column for each regime.
+    """
+    regime = regimes(baseline)
+    table = {}
+    for label, (values, form) in rows.items():
+        series = values.to_series()
+        groups = {name: series[regime[series.index] == name] for name in REGIMES}
+        table[label] = {
+            f"{name} ({len(group)})": as_text(group, form) + f", of {group.count()}" * group.hasnans
+            for name, group in groups.items()
+            if len(group)
+        }
+    return pd.DataFrame(table).T
+
+
+def price_table(baseline: xr.Dataset) -> pd.DataFrame:
+    """The price study by regime.
+
+    Parameters
+    ----------
+    baseline : xarray.Dataset
+        A price study, from `price_study`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Text, with a column for each regime.
+    """
+    det = baseline.sel(model="Det")
+    rows = {"Coverage target": (baseline["target"], "{:.0%}")}
+    rows["Det's power (W)"] = det["total_power_w"], "{:,.0f}"
+    for name in ("Multi", "Full"):
+        rows[f"Price of {name}"] = baseline["price"].sel(model=name), "{:.1%}"
+        rows[f"{name} over Det (W)"] = baseline["total_power_w"].sel(model=name) - det["total_power_w"], "{:,.0f}"
+    for name in baseline["model"].values:
+        rows[f"Protection of {name}"] = baseline["protection"].sel(model=name), "{:.1%}"
+    if "shortfall" in baseline:
+        rows["Det's shortfall when it misses (points)"] = 100 * det["shortfall"], "{:.1f}"
+        rows["Det's worst shortfall (points)"] = 100 * det["worst_shortfall"], "{:.1f}"
+    return by_regime(baseline, rows)

@@ -1,0 +1,67 @@
+"""The price of robustness for the people themselves, and not for the testpoints that a plan was fitted to."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sfn_core.problem.instance import Instance
+from sfn_core.problem.result import Result
+from sfn_core.problem.uncertainty import PAPER_MODELS
+from sfn_core.support import checks
+from sfn_core.support.checks import Array
+from sfn_toolbox.planner.homes.holdout import covered_homes
+from sfn_toolbox.planner.homes.planning import solve_for_homes
+from sfn_toolbox.planner.homes.sampling import HomeSource
+
+from .compare import whole
+from .price import as_dataset
+
+CHECK_SEED = 2**31  # no search of the study draws these homes
+
+
+def homes_study(instance: Instance, known_w: Mapping[str, Array], time_limit: float, homes: int = 40_000) -> xr.Dataset:
+    """Plan for homes under Det, Multi and Full, and check these and the testpoints' plans on the same fresh homes.
+
+    Parameters
+    ----------
+    instance : Instance
+        A network over terrain.
+    known_w : dict of str to array
+        The Det, Multi and Full plans for the testpoints, from `plans_of`.
+    time_limit : float
+        Seconds for each model.
+    homes : int
+        How many fresh homes check the plans.
+
+    Returns
+    -------
+    xarray.Dataset
+        By model: each plan's power, its price over the Det plan of its own kind, and its coverage of the fresh homes
+        under its own model. The variables that begin with `fitted_` are for the testpoints' plans.
+    """
+    fitted = [Result.from_plan(instance, known_w[name], model) for name, model in PAPER_MODELS.items()]
+    plans = [whole(solve_for_homes(instance, model, time_limit=time_limit)) for model in PAPER_MODELS.values()]
+    source = HomeSource(instance)
+    km = source.draw(checks.whole("homes", homes, 1), np.random.default_rng(CHECK_SEED))
+    coverage = covered_homes(source, km, fitted + plans).mean(axis=1)
+
+    table = pd.DataFrame(index=list(PAPER_MODELS))
+    table["fitted_power_w"] = [plan.total_power_w for plan in fitted]
+    table["fitted_price"] = table["fitted_power_w"] / fitted[0].total_power_w - 1
+    table["fitted_coverage"] = coverage[: len(fitted)]
+    table["total_power_w"] = [plan.total_power_w for plan in plans]
+    table["price"] = table["total_power_w"] / plans[0].total_power_w - 1
+    table["coverage"] = coverage[len(fitted) :]
+    table["confirmed"] = [plan.feasible for plan in plans]
+    data = as_dataset(table, "model").assign(
+        power_w=(("model", "station"), [plan.power_w for plan in plans]),
+        target=instance.coverage_target,
+        time_limit_s=time_limit,
+        homes=homes,
+    )
+    data = data.assign_coords(station=np.arange(instance.n_stations))
+    return data.expand_dims(instance=np.array([instance.name], object))

@@ -1,0 +1,142 @@
+"""The paper's Table 1, for our instances."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sfn_core.problem.instance import Instance
+from sfn_core.problem.uncertainty import PAPER_MODELS
+from sfn_core.solve import solve
+from sfn_core.support import checks
+from sfn_core.support.atomic import PathLike, write_text
+from sfn_toolbox.planner.export import FORMAT_VERSION, write_csv
+
+from .compare import best_of, compare, iterations, solve_nested, whole
+
+
+def price_study(instance: Instance, moves: int, seeds: int = 3, scenarios: int = 1000) -> xr.Dataset:
+    """Plan an instance for Det, Multi and Full: the best plan of several seeds, and the coverage at Det's power.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    moves : int
+        About how many moves each search makes. Unlike a time limit, this repeats exactly on any machine.
+    seeds : int, default 3
+        How many seeds to run.
+    scenarios : int, default 1000
+        How many random scenarios of errors to draw.
+
+    Returns
+    -------
+    xarray.Dataset
+        Plans, prices and protections by model, and each seed's own power.
+    """
+    sweeps = iterations(instance, moves)
+    runs = [solve_nested(instance, max_iterations=sweeps, seed=seed) for seed in range(checks.whole("seeds", seeds, 1))]
+    plans = [result.power_w for run in runs for result in run.values()]
+    best = {
+        name: best_of(max((run[name] for run in runs), key=lambda r: r.lower_bound_w), plans) for name in PAPER_MODELS
+    }
+    data = as_dataset(compare(best, scenarios=scenarios), "model")
+    det = best["Det"]
+    equal = [det] + [
+        whole(solve(instance, PAPER_MODELS[name], power_budget_w=det.total_power_w, start=det, max_iterations=sweeps))
+        for name in ("Multi", "Full")
+    ]
+    equal[1] = best_of(equal[1], [equal[2].power_w])
+    by_seed = [[run[name].total_power_w if run[name].feasible else np.nan for run in runs] for name in PAPER_MODELS]
+    short = [np.maximum(instance.coverage_target - r.protection(None, scenarios).coverage, 0) for r in best.values()]
+    cause = det.evaluation.cause
+    data = data.assign(
+        shortfall=("model", [lost[lost > 0].mean() if lost.any() else 0.0 for lost in short]),  # when it is missed
+        worst_shortfall=("model", [lost.max() for lost in short]),
+        jammed=instance.population[cause == 2].sum() / max(instance.population[cause > 0].sum(), 1e-300),
+        power_w=(("model", "station"), [result.power_w for result in best.values()]),
+        lower_bound_w=("model", [result.lower_bound_w for result in best.values()]),
+        seed_power_w=(("model", "seed"), by_seed),
+        equal_power_coverage=("model", [result.coverage for result in equal]),
+        equal_power_w=(("model", "station"), [result.power_w for result in equal]),
+    )
+    facts = {"stations": instance.n_stations, "testpoints": instance.n_testpoints, "target": instance.coverage_target}
+    facts |= {"moves": moves, "scenarios": scenarios}
+    data = data.assign(facts).assign_coords(station=np.arange(instance.n_stations), seed=np.arange(seeds))
+    return data.expand_dims(instance=np.array([instance.name], object))
+
+
+def as_dataset(table: pd.DataFrame, dim: str) -> xr.Dataset:
+    """A table's columns along `dim`, with text as plain objects, which netCDF can store."""
+    variables = {
+        key: (dim, np.array(column.tolist(), None if column.dtype.kind in "biuf" else object))
+        for key, column in table.items()
+    }
+    return xr.Dataset(variables, {dim: np.array(table.index.tolist(), object)})
+
+
+def table_one(study: xr.Dataset) -> pd.DataFrame:
+    """The study in per cent, with a last row of means. Spread is the worst seed's power over the best plan's.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `price_study`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each instance, laid out like the paper's Table 1.
+    """
+    spread = study["seed_power_w"].max("seed") / study["total_power_w"] - 1
+    blocks = {
+        "Coverage": study["nominal_coverage"],
+        "Protection": study["protection"],
+        "Price": study["price"].drop_sel(model="Det"),
+    }
+    blocks |= {"Optimality gap": study["gap"], "Seed spread": spread}
+    table = 100 * pd.concat(
+        {name: block.transpose("instance", "model").to_pandas() for name, block in blocks.items()}, axis=1
+    )
+    table.loc["Mean"] = table.mean()
+    return table.rename_axis(index=None, columns=[None, None])
+
+
+def write_table(table: pd.DataFrame, path: PathLike) -> None:
+    """Write `table_one` as `.csv`, or as a LaTeX tabular (`.tex`).
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        From `table_one`.
+    path : str or Path
+        The file.
+    """
+    flat = table.round(1).set_axis([" ".join(column) for column in table.columns], axis=1)
+    if checks.choice("The suffix of path", Path(path).suffix, (".csv", ".tex")) == ".csv":
+        write_csv(flat.rename_axis("Instance").reset_index(), path)
+        return
+    groups = table.columns.get_level_values(0)
+    rows = [
+        ["", *(rf"\multicolumn{{{(groups == group).sum()}}}{{c}}{{{group} (\%)}}" for group in groups.unique())],
+        ["Instance", *table.columns.get_level_values(1)],
+        *([_latex(str(name)), *(f"{value:.1f}" for value in row)] for name, row in table.iterrows()),
+    ]
+    lines = [" & ".join(row) + r" \\" for row in rows]
+    head = [
+        f"% format version {FORMAT_VERSION}",
+        rf"\begin{{tabular}}{{l{'r' * table.shape[1]}}}",
+        r"\hline",
+        *lines[:2],
+        r"\hline",
+    ]
+    write_text(path, "\n".join([*head, *lines[2:], r"\hline", r"\end{tabular}", ""]))
+
+
+def _latex(text: str) -> str:
+    named = {"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum", "<": "textless", ">": "textgreater"}
+    return re.sub(r"[\\~^<>&%$#_{}]", lambda m: f"\\{named[m[0]]}{{}}" if m[0] in named else "\\" + m[0], text)

@@ -1,0 +1,230 @@
+"""The paper's real question: at equal protection, is a multiband set cheaper than the simpler ways to be safe?"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from sfn_core.problem.evaluation import evaluate
+from sfn_core.problem.goal import Clock
+from sfn_core.problem.instance import Instance
+from sfn_core.problem.scenarios import Errors, HistogramErrors, LogNormalErrors, UniformErrors
+from sfn_core.solve import solve
+from sfn_core.support import checks
+from sfn_core.support.checks import Array
+from sfn_toolbox.engine.methods.on_demand import FAMILIES
+from sfn_toolbox.engine.methods.protection_search import ProtectedPlan, ProtectionSearch
+from sfn_toolbox.engine.reception.model import Reception
+
+from .baseline import REGIMES, as_text, median_interval, regimes
+from .compare import iterations, known_power_w, whole
+
+ERRORS: dict[str, Errors] = {
+    "±20% per link": UniformErrors(),
+    "±20% per station": UniformErrors(per="station"),
+    "skewed": HistogramErrors((-6, -3, -1, 0, 0.5), (2, 6, 17, 45, 30)),  # rare deep fades
+    "5.5 dB per link": LogNormalErrors(5.5),
+}
+NAMES = {"margin": "Flat margin", "target": "Raised target", "gamma": "Γ", "bands": "Multiband"}
+
+
+def tuned(
+    instance: Instance,
+    family: str,
+    starts_w: list[Array],
+    moves: int,
+    level: float,
+    errors: Errors,
+    reception: Reception | None = None,
+) -> ProtectedPlan:
+    """One family's cheapest plan on training scenarios that is confirmed on fresh ones. It repeats exactly."""
+    search = ProtectionSearch(instance, level, errors, instance.coverage_target, 0, reception)
+    search.last, *search.starts = (instance.levels_of(power_w) for power_w in starts_w)
+    search.moves = checks.whole("moves", moves, 1)
+    search.run(checks.choice("family", family, FAMILIES), Clock())
+    return search.confirm(0.95)
+
+
+def _figures(plan: ProtectedPlan) -> dict[str, Any]:
+    chosen = plan.trials[plan.trials["total_power_w"] == plan.total_power_w].sort_values("protection").iloc[-1]
+    return {
+        "total_power_w": plan.total_power_w,
+        "confirmed": plan.confirmed,
+        "protection": plan.protection.share,
+        "setting": chosen["setting"],
+        "power_w": ("station", plan.power_w),
+    }
+
+
+def _along(dim: str, parts: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    return xr.concat(list(parts.values()), dim).assign_coords({dim: np.array(list(parts), object)})
+
+
+def _of(instance: Instance, data: xr.Dataset) -> xr.Dataset:
+    data = data.assign_coords(station=np.arange(instance.n_stations))
+    return data.expand_dims(instance=np.array([instance.name], object))
+
+
+def rivals_study(
+    instance: Instance,
+    known_w: Mapping[str, Array],
+    moves: int,
+    level: float = 0.99,
+    errors: Mapping[str, Errors] = ERRORS,
+) -> xr.Dataset:
+    """Tune a flat margin, a raised target, Γ and multiband to the same protection, with equal effort.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    known_w : mapping of str to array of shape (n_stations,)
+        The powers in watts of known plans for "Det", "Multi" and "Full", to price against. See `plans_of`.
+    moves : int
+        About how many moves each search makes. Unlike a time limit, this repeats exactly on any machine.
+    level : float, default 0.99
+        The protection asked for: the share of scenarios in which the coverage target must hold.
+    errors : mapping of str to Errors, optional
+        The distributions of the errors, by name. By default four, from ±20% to 5.5 dB.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each family's cheapest confirmed plan, under each kind of error.
+    """
+    starts_w = list(known_w.values())
+    parts = {
+        name: _along(
+            "family", {f: xr.Dataset(_figures(tuned(instance, f, starts_w, moves, level, e))) for f in FAMILIES}
+        )
+        for name, e in errors.items()
+    }
+    return _of(
+        instance,
+        _along("errors", parts).assign(det_w=known_power_w(instance, known_w, "Det"), level=level, moves=moves),
+    )
+
+
+def reception_study(instance: Instance, known_w: Mapping[str, Array], moves: int, level: float = 0.99) -> xr.Dataset:
+    """Evaluate the known plans under `Reception`, make a plan for it, and protect that against ±20% per link.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    known_w : mapping of str to array of shape (n_stations,)
+        The powers in watts of known plans for "Det", "Multi" and "Full", to price against. See `plans_of`.
+    moves : int
+        About how many moves each search makes. Unlike a time limit, this repeats exactly on any machine.
+    level : float, default 0.99
+        The protection asked for: the share of scenarios in which the coverage target must hold.
+
+    Returns
+    -------
+    xarray.Dataset
+        The coverages, and the two plans.
+    """
+    reception = Reception().on(instance)
+    plan = whole(solve(instance, reception, max_iterations=iterations(instance, 8 * moves), start=known_w["Multi"]))
+    data = xr.Dataset(
+        _figures(tuned(instance, "margin", [plan.power_w], moves, level, UniformErrors(), reception))
+    ).assign(
+        coverage=("model", [evaluate(instance, power_w, reception).coverage for power_w in known_w.values()]),
+        own_w=plan.total_power_w if plan.feasible else np.nan,
+        own_power_w=("station", plan.power_w),
+        own_protection=plan.protection().share,
+        det_w=known_power_w(instance, known_w, "Det"),
+        level=level,
+        moves=moves,
+    )
+    return _of(instance, data.assign_coords(model=np.array(list(known_w), object)))
+
+
+def rival_prices(study: xr.Dataset) -> xr.DataArray:
+    """Each family's power over Det's; infinite where it found no confirmed plan.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `rivals_study`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Prices as fractions, by instance, errors and family.
+    """
+    return (study["total_power_w"] / study["det_w"] - 1).where(study["confirmed"], np.inf)
+
+
+def paired_with_margin(study: xr.Dataset, family: str = "bands") -> pd.DataFrame:
+    """One family against the flat margin, for each kind of error. Only instances where both found a plan are pairs.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `rivals_study`.
+    family : {"bands", "gamma", "target"}
+        The family to compare.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The number of `pairs`; the `median` of the family's power over the margin's, less 1, with the `low` and `high`
+        of `median_interval`, and all three as `text`; how often the family was `cheaper`, `tied` or `dearer`; and how
+        often it alone found a plan (`only_family`), the margin alone (`only_margin`), or `neither`.
+    """
+    power_w = study["total_power_w"].where(study["confirmed"])
+    rows = {}
+    for errors in study["errors"].values:
+        own_w = power_w.sel(errors=errors, family=checks.choice("family", family, FAMILIES)).to_series()
+        margin_w = power_w.sel(errors=errors, family="margin").to_series()
+        over = (own_w / margin_w - 1).dropna()
+        rows[errors] = {
+            "pairs": len(over),
+            **dict(zip(("median", "low", "high"), median_interval(over), strict=True)),
+            "text": as_text(over, "{:+.1%}"),
+            "cheaper": (over < 0).sum(),
+            "tied": (over == 0).sum(),
+            "dearer": (over > 0).sum(),
+            "only_family": (own_w.notna() & margin_w.isna()).sum(),
+            "only_margin": (own_w.isna() & margin_w.notna()).sum(),
+            "neither": (own_w.isna() & margin_w.isna()).sum(),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def rivals_table(study: xr.Dataset, baseline: xr.Dataset) -> pd.DataFrame:
+    """By errors and regime: each family's median price, and multiband's power over the flat margin's, pair by pair.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `rivals_study`.
+    baseline : xarray.Dataset
+        A price study, from `price_study`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Text, with a row for each kind of error and regime.
+    """
+    price = rival_prices(study)
+    regime = regimes(baseline)[study["instance"].values]
+    rows = {}
+    for errors in study["errors"].values:
+        for name in (name for name in REGIMES if (regime == name).any()):
+            block = price.sel(errors=errors).to_pandas()[regime == name]
+            paired = paired_with_margin(study.sel(errors=[errors], instance=block.index.tolist())).iloc[0]
+            medians = {NAMES[family]: median_interval(column)[0] for family, column in block.items()}
+            rows[errors, f"{name} ({len(block)})"] = {
+                **{key: f"{value:.0%}" if np.isfinite(value) else "none" for key, value in medians.items()},
+                "Pairs": paired["pairs"],
+                "Multiband over flat": paired["text"],
+                "Cheaper: bands, tie, flat": "{cheaper}, {tied}, {dearer}".format(**paired),
+                "A plan by: bands only, flat only, neither": "{only_family}, {only_margin}, {neither}".format(**paired),
+            }
+    return pd.DataFrame(rows).T.rename_axis(["Errors", "Regime"])

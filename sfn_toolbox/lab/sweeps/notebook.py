@@ -1,0 +1,118 @@
+"""What a parameterised notebook needs: safe parameters, and a way to record results for a sweep."""
+
+from __future__ import annotations
+
+import ast
+import json
+import re
+import types
+import typing
+from typing import Any
+
+import numpy as np
+import yaml
+
+from sfn_core.support import checks
+from sfn_core.support.display import in_notebook
+from sfn_core.support.errors import InputError
+from sfn_core.support.netcdf import plain
+
+RECORD_TYPE = "application/vnd.sfn.record+json"
+
+
+def convert(namespace: dict[str, Any], **kinds: Any) -> None:
+    """Make each parameter of a notebook the stated type, or refuse it; and refuse injected ones that are unknown.
+
+    `papermill -p` passes `false`, `null` and `[1, 2]` as strings. Types are `str`, `bool`, `int`, `float`,
+    `dict`, `list[...]`, and any of them `| None`. With no `kinds`, they are the annotations of the parameters cell.
+    papermill cannot read `| None` there, so a parameter may be None if its default is, or its name ends in `_file`.
+    """
+    kinds = kinds or _annotated(namespace)
+    for source in namespace.get("In", ()):
+        if source.startswith("# Parameters\n"):
+            for name in re.findall(r"^(\S+) = ", source, re.MULTILINE):
+                checks.choice("A parameter of this notebook", name, kinds)
+    for name, kind in kinds.items():
+        namespace[name] = _as(name, namespace[name], kind)
+
+
+def _annotated(namespace: dict[str, Any]) -> dict[str, Any]:
+    """From the last cell run that holds nothing but annotated assignments, or else from a script's own."""
+    for source in reversed(namespace.get("In", ())):
+        try:
+            lines: list[Any] = ast.parse(source).body
+        except SyntaxError:
+            continue
+        if lines and all(isinstance(line, ast.AnnAssign) and isinstance(line.target, ast.Name) for line in lines):
+            stated = {line.target.id: (_kind(line.annotation), getattr(line.value, "value", 0)) for line in lines}
+            break
+    else:
+        stated = {name: (kind, namespace.get(name)) for name, kind in namespace.get("__annotations__", {}).items()}
+    return {
+        name: kind | None if default is None or name.endswith("_file") else kind
+        for name, (kind, default) in stated.items()
+    }
+
+
+def _kind(annotation: ast.expr) -> Any:
+    plain_kinds = {kind.__name__: kind for kind in (str, bool, int, float, dict)}
+    kinds = plain_kinds | {f"list[{name}]": types.GenericAlias(list, kind) for name, kind in plain_kinds.items()}
+    return kinds[checks.choice("The type of a parameter", ast.unparse(annotation).removesuffix(" | None"), kinds)]
+
+
+def _as(name: str, value: Any, kind: Any) -> Any:
+    """A parameter's value as the stated type, also from the text that `papermill -p` passes."""
+    if isinstance(kind, types.UnionType):
+        nothing = value is None or (isinstance(value, str) and value.strip().lower() in ("", "none", "null"))
+        return None if nothing else _as(name, value, typing.get_args(kind)[0])
+    if kind is str and isinstance(value, str | int | float) and not isinstance(value, bool):
+        return str(value)
+    if isinstance(value, str):
+        try:
+            value = float(value) if kind in (int, float) else yaml.safe_load(value)
+        except (ValueError, yaml.YAMLError):
+            raise InputError(f"The parameter {name} must be {_spelt(kind)}, not {value!r}.") from None
+    if typing.get_origin(kind) is list:
+        items = value.split(",") if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
+        return [_as(name, item.strip() if isinstance(item, str) else item, typing.get_args(kind)[0]) for item in items]
+    if kind is float:
+        return checks.number(f"The parameter {name}", value)
+    if kind is int:
+        return checks.whole(f"The parameter {name}", value)
+    if (kind is bool and value in (0, 1)) or (kind is dict and isinstance(value, dict)):
+        return kind(value)
+    raise InputError(f"The parameter {name} must be {_spelt(kind)}, not {value!r}.")
+
+
+def _spelt(kind: Any) -> str:
+    names = {
+        str: "text",
+        bool: "true or false",
+        int: "a whole number",
+        float: "a number",
+        dict: "a mapping like {a: 1}",
+    }
+    return names.get(kind, "a list like [1, 2]")
+
+
+def record(**values: Any) -> None:
+    """Keep values in the notebook's output, where a sweep gathers them.
+
+    Parameters
+    ----------
+    **values : dict
+        Numbers, text or arrays of numbers, by the names that they get in the sweep's dataset.
+    """
+    for name, value in values.items():
+        kind = np.asarray(value).dtype.kind
+        if not (kind in "biuf" or isinstance(value, str) or value is None):
+            raise InputError(f"record takes numbers, text and arrays of numbers, but {name} is {type(value).__name__}.")
+    if in_notebook():
+        from IPython.display import display
+
+        # As a string, since a notebook's own JSON cannot hold NaN.
+        payload = json.dumps({name: np.asarray(value) for name, value in values.items()}, default=plain)
+        display(
+            {RECORD_TYPE: {"format_version": 1, "values": payload}, "text/plain": f"Recorded: {', '.join(values)}"},
+            raw=True,
+        )
