@@ -14,7 +14,8 @@ from typing import Any
 from . import door
 from .methods.run import Run
 from .problem.costs import Energy
-from .problem.coverage_model import CoverageModel, LinearApproximation
+from .problem.coverage_model import CoverageModel
+from .problem.coverage_model import LinearApproximation as LinearApproximation
 from .problem.evaluation import Evaluation, evaluate
 from .problem.instance import Instance
 from .problem.loading import load_instance
@@ -34,7 +35,7 @@ _WITH_CVXPY = {"Algorithm1": "methods.algorithm_1", "ConvexSet": "formulations.c
 __version__ = VERSION
 __all__ = [
     "PAPER_MODELS", "Box", "Budget", "Cover", "CoverageModel", "DataWarning", "Energy", "Evaluation", "FileFormatError",
-    "HistogramErrors", "InputError", "Instance", "Limit", "LinearApproximation", "LogNormalErrors", "Multiband",
+    "HistogramErrors", "InputError", "Instance", "Limit", "LogNormalErrors", "Multiband",
     "Nominal", "Protection", "Result", "Run", "SolverWarning", "TooLargeError", "UncertaintySet", "UniformErrors",
     "evaluate", "load_instance", "load_result", "protection", "solve",
 ]  # fmt: skip

@@ -66,15 +66,17 @@ def big_m(
     """
     goal = Goal.of(check_instance(instance), coverage, power_budget_w, objective, budget)
     uncertainty = resolve_model(uncertainty, instance)
-    return build_big_m(instance, uncertainty, goal.obliged(instance, uncertainty, obligations))
-
-
-def build_big_m(instance: Instance, uncertainty: CoverageModel, goal: Goal) -> Model:
-    """`big_m`, from checked arguments."""
     _refuse_if_large(instance, uncertainty)
-    n_testpoints, n_stations = instance.gain.shape
-    testpoint, server = np.divmod(np.arange(n_testpoints * n_stations), n_stations)
-    model = Model("big_m", instance, uncertainty, goal, testpoint, server, *instance.level_range())
+    goal = goal.obliged(instance, uncertainty, obligations)
+    return build_big_m(instance, uncertainty, goal, np.ones(instance.gain.shape, bool), *instance.level_range())
+
+
+def build_big_m(
+    instance: Instance, uncertainty: CoverageModel, goal: Goal, windows: Array, low: Array, high: Array
+) -> Model:
+    """`big_m`, with a row for each (testpoint, server) of the mask `windows`, and levels from `low` to `high`."""
+    testpoint, server = np.nonzero(windows)
+    model = Model("big_m", instance, uncertainty, goal, testpoint, server, low, high)
 
     per_watt = signed_gains(instance, testpoint, server) / (instance.sir_threshold * instance.noise)
     a = per_watt * instance.power_of(model.high)
@@ -82,16 +84,17 @@ def build_big_m(instance: Instance, uncertainty: CoverageModel, goal: Goal) -> M
     unit = np.maximum(np.abs(a).max(axis=1), 1)
     a = a / unit[:, None]  # the terms of a row are a · load
     if isinstance(uncertainty, ConvexSet):
+        model.restricted = type(uncertainty).evaluate is not ConvexSet.evaluate  # else these rows are the set's own
         loss = uncertainty.loss(a @ cp.diag(model.load))
         big = large_enough_m(uncertainty, per_watt * instance.power_of(model.high))
     else:
-        adversary = uncertainty.adversary(n_stations)
+        adversary = uncertainty.adversary(instance.n_stations)
         loss = _loss_in_bands(model, a, adversary)
         worst_w = np.where(per_watt > 0, instance.power_of(model.low), instance.power_of(model.high))
         big = smallest_m(per_watt * worst_w, adversary)
     model.constraints += [
         a @ model.load - loss + cp.multiply(big / unit, 1 - model.x) >= 1 / unit,  # (2) and (8)
-        cp.sum(cp.reshape(model.x, (n_testpoints, n_stations), order="C"), axis=1) <= 1,  # (4)
+        model.served() @ model.x <= 1,  # (4)
     ]
     model.seal()
     return model

@@ -109,7 +109,7 @@ class Model(Program):
             check_values(constraint)
         time_limit = checks.number("time_limit", time_limit, 0, above=True)
         seed = checks.whole("seed", seed)
-        if isinstance(self.uncertainty, ConvexSet) or not door.is_open():
+        if (self.name == "big_m" and isinstance(self.uncertainty, ConvexSet)) or not door.is_open():
             return solve_alone(self, solver, time_limit, seed)
         return door.load("solve_with_cuts")(self, solver, time_limit, seed, bool(search))
 

@@ -17,7 +17,6 @@ from ..problem.obligations import Obligations
 from ..problem.uncertainty import has_exact_rows
 from ..support import resources
 from ..support.checks import Array
-from .convex_set import ConvexSet
 
 ANY_SERVER = -1  # in place of a server, where a model leaves the window open
 BYTES_PER_COEFFICIENT = 600  # measured at the peak, over CVXPY's compilation and SCIP's copies, with room to spare
@@ -47,7 +46,7 @@ class Program:
     added: int = 0
 
     def __post_init__(self) -> None:
-        if not (has_exact_rows(self.uncertainty) or type(self.uncertainty).evaluate is ConvexSet.evaluate):
+        if not has_exact_rows(self.uncertainty):
             self.restricted = True  # rows that only steer may leave real plans out
         ladder = self.instance.power_levels_w
         levels = np.arange(self.instance.power_levels_w.shape[1])

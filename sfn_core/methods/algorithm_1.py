@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 from ..formulations.solver import check_solver
 from ..problem.coverage_model import CoverageModel, methods_for
@@ -35,6 +36,11 @@ class Engine:
     def map(self, build: Callable[[Run], Array], runs: list[Run]) -> list[Array]:
         """One plan for each run."""
         return [build(run) for run in runs]
+
+
+def _default(step: Callable[..., Any]) -> Any:
+    """A plain default would make the step a method of the class."""
+    return field(default_factory=lambda: step)
 
 
 @dataclass(frozen=True)
@@ -77,11 +83,11 @@ class Algorithm1:
     blend: float = 0.5
     gamma: int = 5
     construction_share: float = 5 / 6
-    relaxation: Callable[..., Array] = scores
-    construct: Callable[..., Array] = plain_steps.construct
-    repair: Callable[[Run, Array], Array] = plain_steps.repair
-    update: Callable[[Array, Array, list[Array], list[float]], Array] = plain_steps.update
-    neighbourhood: Callable[[Run, list[Array]], None] = plain_steps.search_neighbourhood
+    relaxation: Callable[..., Array] = _default(scores)
+    construct: Callable[..., Array] = _default(plain_steps.construct)
+    repair: Callable[[Run, Array], Array] = _default(plain_steps.repair)
+    update: Callable[[Array, Array, list[Array], list[float]], Array] = _default(plain_steps.update)
+    neighbourhood: Callable[[Run, list[Array]], None] = _default(plain_steps.search_neighbourhood)
     engine: Engine = field(default_factory=Engine, repr=False, compare=False)
 
     def __call__(self, run: Run) -> None:
@@ -130,9 +136,9 @@ class Algorithm1:
 
 def _refuse_other_goals(model: CoverageModel, goal: Goal, options: Options) -> None:
     if not goal.least_power:
-        raise InputError(f"Algorithm 1 is for least power, and takes no power_budget_w or budget. {methods_for(model)}")
+        raise InputError(f"Algorithm 1 ('hybrid') is for least power, and takes no budget. {methods_for(model)}")
     if options.max_delay_us is not None:
-        raise InputError(f"Algorithm 1 needs fixed delays, and takes no max_delay_us. {methods_for(model)}")
+        raise InputError(f"Algorithm 1 ('hybrid') needs fixed delays, and takes no max_delay_us. {methods_for(model)}")
 
 
 def _checked_scores(step: str, values: Array, run: Run) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from ..formulations.big_m import build_big_m, count_coefficients
 from ..formulations.solver import optimise
 from ..problem.goal import Clock, Incumbent
+from ..problem.instance import Instance
 from ..support.checks import Array
 from ..support.errors import InputError
 from .run import Run
@@ -148,7 +149,7 @@ def search_neighbourhood(run: Run, plans: list[Array]) -> None:
         run.statistics["line_14_left_out"] = reason
         return
     searched = set()
-    for centre in plans:
+    for centre in plans if run.options.max_iterations is None else plans[:1]:  # a repeatable run has no clock to stop it
         while centre.tobytes() not in searched and not (run.clock.over or run.incumbent.proved):
             searched.add(centre.tobytes())
             centre = _best_neighbour(run, centre)
@@ -156,18 +157,36 @@ def search_neighbourhood(run: Run, plans: list[Array]) -> None:
 
 
 def _best_neighbour(run: Run, centre: Array) -> Array:
-    model = build_big_m(run.instance, run.uncertainty, run.goal)
+    """The model holds only the neighbours, which also makes each M smaller."""
+    lowest, highest = run.instance.level_range()
+    highest = np.minimum(centre + 1, highest)
+    windows = _windows_worth_a_row(run.instance, highest)
+    if not windows.any():
+        return centre
+    model = build_big_m(run.instance, run.uncertainty, run.goal, windows, lowest, highest)
     levels = np.arange(model.y.shape[1])
-    model.constraints.append(model.y <= ((levels == 0) | (np.abs(levels - centre[:, None]) <= 1)).astype(float))
+    model.constraints.append(model.y <= ((levels == 0) | (levels >= centre[:, None] - 1)).astype(float))
     model.restricted = True
     nearby = Incumbent(run.instance, run.uncertainty, run.goal, run.clock)
     nearby.offer(centre, "given")
+    if nearby.feasible:
+        model.constraints.append(model.cost <= nearby.cost)
     outcome = optimise(model, nearby, run.options.solver.upper(), run.clock, run.options.seed)
     run.incumbent.offer(nearby.levels, "neighbourhood")
     run.statistics["solver_status"] = outcome["solver_status"]
     if outcome["interrupted"]:
         raise KeyboardInterrupt
     return nearby.levels
+
+
+def _windows_worth_a_row(instance: Instance, highest: Array) -> Array:
+    """(testpoint, server): the windows that can beat the noise, and do not lie within an earlier one."""
+    lag_us = instance.delay_us[:, None, :] - instance.delay_us[:, :, None]  # (testpoint, server, station)
+    useful = (lag_us >= 0) & (lag_us <= instance.guard_interval_us)
+    most_signal = (useful * (instance.gain * instance.power_of(highest))[:, None, :]).sum(axis=2)
+    ends = (lag_us <= instance.guard_interval_us).sum(axis=2)
+    within_another = ((lag_us < 0) & (ends[:, None, :] == ends[:, :, None])).any(axis=2)
+    return (most_signal >= instance.sir_threshold * instance.noise) & ~within_another
 
 
 def _why_no_big_m(run: Run) -> str | None:

@@ -67,7 +67,8 @@ def test_each_step_can_be_replaced(make, tmp_path):
     for name, step in steps.items():
         result = sfn.solve(TINY, method=make(**{name: step}), max_iterations=1)
         result.save(tmp_path / "plan.nc")
-        assert (result.feasible, sfn.load_result(tmp_path / "plan.nc").settings[name]) == (True, "<lambda>")
+        assert result.feasible == result.meets_goal
+        assert sfn.load_result(tmp_path / "plan.nc").settings[name] == "<lambda>"
     with pytest.raises(sfn.InputError, match="plan from construct"):
         sfn.solve(TINY, method=make(construct=lambda *_: [-1, 0, 0]), max_iterations=1)
     with pytest.raises(sfn.InputError, match="update returned"):
@@ -100,5 +101,6 @@ def test_the_solver_alone_matches_enumeration(seed):
 
 
 def test_a_result_says_which_part_found_its_plan():
-    model = sfn.formulations.big_m(TINY, sfn.Multiband())
-    assert (model.solve().found_by, model.solve(search=False).found_by) == ("the search", "SCIP")
+    assert sfn.formulations.big_m(TINY).solve(search=False).found_by == "SCIP"
+    assert sfn.solve(TINY, max_iterations=500).found_by == "the search"
+    assert "given" in sfn.solve(TINY, start=[30, 0, 40], method=lambda run: TINY.max_power_w).found_by

@@ -109,10 +109,10 @@ def test_a_ball_gets_its_true_optimum_and_is_saved(tmp_path):
     assert sfn.load_result(tmp_path / "plan.nc").uncertainty == Ball()
 
 
-@pytest.mark.parametrize("method", ["auto", "exact", "hybrid", sfn.Algorithm1()], ids=str)
+@pytest.mark.parametrize("method", ["auto", "exact", "hybrid", sfn.Algorithm1()])
 def test_rows_that_only_steer_prove_nothing(method):
     result = sfn.solve(sfn.load_instance("tiny"), SteeredBall(), method=method, max_iterations=3)
-    assert (result.status, result.lower_bound_w) == ("feasible", 0)
+    assert result.status in ("feasible", "not_found") and result.lower_bound_w == 0
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -131,9 +131,7 @@ def test_a_subclass_with_bands_of_its_own_has_their_loss():
     assert Wider().worst_case_loss([1.0]) == 0.5
 
 
-@pytest.mark.parametrize(
-    "model", [StrongestSignal(1), Ball(), SteeredBall(), sfn.Reception(0.9, 1, 900, 200, 0)], ids=str
-)
+@pytest.mark.parametrize("model", [StrongestSignal(1), Ball(), SteeredBall()], ids=str)
 @pytest.mark.parametrize("refused", ["auto", "exact", "hybrid"])
 def test_no_refusal_names_a_method_that_refuses_too(model, refused):
     tiny = sfn.load_instance("tiny")

@@ -49,6 +49,8 @@ def draw_case(seed):
             sfn.Limit(np.arange(n) > 1, 0.6 * most_w.sum()),
         ]
     options["bound"] = rng.random() < 0.8
+    if options["method"] == "auto" and rng.random() < 0.15:
+        options["method"] = sfn.Algorithm1(gamma=2)
     return instance, model, options, most_w
 
 
@@ -71,7 +73,8 @@ def test_any_combination_holds_or_is_refused_by_name(seed, tmp_path):
             warnings.simplefilter("error", sfn.DataWarning)
             result = sfn.solve(instance, model, max_iterations=2, start=start, **options)
     except sfn.InputError as error:
-        assert options["method"] != "auto" and options["method"] in str(error)
+        assert options["method"] != "auto"
+        assert (options["method"] if isinstance(options["method"], str) else "Algorithm 1") in str(error)
         return
     seen = sfn.evaluate(instance, result.power_w, model, delay_offset_us=result.delay_offset_us)
     assert seen.coverage == result.coverage
