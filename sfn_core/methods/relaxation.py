@@ -2,7 +2,7 @@
 
 Interference is ignored, and each level supplies its share of what a testpoint needs, clipped at 1:
 
-    min Σ cost·y    such that    z[t] <= Σ supply[t]·y,    Σ people·z >= target,    and one level for each station.
+    min Σ cost·y    such that    x[t] <= Σ supply[t]·y,    Σ people·x >= target,    and one level for each station.
 
 One LP for each (station, level), as in the paper, would take hours. The duals of a single LP bound them all.
 """
@@ -68,10 +68,10 @@ class LinearRelaxation:
         self.supply = np.where(supply < FAINT, 0, supply)
 
         y = cp.Variable(self.cost.shape, nonneg=True)
-        z = cp.Variable(instance.n_testpoints, bounds=[0, 1])
+        x = cp.Variable(instance.n_testpoints, bounds=[0, 1])
         self.allowed = cp.Parameter(self.cost.shape)
-        self.served = z <= self.granted + sparse.csr_array(self.supply.reshape(z.size, -1)) @ cp.vec(y, order="C")
-        self.enough = self.people @ z >= self.target
+        self.served = x <= self.granted + sparse.csr_array(self.supply.reshape(x.size, -1)) @ cp.vec(y, order="C")
+        self.enough = self.people @ x >= self.target
         constraints = [self.served, self.enough, cp.sum(y, axis=1) == 1, y <= self.allowed]
         self.problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(self.cost, y))), constraints)
         self.values = functools.lru_cache(REMEMBERED)(self._values)

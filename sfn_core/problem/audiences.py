@@ -10,7 +10,7 @@ from ..support.checks import Array
 from .coverage_model import CoverageModel
 from .evaluation import evaluate
 from .instance import Instance
-from .station_limits import todays_power
+from .levels import todays_power
 
 
 class Audience:

@@ -14,7 +14,7 @@ from ..support.atomic import PathLike
 from ..support.checks import Array
 from ..support.display import summary_html
 from ..support.errors import InputError, TooLargeError
-from .station_limits import held_ladders, todays_power
+from .levels import held_ladders, todays_power
 
 MAX_LINKS = 150_000_000
 MAX_STATIONS = 30_000  # the search keeps arrival ranks in 16 bits

@@ -19,6 +19,7 @@ PREFIXES = {old: f"{home}.{old.rpartition('.')[2]}" for home, olds in _LEFT_FOR.
     "planning": "sfn_toolbox.planner",
     "problem.reception": "sfn_toolbox.engine.reception.model",
     "methods.compiled_steps": "sfn_toolbox.engine.methods.compiled_steps",
+    "problem.station_limits": "sfn_core.problem.levels",
     "methods.positional": "sfn_core.released.positional",
     "support.aliases": "sfn_core.released.aliases",
     "support.released_names": "sfn_core.released.names",

@@ -12,8 +12,8 @@ import pandas as pd
 from scipy.spatial import cKDTree
 
 from sfn_core.problem.instance import Instance, check_instance
+from sfn_core.problem.levels import todays_power
 from sfn_core.problem.scenarios import HistogramErrors
-from sfn_core.problem.station_limits import todays_power
 from sfn_core.problem.uncertainty import Multiband
 from sfn_core.support.atomic import PathLike
 from sfn_core.support.checks import Array

@@ -17,6 +17,7 @@ from .maps import (
 from .studies import demand_prices, equal_power, frontier, mismatch, paired, prices, rivals, set_sweeps, tuning
 from .style import COLOURS, save, table, use_style
 from .teaching import explore, sketch
+from .words import power_words
 
 __all__ = [
     "COLOURS",
@@ -38,6 +39,7 @@ __all__ = [
     "paired",
     "plan_maps",
     "population_map",
+    "power_words",
     "prices",
     "probability_map",
     "rivals",

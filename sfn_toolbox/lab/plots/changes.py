@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from sfn_core.problem.evaluation import evaluate
+from sfn_core.problem.levels import todays_power
 from sfn_core.problem.result import Result, as_result
-from sfn_core.problem.station_limits import todays_power
 
 from .maps import CAUSES, SIZE, legend, paint
 from .style import BLUE, VERMILION, axes

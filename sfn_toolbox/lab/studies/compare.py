@@ -13,11 +13,11 @@ from sfn_core.problem.costs import Energy
 from sfn_core.problem.coverage_model import CoverageModel
 from sfn_core.problem.evaluation import evaluate
 from sfn_core.problem.instance import Instance
+from sfn_core.problem.levels import todays_power
 from sfn_core.problem.montecarlo import protection
 from sfn_core.problem.plausibility import warn_if_today_covers_few
 from sfn_core.problem.result import Result, as_result
 from sfn_core.problem.scenarios import Errors
-from sfn_core.problem.station_limits import todays_power
 from sfn_core.problem.uncertainty import PAPER_MODELS
 from sfn_core.solve import solve
 from sfn_core.support import checks
