@@ -55,6 +55,7 @@ def solve(
     neighbourhood: str = "nearby",
     bound: bool = True,
     obligations: Any = None,
+    continuation: bool = False,
 ) -> Result:
     """Find the least power that covers a share of the people, or the most coverage within a budget.
 
@@ -114,6 +115,9 @@ def solve(
         Whether "auto" spends some of its time on a lower bound. Without one, it cannot prove a plan optimal.
     obligations : list of Cover and Limit, optional
         Further constraints, all of which a plan must meet.
+    continuation : bool, default False
+        For "auto": solve with less interference first, and bring it back in steps. That finds the constructed
+        `known-…` optima, and gains nothing on ordinary networks. It needs a time limit and a coverage target.
 
     Returns
     -------
@@ -148,6 +152,7 @@ def solve(
         guide=checks.choice("guide", guide, ("learned", "fixed", "uniform")),
         repair=bool(repair),
         bound=bool(bound),
+        continuation=bool(continuation),
         neighbourhood=checks.choice("neighbourhood", neighbourhood, ("nearby", "whole")),
     )
     ready = prepare(method, instance, model, goal, options)

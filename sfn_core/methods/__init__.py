@@ -31,6 +31,7 @@ class Options:
     bound: bool = True
     repair: bool = True
     neighbourhood: str = "nearby"
+    continuation: bool = False
 
 
 def start_offsets(start: Any, limit_us: Array | None) -> Array | None:

@@ -25,6 +25,7 @@ HYBRID_DEFAULTS = {
     "repair": True,
     "neighbourhood": "nearby",
 }
+SEARCH_DEFAULTS = {"continuation": False}
 MILP_DEFAULTS = {"solver": "SCIP"}
 
 
@@ -68,7 +69,7 @@ def _warn_of_unused(name: str, method: Method, options: Options) -> None:
     """An option of another method would otherwise be ignored in silence."""
     unused = [
         option
-        for option, default in (HYBRID_DEFAULTS | MILP_DEFAULTS).items()
+        for option, default in (HYBRID_DEFAULTS | SEARCH_DEFAULTS | MILP_DEFAULTS).items()
         if option not in method.reads and not _is_default(getattr(options, option), default)
     ]
     if unused:

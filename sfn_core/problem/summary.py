@@ -54,6 +54,8 @@ def summary_rows(result: Any) -> dict[str, str]:
         rows["Proved"] = f"{bound} (optimality gap {result.gap:.1%})"
         if "homes" in result.instance.metadata or "holdout" in result.statistics:
             rows["Proved"] += ", for its sample of homes only"
+    if island_costs := result.statistics.get("island_costs"):
+        rows["Independent searches"] = _spread_words(island_costs, unit)
     rows["Found by"] = result.found_by
     if "line_14_left_out" in result.statistics:
         rows["Line 14"] = f"left out: {result.statistics['line_14_left_out']}"
@@ -83,6 +85,18 @@ def _people_in_no_area(result: Any) -> float:
         return 0.0
     in_some_area = result.goal.obligations.people[areas].sum(axis=0) > 0
     return float(result.instance.population[~in_some_area].sum())
+
+
+def _spread_words(costs: list[float | None], unit: str) -> str:
+    """How far apart the search's islands ended. Where the gap is wide, that says how sure the plan is."""
+    found = [cost for cost in costs if cost is not None]
+    if not found:
+        return f"none of {len(costs)} found a plan before they were merged"
+    reached = f"{len(found)} of {len(costs)} reached"
+    if min(found) == max(found):
+        return f"{reached} {amount(min(found), unit)} before they were merged"
+    apart = f" ({max(found) / min(found) - 1:.1%} apart)" if min(found) else ""
+    return f"{reached} {amount(min(found), unit)} to {amount(max(found), unit)}{apart} before they were merged"
 
 
 def _holdout_words(check: dict[str, Any] | None) -> str:

@@ -6,8 +6,7 @@ import pytest
 
 import sfn_core as sfn
 from sfn_core.problem.goal import Clock, Goal, Incumbent
-from sfn_toolbox.engine.methods import auto
-from sfn_toolbox.engine.search import continuation, kicks, parameters
+from sfn_toolbox.engine.search import continuation, kicks
 from sfn_toolbox.engine.search.evolve import Search
 from sfn_toolbox.engine.search.state import make_state
 
@@ -88,23 +87,29 @@ def test_a_continuation_with_no_time_changes_nothing():
 
 
 @pytest.mark.parametrize(
-    ("options", "used"),
-    [
-        ({}, True),
-        ({"bound": False}, True),
-        ({"objective": sfn.Energy(100)}, True),
-        ({"power_budget_w": 3000}, False),
-        ({"obligations": [sfn.Limit(np.ones(45), 1e5)]}, False),
-        ({"start": np.zeros(45)}, False),
-        ({"max_iterations": 100}, False),
-    ],
+    "options",
+    [{}, {"continuation": True}, {"continuation": True, "bound": False, "objective": sfn.Energy(100)}],
 )
-def test_which_solves_use_it(options, used, monkeypatch):
+def test_it_runs_only_when_asked(options, monkeypatch):
     calls = []
-    monkeypatch.setattr(auto, "FEW_NODES_PAY", 0)
-    monkeypatch.setattr(parameters, "CONTINUATION_SWEEPS", 0)
     monkeypatch.setattr(continuation, "interference_matters", lambda search: True)
     run = continuation.run_continuation
     monkeypatch.setattr(continuation, "run_continuation", lambda *both: calls.append(run(*both)))
     result = sfn.solve(sfn.load_instance("molise"), sfn.Multiband(), time_limit=1, **options)
-    assert bool(calls) == used and result.feasible == result.meets_goal
+    assert bool(calls) == bool(options) == ("continuation" in result.settings)
+    assert result.feasible == result.meets_goal
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"power_budget_w": 3000}, "budget"),
+        ({"obligations": [sfn.Limit(np.ones(45), 1e5)]}, "obligations"),
+        ({"max_iterations": 100}, "max_iterations"),
+        ({"max_delay_us": 10}, "max_delay_us"),
+        ({"uncertainty": sfn.Reception()}, "Reception"),
+    ],
+)
+def test_what_it_cannot_do_is_refused_by_name(options, named):
+    with pytest.raises(sfn.InputError, match=f"continuation.*{named}"):
+        sfn.solve(sfn.load_instance("molise"), continuation=True, **options)

@@ -102,7 +102,7 @@ def test_a_replaced_objective_is_refused(toy):
 
 @pytest.mark.parametrize("kind", ["few", "quiet", "served", "either"])
 def test_the_searchs_plan_is_repaired_on_a_real_instance(kind, monkeypatch):
-    monkeypatch.setattr(solving, "optimise", lambda *arguments: {})
+    monkeypatch.setattr(solving, "optimise", lambda *arguments, **options: {})
     instance = sfn.generate("valle-d-aosta", 40, 2.5, coverage=0.9)
     free = sfn.solve(instance, sfn.Multiband(), max_iterations=3000)
     model, z = tight(instance, sfn.Multiband()), cp.Variable(boolean=True)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
+
+import numpy as np
 
 from sfn_core.methods import Options
 from sfn_core.methods.run import Run
@@ -17,6 +20,8 @@ FEW_NODES_PAY = 100_000  # links; on a larger instance a handful of nodes takes 
 HEAD_START_S = 1e-5  # for each link: the search's, before the bound begins. Its plan then caps the levels
 SOON_PROVED = 5000  # links; branching on so few often ends at once
 ENUMERABLE = 100_000  # plans
+FEW_PLANS = 1000  # so many are simply tried, if the time ran out before a proof,
+FEW_PLANS_LINKS = 2_000_000  # as long as they have so many links in all, which takes well under a second
 MOST_PROVERS = 4  # threads; more would wait for one another in Python
 NEAR = 0.15  # a gap that further branching may close
 OPENING_SHARE = 0.05  # of the time, at most: the opening need only give the bound a plan to cap the levels by
@@ -51,12 +56,8 @@ def opening_s(incumbent: Incumbent) -> float:
 
 
 def ease_interference(search: Search, options: Options, clock: Clock) -> None:
-    """On a large network where interference matters, spend a part of the time on a continuation.
-
-    A smaller network may be proved sooner than that, and a plan to start from asks to be improved.
-    """
-    is_large = search.incumbent.instance.gain.size > FEW_NODES_PAY
-    if is_large and options.start is None and continuation.is_possible(search, clock):
+    """If a continuation was asked for, and interference matters, spend a part of the time on it."""
+    if options.continuation and continuation.is_possible(search, clock):
         search.run(clock.part(BEFORE_CONTINUATION))
         if continuation.interference_matters(search):
             continuation.run_continuation(search, clock.part(MOST_CONTINUATION_SHARE), CONTINUATION_SHARE)
@@ -107,6 +108,8 @@ def search_and_bound(run: Run) -> None:
         _search_beside_the_bound(run, search, prover)
         if _near_a_proof(run.incumbent) and not run.clock.over:
             _finish_the_proof(run, search, prover)
+        if not (search.tracking or run.incumbent.proved or run.clock.stopped):
+            _try_every_plan(run.incumbent)
     finally:
         run.statistics.update(search.statistics(), nodes=prover.nodes)
 
@@ -115,6 +118,20 @@ def _settle_few_plans(run: Run, search: Search, prover: Prover) -> None:
     """Where the search only estimates coverage, it may miss the very best of a few plans. Branching does not."""
     if search.tracking and _plans(run.incumbent) <= ENUMERABLE:
         prover.challenge(run.clock.part(ENUMERATION_SHARE), 4 * ENUMERABLE)
+
+
+def _try_every_plan(incumbent: Incumbent) -> None:
+    """Prove a tiny problem by the evaluator alone, so that its status does not depend on the machine's load."""
+    count = _plans(incumbent)
+    if count > FEW_PLANS or count * incumbent.instance.gain.size > FEW_PLANS_LINKS:
+        return
+    low, high = incumbent.instance.level_range()
+    for levels in itertools.product(*map(range, low, high + 1)):
+        incumbent.offer(np.array(levels), "bound")
+    if incumbent.goal.least_power or not incumbent.feasible:
+        incumbent.tighten("bound", power_w=math.inf)  # nothing is cheaper than the plan, if there is one
+    else:
+        incumbent.tighten("bound", people=incumbent.people)
 
 
 def _search_beside_the_bound(run: Run, search: Search, prover: Prover) -> None:
@@ -149,7 +166,8 @@ def improve(run: Run) -> None:
     if run.options.start is not None:
         for _ in range(2 * run.options.threads):  # as many anneals as are under way at once
             search.suggest(run.options.start)
+    sweeps = run.options.max_iterations or math.inf
     try:
-        search.run(run.clock)
+        search.run(run.clock, sweeps * run.instance.n_stations)
     finally:
         run.statistics.update(search.statistics(), nodes=0)

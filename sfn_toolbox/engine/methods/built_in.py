@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from sfn_core.methods import Options
-from sfn_core.methods.choice import HYBRID_DEFAULTS, MILP_DEFAULTS, Method
+from sfn_core.methods.choice import HYBRID_DEFAULTS, MILP_DEFAULTS, SEARCH_DEFAULTS, Method
 from sfn_core.problem.coverage_model import CoverageModel, methods_for, steering_rows
 from sfn_core.problem.goal import Goal
 from sfn_core.problem.instance import Instance
@@ -20,10 +20,26 @@ def prepare_auto(instance: Instance, model: CoverageModel, goal: Goal, options: 
     """The search, and the bound."""
     if steering_rows(model) is None:
         raise InputError(f"method='auto' has no search for {type(model).__name__}. {methods_for(model)}")
+    if options.continuation:
+        _check_continuation(instance, model, goal, options)
     compile_s = compile_kernels(tracked(instance, model))
     if options.max_delay_us is None:
-        return Method(search_and_bound, {}, compile_s, erp_bound=radiated_floor_w)
+        settings = {"continuation": True} if options.continuation else {}
+        return Method(search_and_bound, settings, compile_s, tuple(SEARCH_DEFAULTS), radiated_floor_w)
     return Method(search_with_delays, {}, compile_s + compile_kernels(True), erp_bound=radiated_floor_w)
+
+
+def _check_continuation(instance: Instance, model: CoverageModel, goal: Goal, options: Options) -> None:
+    """Its steps go by the clock, and its kicks know only the paper's model and a price."""
+    conflicts = {
+        "max_iterations": options.max_iterations is not None,
+        "max_delay_us": options.max_delay_us is not None,
+        "a budget": not goal.least_power,
+        "obligations": bool(goal.obligations),
+        "Reception, or interference above its median": tracked(instance, model),
+    }
+    if found := [name for name, is_present in conflicts.items() if is_present]:
+        raise InputError(f"continuation=True does not work with {' or '.join(found)}. Leave one of them out.")
 
 
 def prepare_exact(instance: Instance, model: CoverageModel, goal: Goal, options: Options) -> Method:

@@ -29,14 +29,16 @@ from .state import COST, PEOPLE, RECOMPUTED, State, total_power, update_weights
 CACHE_LINE = 16  # small arrays are padded to so many numbers, so that two threads never write to one cache line
 ROUNDING = 1e-12
 TRIED, ACCEPTED, IMPROVED = range(3)
-PRICE, TEMPERATURE, AGILITY, URGENCY = range(4)
+PRICE, TEMPERATURE, AGILITY, URGENCY, THERMOSTAT = range(5)
 
 
 class Walk(NamedTuple):
     """What one anneal carries from one call of the kernel to the next."""
 
     seed: Array
-    dials: Array  # PRICE (people per log cost), TEMPERATURE (people), AGILITY (the price's step), URGENCY of limits
+    # PRICE (people per log cost), TEMPERATURE (people), AGILITY (the price's step), URGENCY of limits, and
+    # THERMOSTAT (the temperature's step)
+    dials: Array
     on: Array
     best_level: Array
     best: Array  # COST and PEOPLE of the best plan
@@ -47,7 +49,10 @@ class Walk(NamedTuple):
 
 @dataclass(frozen=True)
 class Anneal:
-    """One anneal to do. `hot` and `cold` are the shares of moves to accept at its start and its end."""
+    """One anneal to do. It cools from `temperature` times the root of `hot`, to that times the root of `cold`.
+
+    With a `thermostat`, the temperature is steered so that `hot` and `cold` are the shares of the moves accepted.
+    """
 
     origin: str
     levels: Array
@@ -63,6 +68,8 @@ class Anneal:
     shares: Array | None = None  # of the moves; by default `SHARES`
     offsets_us: Array | None = None
     bias: Array | None = None  # see `Tracker`
+    rivals: tuple[Array, ...] = ()  # further plans, of which the search lets the most promising replace `levels`
+    thermostat: bool = True
 
 
 @dataclass(frozen=True)
@@ -92,7 +99,10 @@ def anneal(
     floors = make_floors(goal, links)
     walk = _start_walk(links, state, run, stages, evaluator.offset, counted(floors, state, goal.people))
     heat = np.geomspace(run.hot, run.cold, stages)
-    extra_weight = run.stress * np.maximum(0, 1 - np.arange(stages) / (tuned.WEIGHTS_END * stages))
+    done = np.arange(stages) / stages
+    extra_weight = (
+        run.stress * tuned.WEIGHTS_FADE**done * np.clip((tuned.WEIGHTS_END - done) / tuned.WEIGHTS_RAMP, 0, 1)
+    )
     shares = (tuned.SHARES if run.shares is None else run.shares).cumsum()
 
     chunk = max(1, tuned.TESTPOINT_STAGES_PER_CALL // len(links.people))
@@ -161,7 +171,8 @@ def _start_walk(links: Links, state: State, run: Anneal, stages: int, offset: Ar
     dials = np.zeros(CACHE_LINE)
     dials[PRICE] = run.price
     dials[TEMPERATURE] = run.temperature
-    dials[AGILITY] = max(tuned.PRICE_STEP, 2 ** (1 / max(stages, tuned.STAGES_TO_DOUBLE_PRICE)))
+    dials[THERMOSTAT] = tuned.HEAT_STEP * run.thermostat
+    dials[AGILITY] = max(tuned.PRICE_STEP, 2 ** (1 / max(stages / tuned.PRICE_DOUBLINGS, tuned.STAGES_TO_DOUBLE_PRICE)))
     return Walk(
         seed=np.full(CACHE_LINE, run.seed, np.uint64),
         dials=dials,
@@ -280,7 +291,7 @@ def _adjust_dials(dials: Array, too_costly: bool, temperature: float, acceptance
     highest = tuned.DIAL_RANGE[1] * most_people
     price = dials[PRICE] * dials[AGILITY] ** (1.0 if too_costly else -1.0)
     dials[PRICE] = min(max(price, temperature), highest)
-    wanted = dials[TEMPERATURE] * math.exp(-tuned.HEAT_STEP * min(acceptance - 1, tuned.MOST_EXCESS_ACCEPTANCE))
+    wanted = dials[TEMPERATURE] * math.exp(-dials[THERMOSTAT] * min(acceptance - 1, tuned.MOST_EXCESS_ACCEPTANCE))
     dials[TEMPERATURE] = min(max(wanted, tuned.LEAST_TEMPERATURE_PER_PRICE * price, lowest), highest)
 
 

@@ -3,6 +3,8 @@
 Where stations interfere, each rise in power calls for others. A search that is short of its target then drifts to
 high powers everywhere, and past a plan in which the stations just stay clear of one another. With less interference
 that plan has room around it, and is found. Each step then starts from the plans of the one before.
+
+On ordinary networks it gains nothing and can do harm, so it runs only with `solve(continuation=True)`.
 """
 
 from __future__ import annotations
@@ -21,10 +23,8 @@ Steps = tuple[tuple[float, float], ...]
 
 
 def is_possible(search: Search, clock: Clock) -> bool:
-    """Whether the problem is one that kicks can handle, and there is time enough."""
-    if search.tracking or search.goal.obligations or not search.goal.least_power:
-        return False
-    return search.speed() * clock.left_s >= tuned.CONTINUATION_SWEEPS * len(search.links.lowest)
+    """Whether the problem is one that kicks can handle."""
+    return search.goal.least_power and not (search.tracking or search.goal.obligations or clock.over)
 
 
 def interference_matters(search: Search) -> bool:
@@ -47,6 +47,8 @@ def run_continuation(search: Search, clock: Clock, time_share: float) -> None:
     real = search.incumbent
     eased = Search(real, int(search.rng.integers(2**63)), search.threads, links=search.links)
     eased.kick_odds = tuned.KICKS
+    eased.most_islands = 1
+    eased.thermostat_odds = 1.0  # the rule for the temperature takes no account of the steps
     eased.near_miss = tuned.CONTINUATION_NEAR_MISS
     eased.learn_from(search)
     longest_s = tuned.MOST_CONTINUATION_SWEEPS * len(search.links.lowest) / eased.speed()

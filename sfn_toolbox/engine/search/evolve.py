@@ -1,8 +1,10 @@
-"""Many short anneals on all cores, each starting afresh or from a pool of good, unlike plans."""
+"""Many short anneals on all cores, each starting afresh or from a pool of good, unlike plans.
+
+One pool soon settles on one family of plans. So a run begins as several islands, and these then meet in one pool.
+"""
 
 from __future__ import annotations
 
-import itertools
 import math
 import threading
 from collections import Counter, deque
@@ -22,10 +24,11 @@ from . import parameters as tuned
 from . import starts
 from .anneal import Anneal, Found, anneal
 from .descent import descend
+from .islands import Island
 from .kicks import anneal_with_kicks
 from .limits import with_limits, with_limits_of
 from .moves import DELAY, MOVES
-from .state import PEOPLE, load, make_state
+from .state import COST, PEOPLE, load, make_state
 from .tracking import Tracking, tracked
 
 
@@ -36,6 +39,7 @@ class Start(NamedTuple):
     levels: Array
     offsets_us: Array | None = None
     bias: Array | None = None
+    rivals: tuple[Array, ...] = ()  # other starts, of which the anneal takes the most promising
 
 
 class Search:
@@ -49,18 +53,21 @@ class Search:
         self.threads = threads
         self.explore = explore
         self._breadth = 1.0
+        self._room = 0.0
         self.kick_odds = 0.0  # kicks narrow the pool, so they pay only where the right basin is found already
         self.cost_cap = math.inf  # above it the price rises, and a plan ranks behind every near miss
         self.near_miss = tuned.NEAR_MISS
+        self.thermostat_odds = tuned.THERMOSTAT
+        self.most_islands = tuned.ISLANDS
         self.links = links or with_limits_of(self.goal, make_links(incumbent.instance, self.goal.table))
         self.losses = make_losses(incumbent.uncertainty, incumbent.instance.n_stations)
         self.rng = np.random.default_rng(seed)
-        self.pool: list[Found] = []
+        self.island_costs: list[float] = []  # what each island had reached when they met
+        self._islands = [Island()]
         self.counts = np.zeros((len(MOVES), 3), np.int64)
         self.runs: Counter[str] = Counter()
         self.records: Counter[str] = Counter()
         self._given: list[Start] = []
-        self._fresh_kinds = itertools.cycle(tuned.FRESH_KINDS)
         self._local = threading.local()
         self._busy_s = self._temperature = 0.0
         self._everyone = float(self.links.people.sum())
@@ -68,6 +75,15 @@ class Search:
         self.tracking: Tracking | None = None
         if tracked(incumbent.instance, incumbent.uncertainty):
             self.free_delays(np.zeros(incumbent.instance.n_stations))
+
+    @property
+    def pool(self) -> list[Found]:
+        """The good, unlike plans, the best first."""
+        return self._islands[0].plans
+
+    @pool.setter
+    def pool(self, plans: list[Found]) -> None:
+        self._islands[0].plans = plans
 
     def suggest(self, levels: Array, offsets_us: Array | None = None) -> None:
         """Have an anneal start from this plan."""
@@ -94,7 +110,9 @@ class Search:
         repeatable = math.isfinite(moves)
         left_s = clock.left_s
         planned = 0
-        waiting: deque[Future[Found]] = deque()
+        turn = 0
+        waiting: deque[tuple[Future[Found], Island]] = deque()
+        self._part(moves if repeatable else self.speed() * left_s)
         stop = clock.part(1)
         job = None
         with ThreadPoolExecutor(self.threads) as workers:
@@ -105,21 +123,28 @@ class Search:
                         progress = planned / moves if repeatable else 1 - clock.left_s / left_s
                         if aside and not job and stop.elapsed_s >= after_s:
                             job = workers.submit(aside, stop)
-                        run = self._plan(progress, moves if repeatable else self.speed() * left_s, moves - planned)
-                        waiting.append(workers.submit(self._anneal, run, stop))
+                        if progress >= tuned.MEETING:
+                            self._meet()
+                        island = self._islands[turn % len(self._islands)]
+                        budget = moves if repeatable else self.speed() * left_s
+                        run = self._plan(island, progress, budget, moves - planned)
+                        waiting.append((workers.submit(self._anneal, run, stop), island))
                         planned += run.moves
+                        turn += 1
                     if not waiting:
                         break
-                    while not wait([waiting[0]], tuned.POLL_S).done:
+                    while not wait([waiting[0][0]], tuned.POLL_S).done:
                         stop.stopped = stop.stopped or self.incumbent.optimal
-                    self._take(waiting.popleft().result())
+                    future, island = waiting.popleft()
+                    self._take(future.result(), island)
             except KeyboardInterrupt:
                 stop.stopped = True
-                for future in waiting:
-                    self._take(future.result())
+                for future, island in waiting:
+                    self._take(future.result(), island)
                 raise
             finally:
                 stop.stopped = True
+                self._meet()
         if job:
             job.result()
 
@@ -169,6 +194,7 @@ class Search:
                 if share
             },
             "starts": {name: {"runs": count, "records": self.records[name]} for name, count in self.runs.items()},
+            "island_costs": [cost if cost < math.inf else None for cost in self.island_costs],
         }
 
     def speed(self) -> float:
@@ -177,18 +203,40 @@ class Search:
         guess = tuned.GUESSED_TESTPOINTS_PER_S / (len(self.links.people) + tuned.MOVE_OVERHEAD)
         return self.threads * (tried / self._busy_s if tried else guess)
 
-    def _plan(self, progress: float, budget: float, left: float) -> Anneal:
-        """The next anneal. A share `progress` of the `budget` of moves is spent, and `left` remain."""
-        self._breadth = (1 - progress) ** 2  # the pool narrows as the budget is spent
+    def _part(self, budget: float) -> None:
+        """Begin as many islands and as large a pool as this budget of moves can feed. The first keeps its plans."""
+        sweeps = budget / len(self.links.lowest)
+        self._room = min(tuned.POOL_GROWTH * math.sqrt(sweeps), tuned.POOL)
+        fed = sweeps / tuned.ISLAND_SWEEPS
+        if self.explore > 0:
+            self._islands += [Island(number) for number in range(1, int(min(fed, self.most_islands)))]
+
+    def _meet(self) -> None:
+        """Pool the plans of all islands."""
+        first, *others = self._islands
+        if not others:
+            return
+        if self.goal.least_power and all(island.plans for island in self._islands):
+            self.island_costs = [island.least_cost for island in self._islands]
+        first.least_cost = min(island.least_cost for island in self._islands)
+        self._islands = [first]
+        first.admit([plan for island in others for plan in island.plans], self.links, self._merit, self._room, 1.0)
+
+    def _plan(self, island: Island, progress: float, budget: float, left: float) -> Anneal:
+        """An island's next anneal. A share `progress` of the `budget` of moves is spent, and `left` remain."""
+        self._breadth = 1 - progress  # the pool narrows as the budget is spent
         scale = self._scale()
-        start, price = self._start(progress, scale)
+        start, price = self._start(island, progress, scale)
         recipe = tuned.RECIPES[start.kind]
         origin = start.kind
         ceiling = self.links.highest
-        if start.kind in ("scattered", "flat") and self.pool and self.rng.random() < tuned.CAPPED:
+        if start.kind in ("scattered", "flat") and island.plans and self.rng.random() < tuned.CAPPED:
             origin += ", capped"
-            ceiling = starts.power_caps(self.links, self.rng, self.pool[0].levels)
-        has_plan = self.goal.least_power and self.incumbent.feasible
+            ceiling = starts.power_caps(self.links, self.rng, island.plans[0].levels)
+        thermostat = self.rng.random() < self.thermostat_odds
+        temperature = tuned.FIRST_TEMPERATURE * scale / len(ceiling)
+        if thermostat and self._temperature:
+            temperature = self._temperature
         return Anneal(
             origin,
             np.minimum(start.levels, ceiling),
@@ -197,58 +245,71 @@ class Search:
             hot=_between(self.rng, *recipe.hot),
             cold=tuned.COLD,
             price=price,
-            temperature=self._temperature or tuned.FIRST_TEMPERATURE * scale / len(ceiling),
-            cap_w=min(self.incumbent.cost if has_plan else self.goal.budget_w, self.cost_cap),
+            temperature=temperature,
+            cap_w=self._cap(island),
             seed=int(self.rng.integers(2**63)),
             stress=_between(self.rng, *recipe.stress),
             shares=self.shares.copy(),
             offsets_us=start.offsets_us,
             bias=start.bias,
+            rivals=start.rivals,
+            thermostat=thermostat,
         )
+
+    def _cap(self, island: Island) -> float:
+        """The cost above which an anneal's price rises, even if it misses the target."""
+        if not (self.goal.least_power and self.incumbent.feasible):
+            return min(self.goal.budget_w, self.cost_cap)
+        if len(self._islands) == 1:
+            return min(self.incumbent.cost, self.cost_cap)
+        return min(island.least_cost, tuned.ISLAND_CAP * self.incumbent.cost, self.cost_cap)
 
     def _length(self, recipe: tuned.Recipe, progress: float, budget: float, left: float) -> int:
         """The moves of the next anneal, in whole stages."""
         n = len(self.links.lowest)
-        full_length = recipe.length * min(tuned.LENGTH * math.sqrt(budget * n), tuned.LONGEST * n)
+        full_length = recipe.length * n * min(tuned.LENGTH * (budget / n) ** tuned.LENGTH_POWER, tuned.LONGEST)
         length = full_length * min(tuned.FIRST_LENGTH + tuned.LENGTH_GROWTH * progress, 1)
         length = min(max(length, tuned.SWEEPS * n), budget / tuned.FEWEST_ANNEALS, left)
         return tuned.STAGE_MOVES * math.ceil(length / tuned.STAGE_MOVES)
 
-    def _start(self, progress: float, scale: float) -> tuple[Start, float]:
+    def _start(self, island: Island, progress: float, scale: float) -> tuple[Start, float]:
         """The next start, and the price to begin at."""
+        pool = island.plans
         draw = self.rng.random()
         price = tuned.FIRST_PRICE * scale
-        if self.pool and self._meets_goal(self.pool[0]):
-            price = _clip(tuned.FRESH_PRICE_SHARE * self.pool[0].price, tuned.FRESH_PRICES, scale)
-        if self._given:
+        if pool and self._meets_goal(pool[0]):
+            price = _clip(tuned.FRESH_PRICE_SHARE * pool[0].price, tuned.FRESH_PRICES, scale)
+        if self._given and island is self._islands[0]:
             return self._given.pop(), price
         if self.tracking and self.shares[DELAY] and not self.incumbent.feasible and draw > tuned.ALL_ON_AIR_ABOVE:
             offsets_us = np.rint(self.tracking.field.limit_us * self.rng.uniform(-1, 1, len(self.links.highest)))
             return Start("flat", self.links.highest, offsets_us), tuned.ALL_ON_AIR_PRICE * price
-        if not self.pool or progress < self.explore or draw < tuned.FRESH:
-            return self._fresh_start(), price
-        parent = self.pool[int(len(self.pool) * self.rng.random() ** (1 + tuned.PARENT_FOCUS * progress))]
+        if not pool or progress < self.explore or draw < tuned.FRESH:
+            return self._fresh_start(island), price
+        parent = pool[int(len(pool) * self.rng.random() ** (1 + tuned.PARENT_FOCUS * progress))]
         if self._meets_goal(parent):
             price = _clip(parent.price, tuned.PARENT_PRICES, scale)
-        return self._start_from(parent, draw), price
+        return self._start_from(parent, pool, draw), price
 
-    def _fresh_start(self) -> Start:
-        kind = next(self._fresh_kinds)
+    def _fresh_start(self, island: Island) -> Start:
+        kind = next(island.fresh_kinds)
         if kind == "scattered":
             levels = starts.fresh(self.links, self.rng)
         else:
             levels = starts.flat(self.links, self.rng, self._size_w())
-        keeps_offsets = self.shares[DELAY] and self.pool and self.rng.random() < tuned.KEEP_OFFSETS
-        return Start(kind, levels, self.pool[0].offsets_us if keeps_offsets else None)
+        keeps_offsets = self.shares[DELAY] and island.plans and self.rng.random() < tuned.KEEP_OFFSETS
+        return Start(kind, levels, island.plans[0].offsets_us if keeps_offsets else None)
 
-    def _start_from(self, parent: Found, draw: float) -> Start:
+    def _start_from(self, parent: Found, pool: list[Found], draw: float) -> Start:
         """Cross, shake or reheat a plan of the pool, as a uniform `draw` decides."""
         if self.kick_odds and self.rng.random() < self.kick_odds:
             return Start("kicks", parent.levels)
-        others = [other for other in self.pool if other is not parent]
+        others = [other for other in pool if other is not parent]
         if draw < tuned.FRESH + tuned.CROSS and others:
             partner = others[self.rng.integers(len(others))]
-            return Start("cross", *starts.cross_plans(self.links, self.rng, parent, partner), parent.bias)
+            count = 0 if self.tracking else tuned.BOUNDARIES - 1
+            rivals = tuple(starts.cross(self.links, self.rng, parent.levels, partner.levels) for _ in range(count))
+            return Start("cross", *starts.cross_plans(self.links, self.rng, parent, partner), parent.bias, rivals)
         if draw < tuned.FRESH + tuned.CROSS + tuned.SHAKE:
             return Start("shake", starts.shake(self.links, self.rng, parent.levels), parent.offsets_us, parent.bias)
         return Start("reheat", parent.levels, parent.offsets_us, parent.bias)
@@ -269,6 +330,8 @@ class Search:
         if not hasattr(self._local, "state"):
             self._local.state = make_state(self.links, self.losses)
         started_s = clock.elapsed_s
+        if run.rivals:
+            run = replace(run, levels=self._most_promising(run), rivals=())
         if run.origin == "descent":
             run = replace(run, levels=descend(self.links, self.losses, self.goal, run.levels, run.price, clock))
         if run.origin == "kicks":
@@ -280,32 +343,37 @@ class Search:
         self._busy_s += clock.elapsed_s - started_s
         return found
 
-    def _take(self, found: Found) -> None:
+    def _most_promising(self, run: Anneal) -> Array:
+        """Of an anneal's possible starts, the one that is best at its price."""
+        state = self._local.state
+
+        def merit(levels: Array) -> float:
+            load(self.links, self.losses, state, levels)
+            return float(state.totals[PEOPLE]) - run.price * math.log(state.totals[COST] + 1e-300)
+
+        return max((run.levels, *run.rivals), key=merit)
+
+    def _take(self, found: Found, island: Island) -> None:
         """Learn from a finished anneal, and offer its plan to the incumbent and the pool."""
         self.counts += found.counts
-        earlier = self._temperature or found.temperature
-        self._temperature = found.temperature**tuned.TEMPERATURE_NEWS * earlier**tuned.TEMPERATURE_MEMORY
+        if found.run.thermostat:
+            earlier = self._temperature or found.temperature
+            self._temperature = found.temperature**tuned.TEMPERATURE_NEWS * earlier**tuned.TEMPERATURE_MEMORY
         self.runs[found.run.origin] += 1
         if math.isinf(found.power_w):  # it never got within the limits
             return
         if self.incumbent.beaten_by(found.power_w, found.people):
             self.records[found.run.origin] += 1
             self.incumbent.offer(found.levels, "search", found.offsets_us, self.trusts)
-        self.add_to_pool(found)
+        if island not in self._islands:  # they have met since the anneal began
+            island = self._islands[0]
+        if self._meets_goal(found):
+            island.least_cost = min(island.least_cost, found.power_w)
+        island.admit([found], self.links, self._merit, self._room / len(self._islands), self._breadth)
 
     def add_to_pool(self, found: Found) -> None:
-        """A plan competes only with those like it, so that one basin cannot fill the pool."""
-        pool: list[Found] = []
-        room = tuned.FEWEST_IN_POOL + tuned.POOL * self._breadth
-        apart = tuned.LEAST_UNLIKE + tuned.UNLIKE * self._breadth
-        plans = sorted([found, *self.pool], key=self._merit)
-        power_w = self.links.ladder[np.arange(len(found.levels)), np.array([plan.levels for plan in plans])]
-        unlike = np.ones(len(plans), bool)
-        for i, plan in enumerate(plans):
-            if len(pool) < room and unlike[i]:
-                pool.append(plan)
-                unlike &= np.abs(power_w - power_w[i]).sum(axis=1) > apart * (power_w + power_w[i]).sum(axis=1)
-        self.pool = pool
+        """Offer a plan to the pool."""
+        self._islands[0].admit([found], self.links, self._merit, self._room, self._breadth)
 
     def trusts(self, evaluation: Evaluation) -> bool:
         """Whether a plan's coverage would survive a check on other draws."""

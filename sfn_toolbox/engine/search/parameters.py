@@ -10,26 +10,30 @@ import numpy as np
 
 STAGE_MOVES = 200  # the price, the temperature and the testpoints' weights are adjusted after this many moves
 TESTPOINT_STAGES_PER_CALL = 40_000  # the kernel then returns to Python, which watches the clock
-SURPLUS = 0.65  # a unit past the constraint is worth less than one short of it, so the walk stays near the edge
-PRICE_STEP = 1.012  # the price of power follows the constraint by this factor a stage
-STAGES_TO_DOUBLE_PRICE = 5  # at least; a brief anneal takes larger steps, so that it can still double its price
-HEAT_STEP = 0.01  # how fast the temperature follows the wanted share of accepted moves
+SURPLUS = 0.58  # a unit past the constraint is worth less than one short of it, so the walk stays near the edge
+PRICE_STEP = 1.006  # the price of power follows the constraint by this factor a stage
+PRICE_DOUBLINGS = 3  # a brief anneal takes larger steps, so that its price can still double so many times,
+STAGES_TO_DOUBLE_PRICE = 5  # but in no fewer stages than this
+THERMOSTAT = 0.3  # the share of anneals whose temperature is steered, for problems that its rule does not suit
+HEAT_STEP = 0.01  # how fast it then follows the wanted share of accepted moves
 MOST_EXCESS_ACCEPTANCE = 4.0  # so that one lively stage cannot freeze the walk
 LEAST_TEMPERATURE_PER_PRICE = 1e-3  # colder than this, the walk could never warm up again
 DIAL_RANGE = (1e-9, 1e4)  # of price and temperature, against the largest testpoint; it keeps both finite
-COLD = 0.002  # the share of moves accepted at the end of an anneal
+COLD = 0.0006  # the heat at the end of an anneal; see `Anneal`
 REFRESH = 8  # the evaluator starts afresh after this many recomputations per testpoint, as its estimates loosen
-HOPE = 1.5  # an estimate sees only one window of a testpoint, so the people that it wins count for more
-UNSCREENED = 0.08  # the odds that a move is tested whatever its estimate says, so that none is ruled out
+HOPE = 1.15  # an estimate sees only one window of a testpoint, so the people that it wins count for more
+UNSCREENED = 0.06  # the odds that a move is tested whatever its estimate says, so that none is ruled out
 
 # Testpoints that stay uncovered get adaptive weights, which push the walk out of a local optimum.
-WEIGHT_STEP = 0.15  # how fast a testpoint's weight follows its coverage
-WEIGHTS_END = 0.9  # the share of an anneal after which all weights return to 1
-WEIGHT_PRICE = 0.25  # weights make people dearer, so the price of power rises by this share of them
+WEIGHT_STEP = 0.1  # how fast a testpoint's weight follows its coverage
+WEIGHTS_FADE = 0.07  # over a whole anneal, the further weight falls by this factor
+WEIGHTS_END = 0.95  # the share of an anneal after which all weights return to 1
+WEIGHTS_RAMP = 0.1  # and the share, just before that, in which they do
+WEIGHT_PRICE = 0.27  # weights make people dearer, so the price of power rises by this share of them
 
 # --- Moves, in the order of `moves.MOVES`
 
-SHARES = np.array([0.16, 0.05, 0.19, 0.25, 0.2, 0.07, 0.08, 0, 0, 0, 0])
+SHARES = np.array([0.13, 0.03, 0.19, 0.19, 0.32, 0.06, 0.04, 0.03, 0.01, 0, 0])
 COST_SHARES = np.array([0.16, 0.03, 0.08, 0.3, 0.1, 0.1, 0.08, 0.06, 0.06, 0.03, 0])  # where being on air costs
 DELAY_SHARE = 0.2  # added to those where delays are free
 ADD_OCTAVES = 4  # a new station starts at up to twice a running one's power, and down from there by so many halvings
@@ -41,18 +45,27 @@ NEIGHBOUR_TRIES = 12  # to find a neighbour that is on air
 INHERIT_OFFSET = 0.8  # the odds that a station starts from the offset of the one that it relieves
 SNAP = 0.25  # the odds that a delay puts a signal on the very edge of a neighbour's window, at some testpoint
 
+# --- Islands
+
+ISLANDS = 4  # at most, on any number of cores
+ISLAND_SWEEPS = 5000  # moves per station in the budget, for each island; with fewer, one pool does better
+MEETING = 0.45  # the share of the budget after which they pool their plans
+ISLAND_CAP = 1.3  # an island that lags aims at no more than this many times the best cost, or it drifts to high powers
+
 # --- The pool of plans, and where each anneal starts
 
 FEWEST_IN_POOL = 3
-POOL = 9  # further plans at first; the pool narrows as the budget is spent
+POOL = 40  # further plans at first, at most; the pool narrows as the budget is spent
+POOL_GROWTH = 0.065  # further plans, over the root of the budget's moves per station
 LEAST_UNLIKE = 0.04  # the share of their power that two plans in the pool must have in different places
-UNLIKE = 0.2  # more at first, so that one basin cannot fill the pool
+UNLIKE = 0.12  # more at first, so that one basin cannot fill the pool
 NEAR_MISS = 0.1  # missing by this share of the uncovered people is as bad as e times the power
-PARENT_FOCUS = 3  # parents come from the whole pool at first, and from its best few at the end
-EXPLORE = 0.3  # the share of the budget spent on fresh starts alone
+PARENT_FOCUS = 2  # parents come from the whole pool at first, and from its best few at the end
+EXPLORE = 0.2  # the share of the budget spent on fresh starts alone
 FRESH = 0.03  # after that, the odds of a fresh start,
-CROSS = 0.65  # of a cross of two plans,
-SHAKE = 0.07  # and of a large change to one. The rest reheat a plan
+CROSS = 0.72  # of a cross of two plans,
+SHAKE = 0.03  # and of a large change to one. The rest reheat a plan
+BOUNDARIES = 6  # a cross tries so many regions, and anneals the child that is best as it stands
 FRESH_KINDS = ("descent", "scattered", "flat")  # taken in turn, since each finds basins that the others miss
 CAPPED = 0.5  # the odds that a fresh start begins with its high-power stations capped
 KEEP_OFFSETS = 0.3  # the odds that a fresh start takes the best plan's delay offsets
@@ -66,7 +79,7 @@ class Recipe(NamedTuple):
     """How a kind of start is annealed. Each anneal draws from the ranges."""
 
     length: float  # against a fresh anneal's
-    hot: tuple[float, float]  # the share of moves accepted at its start
+    hot: tuple[float, float]  # the heat at its start; see `Anneal`
     stress: tuple[float, float]  # the further weight of an uncovered testpoint at its start
 
 
@@ -74,15 +87,16 @@ RECIPES = {  # a start that is already good gets a shorter, cooler anneal, which
     "descent": Recipe(0.7, (0.02, 0.045), (1.0, 5.0)),
     "scattered": Recipe(1.0, (0.025, 0.06), (1.5, 7.0)),
     "flat": Recipe(1.0, (0.025, 0.06), (1.5, 7.0)),
-    "cross": Recipe(0.17, (0.009, 0.045), (0.25, 2.5)),
+    "cross": Recipe(0.25, (0.008, 0.03), (0.7, 3.0)),
     "shake": Recipe(0.33, (0.009, 0.045), (0.4, 3.0)),
-    "reheat": Recipe(0.33, (0.016, 0.09), (0.4, 3.0)),
+    "reheat": Recipe(0.4, (0.016, 0.09), (1.5, 8.0)),
     "kicks": Recipe(0.33, (0.004, 0.004), (0.01, 0.01)),
     "given": Recipe(0.33, (0.01, 0.05), (0.2, 1.0)),
 }
 
 # A larger budget buys both more anneals and longer ones.
-LENGTH = 9.0  # a fresh anneal's moves per station, over the root of the budget's
+LENGTH = 23.0  # a fresh anneal's moves per station, over the budget's
+LENGTH_POWER = 0.35  # to this power
 LONGEST = 8000  # no anneal gets more moves per station
 SWEEPS = 30  # no anneal gets fewer moves per station, where the budget allows
 FEWEST_ANNEALS = 5  # in any budget
@@ -97,8 +111,8 @@ FIRST_PRICE = 0.5
 FRESH_PRICE_SHARE = 0.7  # of the best plan's price: a fresh start does better with too low a price than too high
 FRESH_PRICES = (0.3, 5)
 PARENT_PRICES = (0.1, 5)
-FIRST_TEMPERATURE = 1.2  # per station
-TEMPERATURE_NEWS = 0.3  # the next anneal starts from a geometric mean of the last one's temperature,
+FIRST_TEMPERATURE = 1.2  # per station: the rule for the temperature
+TEMPERATURE_NEWS = 0.3  # a steered anneal starts from a geometric mean of the last one's temperature,
 TEMPERATURE_MEMORY = 0.7  # and of those before
 UNKNOWN_SIZE = (0.1, 10)  # before any plan is known, its power is guessed as this many times all lowest levels
 
@@ -147,7 +161,7 @@ CONTINUATION_GROWTH = 1.2  # a step may cost this many times the one before; pas
 JUDGED_AT = 0.5  # at this share of the interference,
 GIVE_UP_GROWTH = 1.12  # a cost of so many times the last step's shows that the plans do not stay clear of it
 MOST_CONTINUATION_SWEEPS = 100_000  # moves per station, so that a long run leaves its time to the bound
-CONTINUATION_SWEEPS = 10_000  # moves per station; with fewer, the time is better spent on the real problem
+CONTINUATION_SWEEPS = 10_000  # a released name; a continuation that is asked for runs in any time
 INTERFERENCE_MATTERS = 0.05  # the share by which twice the interference must raise a plan's uncovered people
 
 # --- Gradient descent

@@ -1,0 +1,61 @@
+import itertools
+
+import numpy as np
+import pytest
+from oracles import random_instance
+
+import sfn_core as sfn
+from sfn_toolbox.engine.bounds.tree import Prover
+from sfn_toolbox.engine.search import parameters
+
+
+@pytest.fixture
+def four_islands(monkeypatch):
+    monkeypatch.setattr(parameters, "ISLAND_SWEEPS", 500)
+
+
+def test_islands_give_one_plan_on_any_number_of_cores(four_islands):
+    molise = sfn.load_instance("molise")
+    one, three = (sfn.solve(molise, max_iterations=3000, bound=False, threads=threads) for threads in (1, 3))
+    assert one.power_w.tolist() == three.power_w.tolist()
+    assert one.statistics["island_costs"] == three.statistics["island_costs"]
+
+
+def test_a_result_says_how_far_apart_its_islands_ended(four_islands, tmp_path):
+    sfn.solve(sfn.load_instance("molise"), coverage=0.9, max_iterations=3000, bound=False).save(tmp_path / "plan.nc")
+    result = sfn.load_result(tmp_path / "plan.nc")
+    costs = result.statistics["island_costs"]
+    assert len(costs) == 4 and result.total_power_w <= min(costs) < max(costs)
+    assert f"{max(costs) / min(costs) - 1:.1%} apart" in result.summary()["Independent searches"]
+
+
+def test_a_brief_search_has_one_pool_and_claims_no_spread():
+    result = sfn.solve(sfn.load_instance("molise"), max_iterations=100, bound=False)
+    assert "Independent searches" not in result.summary()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_few_hundred_plans_are_proved_even_if_the_bound_gets_no_time(seed, monkeypatch):
+    monkeypatch.setattr(Prover, "prove", lambda *arguments, **options: None)
+    instance = random_instance(np.random.default_rng([31, seed]), 4, 8)
+    goal = {"power_budget_w": instance.max_power_w.sum() / 3} if seed % 3 == 0 else {"coverage": 0.6}
+    rules = [sfn.Cover(np.arange(8) % 2 == 0, 0.4)]
+    result = sfn.solve(instance, time_limit=0.001, obligations=rules, **goal)
+
+    plans = [plan for plan in map(np.array, itertools.product(*instance.power_levels_w))]
+    covered = np.array([sfn.evaluate(instance, plan).covered for plan in plans]) * instance.population
+    totals_w = np.sum(plans, axis=1)
+    shares = covered.sum(axis=1) / instance.population.sum()
+    allowed = covered[:, ::2].sum(axis=1) >= 0.4 * instance.population[::2].sum()
+    allowed &= (shares >= goal.get("coverage", 0)) & (totals_w <= goal.get("power_budget_w", np.inf))
+    assert result.status == ("optimal" if allowed.any() else "infeasible")
+    if allowed.any() and "coverage" in goal:
+        assert result.total_power_w == pytest.approx(totals_w[allowed].min())
+    elif allowed.any():
+        assert result.coverage == pytest.approx(shares[allowed].max())
+
+
+def test_det_is_never_dearer_than_the_full_plan_scaled_down():
+    fine = sfn.load_instance("molise").with_levels(42, ratio=1.25)
+    plans = sfn.studies.solve_nested(fine, {"Det": sfn.Nominal(), "Full": sfn.Box()}, coverage=0.85, max_iterations=50)
+    assert plans["Det"].total_power_w <= 0.801 * plans["Full"].total_power_w
