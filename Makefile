@@ -25,10 +25,10 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
-lab: $(VENV)/.lab
-	$(BIN)/jupyter lab $(ARGS)
+lab: $(VENV)/.lab  ## open notebooks/index.ipynb
+	$(BIN)/jupyter lab --config "$(CURDIR)/.jupyter/jupyter_lab_config.py" --LabApp.default_url=/lab/tree/notebooks/index.ipynb $(ARGS)
 
-notebooks: $(patsubst notebooks/%.ipynb,output/ran/%,$(wildcard notebooks/*.ipynb))  ## run them in place; it resumes
+notebooks: $(patsubst notebooks/%.ipynb,output/ran/%,$(wildcard notebooks/[0-9]*.ipynb))  ## run them in place; it resumes
 
 output/ran/%: notebooks/%.ipynb $(wildcard data/studies/*.nc) $(shell find sfn_core sfn_toolbox -name '*.py') | $(VENV)/.lab
 	$(BIN)/python scripts/run_notebook.py $<

@@ -12,6 +12,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import hard
 import planner
 from cases import load_case
 
@@ -31,8 +32,11 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
         return slack.measure(job)
     if job["method"] in planner.METHODS:
         return planner.measure(job)
-    instance = load_case(job["case"])
-    uncertainty = sfn.PAPER_MODELS[job["model"]]
+    if job["case"] in hard.cases():
+        instance, uncertainty = hard.problem(job["case"])
+    else:
+        instance = load_case(job["case"])
+        uncertainty = sfn.PAPER_MODELS[job["model"]]
     if job["method"] in ("auto", "hybrid", "exact"):
         result = sfn.solve(
             instance,
@@ -41,6 +45,7 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
             time_limit=job["seconds"],
             seed=job["seed"],
             threads=job["cores"],
+            continuation=job["method"] == "auto" and job["case"].startswith("known-"),
         )
     elif job["method"] == "plain":
         import plain

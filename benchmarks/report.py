@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import contest
+import hard
 import pandas as pd
 import planner
 import tables
@@ -50,7 +51,9 @@ def load(folder: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 def blocks(runs: pd.DataFrame, speed: dict[str, Any]) -> dict[str, str]:
     found = {"speed": speed_and_memory(runs, speed), "contest": contest.table(runs)}
-    found |= {make.__name__: make(runs) for make in (known_search, known_rivals, tables.quality, tables.moves)}
+    found |= {
+        make.__name__: make(runs) for make in (known_search, known_rivals, hard.hard, tables.quality, tables.moves)
+    }
     return found | {make.__name__: make(speed["planner"]) for make in (planner.reception, planner.levers, slack)}
 
 
@@ -87,6 +90,7 @@ def write(folder: Path, into_docs: bool) -> None:
     runs, speed = load(folder)
     if into_docs:
         refresh_best_known(runs)
+        hard.refresh_best_known(runs)
     found = blocks(runs, speed)
     contest.draw(runs, DOCS if into_docs else folder)
     if into_docs:

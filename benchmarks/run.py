@@ -14,6 +14,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import Any
 
+import hard
 import records
 from contest import ENTRANTS
 from known import STORED, TUNED_ON
@@ -55,6 +56,8 @@ def full() -> dict[str, list[Job]]:
         "large": grid(["auto"], ["large-a", "large-b"], ["Det", "Full"], 60, 2)
         + grid(["auto"], ["large-a", "large-b"], ["Multi"], 60, 2, SEEDS[:3]),
         "other": grid(["auto"], OTHER_CASES, ["Multi"], 10, 2, SEEDS),
+        "hard": grid(["auto"], hard.cases(), ["own"], 60, 2, SEEDS),
+        "hard-long": grid(["auto"], ["hard-calabria", "hard-sicilia"], ["own"], 240, 2, [len(SEEDS)]),
         "contest": grid(ENTRANTS, CONTEST_CASES, ["Det", "Multi"], 20, 1, SEEDS[:3]),
         "large-contest": grid(ENTRANTS, ["large-a"], ["Multi"], 20, 1),
         "slack": grid(["slack"], ["medium-a", "medium-b", "large-a", "large-b"], ["Multi"], 10, 1),

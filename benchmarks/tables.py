@@ -30,7 +30,7 @@ def over_seeds(runs: pd.DataFrame) -> pd.DataFrame:
     rows = []
     known = best_known(REFERENCE)
     ours = runs.query("method == 'auto' and cores == 2")
-    ours = ours[~ours["case"].astype(str).str.startswith("known-")]  # those have a table of their own
+    ours = ours[~ours["case"].astype(str).str.startswith(("known-", "hard-"))]  # those have their own tables
     for (case, model, seconds), group in ours.groupby(["case", "model", "seconds"]):
         power_w = group["power_w"].fillna(np.inf)
         known_w = known.get(case, {}).get(model.lower(), {}).get("total_power_w", power_w.min())

@@ -1,9 +1,16 @@
 """Sphinx's settings; `scripts/build_site.py` gathers the pages."""
 
+from docutils import nodes
+from latex2mathml.converter import convert
+
 project = html_title = "Green single frequency networks"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_show_copyright = False
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
+html_sourcelink_suffix = ""  # so that a notebook downloads as .ipynb
+html_math_renderer = "mathml"
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"  # notebooks are committed with their outputs, and the tests run them
@@ -15,3 +22,17 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_google_docstring = False
 napoleon_use_rtype = False
+
+
+def write_mathml(translator, node):
+    """Browsers draw MathML themselves, so the site needs no script from the web."""
+    latex = node.astext().replace("{aligned}", "{align*}")
+    if isinstance(node, nodes.math_block):
+        translator.body.append(f'<div class="formula">{convert(latex, display="block")}</div>')
+    else:
+        translator.body.append(convert(latex))
+    raise nodes.SkipNode
+
+
+def setup(app):
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))

@@ -1,5 +1,6 @@
 """Build the notebooks, the manual and an API reference into output/site. Any warning is an error."""
 
+import json
 import re
 import shutil
 import sys
@@ -19,11 +20,13 @@ def toctree(caption: str, pages: list[str]) -> str:
 
 
 def front_page() -> str:
-    """The README, with the order of the contents page and of its own table of the manual."""
+    """The README, with the order of the start page and of its own table of the manual."""
     readme = (ROOT / "README.md").read_text("utf-8")
-    trees = toctree("Notebooks", ["notebooks/README"])
-    for part in (ROOT / "notebooks" / "README.md").read_text("utf-8").split("\n## ")[1:]:
-        trees += toctree(part.split("\n")[0], [f"notebooks/{name}" for name in re.findall(r"\((\w+)\.ipynb\)", part)])
+    trees = toctree("Notebooks", ["Start page <notebooks/index>"])
+    start_page = json.loads((ROOT / "notebooks" / "index.ipynb").read_text("utf-8"))
+    for part in "".join(start_page["cells"][0]["source"]).split("\n## ")[1:]:
+        links = re.findall(r"\[(.*?)\]\((\w+)\.ipynb\)", part)
+        trees += toctree(part.split(":")[0], [f"{title} <notebooks/{name}>" for title, name in links])
     manual = re.findall(r"\((docs/[\w-]+)\.md\)", readme.split("## Manual")[1])
     return readme + trees + toctree("Manual", [*manual, "reference", "NOTICE"])
 
@@ -43,7 +46,7 @@ if __name__ == "__main__":
     for folder in (SOURCE, SITE):
         shutil.rmtree(folder, ignore_errors=True)
     for name in ("docs", "notebooks", "figures"):
-        shutil.copytree(ROOT / name, SOURCE / name, ignore=shutil.ignore_patterns(".*", "*.py", "__pycache__"))
+        shutil.copytree(ROOT / name, SOURCE / name, ignore=shutil.ignore_patterns(".*", "*.py", "__*", "README.md"))
     shutil.copy(ROOT / "NOTICE.md", SOURCE)
     (SOURCE / "index.md").write_text(front_page(), "utf-8")
     (SOURCE / "reference.rst").write_text(reference(), "utf-8")

@@ -62,6 +62,7 @@ def binder(scratch):
     run(micromamba(), "create", "--yes", "--quiet", "--prefix", scratch / "env", "-c", "conda-forge", python, "pip")
     path = f"{scratch / 'env' / 'bin'}{os.pathsep}{os.environ['PATH']}"
     options = {"cwd": clone, "env": os.environ | BINDER_LIMITS | {"PATH": path, "JUPYTER_RUNTIME_DIR": str(scratch)}}
+    options["env"]["JUPYTER_CONFIG_DIR"] = str(clone / ".jupyter")  # on Binder, the clone is the home folder
     run("python", "-m", "pip", "install", "--quiet", *REPO2DOCKER_SERVER, **options)
     run("python", "-m", "pip", "install", "--quiet", "--requirement", "binder/requirements.txt", **options)
     run("bash", "binder/postBuild", **options)
@@ -103,7 +104,7 @@ def peak_gb(command):
 
 def memory(scratch):
     commands = {"exact": [sys.executable, "-c", EXACT]}
-    for notebook in sorted((ROOT / "notebooks").glob("*.ipynb")):
+    for notebook in sorted((ROOT / "notebooks").glob("[0-9]*.ipynb")):
         quiet = ["--no-progress-bar", "--log-level", "ERROR"]
         commands[notebook.stem] = [sys.executable, "-m", "papermill", notebook, scratch / "run.ipynb", *quiet]
     peaks = []

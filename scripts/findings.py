@@ -94,7 +94,8 @@ def known_optima():
     later = ~found["case"].isin(known.TUNED_ON)
     return (
         f"On constructed instances of 300 stations and about 4000 testpoints, with {found['seconds'].max()} s on 2 "
-        f"cores, it came within 1% of the optimum in {near.sum()} of {len(found)} runs. Of those on instances built "
+        "cores and `continuation=True`, which is off by default, "
+        f"it came within 1% of the optimum in {near.sum()} of {len(found)} runs. Of those on instances built "
         f"after its last tuning, it did so in {near[later].sum()} of {later.sum()}. Its lower bounds were only "
         f"{found['bound'].min():.0%} to {found['bound'].max():.0%} of the optimum."
     )

@@ -53,6 +53,6 @@ if __name__ == "__main__":
     record = {
         "format_version": 1,
         "modules": {name: offered(importlib.import_module(name)) for name in modules},
-        "notebooks": {path.name: notebook_parameters(path) for path in sorted(Path(sys.argv[1]).glob("*.ipynb"))},
+        "notebooks": {path.name: notebook_parameters(path) for path in sorted(Path(sys.argv[1]).glob("[0-9]*.ipynb"))},
     }
     print(json.dumps(record, indent=1, ensure_ascii=False))

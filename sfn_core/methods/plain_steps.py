@@ -149,9 +149,9 @@ def search_neighbourhood(run: Run, plans: list[Array]) -> None:
         run.statistics["line_14_left_out"] = reason
         return
     searched = set()
-    for centre in (
-        plans if run.options.max_iterations is None else plans[:1]
-    ):  # a repeatable run has no clock to stop it
+    if run.options.max_iterations is not None:  # a repeatable run has no clock to stop it
+        plans = plans[:1]
+    for centre in plans:
         while centre.tobytes() not in searched and not (run.clock.over or run.incumbent.proved):
             searched.add(centre.tobytes())
             centre = _best_neighbour(run, centre)

@@ -14,7 +14,7 @@ from ..support.atomic import PathLike
 from ..support.checks import Array
 from ..support.display import summary_html
 from ..support.errors import InputError, TooLargeError
-from .levels import held_ladders, todays_power
+from .levels import held_ladders, new_ladders, todays_power
 
 MAX_LINKS = 150_000_000
 MAX_STATIONS = 30_000  # the search keeps arrival ranks in 16 bits
@@ -217,6 +217,39 @@ class Instance:
         outdated = [name for name, source in _DERIVED.items() if source in changes]
         kept = self.data.drop_vars([*changes, *outdated], errors="ignore").assign(changed)
         return Instance(kept, {**self.metadata, "changed": sorted({*self.metadata.get("changed", ()), *changes})})
+
+    def with_levels(self, n_levels: int, ratio: float = 2.0, ladder: str = "db") -> Instance:
+        """A copy with other power levels. Each station keeps its highest power.
+
+        Fixed stations, and those that must stay on air, stay so. The lower limit of `hold(within_db=...)` is only a
+        lack of levels, so call that afterwards.
+
+        Parameters
+        ----------
+        n_levels : int
+            The number of levels besides off.
+        ratio : float, default 2.0
+            Each level over the one before.
+        ladder : {"db", "watts"}, default "db"
+            "watts" spaces the levels evenly, as the paper does, and takes no `ratio`.
+
+        Returns
+        -------
+        Instance
+            The copy.
+
+        Examples
+        --------
+        >>> import sfn_core as sfn
+        >>> sfn.load_instance("tiny").with_levels(3).power_levels_w[0].tolist()
+        [0.0, 12.5, 25.0, 50.0]
+        """
+        n_levels = checks.whole("n_levels", n_levels, 1)
+        checks.at_most("n_levels", n_levels, MAX_LEVELS - 1)
+        ladders = new_ladders(self.power_levels_w[:, -1], self.fixed, n_levels, ratio, ladder)
+        changed = self.replace(power_levels_w=ladders)
+        licensed = {"max_power_w": self.data["max_power_w"]} if "max_power_w" in self.data else {}
+        return Instance(changed.data.assign(licensed), changed.metadata)
 
     def hold(self, *, fixed: Any = (), on_air: Any = (), within_db: Any = None, today_w: Any = None) -> Instance:
         """A copy in which some stations may not change, or not by much.

@@ -1,4 +1,4 @@
-"""Stations that a plan may not change, or not by much."""
+"""Other power levels for an instance: deeper or finer ones, or fewer where a station may not change much."""
 
 from __future__ import annotations
 
@@ -10,6 +10,25 @@ import xarray as xr
 from ..support import checks
 from ..support.checks import Array
 from ..support.errors import InputError
+
+LEAST_SHARE = 1e-30
+
+
+def level_shares(n_levels: int, ladder: str = "db", ratio: float = 2.0) -> Array:
+    """Off, and then `n_levels` shares of a station's highest power: `ratio` apart ("db"), or evenly ("watts")."""
+    steps = np.arange(1, n_levels + 1)
+    return np.r_[0, ratio ** (steps - n_levels) if ladder == "db" else steps / n_levels]
+
+
+def new_ladders(highest_w: Array, fixed: Array, n_levels: int, ratio: float, ladder: str) -> Array:
+    """The power levels of `Instance.with_levels`."""
+    ratio = checks.number("ratio", ratio, 1, above=True)
+    if checks.choice("ladder", ladder, ("db", "watts")) == "watts" and ratio != 2:
+        raise InputError("ratio has no meaning with ladder='watts', whose levels are evenly spaced. Leave one out.")
+    shares = level_shares(n_levels, ladder, ratio)
+    if shares[1] < LEAST_SHARE:
+        raise InputError(f"n_levels={n_levels} at ratio={ratio:g} would span over 300 dB. Lower one of them.")
+    return highest_w[:, None] * np.where(fixed[:, None], shares > 0, shares)
 
 
 def todays_power(data: xr.Dataset, today_w: Any) -> Array:

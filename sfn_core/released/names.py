@@ -77,7 +77,7 @@ NAMES: dict[str, dict[str, str]] = {
     "planning.catalogue": _moved_to("problem.loading", "load_instance"),
     "sweeps.worker": {"Run": "Point"},
     "sweeps.grid": {"Run": "Point"},
-    "studies.compare": {"Run": "Plan"},
+    "studies.compare": _moved_to("studies.nested", "Run=Plan best_of solve_beside solve_nested whole"),
     "formulations.solution_checker": {"Referee": "SolutionChecker"},
     "formulations.user_constraints": {"Rules": "UserConstraints"},
     "methods.auto": {"run": "methods.positional:auto"},

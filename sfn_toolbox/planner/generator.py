@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sfn_core.problem.instance import LIGHT_KM_PER_US, MAX_LEVELS, Instance, check_size
+from sfn_core.problem.levels import level_shares
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
 
@@ -202,12 +203,6 @@ def station_kinds(n_stations: int) -> list[Kind]:
     masts = max(1, round(KINDS[0].share * n_stations))
     towers = round(KINDS[1].share * n_stations)
     return [KINDS[0]] * masts + [KINDS[1]] * towers + [KINDS[2]] * (n_stations - masts - towers)
-
-
-def level_shares(n_levels: int, ladder: str = "db") -> Array:
-    """Off, and then `n_levels` shares of a station's maximum: 3 dB apart ("db"), or evenly spaced ("watts")."""
-    steps = np.arange(1, n_levels + 1)
-    return np.r_[0, 2.0 ** (steps - n_levels) if ladder == "db" else steps / n_levels]
 
 
 def empirical_field(at_km: Array, station_km: Array, masts_m: Array, budget: LinkBudget, time_percent: float) -> Array:

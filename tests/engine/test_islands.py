@@ -6,26 +6,24 @@ from oracles import random_instance
 
 import sfn_core as sfn
 from sfn_toolbox.engine.bounds.tree import Prover
-from sfn_toolbox.engine.search import parameters
 
 
-@pytest.fixture
-def four_islands(monkeypatch):
-    monkeypatch.setattr(parameters, "ISLAND_SWEEPS", 500)
-
-
-def test_islands_give_one_plan_on_any_number_of_cores(four_islands):
+def test_islands_give_one_plan_on_any_number_of_cores():
     molise = sfn.load_instance("molise")
-    one, three = (sfn.solve(molise, max_iterations=3000, bound=False, threads=threads) for threads in (1, 3))
+    one, three = (sfn.solve(molise, max_iterations=20_000, bound=False, threads=threads) for threads in (1, 3))
     assert one.power_w.tolist() == three.power_w.tolist()
     assert one.statistics["island_costs"] == three.statistics["island_costs"]
 
 
-def test_a_result_says_how_far_apart_its_islands_ended(four_islands, tmp_path):
-    sfn.solve(sfn.load_instance("molise"), coverage=0.9, max_iterations=3000, bound=False).save(tmp_path / "plan.nc")
+def test_a_result_says_how_far_apart_its_islands_ended(tmp_path):
+    sfn.solve(sfn.load_instance("molise"), sfn.Multiband(), max_iterations=30_000, bound=False).save(
+        tmp_path / "plan.nc"
+    )
     result = sfn.load_result(tmp_path / "plan.nc")
     costs = result.statistics["island_costs"]
-    assert len(costs) == 4 and result.total_power_w <= min(costs) < max(costs)
+    assert len(costs) == 4
+    costs = [cost for cost in costs if cost is not None]
+    assert result.total_power_w <= min(costs) < max(costs)
     assert f"{max(costs) / min(costs) - 1:.1%} apart" in result.summary()["Independent searches"]
 
 
@@ -42,7 +40,9 @@ def test_a_few_hundred_plans_are_proved_even_if_the_bound_gets_no_time(seed, mon
     rules = [sfn.Cover(np.arange(8) % 2 == 0, 0.4)]
     result = sfn.solve(instance, time_limit=0.001, obligations=rules, **goal)
 
-    plans = [plan for plan in map(np.array, itertools.product(*instance.power_levels_w))]
+    plans = [
+        plan for plan in map(np.array, itertools.product(*instance.power_levels_w)) if plan[instance.must_stay_on].all()
+    ]
     covered = np.array([sfn.evaluate(instance, plan).covered for plan in plans]) * instance.population
     totals_w = np.sum(plans, axis=1)
     shares = covered.sum(axis=1) / instance.population.sum()

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -6,21 +7,24 @@ import papermill
 import pytest
 from conftest import ROOT
 
+import sfn_core as sfn
 from sfn_toolbox.lab.sweeps.gather import recorded
 
-NOTEBOOKS = {path.name[:2]: path for path in sorted((ROOT / "notebooks").glob("*.ipynb"))}
-CONTENTS = (ROOT / "notebooks" / "README.md").read_text("utf-8")
-# As strings, the way `papermill -p` passes them.
+NOTEBOOKS = {path.name[:2]: path for path in sorted((ROOT / "notebooks").glob("[0-9]*.ipynb"))}
+CONTENTS = (ROOT / "notebooks" / "index.ipynb").read_text("utf-8")
+NO_NUMBER = re.compile(r".{0,30}\b(?:nan|inf) ?(?:%|W\b|times|dB).{0,30}")
+# As strings, the way `papermill -p` passes them. MINE is a saved file, unlike the default instances.
+BANDS = {"deviations": "[-0.3, 0, 0.1]", "upper": "[1, null, 2]"}
 SMALL = [
-    ("00", {"instance": "valle-d-aosta", "time_limit": "0.5", "coverage": "null"}),
-    ("01", {"instance": "molise", "max_iterations": "200"}),
-    ("02", {"larger_instance": "valle-d-aosta", "time_limit": "0.5"}),
-    ("03", {"instance": "molise", "max_iterations": "500"}),
-    ("04", {"instance": "toy", "time_limit": "2"}),
-    ("05", {"instances": "[toy]", "moves": "2000", "seeds": "2", "time_limit": "0.3"}),
-    ("06", {"instance": "toy", "moves": "2000", "families": "[Γ]"}),
-    ("07", {"instance": "toy", "blends": "[0.5]", "seeds": "[0]", "time_limit": "1"}),
-    ("08", {"instance": "toy", "time_limit": "1", "level": "0.9"}),
+    ("00", {"instance": "MINE", "time_limit": "0.5", "coverage": "null", "n_levels": "9", **BANDS}),
+    ("01", {"instance": "MINE", "max_iterations": "200", "terrain_instance": "valle-d-aosta-terrain"}),
+    ("02", {"larger_instance": "MINE", "time_limit": "0.5", "sizes": "[3]", "solver": "HIGHS"}),
+    ("03", {"instance": "MINE", "max_iterations": "500"}),
+    ("04", {"instance": "MINE", "time_limit": "1"}),
+    ("05", {"instances": "[MINE]", "moves": "2000", "seeds": "2", "time_limit": "0.3", **BANDS}),
+    ("06", {"instance": "MINE", "moves": "2000", "families": "[Γ, Counts]", "grid_file": "GRID", **BANDS}),
+    ("07", {"instance": "MINE", "blends": "[0.5]", "gammas": "[2, 3]", "seeds": "[0]", "time_limit": "0.5"}),
+    ("08", {"instance": "MINE", "time_limit": "1", "level": "0.9", "moves": "1000"}),
     (
         "09",
         {
@@ -55,11 +59,11 @@ SMALL = [
             "example_instance": "",
         },
     ),
-    ("10", {"instance": "toy", "max_iterations": "10"}),
+    ("10", {"instance": "MINE", "max_iterations": "10", "n_levels": "9", **BANDS}),
     ("10", {"instance": "toy", "max_iterations": "10", "model": "Reception", "idle_w": "50", "max_delay_us": "20"}),
-    ("11", {"instance": "valle-d-aosta", "max_iterations": "200"}),
-    ("12", {"instances": "[valle-d-aosta]", "max_iterations": "300"}),
-    ("13", {"instance": "valle-d-aosta", "moves": "500", "time_limit": "0.5"}),
+    ("11", {"instance": "MINE", "max_iterations": "200"}),
+    ("12", {"instances": "[MINE]", "max_iterations": "300"}),
+    ("13", {"instance": "MINE", "moves": "500", "time_limit": "0.5"}),
     ("14", {"region": "molise", "n_stations": "8", "pixel_km": "8", "max_iterations": "50"}),
     (
         "15",
@@ -71,19 +75,51 @@ SMALL = [
             "time_limit": "1",
         },
     ),
-    ("16", {"instance": "valle-d-aosta", "floors": "[0.6]", "kept_shares": "[0.9]", "max_iterations": "100"}),
+    ("16", {"instance": "MINE", "floors": "[0.6]", "kept_shares": "[0.9]", "max_iterations": "100"}),
 ]
+
+
+ON_MINE = [(number, parameters) for number, parameters in SMALL if "MINE" in str(parameters)]
+OUT_OF_REACH = {"03": {"deviation": "0.3"}, "06": {"grid_file": "null"}, "11": {"coverage": "1"}}
+
+
+def words_of_a_run(number, parameters, folder, coverage):
+    """Run a notebook, check that it records and draws, and return all that its outputs say."""
+    mine = sfn.generate("molise", 10, 9, seed=3, mode="256-QAM 2/3 32K 1/128", coverage=coverage)
+    mine.save(folder / "mine.nc")
+    axes = {"model": ["Multi", "Budget"], "deviation": [0.1], "upper": [[1, 1, None, 1, 1]], "budget_gamma": [1]}
+    (folder / "grid.yml").write_text(json.dumps({"notebook": str(NOTEBOOKS["10"]), "parameters": {}, "grid": axes}))
+    files = {"MINE": (folder / "mine.nc").as_posix(), "GRID": (folder / "grid.yml").as_posix()}
+    given = {name: re.sub("MINE|GRID", lambda word: files[word[0]], value) for name, value in parameters.items()}
+    known = papermill.inspect_notebook(NOTEBOOKS[number])
+    given |= {name: str(folder) for name in ("figures_dir", "output_dir") if name in known}
+    run = papermill.execute_notebook(
+        NOTEBOOKS[number], folder / "run.ipynb", given, cwd=ROOT / "notebooks", progress_bar=False
+    )
+    assert recorded(folder / "run.ipynb")
+    assert bool(list(folder.glob("*.png"))) == ("figures_dir" in known)
+    outputs = [output for cell in run.cells for output in cell.get("outputs", ())]
+    forms = [output.get("data", {"text/plain": output.get("text", "")}) for output in outputs]
+    return "\n".join(form.get(kind, "") for form in forms for kind in ("text/plain", "text/markdown", "text/html"))
 
 
 @pytest.mark.parametrize(("number", "parameters"), SMALL)
 def test_it_runs_at_a_small_size(number, parameters, tmp_path):
-    known = papermill.inspect_notebook(NOTEBOOKS[number])
-    folders = {name: str(tmp_path) for name in ("figures_dir", "output_dir") if name in known}
-    papermill.execute_notebook(
-        NOTEBOOKS[number], tmp_path / "run.ipynb", parameters | folders, cwd=ROOT / "notebooks", progress_bar=False
-    )
-    assert recorded(tmp_path / "run.ipynb")
-    assert bool(list(tmp_path.glob("*.png"))) == ("figures_dir" in known)
+    assert not NO_NUMBER.findall(words_of_a_run(number, parameters, tmp_path, coverage=0.5))
+
+
+@pytest.mark.parametrize(("number", "parameters"), ON_MINE, ids=[number for number, _ in ON_MINE])
+def test_it_says_so_when_the_target_is_out_of_reach(number, parameters, tmp_path):
+    words = words_of_a_run(number, parameters | OUT_OF_REACH.get(number, {}), tmp_path, coverage=1)
+    assert not NO_NUMBER.findall(words)
+    assert re.search(r"no plan|\*\*misses|not_found|infeasible|in 0 of these", words, re.IGNORECASE)
+
+
+def test_each_of_the_papers_notebooks_leads_to_the_next():
+    for number in range(8):
+        last = json.loads(NOTEBOOKS[f"{number:02}"].read_text("utf-8"))["cells"][-1]
+        following = re.search(r"\*\*Next:\*\* \[.*?\]\((.*?)\)", "".join(last["source"]))[1]
+        assert following == NOTEBOOKS[f"{number + 1:02}"].name
 
 
 @pytest.mark.parametrize("number", NOTEBOOKS)

@@ -41,7 +41,7 @@ def test_the_dependency_lists_are_in_step():
 @pytest.mark.parametrize("route", ["wheel", "git"])
 def test_an_installation_elsewhere_is_the_whole_product(route, tmp_path):
     source, target = tmp_path / "source", tmp_path / "site"
-    for name in ("sfn_core", "sfn_toolbox", "notebooks", "data", "docs"):
+    for name in ("sfn_core", "sfn_toolbox", "notebooks", "data", "docs", "figures", ".jupyter"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "setup.py", "MANIFEST.in", "README.md", "LICENSE", "NOTICE.md", ".gitignore"):
         shutil.copy(ROOT / name, source)
@@ -88,4 +88,5 @@ def test_an_installation_elsewhere_is_the_whole_product(route, tmp_path):
         quiet = environment | {"PYTHONDONTWRITEBYTECODE": "1"}
         subprocess.run([sys.executable, "-S", "-m", *command.split()], cwd=empty, env=quiet, check=True)
     assert sfn.load_result(empty / "plan.nc").feasible and (empty / "a.geojson").exists()
+    assert (empty / "notebooks" / "index.ipynb").exists() and (empty / ".jupyter" / "jupyter_lab_config.py").exists()
     assert sorted(target.rglob("*")) == installed  # nothing was written, even by a user who may

@@ -57,7 +57,8 @@ class Search:
         self.kick_odds = 0.0  # kicks narrow the pool, so they pay only where the right basin is found already
         self.cost_cap = math.inf  # above it the price rises, and a plan ranks behind every near miss
         self.near_miss = tuned.NEAR_MISS
-        self.thermostat_odds = tuned.THERMOSTAT
+        # The rule for the temperature goes by the target, and obligations can ask for much more.
+        self.thermostat_odds = 1.0 if self.goal.obligations else tuned.THERMOSTAT
         self.most_islands = tuned.ISLANDS
         self.links = links or with_limits_of(self.goal, make_links(incumbent.instance, self.goal.table))
         self.losses = make_losses(incumbent.uncertainty, incumbent.instance.n_stations)

@@ -45,5 +45,6 @@ def run(arguments: argparse.Namespace) -> int:
             written += 1
     for name in kept:
         print(f"sfn: kept {folder / name}, which differs from this release's; --force replaces it.", file=sys.stderr)
-    print(f"Wrote {written} files. Start with: jupyter lab {folder / 'notebooks' / '00_quickstart.ipynb'}")
+    settings = folder.resolve() / ".jupyter" / "jupyter_lab_config.py"
+    print(f'Wrote {written} files. To open notebooks/index.ipynb, run: jupyter lab --config "{settings}"')
     return 0

@@ -17,18 +17,21 @@ from .maps import (
 from .studies import demand_prices, equal_power, frontier, mismatch, paired, prices, rivals, set_sweeps, tuning
 from .style import COLOURS, save, table, use_style
 from .teaching import explore, sketch
-from .words import power_words
+from .words import change_words, comparison_words, effect_words, power_words
 
 __all__ = [
     "COLOURS",
     "adversary",
     "cause_map",
     "change_map",
+    "change_words",
+    "comparison_words",
     "convergence",
     "coverage_histogram",
     "coverage_map",
     "delay_map",
     "demand_prices",
+    "effect_words",
     "equal_power",
     "explore",
     "frontier",

@@ -166,7 +166,7 @@ def convergence(results: Mapping[str, Result], ax: Any = None) -> Any:
         history = result.history
         end_s = result.statistics["elapsed_s"]
         plans = history[history["coverage"] >= (result.settings["coverage"] or 0)]
-        bounds = history[history["lower_bound_w"] > 0]
+        bounds = history[history["lower_bound_w"].between(0, np.inf, inclusive="neither")]
         line = steps(
             ax, plans["time_s"], plans["total_power_w"], end_s, label=plain(name) + ("" if len(plans) else " (no plan)")
         )
@@ -185,6 +185,8 @@ def steps(ax: Any, time_s: Any, values: Any, end_s: float, **style: Any) -> Any:
 
 def power_over_time(ax: Any) -> None:
     """Logarithmic axes with plain numbers."""
+    if not any(len(line.get_xdata()) for line in ax.lines):  # no plan and no finite bound
+        ax.set(xlim=(0.1, 1), ylim=(1, 10))
     ax.set(xscale="log", yscale="log", xlabel="Time (s)", ylabel="Total power (W)")
     low, high = ax.get_ylim()
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 3) if high > 30 * low else (1, 1.5, 2, 3, 5, 7)))

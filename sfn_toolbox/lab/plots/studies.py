@@ -12,12 +12,15 @@ import seaborn as sns
 import xarray as xr
 from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
 
-from ..studies.baseline import REGIMES
+from ..studies.baseline import REGIMES, median_interval
+from ..studies.baseline import regimes as regimes_of
 from ..studies.paper import PAPER_TABLE
-from ..studies.rivals import NAMES, rival_prices
-from .style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, axes, plain
+from ..studies.rivals import NAMES
+from .style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, axes, plain
+from .words import change_words
 
 MARKERS = {"Det": "s", "Multi": "o", "Full": "^", "Γ": "v", "On demand": "D", "Flat margin": "X"}
+REGIME_COLOURS = {"Noise": SKY, "Interference": VERMILION, "Real terrain": GREEN}
 LINEAR_WITHIN = 0.1  # beyond it, an axis of differences is logarithmic, so that no value is left out
 OFF_SCALE = 0.3  # a released name; no chart clips at it
 
@@ -36,7 +39,7 @@ def _legend_above(ax: Any, columns: int) -> None:
 
 
 def prices(study: xr.Dataset, ax: Any = None) -> Any:
-    """The price of robustness of each instance, with each seed's own, beside the paper's means.
+    """The price of robustness of each instance, sorted and coloured by regime, beside the paper's means.
 
     Parameters
     ----------
@@ -50,26 +53,25 @@ def prices(study: xr.Dataset, ax: Any = None) -> Any:
     matplotlib Axes
         The chart.
     """
+    regime = regimes_of(study)
+    multi = study["price"].sel(model="Multi").to_series().fillna(np.inf)
+    study = study.sel(instance=sorted(regime.index, key=lambda name: (REGIMES.index(regime[name]), multi[name])))
+    regime = regimes_of(study)
     ax, rows = _by_instance(study, ax, "Price of robustness (power over Det's)")
-    by_seed = study["seed_power_w"] / study["seed_power_w"].sel(model="Det") - 1
-    for name, shift in (("Multi", -0.12), ("Full", 0.12)):
-        seeds = by_seed.sel(model=name)
-        ax.hlines(rows + shift, seeds.min("seed"), seeds.max("seed"), color=COLOURS[name], alpha=0.5)
-        ax.plot(
-            study["price"].sel(model=name),
-            rows + shift,
-            MARKERS[name],
-            color=COLOURS[name],
-            label=f"{name} (bar: single seeds)",
-        )
-        ax.axvline(
-            float(PAPER_TABLE["price"].sel(model=name).mean()),
-            color=COLOURS[name],
-            ls=":",
-            label=f"The paper's mean for {name}",
-        )
+    price = study["price"].transpose("instance", "model").to_pandas()
+    colours = [REGIME_COLOURS[name] for name in regime]
+    ax.hlines(rows, price["Multi"], price["Full"], colors=colours, lw=1)
+    for name, line in (("Multi", ":"), ("Full", "--")):
+        ax.scatter(price[name], rows, c=colours, marker=MARKERS[name], zorder=3)
+        ax.plot([], [], MARKERS[name], color="black", label=name)
+        paper = float(PAPER_TABLE["price"].sel(model=name).mean())
+        ax.axvline(paper, color=GREY, ls=line, lw=1, label=f"The paper's {name}")
+    for name in regime.unique():
+        ax.plot([], [], lw=6, color=REGIME_COLOURS[name], label=name)
+    for row in rows[price["Multi"].isna()]:
+        ax.text(0, row, " no plan", va="center", fontsize=8)
     ax.set_xlim(left=0)
-    _legend_above(ax, 2)
+    _legend_above(ax, 4)
     return ax
 
 
@@ -133,51 +135,56 @@ def demand_prices(study: xr.Dataset, ax: Any = None) -> Any:
     return ax
 
 
-def rivals(study: xr.Dataset, regimes: pd.Series) -> Any:
-    """Each family's power over the flat margin's, at equal protection: a panel for each kind of error.
+def rivals(study: xr.Dataset, regimes: pd.Series | None = None) -> Any:
+    """Each family's power over the flat margin's, at equal protection: the median over the instances, and its interval.
 
     Parameters
     ----------
     study : xarray.Dataset
         From `studies.rivals_study`.
-    regimes : pandas.Series
-        Each instance's group, from `studies.regimes`.
+    regimes : pandas.Series, optional
+        Each instance's group, from `studies.regimes`. Each group then gets a panel.
 
     Returns
     -------
     matplotlib Figure
         The panels.
     """
-    order = sorted(study["instance"].values, key=lambda name: REGIMES.index(regimes[name]))
-    power = 1 + rival_prices(study).sel(instance=order)
-    errors = study["errors"].values
-    most = float((power / power.sel(family="margin") - 1).where(np.isfinite).fillna(0).max())
-    columns = min(len(errors), 2)
-    lines = math.ceil(len(errors) / columns)
-    size = 4.2 * columns + 1.6, lines * (1.0 + 0.3 * len(order))
-    figure, grid = plt.subplots(lines, columns, figsize=size, sharey=True, squeeze=False, layout="constrained")
-    for ax in grid.flat[len(errors) :]:
-        ax.set_axis_off()
-    for ax, name in zip(grid.flat, errors, strict=False):
-        _, rows = _by_instance(power, ax, "Power over the flat margin's")
-        own = power.sel(errors=name).where(np.isfinite)
-        families = (("target", GREY, "s", -0.22), ("gamma", ORANGE, "v", 0.0), ("bands", BLUE, "o", 0.22))
-        for family, colour, marker, shift in families:
-            over = (own.sel(family=family) / own.sel(family="margin") - 1).values
-            ax.plot(over, rows + shift, marker, color=colour, ms=5, label=NAMES[family])
-        for y in rows[own.sel(family="margin").isnull()]:
-            found = [NAMES[f] for f in own["family"].values if own.sel(family=f)[y].notnull()]
-            words = "only " + ", ".join(found) if found else "no family has a plan"
-            ax.text(0, y, words, ha="center", va="center", fontsize=8, backgroundcolor="white")
-        for y in np.flatnonzero(regimes[order].to_numpy()[1:] != regimes[order].to_numpy()[:-1]):
-            ax.axhline(y + 0.5, color="black", lw=0.6, zorder=4)
-        ax.axvline(0, color=PURPLE, lw=1, alpha=0.6, zorder=0)
-        ax.set_xscale("symlog", linthresh=LINEAR_WITHIN)
-        ax.set(title=name, xticks=(-0.5, -0.1, 0, 0.1, 0.5, 2), xlim=(-1, 1.5 * max(most, 2)))
-        ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-        ax.xaxis.set_minor_locator(NullLocator())
+    names = study["instance"].values
+    groups = {"": names}
+    if regimes is not None:
+        groups = {name: names[regimes[names] == name] for name in REGIMES if (regimes[names] == name).any()}
+    size = 4 + 3.2 * len(groups), 1.6 + 0.75 * study.sizes["errors"]
+    figure, grid = plt.subplots(1, len(groups), figsize=size, sharey=True, squeeze=False, layout="constrained")
+    for ax, (title, group) in zip(grid[0], groups.items(), strict=True):
+        _over_the_margin(study.sel(instance=group), ax)
+        ax.set_title(title)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     return figure
+
+
+def _over_the_margin(study: xr.Dataset, ax: Any) -> None:
+    """One panel of `rivals`. Only instances on which both have a confirmed plan count."""
+    power_w = study["total_power_w"].where(study["confirmed"])
+    over = power_w / power_w.sel(family="margin") - 1
+    errors = study["errors"].values
+    rows = np.arange(len(errors))
+    for family, colour, marker, shift in (
+        ("bands", BLUE, "o", -0.2),
+        ("gamma", ORANGE, "v", 0),
+        ("target", GREY, "s", 0.2),
+    ):
+        median, low, high = np.array([median_interval(over.sel(family=family, errors=e).values) for e in errors]).T
+        ax.hlines(rows + shift, low, high, color=colour)
+        ax.plot(median, rows + shift, marker, color=colour, label=NAMES[family])
+    ax.axvline(0, color=PURPLE, lw=1, zorder=0)
+    ax.set_xscale("symlog", linthresh=LINEAR_WITHIN)
+    left, right = ax.get_xlim()
+    ax.set(xticks=(-0.5, -0.1, -0.05, 0, 0.05, 0.1, 0.5, 2), xlim=(min(left, -0.12), max(right, 0.12)))
+    ax.set(yticks=rows, yticklabels=[plain(name) for name in errors], ylim=(len(rows) - 0.5, -0.5))
+    ax.set_xlabel("Power over the flat margin's")
+    ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.xaxis.set_minor_locator(NullLocator())
 
 
 def paired(effects: pd.DataFrame, ax: Any = None) -> Any:
@@ -196,7 +203,7 @@ def paired(effects: pd.DataFrame, ax: Any = None) -> Any:
         The chart.
     """
     ax = axes(ax, (7.5, 1.2 + 0.45 * len(effects)))
-    names = [plain(f"{row['parameter']}: {row['from']} to {row['to']}") for _, row in effects.iterrows()]
+    names = [plain(change_words(row)) for _, row in effects.iterrows()]
     spans = [effects["effect"] - effects["low"], effects["high"] - effects["effect"]]
     ax.errorbar(effects["effect"], names, xerr=spans, fmt="o", capsize=4)
     ax.axvline(0, color=GREY, lw=1)
@@ -266,7 +273,7 @@ def set_sweeps(study: xr.Dataset, regimes: pd.Series | None = None) -> Any:
     figure, grid = plt.subplots(
         3,
         len(families),
-        figsize=(2.1 * len(families) + 1, 7.5),
+        figsize=(2.1 * max(len(families), 3) + 1, 7.5),
         sharex="col",
         sharey="row",
         squeeze=False,
@@ -282,7 +289,9 @@ def set_sweeps(study: xr.Dataset, regimes: pd.Series | None = None) -> Any:
         }
         for (label, values), row in zip(rows.items(), grid, strict=True):
             for family, ax in zip(families, row, strict=True):
-                chosen = (one["family"] == family).values
+                chosen = np.flatnonzero(one["family"] == family)
+                if family == "Number of bands":  # its sets grow as the number falls
+                    chosen = chosen[::-1]
                 ax.plot(one["label"].values[chosen], values[chosen], line, ms=4, lw=1.2, label=plain(name))
                 ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
             row[0].set_ylabel(label)

@@ -99,6 +99,8 @@ def table(frame: pd.DataFrame) -> pd.DataFrame:
         ]
         frame = frame.assign(interval=interval)
     headings = dict(_HEADINGS)
+    if "gap" in frame:  # a plan that was not found has none
+        frame = frame.assign(gap=frame["gap"].where(frame["gap"].abs() < float("inf")))
     if frame.attrs.get("by_location"):  # a Reception has no worst case
         headings |= {
             "nominal_coverage": ("Coverage, paper's model", "{:.2%}"),

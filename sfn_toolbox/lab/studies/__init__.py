@@ -1,18 +1,20 @@
 """The studies behind the notebooks. Each returns labelled data, and `plots` draws it."""
 
 from .baseline import REGIMES, by_regime, median_interval, plans_of, price_table, regimes
-from .compare import compare, solve_beside, solve_nested, versus_today
+from .compare import compare, versus_today
 from .demand import demand_study, frontier
 from .for_homes import homes_study
+from .nested import solve_beside, solve_nested
 from .paper import PAPER_TABLE
-from .price import price_study, table_one, write_table
-from .rivals import paired_with_margin, reception_study, rival_prices, rivals_study, rivals_table
-from .sets import set_families, sets_study
+from .price import price_dataset, price_study, table_one, write_table
+from .rivals import paired_with_margin, reception_study, rival_prices, rivals_dataset, rivals_study, rivals_table, tuned
+from .sets import set_families, sets_dataset, sets_study, three_models
 from .tuning import main_effects, paired_effects
 
 __all__ = [
     "PAPER_TABLE", "REGIMES", "by_regime", "compare", "demand_study", "frontier", "homes_study", "main_effects",
-    "median_interval", "paired_effects", "paired_with_margin", "plans_of", "price_study", "price_table",
-    "reception_study", "regimes", "rival_prices", "rivals_study", "rivals_table", "set_families", "sets_study",
-    "solve_beside", "solve_nested", "table_one", "versus_today", "write_table",
+    "median_interval", "paired_effects", "paired_with_margin", "plans_of", "price_dataset", "price_study",
+    "price_table", "reception_study", "regimes", "rival_prices", "rivals_dataset", "rivals_study", "rivals_table",
+    "set_families", "sets_dataset", "sets_study", "solve_beside", "solve_nested", "table_one", "three_models", "tuned",
+    "versus_today", "write_table",
 ]  # fmt: skip

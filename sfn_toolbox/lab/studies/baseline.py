@@ -150,10 +150,11 @@ def price_table(baseline: xr.Dataset) -> pd.DataFrame:
     """
     det = baseline.sel(model="Det")
     rows = {"Coverage target": (baseline["target"], "{:.0%}")}
-    rows["Det's power (W)"] = det["total_power_w"], "{:,.0f}"
+    power_w = baseline["total_power_w"].where(baseline["price"].notnull())  # a plan that was not found has none
+    rows["Det's power (W)"] = power_w.sel(model="Det"), "{:,.0f}"
     for name in ("Multi", "Full"):
         rows[f"Price of {name}"] = baseline["price"].sel(model=name), "{:.1%}"
-        rows[f"{name} over Det (W)"] = baseline["total_power_w"].sel(model=name) - det["total_power_w"], "{:,.0f}"
+        rows[f"{name} over Det (W)"] = power_w.sel(model=name) - det["total_power_w"], "{:,.0f}"
     for name in baseline["model"].values:
         rows[f"Protection of {name}"] = baseline["protection"].sel(model=name), "{:.1%}"
     if "shortfall" in baseline:

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sfn_core.problem.costs import Energy
-from sfn_core.problem.coverage_model import CoverageModel
 from sfn_core.problem.evaluation import evaluate
 from sfn_core.problem.instance import Instance
 from sfn_core.problem.levels import todays_power
@@ -19,14 +18,11 @@ from sfn_core.problem.plausibility import warn_if_today_covers_few
 from sfn_core.problem.result import Result, as_result
 from sfn_core.problem.scenarios import Errors
 from sfn_core.problem.uncertainty import PAPER_MODELS
-from sfn_core.solve import solve
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
-from sfn_toolbox.engine.methods.on_demand import ProtectedPlan
 from sfn_toolbox.planner.homes.beside import on_fresh_homes
 
 HOURS_A_YEAR = 8766
-Plan = TypeVar("Plan", Result, ProtectedPlan)
 
 
 def iterations(instance: Instance, moves: int) -> int:
@@ -34,101 +30,10 @@ def iterations(instance: Instance, moves: int) -> int:
     return max(1, checks.whole("moves", moves, 1) // instance.n_stations)
 
 
-def whole(run: Plan) -> Plan:
-    """A run that was not cut short. An interrupt ends one solve quietly, but must end a study as a whole."""
-    if run.statistics.get("interrupted") if isinstance(run, Result) else run.interrupted:
-        raise KeyboardInterrupt
-    return run
-
-
-def solve_nested(
-    instance: Instance, sets: Mapping[str, CoverageModel] = PAPER_MODELS, **options: Any
-) -> dict[str, Result]:
-    """Solve each set, the last first, from the plan before. Then every set gets the best of all the plans.
-
-    So search noise can never put a smaller set's power above that of a set which contains it.
-
-    Parameters
-    ----------
-    instance : Instance
-        The network.
-    sets : mapping of str to CoverageModel, optional
-        The sets by name, the smallest first. By default the paper's Det, Multi and Full.
-    **options : dict
-        Further arguments of `solve`.
-
-    Returns
-    -------
-    dict of str to Result
-        Each set's plan.
-    """
-    results: dict[str, Result] = {}
-    start = options.pop("start", None)
-    for name in reversed(list(sets)):
-        start = results[name] = whole(solve(instance, sets[name], start=start, **options))
-    return {name: best_of(results[name], results.values()) for name in sets}
-
-
-def solve_beside(
-    instance: Instance, sets: Mapping[str, CoverageModel], known_w: Mapping[str, Array] | None, **options: Any
-) -> dict[str, Result]:
-    """`solve_nested`, where Det, Multi and Full keep their known plans, so that all studies price alike.
-
-    A known plan that misses the target is not kept.
-
-    Parameters
-    ----------
-    instance : Instance
-        The network.
-    sets : mapping of str to CoverageModel
-        The sets by name, the smallest first.
-    known_w : mapping of str to array of shape (n_stations,)
-        The powers in watts of known plans for "Det", "Multi" and "Full", to price against. See `plans_of`.
-    **options : dict
-        Further arguments of `solve`.
-
-    Returns
-    -------
-    dict of str to Result
-        Each set's plan.
-    """
-    results = solve_nested(instance, sets, **options)
-    known_w = known_w or {}
-    kept: dict[CoverageModel, Array] = {PAPER_MODELS[name]: power_w for name, power_w in known_w.items()}
-    return {
-        name: _with_known_plan(result, kept.get(sets[name])) or best_of(result, known_w.values())
-        for name, result in results.items()
-    }
-
-
-def _with_known_plan(result: Result, power_w: Array | None) -> Result | None:
-    """`result` with this plan in place of its own, if the evaluator finds that it meets the goal."""
-    if power_w is None:
-        return None
-    known = dataclasses.replace(result, power_w=power_w, delay_offset_us=np.zeros(len(power_w)), status="feasible")
-    return known if known.meets_goal else None
-
-
 def known_power_w(instance: Instance, known_w: Mapping[str, Array], model: str) -> float:
     """The total power of the known plan for "Det", "Multi" or "Full"; NaN if it misses the target under that model."""
     known = Result.from_plan(instance, known_w[model], PAPER_MODELS[model])
     return known.total_power_w if known.feasible else np.nan
-
-
-def best_of(result: Result, plans: Iterable[Array | Result]) -> Result:
-    """`result`, with the best of `plans` in place of its own if the evaluator prefers it."""
-    goal = result.goal
-    for plan in plans:
-        own = (plan.power_w, plan.delay_offset_us) if isinstance(plan, Result) else (plan, np.zeros(len(plan)))
-        rival = dataclasses.replace(result, power_w=own[0], delay_offset_us=own[1])
-        figures = rival.objective_value, goal.counted(rival.evaluation, rival.power_w)
-        own_figures = result.objective_value, goal.counted(result.evaluation, result.power_w)
-        if result.status != "optimal" and goal.rank(*figures) < goal.rank(*own_figures):
-            status = "feasible" if goal.met(*figures) else result.status
-            result = dataclasses.replace(
-                rival, status=status, statistics=result.statistics | {"plan_from_another_run": True}
-            )
-    return result
 
 
 def figures(result: Result, base_w: float, errors: Errors | None = None, scenarios: int = 1000) -> dict[str, Any]:

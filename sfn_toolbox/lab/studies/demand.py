@@ -18,7 +18,8 @@ from sfn_core.support import jit
 from sfn_core.support.checks import Array
 from sfn_toolbox.engine.methods.on_demand import STRATEGIES, solve_for_protection
 
-from .compare import known_power_w, solve_beside, whole
+from .compare import known_power_w
+from .nested import solve_beside, whole
 from .price import as_dataset
 from .sets import five_bands
 

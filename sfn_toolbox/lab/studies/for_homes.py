@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
@@ -17,7 +18,7 @@ from sfn_toolbox.planner.homes.holdout import covered_homes
 from sfn_toolbox.planner.homes.planning import solve_for_homes
 from sfn_toolbox.planner.homes.sampling import HomeSource
 
-from .compare import whole
+from .nested import whole
 from .price import as_dataset
 
 CHECK_SEED = 2**31  # no search of the study draws these homes
@@ -44,7 +45,13 @@ def homes_study(instance: Instance, known_w: Mapping[str, Array], time_limit: fl
         under its own model. The variables that begin with `fitted_` are for the testpoints' plans.
     """
     fitted = [Result.from_plan(instance, known_w[name], model) for name, model in PAPER_MODELS.items()]
-    plans = [whole(solve_for_homes(instance, model, time_limit=time_limit)) for model in PAPER_MODELS.values()]
+    plans: list[Result] = []
+    for model in reversed(PAPER_MODELS.values()):  # a larger set's plan holds for the smaller ones too
+        larger = plans[0] if plans else None
+        plan = whole(solve_for_homes(instance, model, time_limit=time_limit, start=larger))
+        if larger and larger.feasible and (not plan.feasible or larger.total_power_w < plan.total_power_w):
+            plan = dataclasses.replace(larger, uncertainty=model)
+        plans.insert(0, plan)
     source = HomeSource(instance)
     km = source.draw(checks.whole("homes", homes, 1), np.random.default_rng(CHECK_SEED))
     coverage = covered_homes(source, km, fitted + plans).mean(axis=1)

@@ -3,23 +3,33 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sfn_core.problem.coverage_model import CoverageModel
 from sfn_core.problem.instance import Instance
+from sfn_core.problem.result import Result
 from sfn_core.problem.uncertainty import PAPER_MODELS
 from sfn_core.solve import solve
 from sfn_core.support import checks
 from sfn_core.support.atomic import PathLike, write_text
 from sfn_toolbox.planner.export import FORMAT_VERSION, write_csv
 
-from .compare import best_of, compare, iterations, solve_nested, whole
+from .compare import compare, iterations
+from .nested import best_of, solve_nested, whole
 
 
-def price_study(instance: Instance, moves: int, seeds: int = 3, scenarios: int = 1000) -> xr.Dataset:
+def price_study(
+    instance: Instance,
+    moves: int,
+    seeds: int = 3,
+    scenarios: int = 1000,
+    models: Mapping[str, CoverageModel] = PAPER_MODELS,
+) -> xr.Dataset:
     """Plan an instance for Det, Multi and Full: the best plan of several seeds, and the coverage at Det's power.
 
     Parameters
@@ -32,6 +42,8 @@ def price_study(instance: Instance, moves: int, seeds: int = 3, scenarios: int =
         How many seeds to run.
     scenarios : int, default 1000
         How many random scenarios of errors to draw.
+    models : mapping of str to CoverageModel, optional
+        "Det", "Multi" and "Full", as `three_models` gives them. By default the paper's.
 
     Returns
     -------
@@ -39,7 +51,31 @@ def price_study(instance: Instance, moves: int, seeds: int = 3, scenarios: int =
         Plans, prices and protections by model, and each seed's own power.
     """
     sweeps = iterations(instance, moves)
-    runs = [solve_nested(instance, max_iterations=sweeps, seed=seed) for seed in range(checks.whole("seeds", seeds, 1))]
+    all_seeds = range(checks.whole("seeds", seeds, 1))
+    runs = [solve_nested(instance, models, max_iterations=sweeps, seed=seed) for seed in all_seeds]
+    return price_dataset(runs, moves, scenarios)
+
+
+def price_dataset(runs: Sequence[Mapping[str, Result]], moves: int, scenarios: int = 1000) -> xr.Dataset:
+    """Gather the runs of one instance into a price study, and find what each model covers at Det's power.
+
+    Parameters
+    ----------
+    runs : sequence of mappings of str to Result
+        For each seed, the plans for "Det", "Multi" and "Full".
+    moves : int
+        About how many moves each of the two searches at Det's power makes.
+    scenarios : int, default 1000
+        How many random scenarios of errors to draw.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `price_study`.
+    """
+    seeds = checks.whole("The number of runs", len(runs), 1)
+    instance = runs[0]["Det"].instance
+    sweeps = iterations(instance, moves)
     plans = [result.power_w for run in runs for result in run.values()]
     best = {
         name: best_of(max((run[name] for run in runs), key=lambda r: r.lower_bound_w), plans) for name in PAPER_MODELS
@@ -47,7 +83,9 @@ def price_study(instance: Instance, moves: int, seeds: int = 3, scenarios: int =
     data = as_dataset(compare(best, scenarios=scenarios), "model")
     det = best["Det"]
     equal = [det] + [
-        whole(solve(instance, PAPER_MODELS[name], power_budget_w=det.total_power_w, start=det, max_iterations=sweeps))
+        whole(
+            solve(instance, best[name].uncertainty, power_budget_w=det.total_power_w, start=det, max_iterations=sweeps)
+        )
         for name in ("Multi", "Full")
     ]
     equal[1] = best_of(equal[1], [equal[2].power_w])

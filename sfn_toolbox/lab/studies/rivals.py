@@ -21,7 +21,8 @@ from sfn_toolbox.engine.methods.protection_search import ProtectedPlan, Protecti
 from sfn_toolbox.engine.reception.model import Reception
 
 from .baseline import REGIMES, as_text, median_interval, regimes
-from .compare import iterations, known_power_w, whole
+from .compare import iterations, known_power_w
+from .nested import whole
 
 ERRORS: dict[str, Errors] = {
     "±20% per link": UniformErrors(),
@@ -41,7 +42,30 @@ def tuned(
     errors: Errors,
     reception: Reception | None = None,
 ) -> ProtectedPlan:
-    """One family's cheapest plan on training scenarios that is confirmed on fresh ones. It repeats exactly."""
+    """One family's cheapest plan on training scenarios that is confirmed on fresh ones. It repeats exactly.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    family : {"margin", "target", "gamma", "bands"}
+        The way to be safe, whose one setting is tuned.
+    starts_w : list of arrays of shape (n_stations,)
+        The powers in watts of plans to start from.
+    moves : int
+        About how many moves each search makes.
+    level : float
+        The protection asked for: the share of scenarios in which the coverage target must hold.
+    errors : UniformErrors, LogNormalErrors or HistogramErrors
+        The distribution of the prediction errors.
+    reception : Reception, optional
+        A coverage model in place of the paper's.
+
+    Returns
+    -------
+    ProtectedPlan
+        The plan, and whether it was confirmed.
+    """
     search = ProtectionSearch(instance, level, errors, instance.coverage_target, 0, reception)
     search.last, *search.starts = (instance.levels_of(power_w) for power_w in starts_w)
     search.moves = checks.whole("moves", moves, 1)
@@ -97,16 +121,37 @@ def rivals_study(
         Each family's cheapest confirmed plan, under each kind of error.
     """
     starts_w = list(known_w.values())
-    parts = {
-        name: _along(
-            "family", {f: xr.Dataset(_figures(tuned(instance, f, starts_w, moves, level, e))) for f in FAMILIES}
-        )
-        for name, e in errors.items()
+    plans = {
+        name: {family: tuned(instance, family, starts_w, moves, level, each) for family in FAMILIES}
+        for name, each in errors.items()
     }
-    return _of(
-        instance,
-        _along("errors", parts).assign(det_w=known_power_w(instance, known_w, "Det"), level=level, moves=moves),
+    return rivals_dataset(instance, plans, known_power_w(instance, known_w, "Det")).assign(
+        level=("instance", [level]), moves=("instance", [moves])
     )
+
+
+def rivals_dataset(instance: Instance, plans: Mapping[str, Mapping[str, ProtectedPlan]], det_w: float) -> xr.Dataset:
+    """Gather the tuned plans of one instance into a study of rivals.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    plans : mapping of str to mapping of str to ProtectedPlan
+        For each kind of error, each family's plan from `tuned`.
+    det_w : float
+        The power to price against, in watts. NaN if Det has no plan.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `rivals_study`.
+    """
+    parts = {
+        name: _along("family", {family: xr.Dataset(_figures(plan)) for family, plan in by_family.items()})
+        for name, by_family in plans.items()
+    }
+    return _of(instance, _along("errors", parts).assign(det_w=det_w))
 
 
 def reception_study(instance: Instance, known_w: Mapping[str, Array], moves: int, level: float = 0.99) -> xr.Dataset:
@@ -197,15 +242,15 @@ def paired_with_margin(study: xr.Dataset, family: str = "bands") -> pd.DataFrame
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def rivals_table(study: xr.Dataset, baseline: xr.Dataset) -> pd.DataFrame:
+def rivals_table(study: xr.Dataset, baseline: xr.Dataset | None = None) -> pd.DataFrame:
     """By errors and regime: each family's median price, and multiband's power over the flat margin's, pair by pair.
 
     Parameters
     ----------
     study : xarray.Dataset
         From `rivals_study`.
-    baseline : xarray.Dataset
-        A price study, from `price_study`.
+    baseline : xarray.Dataset, optional
+        A price study, from `price_study`, which gives the regimes. Without one, all instances are one group.
 
     Returns
     -------
@@ -213,10 +258,11 @@ def rivals_table(study: xr.Dataset, baseline: xr.Dataset) -> pd.DataFrame:
         Text, with a row for each kind of error and regime.
     """
     price = rival_prices(study)
-    regime = regimes(baseline)[study["instance"].values]
+    names = study["instance"].values
+    regime = pd.Series("All", names) if baseline is None else regimes(baseline)[names]
     rows = {}
     for errors in study["errors"].values:
-        for name in (name for name in REGIMES if (regime == name).any()):
+        for name in (name for name in (*REGIMES, "All") if (regime == name).any()):
             block = price.sel(errors=errors).to_pandas()[regime == name]
             paired = paired_with_margin(study.sel(errors=[errors], instance=block.index.tolist())).iloc[0]
             medians = {NAMES[family]: median_interval(column)[0] for family, column in block.items()}

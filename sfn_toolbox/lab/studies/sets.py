@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from sfn_core.problem.instance import Instance
+from sfn_core.problem.result import Result
 from sfn_core.problem.scenarios import Errors, LogNormalErrors, UniformErrors
 from sfn_core.problem.uncertainty import Box, Budget, Multiband, Nominal, UncertaintySet
+from sfn_core.support import checks
 from sfn_core.support.checks import Array
 
-from .compare import figures, iterations, solve_beside
+from .compare import figures, iterations
+from .nested import solve_beside
 from .price import as_dataset
 
 Families = Mapping[str, Mapping[str, UncertaintySet]]
@@ -31,14 +34,57 @@ def five_bands(fall: float = 0.2, rise: float = 0.2, counts: tuple[int, int] = (
     return Multiband([*bands, 0], [*bands.values(), None])
 
 
+def three_models(deviations: Sequence[float], upper: Sequence[int | None]) -> dict[str, UncertaintySet]:
+    """Det, Multi with these bands, and Full: every link at the worst of them.
+
+    Parameters
+    ----------
+    deviations : sequence of float
+        Each band's relative deviation, as in `Multiband`.
+    upper : sequence of int or None
+        The most links of a row in each band.
+
+    Returns
+    -------
+    dict of str to UncertaintySet
+        Like `PAPER_MODELS`.
+    """
+    multi = Multiband(deviations, upper)
+    lowest = min(multi.deviations)
+    highest = max(multi.deviations)
+    if lowest == -highest:
+        return {"Det": Nominal(), "Multi": multi, "Full": Box(highest)}
+    return {"Det": Nominal(), "Multi": multi, "Full": Multiband([lowest, highest], [None, None])}
+
+
 def _graded(per_side: int) -> Multiband:
     """Six links a side, spread evenly over 20%; a coarser band rounds its links' deviations up."""
     falls = -0.2 * np.arange(1, per_side + 1) / per_side
     return Multiband([*falls, *-falls, 0], [6 // per_side] * (2 * per_side) + [None])
 
 
-def set_families() -> Families:
-    """Five sweeps. Within each, every set contains those before it."""
+def set_families(names: Iterable[str] | None = None) -> Families:
+    """Five sweeps. Within each, every set contains those before it.
+
+    Parameters
+    ----------
+    names : iterable of str, optional
+        Some of "Deviation range", "Number of bands", "Counts", "Asymmetry" and "Γ". By default all.
+
+    Returns
+    -------
+    mapping of str to mapping of str to UncertaintySet
+        Each family's sets, by their labels.
+    """
+    families = _all_families()
+    if names is None:
+        return families
+    in_full = {name.split(" (")[0]: name for name in families}
+    chosen = [name if name in families else in_full[checks.choice("Each of families", name, in_full)] for name in names]
+    return {name: families[name] for name in chosen}
+
+
+def _all_families() -> Families:
     return {
         "Deviation range": {f"{size:.0%}": five_bands(size, size) for size in (0.05, 0.1, 0.2, 0.3, 0.4)},
         "Number of bands": {str(2 * per_side + 1): _graded(per_side) for per_side in (6, 2, 1)},
@@ -90,26 +136,40 @@ def sets_study(
     results = solve_beside(
         instance, {repr(u): u for u in distinct}, known_w, max_iterations=iterations(instance, moves)
     )
-    base_w = results[repr(Nominal())].total_power_w
-    rows = {
-        f"{family}: {label}": {
-            "family": family,
-            "label": label,
-            **figures(results[repr(u)], base_w, scenarios=scenarios),
-        }
-        for family, label, u in members
-    }
-    held = {
-        key: [result.protection(errors, scenarios) for errors in REAL_ERRORS.values()]
-        for key, result in results.items()
-    }
-    rows_held = [held[repr(u)] for _, _, u in members]
+    return sets_dataset({f"{family}: {label}": results[repr(u)] for family, label, u in members}, moves, scenarios)
+
+
+def sets_dataset(results: Mapping[str, Result], moves: int, scenarios: int = 1000) -> xr.Dataset:
+    """Gather the plans of one instance into a study of sets, and simulate each under several kinds of error.
+
+    Parameters
+    ----------
+    results : mapping of str to Result
+        The plans, by names of the form "family: label". The first is the one to price against.
+    moves : int
+        About how many moves each search made, for the record.
+    scenarios : int, default 1000
+        How many random scenarios of errors to draw.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `sets_study`.
+    """
+    first = next(iter(results.values()))
+    instance = first.instance
+    base_w = first.total_power_w if first.feasible else 0.0
+    rows = {}
+    for name, result in results.items():
+        family, _, label = name.partition(": ")
+        rows[name] = {"family": family, "label": label, **figures(result, base_w, scenarios=scenarios)}
+    rows_held = [[plan.protection(errors, scenarios) for errors in REAL_ERRORS.values()] for plan in results.values()]
     target = instance.coverage_target
     data = as_dataset(pd.DataFrame.from_dict(rows, orient="index"), "set").assign(
         protection_under=(("set", "errors"), [[h.share for h in row] for row in rows_held]),
         spare_under=(("set", "errors"), [[h.coverage.mean() - target for h in row] for row in rows_held]),
         spread_under=(("set", "errors"), [[h.coverage.std() for h in row] for row in rows_held]),
-        power_w=(("set", "station"), [results[repr(u)].power_w for _, _, u in members]),
+        power_w=(("set", "station"), [result.power_w for result in results.values()]),
         moves=moves,
         scenarios=scenarios,
     )

@@ -71,4 +71,4 @@ def paired_effects(values: xr.DataArray, over: Sequence[str] = ("instance", "see
             }
             about = {"parameter": name, "from": first, "to": value, "blocks": len(blocks)}
             rows.append(about | {key: np.expm1(size) for key, size in sizes.items()})
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows, columns=["parameter", "from", "to", "blocks", "effect", "low", "high", "detectable"])

@@ -24,7 +24,8 @@ def convert(namespace: dict[str, Any], **kinds: Any) -> None:
     """Make each parameter of a notebook the stated type, or refuse it; and refuse injected ones that are unknown.
 
     `papermill -p` passes `false`, `null` and `[1, 2]` as strings. Types are `str`, `bool`, `int`, `float`,
-    `dict`, `list[...]`, and any of them `| None`. With no `kinds`, they are the annotations of the parameters cell.
+    `dict`, `list`, `list[...]`, and any of them `| None`.
+    With no `kinds`, they are the annotations of the parameters cell.
     papermill cannot read `| None` there, so a parameter may be None if its default is, or its name ends in `_file`.
     """
     kinds = kinds or _annotated(namespace)
@@ -55,7 +56,7 @@ def _annotated(namespace: dict[str, Any]) -> dict[str, Any]:
 
 
 def _kind(annotation: ast.expr) -> Any:
-    plain_kinds = {kind.__name__: kind for kind in (str, bool, int, float, dict)}
+    plain_kinds = {kind.__name__: kind for kind in (str, bool, int, float, dict, list)}
     kinds = plain_kinds | {f"list[{name}]": types.GenericAlias(list, kind) for name, kind in plain_kinds.items()}
     return kinds[checks.choice("The type of a parameter", ast.unparse(annotation).removesuffix(" | None"), kinds)]
 
@@ -72,6 +73,8 @@ def _as(name: str, value: Any, kind: Any) -> Any:
             value = float(value) if kind in (int, float) else yaml.safe_load(value)
         except (ValueError, yaml.YAMLError):
             raise InputError(f"The parameter {name} must be {_spelt(kind)}, not {value!r}.") from None
+    if kind is list and isinstance(value, list | tuple):
+        return [None if item == "None" else item for item in value]  # YAML knows only null
     if typing.get_origin(kind) is list:
         items = value.split(",") if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
         return [_as(name, item.strip() if isinstance(item, str) else item, typing.get_args(kind)[0]) for item in items]
