@@ -12,6 +12,7 @@ from sfn_toolbox.lab.sweeps.gather import recorded
 
 NOTEBOOKS = {path.name[:2]: path for path in sorted((ROOT / "notebooks").glob("[0-9]*.ipynb"))}
 CONTENTS = (ROOT / "notebooks" / "index.ipynb").read_text("utf-8")
+FOLDED = {"source_hidden": True, "outputs_hidden": True}
 NO_NUMBER = re.compile(r".{0,30}\b(?:nan|inf) ?(?:%|W\b|times|dB).{0,30}")
 # As strings, the way `papermill -p` passes them. MINE is a saved file, unlike the default instances.
 BANDS = {"deviations": "[-0.3, 0, 0.1]", "upper": "[1, null, 2]"}
@@ -142,7 +143,7 @@ def test_a_lesson_has_words_and_folded_solutions(number):
     cells = json.loads(NOTEBOOKS[number].read_text("utf-8"))["cells"]
     solutions = [cell for cell in cells if "solution" in cell["metadata"].get("tags", ())]
     assert sum(len("".join(cell["source"]).split()) for cell in cells if cell["cell_type"] == "markdown") >= 600
-    assert len(solutions) >= 2 and all(cell["metadata"]["jupyter"]["source_hidden"] for cell in solutions)
+    assert len(solutions) >= 2 and all(cell["metadata"]["jupyter"] == FOLDED for cell in solutions)
 
 
 def test_plain_papermill_stops_at_a_misspelt_parameter(tmp_path):
