@@ -57,7 +57,6 @@ def full() -> dict[str, list[Job]]:
         + grid(["auto"], ["large-a", "large-b"], ["Multi"], 60, 2, SEEDS[:3]),
         "other": grid(["auto"], OTHER_CASES, ["Multi"], 10, 2, SEEDS),
         "hard": grid(["auto"], hard.cases(), ["own"], 60, 2, SEEDS),
-        "hard-long": grid(["auto"], ["hard-calabria", "hard-sicilia"], ["own"], 240, 2, [len(SEEDS)]),
         "contest": grid(ENTRANTS, CONTEST_CASES, ["Det", "Multi"], 20, 1, SEEDS[:3]),
         "large-contest": grid(ENTRANTS, ["large-a"], ["Multi"], 20, 1),
         "slack": grid(["slack"], ["medium-a", "medium-b", "large-a", "large-b"], ["Multi"], 10, 1),

@@ -20,7 +20,7 @@ FEW_NODES_PAY = 100_000  # links; on a larger instance a handful of nodes takes 
 HEAD_START_S = 1e-5  # for each link: the search's, before the bound begins. Its plan then caps the levels
 SOON_PROVED = 5000  # links; branching on so few often ends at once
 ENUMERABLE = 100_000  # plans
-FEW_PLANS = 1000  # so many are simply tried, if the time ran out before a proof,
+FEW_PLANS = 1000  # so many are simply tried, if the run ends with no optimum,
 FEW_PLANS_LINKS = 2_000_000  # as long as they have so many links in all, which takes well under a second
 MOST_PROVERS = 4  # threads; more would wait for one another in Python
 NEAR = 0.15  # a gap that further branching may close
@@ -104,11 +104,11 @@ def search_and_bound(run: Run) -> None:
         _settle_few_plans(run, search, prover)
         if run.options.max_iterations is not None:
             prover.prove(run.clock, *proof_size(run.incumbent, run.options.max_iterations))
-            return
-        _search_beside_the_bound(run, search, prover)
-        if _near_a_proof(run.incumbent) and not run.clock.over:
-            _finish_the_proof(run, search, prover)
-        if not (search.tracking or run.incumbent.proved or run.clock.stopped):
+        else:
+            _search_beside_the_bound(run, search, prover)
+            if _near_a_proof(run.incumbent) and not run.clock.over:
+                _finish_the_proof(run, search, prover)
+        if not (search.tracking or run.incumbent.optimal or run.clock.stopped):
             _try_every_plan(run.incumbent)
     finally:
         run.statistics.update(search.statistics(), nodes=prover.nodes)
@@ -121,7 +121,10 @@ def _settle_few_plans(run: Run, search: Search, prover: Prover) -> None:
 
 
 def _try_every_plan(incumbent: Incumbent) -> None:
-    """Prove a tiny problem by the evaluator alone, so that its status does not depend on the machine's load."""
+    """Settle a tiny problem by the evaluator alone, so that its status does not depend on the machine's load.
+
+    Where the goal is out of reach, this also finds the plan that comes nearest.
+    """
     count = _plans(incumbent)
     if count > FEW_PLANS or count * incumbent.instance.gain.size > FEW_PLANS_LINKS:
         return
