@@ -33,7 +33,8 @@ STILL_IMPROVING_SHARE = 0.5  # in which case it shares that time evenly with the
 BEFORE_CONTINUATION = 0.06  # of the time: a fair plan comes first, in case the run is interrupted
 MOST_CONTINUATION_SHARE = 0.9  # of the rest, if its steps must be tried again
 CONTINUATION_SHARE = 0.6  # of that, for one attempt
-SEARCH_ENOUGH_S = 90.0  # in a longer run the bound may keep its core for the rest, once any continuation has ended
+SEARCH_ENOUGH_S = 90.0  # in a longer run the bound keeps its core for the rest, once any continuation has ended,
+HOPELESS = 0.5  # unless its gap is wider than this
 
 
 def open_search(incumbent: Incumbent, options: Options, clock: Clock) -> Search:
@@ -87,6 +88,13 @@ def _near_a_proof(incumbent: Incumbent) -> bool:
     near = incumbent.feasible and incumbent.lower_bound_w >= (1 - NEAR) * incumbent.cost
     return (
         near and incumbent.goal.least_power and not incumbent.proved and incumbent.instance.gain.size <= FEW_NODES_PAY
+    )
+
+
+def _is_hopeless(incumbent: Incumbent) -> bool:
+    """Whether the gap is so wide that further branching would tell nothing, while the search may still gain."""
+    return (
+        incumbent.feasible and incumbent.goal.least_power and incumbent.lower_bound_w < (1 - HOPELESS) * incumbent.cost
     )
 
 
@@ -144,7 +152,10 @@ def _search_beside_the_bound(run: Run, search: Search, prover: Prover) -> None:
     bound_s = bound_time_s(run.options, run.clock)
 
     def prove(limit: Clock) -> None:
-        prover.prove(Clock(bound_s, parent=limit))
+        whole = Clock(bound_s, parent=limit)
+        prover.prove(Clock(BOUND_SHARE * run.clock.limit_s, parent=whole))
+        if not (whole.over or incumbent.proved or _is_hopeless(incumbent)):
+            prover.prove(whole)
         if incumbent.proved:  # if the target is out of reach, look a little longer for the most coverage
             phase.limit_s = min(phase.limit_s, phase.elapsed_s + LAST_LOOK * opening_s(incumbent))
         phase.stopped = phase.stopped or _near_a_proof(incumbent)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -88,11 +89,19 @@ class Found:
 
 
 def anneal(
-    links: Links, losses: Losses, state: State, goal: Goal, run: Anneal, clock: Clock, tracker: Any = None
+    links: Links,
+    losses: Losses,
+    state: State,
+    goal: Goal,
+    run: Anneal,
+    clock: Clock,
+    tracker: Any = None,
+    correct: Callable[[], None] | None = None,
 ) -> Found:
     """Cool from `run.hot` to `run.cold`, returning to Python often enough to watch the clock.
 
     `tracker` is an incremental evaluator that is already on the run's plan. By default the exact one is used.
+    `correct` mends that tracker's estimate for the plan that the walk has reached, and is called now and then.
     """
     evaluator = load_exact(links, losses, state, run.levels) if tracker is None else tracker
     stages = max(1, run.moves // tuned.STAGE_MOVES)
@@ -108,9 +117,14 @@ def anneal(
     chunk = max(1, tuned.TESTPOINT_STAGES_PER_CALL // len(links.people))
     half = stages // 2
     capped_links = links._replace(highest=run.ceiling)
-    for start, end in itertools.pairwise([*range(0, half, chunk), *range(half, stages, chunk), stages]):
+    corrections = _stages_to_correct(stages) if correct else set()
+    edges = {*range(0, half, chunk), *range(half, stages, chunk), *corrections, stages}
+    for start, end in itertools.pairwise(sorted(edges)):
         if clock.over:
             break
+        if correct and start in corrections:
+            correct()
+            walk.best[PEOPLE] = -math.inf  # the old estimate may have flattered the best plan
         _walk(
             capped_links if start < half else links,
             losses,
@@ -135,6 +149,12 @@ def anneal(
         walk.counts,
         walk.best_offset if len(walk.best_offset) else None,
     )
+
+
+def _stages_to_correct(stages: int) -> set[int]:
+    """Evenly spaced stages, the last of which leaves the walk time to settle."""
+    count = min(stages // tuned.STAGES_PER_CORRECTION, tuned.MOST_CORRECTIONS)
+    return {round(stages * tuned.LAST_CORRECTION * (k + 1) / count) for k in range(count)}
 
 
 def settle(

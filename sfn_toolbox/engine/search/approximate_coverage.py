@@ -39,6 +39,7 @@ from .testpoint_margin import (
     Slots,
     draw,
     make_slots,
+    net_shares,
     root_weight,
 )
 
@@ -174,14 +175,15 @@ def _shift(tracker: Tracker, change: Any, t: int, now: Any) -> Any:
     scale = load(picture[SCALE], t)
     per_watt = load(field.root, row + t)
     arrival = load(field.arrival, row + t)
-    threat = load(field.excess, excess_row + t) * load(picture[RATE], t)
+    excess = load(field.excess, excess_row + t)
+    threat = excess * load(picture[RATE], t)
     closes = opens + field.guard_us
     step = spread(0.0)
     if before > 0:
         old = least(per_watt * before, TOP)
-        u = root_weight(field, arrival + old_us, opens, closes)
-        step = step - _worth(field, old * u * scale)
-        against = against - threat * old * old * (1.0 - u * u)
+        helps, hurts = net_shares(field, root_weight(field, arrival + old_us, opens, closes), excess)
+        step = step - _worth(field, old * helps * scale)
+        against = against - threat * old * old * hurts
         if old_us != new_us:  # the window follows a strong signal, and may then serve
             doubt += if_at_most(old, 0.5 * load(picture[STRONGEST], t), 0.0, SURE * (1.0 - load(picture[COVERED], t)))
     if after > 0:
@@ -192,10 +194,11 @@ def _shift(tracker: Tracker, change: Any, t: int, now: Any) -> Any:
             wins = if_at_most(new, load(picture[ALONE], t), 0.0, if_at_most(1.0, v, 0.0, SURE))
             useful = useful + wins
             doubt = doubt + 2.0 * wins
-        gained = _worth(field, new * v * scale)
+        helps, hurts = net_shares(field, v, excess)
+        gained = _worth(field, new * helps * scale)
         doubt += (v * v - still * still) * (gained + threat * new * new)  # at worst it stays where it is
         step = step + gained
-        against = against + threat * new * new * (1.0 - v * v)
+        against = against + threat * new * new * hurts
     return useful + step, against, doubt + ESTIMATE_ERROR * most(step, 0.0 - step)
 
 

@@ -43,6 +43,8 @@ class Field(NamedTuple):
     lone: float  # the signal that covers a testpoint by itself
     noise: float = 1.0  # its mean between locations, where the links share a part of their spread
     noise_variance: float = 0.0
+    threshold: Single = Single(1)  # δ
+    poor_harm: float = 1.0  # what interference counts for at a poor location, against its median
 
 
 def make_field(instance: Instance, uncertainty: CoverageModel, links: Links, losses: Losses, limit_us: Array) -> Field:

@@ -40,7 +40,12 @@ class Calibration:
         picture = tracker.picture[:, : len(self._share)]
         sigma = self.receiver.total_sigma
         margin = np.log(picture[USEFUL] / picture[NEED]) / picture[SLOPE]
-        chosen = np.flatnonzero(np.abs(margin) < near)
+        # The tracker knows one window, and a receiver picks the best at each location. That can undo what the spread
+        # of the interference seems to cost, several times over. And a bias from an earlier plan may no longer hold.
+        spread_cost = np.maximum(np.log(picture[NEED]) / picture[SLOPE] + tracker.bias, 0)
+        at_best = margin + tuned.WINDOW_GAIN * spread_cost
+        at_worst = margin - np.maximum(tracker.bias, 0)
+        chosen = np.flatnonzero((at_best > -near) & (at_worst < near))
         # A sum of many signals varies far less than one, and a step of one signal's spread would overshoot and swing.
         step = np.minimum(tuned.MOST_STEP_SIGMAS * sigma, picture[SIGMA])
         air = LocationEvaluator(self.instance, power_w, self.receiver, tracker.offset)

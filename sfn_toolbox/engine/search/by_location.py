@@ -35,6 +35,8 @@ def _weighted_echoes(model: Reception, instance: Instance, links: Links, field: 
         lone=math.exp(receiver.total_sigma * z),
         noise=math.exp(receiver.shared_sigma**2 / 2),
         noise_variance=math.exp(receiver.shared_sigma**2) * math.expm1(receiver.shared_sigma**2),
+        threshold=Single(instance.sir_threshold),
+        poor_harm=math.exp(receiver.sigma * z / math.sqrt(2)),
     )
 
 

@@ -11,7 +11,7 @@ from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from ..layout.links import Links, make_links, make_losses
 from . import parameters as tuned
 from . import starts
 from .anneal import Anneal, Found, anneal
+from .choose_start import Start, choose_start, fresh_price
 from .descent import descend
 from .islands import Island
 from .kicks import anneal_with_kicks
@@ -30,16 +31,6 @@ from .limits import with_limits, with_limits_of
 from .moves import DELAY, MOVES
 from .state import COST, PEOPLE, load, make_state
 from .tracking import Tracking, tracked
-
-
-class Start(NamedTuple):
-    """Where an anneal begins."""
-
-    kind: str
-    levels: Array
-    offsets_us: Array | None = None
-    bias: Array | None = None
-    rivals: tuple[Array, ...] = ()  # other starts, of which the anneal takes the most promising
 
 
 class Search:
@@ -85,6 +76,11 @@ class Search:
     @pool.setter
     def pool(self, plans: list[Found]) -> None:
         self._islands[0].plans = plans
+
+    @property
+    def has_free_delays(self) -> bool:
+        """Whether the stations' offsets are searched too."""
+        return bool(self.shares[DELAY])
 
     def suggest(self, levels: Array, offsets_us: Array | None = None) -> None:
         """Have an anneal start from this plan."""
@@ -227,7 +223,11 @@ class Search:
         """An island's next anneal. A share `progress` of the `budget` of moves is spent, and `left` remain."""
         self._breadth = 1 - progress  # the pool narrows as the budget is spent
         scale = self._scale()
-        start, price = self._start(island, progress, scale)
+        price = fresh_price(self.goal, island, scale)
+        if self._given and island is self._islands[0]:
+            start = self._given.pop()
+        else:
+            start, price = choose_start(self, island, progress, price, scale)
         recipe = tuned.RECIPES[start.kind]
         origin = start.kind
         ceiling = self.links.highest
@@ -243,13 +243,13 @@ class Search:
             np.minimum(start.levels, ceiling),
             ceiling,
             moves=self._length(recipe, progress, budget, left),
-            hot=_between(self.rng, *recipe.hot),
+            hot=starts.between(self.rng, *recipe.hot),
             cold=tuned.COLD,
             price=price,
             temperature=temperature,
             cap_w=self._cap(island),
             seed=int(self.rng.integers(2**63)),
-            stress=_between(self.rng, *recipe.stress),
+            stress=starts.between(self.rng, *recipe.stress),
             shares=self.shares.copy(),
             offsets_us=start.offsets_us,
             bias=start.bias,
@@ -272,59 +272,6 @@ class Search:
         length = full_length * min(tuned.FIRST_LENGTH + tuned.LENGTH_GROWTH * progress, 1)
         length = min(max(length, tuned.SWEEPS * n), budget / tuned.FEWEST_ANNEALS, left)
         return tuned.STAGE_MOVES * math.ceil(length / tuned.STAGE_MOVES)
-
-    def _start(self, island: Island, progress: float, scale: float) -> tuple[Start, float]:
-        """The next start, and the price to begin at."""
-        pool = island.plans
-        draw = self.rng.random()
-        price = tuned.FIRST_PRICE * scale
-        if pool and self._meets_goal(pool[0]):
-            price = _clip(tuned.FRESH_PRICE_SHARE * pool[0].price, tuned.FRESH_PRICES, scale)
-        if self._given and island is self._islands[0]:
-            return self._given.pop(), price
-        if self.tracking and self.shares[DELAY] and not self.incumbent.feasible and draw > tuned.ALL_ON_AIR_ABOVE:
-            offsets_us = np.rint(self.tracking.field.limit_us * self.rng.uniform(-1, 1, len(self.links.highest)))
-            return Start("flat", self.links.highest, offsets_us), tuned.ALL_ON_AIR_PRICE * price
-        if not pool or progress < self.explore or draw < tuned.FRESH:
-            return self._fresh_start(island), price
-        parent = pool[int(len(pool) * self.rng.random() ** (1 + tuned.PARENT_FOCUS * progress))]
-        if self._meets_goal(parent):
-            price = _clip(parent.price, tuned.PARENT_PRICES, scale)
-        return self._start_from(parent, pool, draw), price
-
-    def _fresh_start(self, island: Island) -> Start:
-        kind = next(island.fresh_kinds)
-        if kind == "scattered":
-            levels = starts.fresh(self.links, self.rng)
-        else:
-            levels = starts.flat(self.links, self.rng, self._size_w())
-        keeps_offsets = self.shares[DELAY] and island.plans and self.rng.random() < tuned.KEEP_OFFSETS
-        return Start(kind, levels, island.plans[0].offsets_us if keeps_offsets else None)
-
-    def _start_from(self, parent: Found, pool: list[Found], draw: float) -> Start:
-        """Cross, shake or reheat a plan of the pool, as a uniform `draw` decides."""
-        if self.kick_odds and self.rng.random() < self.kick_odds:
-            return Start("kicks", parent.levels)
-        others = [other for other in pool if other is not parent]
-        if draw < tuned.FRESH + tuned.CROSS and others:
-            partner = others[self.rng.integers(len(others))]
-            count = 0 if self.tracking else tuned.BOUNDARIES - 1
-            rivals = tuple(starts.cross(self.links, self.rng, parent.levels, partner.levels) for _ in range(count))
-            return Start("cross", *starts.cross_plans(self.links, self.rng, parent, partner), parent.bias, rivals)
-        if draw < tuned.FRESH + tuned.CROSS + tuned.SHAKE:
-            return Start("shake", starts.shake(self.links, self.rng, parent.levels), parent.offsets_us, parent.bias)
-        return Start("reheat", parent.levels, parent.offsets_us, parent.bias)
-
-    def _meets_goal(self, plan: Found) -> bool:
-        return self.goal.met(plan.power_w, plan.people)
-
-    def _size_w(self) -> float:
-        """A guess at the total power of a good plan."""
-        if not self.goal.least_power and self.goal.table is None:
-            return self.goal.budget_w
-        if self.incumbent.feasible:
-            return float(self.incumbent.instance.power_of(self.incumbent.levels).sum())
-        return float(self.links.ladder[:, 1].sum()) * _between(self.rng, *tuned.UNKNOWN_SIZE)
 
     def _anneal(self, run: Anneal, clock: Clock) -> Found:
         """One anneal, on this thread's own state."""
@@ -368,7 +315,7 @@ class Search:
             self.incumbent.offer(found.levels, "search", found.offsets_us, self.trusts)
         if island not in self._islands:  # they have met since the anneal began
             island = self._islands[0]
-        if self._meets_goal(found):
+        if self.goal.met(found.power_w, found.people):
             island.least_cost = min(island.least_cost, found.power_w)
         island.admit([found], self.links, self._merit, self._room / len(self._islands), self._breadth)
 
@@ -392,12 +339,3 @@ class Search:
             shortfall = rank[0] / (self.near_miss * self._scale())
             return plan.power_w > self.cost_cap, math.log(plan.power_w + 1e-300) + shortfall, *rank
         return rank
-
-
-def _between(rng: np.random.Generator, low: float, high: float) -> float:
-    """A draw that is uniform in the logarithm."""
-    return float(low * (high / low) ** rng.random())
-
-
-def _clip(value: float, limits: tuple[float, float], scale: float) -> float:
-    return min(max(value, limits[0] * scale), limits[1] * scale)

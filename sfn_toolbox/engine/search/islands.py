@@ -32,8 +32,7 @@ class Island:
         room = tuned.FEWEST_IN_POOL + further * breadth
         apart = tuned.LEAST_UNLIKE + tuned.UNLIKE * breadth
         plans = sorted([*newcomers, *self.plans], key=merit)
-        power_w = [links.ladder[np.arange(len(plan.levels)), plan.levels] for plan in plans]
-        all_w = np.array(power_w)
+        all_w = np.array([links.ladder[np.arange(len(plan.levels)), plan.levels] for plan in plans])
         unlike = np.ones(len(plans), bool)
         self.plans = []
         for i, plan in enumerate(plans):

@@ -181,6 +181,7 @@ SAFELY_COVERED = 7  # past so many blur widths, a testpoint adds nothing to the 
 
 ANCHOR = 0.5  # a window must keep a signal that, times δ, is this share of all that is heard
 ESTIMATE_ERROR = np.float32(0.15)  # the share of its own size by which an estimated change may be wrong
+TAIL_RELIEF = 0.45  # one log-normal in one window overstates what the spread of interference costs, by about this share
 QUICK_SURVEY = 400_000  # links on air; with more, a new best plan is not always recounted
 POLISHES = 3  # brief, cool anneals after each correction by sampling
 POLISH_LENGTH = 0.12
@@ -192,6 +193,11 @@ MOST_EXTRA = 0.15  # but by at most this share of the people left uncovered
 # --- Correcting the approximation by sampling
 
 NEAR = 0.4  # testpoints within this of the edge, in the logarithm of SIR, are sampled
+WINDOW_GAIN = 4.0  # as are those so many times further below it as the spread of their interference costs them
+STAGES_PER_CORRECTION = 60  # during an anneal, which keeps the sampling to a small share of its time
+MOST_CORRECTIONS = 6
+LAST_CORRECTION = 0.7  # the share of an anneal after which the estimate stays as it is
+QUICK_SAMPLES = 256  # of each testpoint, in those corrections
 LARGE_TESTPOINT = 3e-4  # one with this share of the people gets more samples,
 LARGE_SAMPLES = 4  # so many times more
 MOST_STEP_SIGMAS = 0.75  # a larger correction would overshoot and swing

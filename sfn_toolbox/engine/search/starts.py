@@ -107,3 +107,8 @@ def nearest(links: Links, power_w: Array) -> Array:
 def allowed(links: Links, levels: Array) -> Array:
     """Levels brought within each station's range."""
     return np.clip(levels, links.lowest, links.highest).astype(np.int64)
+
+
+def between(rng: np.random.Generator, low: float, high: float) -> float:
+    """A draw that is uniform in the logarithm."""
+    return float(low * (high / low) ** rng.random())

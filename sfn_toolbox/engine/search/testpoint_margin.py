@@ -11,10 +11,11 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from sfn_core.support.checks import Array
 from sfn_core.support.jit import ZERO, kernel
 
-from ..kernels.simd import WIDTH, bits_at_most, if_at_most, least, load, most, padded, spread, store, top, total
+from ..kernels.simd import WIDTH, bits_at_most, if_at_most, least, load, most, padded, root, spread, store, top, total
 from ..layout.links import Links, Losses
 from ..layout.margin import Scratch, window_margin
 from .arrival_arrays import Field, Single
+from .parameters import TAIL_RELIEF
 
 # The rows of a picture. A testpoint is covered if USEFUL >= NEED·AGAINST, or NEED·√AGAINST under a `Reception`.
 USEFUL, AGAINST, DOUBT, NEED, SCALE, RATE, OPENS, EARLY, LATE, ALONE, STRONGEST, SLOPE, SIGMA, COVERED = range(14)
@@ -60,6 +61,19 @@ def root_weight(field: Field, at: Any, opens: Any, closes: Any) -> Any:
 
 
 @kernel(allocates=False, inline=True)
+def net_shares(field: Field, u: Any, excess: Any) -> tuple[Any, Any]:
+    """The root of a signal's useful share, and the share of its harm that counts, if the root of its weight is `u`.
+
+    The useful and the harmful part of an echo fade as one. So only their difference varies between locations.
+    """
+    if not field.by_location:
+        return u, 1.0 - u * u
+    threat = excess * field.threshold
+    net = u * u - threat * (1.0 - u * u)
+    return root(most(net, 0.0)), most(0.0 - net, 0.0) / most(threat, 1e-30)
+
+
+@kernel(allocates=False, inline=True)
 def draw(
     links: Links, losses: Losses, field: Field, slots: Slots, work: Scratch, t: int, bias: float, out: Array
 ) -> None:
@@ -102,8 +116,9 @@ def draw(
         anchor = if_at_most(h, strong, 0.0, u)  # the window cannot slide past these
         firsts = most(firsts, if_at_most(1.0, anchor, 0.0 - x, -NEVER))
         lasts = most(lasts, if_at_most(1.0, anchor, x, -NEVER))
-        h = h * (1.0 - u * u)
-        store(amplitude, k, load(amplitude, k) * u)
+        helps, hurts = net_shares(field, u, load(slots.excess, excess + k))
+        h = h * hurts
+        store(amplitude, k, load(amplitude, k) * helps)
         suffered = suffered + h
         squares = squares + h * h
     out[OPENS] = opens
@@ -128,7 +143,7 @@ def draw(
 
 @kernel(allocates=False, inline=True)
 def _best_opening(links: Links, field: Field, slots: Slots, heard: float, strongest_signal: float) -> float:
-    """The arrival whose window has the best margin on the medians."""
+    """The arrival whose window has the best margin on the medians, or under a `Reception` at a poor location."""
     n = slots.width[0]
     guard_us = field.guard_us
     amplitude = slots.work[0]
@@ -153,13 +168,17 @@ def _best_opening(links: Links, field: Field, slots: Slots, heard: float, strong
         )
         while bits:
             start = at[np.uint64(j + trailing_zeros(bits))]  # type: ignore[call-arg]
-            credits = spread(0.0)
+            credits = debits = spread(0.0)
             bits &= bits - 1
             for k in range(0, n, WIDTH):
                 u = root_weight(field, load(at, k), start, start + guard_us)
                 r = load(amplitude, k)
-                credits += u * u * r * r - (1.0 - u * u) * load(harm, k)
+                net = u * u * r * r - (1.0 - u * u) * load(harm, k)
+                credits += net
+                debits += most(0.0 - net, 0.0)
             credit = total(credits)
+            if field.by_location:
+                credit = (credit + total(debits)) / (1 + field.poor_harm * total(debits))
             opens = start if credit > best else opens
             best = max(best, credit)
     return opens
@@ -181,8 +200,10 @@ def _by_location(field: Field, amplitude: Array, against: float, squares: float,
     useful = total(worths)
     slope = total(pulls)
     own = field.sigma**2 * min(total(bunched) / (slope * slope), 1.0)
-    theirs = math.log(1 + (field.mean**2 * (field.mean**2 - 1) * squares + field.noise_variance) / against**2)
-    surplus = bias + theirs / 2 - field.z * (math.sqrt(own + theirs) - math.sqrt(own))
+    variance = field.mean**2 * (field.mean**2 - 1) * squares
+    theirs = math.log(1 + (variance + field.noise_variance) / against**2)
+    spread_cost = field.z * (math.sqrt(own + theirs) - math.sqrt(own)) - theirs / 2
+    surplus = bias - spread_cost * (1 - TAIL_RELIEF * variance / (variance + field.noise_variance + 1e-30))
     out[USEFUL] = useful
     out[AGAINST] = 1
     out[NEED] = math.exp(-surplus * slope / useful)

@@ -59,16 +59,23 @@ class Tracking:
         """One anneal. Under a `Reception` its plan is then sampled, and polished if it comes near the best."""
         bias = np.zeros(len(links.people)) if run.bias is None else run.bias
         tracker = self.load(state, run.levels, run.offsets_us, bias)
-        found = first = anneal(links, self.losses, state, goal, run, clock, tracker)
-        if self.calibration is None:
-            return found
+        calibration = self.calibration
+        if calibration is None:
+            return anneal(links, self.losses, state, goal, run, clock, tracker)
+
+        def correct() -> None:
+            survey(links, self.losses, state, tracker)
+            calibration.correct(tracker, state.power, samples=tuned.QUICK_SAMPLES)
+            survey(links, self.losses, state, tracker)
+
+        found = first = anneal(links, self.losses, state, goal, run, clock, tracker, correct)
         moves = tuned.STAGE_MOVES * max(1, round(tuned.POLISH_LENGTH * run.moves / tuned.STAGE_MOVES))
         counts = found.counts
         aim = goal
         highest_aim = goal.people + tuned.MOST_EXTRA * (links.people.sum() - goal.people) if goal.least_power else 0
         for done in range(tuned.POLISHES + 1):
             self.load(state, found.levels, found.offsets_us)
-            self.calibration.correct(tracker, state.power, tuned.NEAR if done == 0 else tuned.NEAR / 2)
+            calibration.correct(tracker, state.power, tuned.NEAR if done == 0 else tuned.NEAR / 2)
             self.load(state, found.levels, found.offsets_us)
             found = replace(found, people=counted(make_floors(goal, links), state, goal.people))
             polished = done > 0 and goal.met(found.power_w, found.people)
