@@ -35,8 +35,8 @@ def best_in_time(run: Any) -> float:
 
 
 def entries(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs of the contest: those on one core, but for the instances with a known optimum."""
-    return runs[(runs["cores"] == 1) & ~runs["case"].astype(str).str.startswith("known-")]
+    """The runs of the contest: those on one core, but for the known optima and the hard cases."""
+    return runs[(runs["cores"] == 1) & ~runs["case"].astype(str).str.startswith(("known-", "hard-"))]
 
 
 def scores(runs: pd.DataFrame) -> pd.DataFrame:

@@ -13,6 +13,8 @@ import sfn_core as sfn
 from sfn_core.support.atomic import write_text
 
 FILE = REFERENCE / "hard.json"
+SURVEY_S = 8
+BELOW_THE_MOST = 0.025  # of the people
 
 
 def cases() -> dict[str, dict[str, Any]]:
@@ -29,6 +31,21 @@ def problem(case: str) -> tuple[sfn.Instance, sfn.CoverageModel]:
     return instance, sfn.Multiband()
 
 
+def add_case(name: str, recipe: dict[str, Any], equaliser_us: float | None) -> None:
+    """Add a case that no tuning has seen, with a target just under the most that a brief search can cover."""
+    model = sfn.Reception(equaliser_us=equaliser_us) if equaliser_us else sfn.Multiband()
+    instance = sfn.generate(**recipe)
+    everything_w = instance.power_levels_w[:, -1].sum()
+    most = sfn.solve(instance, model, power_budget_w=everything_w, time_limit=SURVEY_S, bound=False)
+    row = {"name": name, "generate": recipe, "coverage": round(most.coverage - BELOW_THE_MOST, 3), "fresh": True}
+    row |= {"equaliser_us": equaliser_us, "total_power_w": most.total_power_w, "power_w": most.power_w.tolist()}
+    _write([*cases().values(), row])
+
+
+def _write(rows: list[dict[str, Any]]) -> None:
+    write_text(FILE, "[\n" + ",\n".join(map(json.dumps, rows)) + "\n]\n")
+
+
 def refresh_best_known(runs: pd.DataFrame) -> None:
     """Put into the file any better plan of a run that the evaluator accepts."""
     rows = cases()
@@ -37,23 +54,32 @@ def refresh_best_known(runs: pd.DataFrame) -> None:
             instance, model = problem(run.case)
             if sfn.Result.from_plan(instance, run.plan_w, model).feasible:
                 rows[run.case] |= {"total_power_w": run.power_w, "power_w": run.plan_w}
-    write_text(FILE, "[\n" + ",\n".join(map(json.dumps, rows.values())) + "\n]\n")
+    _write(list(rows.values()))
+
+
+def scores(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs on these cases, each with its power over the best known."""
+    known = cases()
+    found = runs[runs["case"].isin(known)]
+    best_w = found["case"].map(lambda case: known[case]["total_power_w"])
+    is_fresh = found["case"].map(lambda case: known[case].get("fresh", False))
+    return found.assign(best_w=best_w, ratio=found["power_w"].fillna(np.inf) / best_w, fresh=is_fresh)
 
 
 def hard(runs: pd.DataFrame) -> str:
-    """A row for each case and time limit."""
-    known = cases()
+    """A row for each case: its seeds at the shortest limit, and any longer run."""
     rows = []
-    for (case, seconds), group in runs[runs["case"].isin(known)].groupby(["case", "seconds"]):
-        best_w = known[case]["total_power_w"]
-        ratios = group["power_w"].fillna(np.inf) / best_w
+    for (is_fresh, case), group in scores(runs).groupby(["fresh", "case"]):
+        seeds = group[group["seconds"] == group["seconds"].min()]
+        longer = group.drop(seeds.index)
         rows.append(
             {
                 "Case": case.removeprefix("hard-"),
-                "Limit": f"{seconds} s",
-                "Best known (W)": f"{best_w:,.0f}",
-                "Each seed, over that": ", ".join(f"{ratio:.3f}" for ratio in ratios),
-                "Mean": f"{ratios.mean():.3f}",
+                "Used in tuning": "no" if is_fresh else "yes",
+                "Best known (W)": f"{group['best_w'].min():,.0f}",
+                "Each seed, over that": ", ".join(f"{ratio:.3f}" for ratio in seeds["ratio"]),
+                "Mean": f"{seeds['ratio'].mean():.3f}",
+                "A longer run": "; ".join(f"{run.ratio:.3f} in {run.seconds} s" for run in longer.itertuples()),
             }
         )
     return markdown(rows)

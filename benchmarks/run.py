@@ -48,6 +48,7 @@ def grid(methods: Any, cases: Any, models: Any, seconds: float, cores: int, seed
 
 def full() -> dict[str, list[Job]]:
     cold = [name for name in ENTRANTS if not name.endswith("-warm")]
+    fresh = [case for case, row in hard.cases().items() if row.get("fresh")]
     return {
         "known": grid(["auto"], STORED, ["Multi"], 60, 2),
         "known-rivals": grid(cold, TUNED_ON, ["Multi"], 20, 1),
@@ -57,6 +58,8 @@ def full() -> dict[str, list[Job]]:
         + grid(["auto"], ["large-a", "large-b"], ["Multi"], 60, 2, SEEDS[:3]),
         "other": grid(["auto"], OTHER_CASES, ["Multi"], 10, 2, SEEDS),
         "hard": grid(["auto"], hard.cases(), ["own"], 60, 2, SEEDS),
+        "hard-long": grid(["auto"], ["hard-calabria", "hard-sicilia"], ["own"], 240, 2, [len(SEEDS)]),
+        "hard-best": grid(["auto"], fresh, ["own"], 300, 1, [len(SEEDS)]),  # to improve their best known plans
         "contest": grid(ENTRANTS, CONTEST_CASES, ["Det", "Multi"], 20, 1, SEEDS[:3]),
         "large-contest": grid(ENTRANTS, ["large-a"], ["Multi"], 20, 1),
         "slack": grid(["slack"], ["medium-a", "medium-b", "large-a", "large-b"], ["Multi"], 10, 1),

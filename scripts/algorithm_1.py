@@ -48,10 +48,13 @@ def resumed(study, name, compute, effort):
 
 
 def table(name, effort):
-    """A region under Det, Multi and Full."""
-    instance = sfn.load_instance(name)
+    """A region under Det, Multi and Full. Each run starts from cold, with no plan of another."""
+    instance = studies.load_for_study(name)
     seconds = round(effort * SECONDS_PER_STATION * instance.n_stations, 1)
-    results = studies.solve_nested(instance, method="hybrid", time_limit=seconds)
+    results = {
+        model: sfn.solve(instance, uncertainty, method="hybrid", time_limit=seconds)
+        for model, uncertainty in sfn.PAPER_MODELS.items()
+    }
     data = as_dataset(studies.compare(results), "model")
     plans = (("model", "station"), [result.power_w for result in results.values()])
     return data.assign(seconds=seconds, power_w=plans).assign_coords(station=np.arange(instance.n_stations))

@@ -16,6 +16,7 @@ from sfn_core import studies
 from sfn_core.support.jit import cores
 from sfn_core.support.provenance import library
 from sfn_toolbox.lab.studies.baseline import instance_fingerprint, plans_fingerprint
+from sfn_toolbox.lab.studies.levels import DEEP_LEVELS
 from sfn_toolbox.lab.sweeps import store
 from sfn_toolbox.lab.sweeps.spec import read_yaml
 
@@ -40,7 +41,9 @@ def commit():
 
 def load(name):
     """A file is named from the notebooks' folder, as the sweeps name it."""
-    return sfn.load_instance(ROOT / "notebooks" / name if name.endswith(".nc") else name)
+    if name.endswith(".nc"):
+        return studies.load_for_study(ROOT / "notebooks" / name, DEEP_LEVELS)
+    return studies.load_for_study(name)
 
 
 def baseline():
@@ -88,11 +91,21 @@ def seconds(instance, effort):
 
 
 def price(effort):
-    by_instance("price", FLAT + TERRAIN, partial(studies.price_study, moves=round(effort * 1_200_000)), effort)
+    by_instance("price", FLAT + TERRAIN, partial(studies.price_study, moves=round(effort * 1_200_000), seeds=2), effort)
+
+
+def depth(effort):
+    regime = studies.regimes(baseline())
+    compute = partial(studies.depth_study, moves=round(effort * 400_000))
+    by_instance("depth", [name for name in FLAT if regime[name] == "Noise"], compute, effort)
+
+
+def choices(effort):
+    by_instance("choices", SENSITIVITY[:3], partial(studies.choices_study, moves=round(effort * 600_000)), effort)
 
 
 def sets(effort):
-    by_instance("sets", SENSITIVITY, partial(studies.sets_study, moves=round(effort * 1_200_000)), effort)
+    by_instance("sets", SENSITIVITY, partial(studies.sets_study, moves=round(effort * 800_000)), effort)
 
 
 def rivals(effort):
@@ -117,31 +130,43 @@ def frontier(effort):
     keep("frontier", "study", data, {"umbria": data.attrs.pop("input")}, effort)
 
 
-def sweep(name, spec, effort):
+def sweep(name, spec):
     spec |= {"notebook": str(SWEEPS / spec["notebook"]), "output": str(ROOT / "output" / name)}
     print(name, flush=True)
     data = sfn.sweep(spec, progress=True)
     if (data["error"] != "").any():
         raise SystemExit(f"Some runs of the sweep failed; see output/{name}/failed.")
-    names = spec["grid"].get("instance") or [spec["parameters"]["instance"]]
-    keep(name, "sweep", data, {name: instance_fingerprint(load(name)) for name in names}, effort)
+    return data
+
+
+def keep_sweep(name, data, instances, effort):
+    keep(name, "sweep", data, {each: instance_fingerprint(load(each)) for each in instances}, effort)
 
 
 def learning(effort):
     spec = read_yaml(SWEEPS / "learning.yml")
     spec["parameters"]["max_iterations"] = max(1, round(effort * spec["parameters"]["max_iterations"]))
-    sweep("learning", spec, effort)
+    keep_sweep("learning", sweep("learning", spec), spec["grid"]["instance"], effort)
 
 
 def tuning(effort):
-    for place, name in enumerate(read_yaml(SWEEPS / "learning.yml")["grid"]["instance"]):
-        spec = read_yaml(SWEEPS / "tuning.yml")
-        spec["parameters"] |= {"instance": name, "time_limit": effort * spec["parameters"]["time_limit"]}
-        sweep(f"tuning-{Path(name).stem}" if place else "tuning", spec, effort)
+    """One sweep over the instances of learning.yml, which is stored as a file for each."""
+    names = read_yaml(SWEEPS / "learning.yml")["grid"]["instance"]
+    spec = read_yaml(SWEEPS / "tuning.yml")
+    del spec["parameters"]["instance"]
+    spec["parameters"]["time_limit"] *= effort
+    spec["grid"] = {"instance": names} | spec["grid"]
+    data = sweep("tuning", spec)
+    for place, name in enumerate(names):
+        one = data.sel(instance=name, drop=True).assign_attrs(parameters=data.attrs["parameters"] | {"instance": name})
+        keep_sweep(f"tuning-{Path(name).stem}" if place else "tuning", one, [name], effort)
 
 
 if __name__ == "__main__":
-    everything = {s.__name__: s for s in (price, sets, rivals, reception, learning, demand, homes, frontier, tuning)}
+    everything = {
+        s.__name__: s
+        for s in (price, depth, choices, sets, rivals, reception, learning, demand, homes, frontier, tuning)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"by default all of: {', '.join(everything)}")
     parser.add_argument("--effort", type=float, default=1.0, help="a factor on every search's effort")

@@ -5,6 +5,7 @@ notebook: ../../notebooks/10_one_run.ipynb
 output: ../../output/sets
 parameters:
   instance: umbria
+  n_levels: 16
   max_iterations: 5000
   time_limit: 3600
 grid:

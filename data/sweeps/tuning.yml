@@ -5,10 +5,11 @@ notebook: ../../notebooks/10_one_run.ipynb
 output: ../../output/tuning
 parameters:
   instance: valle-d-aosta
+  n_levels: 16
   method: hybrid
-  time_limit: 4
+  time_limit: 3
 grid:
   blend: [0.5, 0.1, 0.9]
   gamma: [5, 15]
   construction_share: [0.833, 0.5]
-  seed: [0, 1, 2, 3]
+  seed: [0]

@@ -26,13 +26,19 @@ def warn_if_today_covers_few(instance: Instance, today_w: Array) -> None:
         )
 
 
+def share_on_lowest_levels(instance: Instance, power_w: Array) -> float:
+    """Of the power of the stations that are not fixed, the share on their lowest levels; 0 if all are off."""
+    free_w = power_w * ~instance.fixed
+    is_lowest = (power_w[:, None] == instance.power_levels_w[:, 1:2]).any(axis=1)
+    return float(free_w[is_lowest].sum() / free_w.sum()) if free_w.any() else 0.0
+
+
 def warn_if_on_lowest_levels(instance: Instance, power_w: Array) -> None:
     """Where most of a plan's power is on the lowest levels, the lowest levels set the answer, and not the coverage."""
-    free = power_w * ~instance.fixed
-    lowest = free[power_w == instance.power_levels_w[:, 1]]
-    if "budget" in instance.metadata and lowest.sum() > 0.5 * free.sum() and instance.power_levels_w.shape[1] > 2:
+    share = share_on_lowest_levels(instance, power_w)
+    if "budget" in instance.metadata and share > 0.5 and instance.power_levels_w.shape[1] > 2:
         warnings.warn(
-            f"{lowest.sum() / free.sum():.0%} of the plan's power is at the bottom of the ladders, the stations' "
+            f"{share:.0%} of the plan's power is at the bottom of the ladders, the stations' "
             "lowest levels, so less may do. Raise n_levels; or, if so little is not credible, check the clutter and "
             "the link budget.",
             DataWarning,

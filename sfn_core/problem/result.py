@@ -24,6 +24,7 @@ from .goal import Goal, Incumbent
 from .instance import Instance, check_dataset_size, check_instance
 from .montecarlo import Protection, protection
 from .obligations import Cover, Limit, Obligations, from_records, listed_obligations, to_records
+from .plausibility import share_on_lowest_levels
 from .scenarios import Errors
 from .summary import finder_of, summary_rows
 from .uncertainty import resolve_model
@@ -276,6 +277,14 @@ class Result:
     def total_power_w(self) -> float:
         """The total ERP, in watts."""
         return float(self.power_w.sum())
+
+    @property
+    def lowest_level_share(self) -> float:
+        """The share of the power at stations on their lowest level, which may have power to spare.
+
+        Fixed stations do not count. Where it is large, the levels decide the plan's cost, and not the coverage.
+        """
+        return share_on_lowest_levels(self.instance, self.power_w)
 
     @property
     def feasible(self) -> bool:

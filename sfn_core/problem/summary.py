@@ -26,6 +26,7 @@ def summary_rows(result: Any) -> dict[str, str]:
     budget = result.settings.get("budget") or result.settings["power_budget_w"] or 0
     on_air = np.count_nonzero(result.power_w)
     how = result.uncertainty.describe_coverage(result.tuned_instance, result.power_w)
+    whose = "the unfixed stations'" if result.instance.fixed.any() else "that"
     rows = {
         "Goal": (
             f"most coverage within {amount(budget, unit)}"
@@ -36,6 +37,7 @@ def summary_rows(result: Any) -> dict[str, str]:
         "Status": result.status + (" (interrupted)" if result.statistics.get("interrupted") else ""),
         **({} if result.objective is None else {noun.capitalize(): amount(result.objective_value, unit)}),
         "Total power": (f"{amount(result.total_power_w)} from {on_air} of {len(result.power_w)} stations"),
+        "On lowest levels": f"{result.lowest_level_share:.0%} of {whose} power",
         "Coverage": f"{result.coverage:.2%} {how}",
     }
     if result.stated_obligations:

@@ -59,6 +59,11 @@ def instance_names(terrain: bool = False) -> list[str]:
     return [name + TERRAIN * terrain for name in _recipes() if name != "toy"]
 
 
+def is_region(name: str) -> bool:
+    """Whether this is the name of a built-in region, flat or on terrain."""
+    return name.lower() != "toy" and bool(_recipe(name.lower()))
+
+
 @functools.cache
 def _known_optima() -> dict[str, dict[str, Any]]:
     return json.loads((resources.files("sfn_toolbox.planner") / "data" / "known-optima.json").read_text("utf-8"))[

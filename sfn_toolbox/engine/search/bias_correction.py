@@ -31,6 +31,8 @@ class Calibration:
         locations = self.receiver.locations
         self._share = links.people / links.people.sum()
         self._noise = math.sqrt(locations * (1 - locations) / tuned.CHECK_DRAWS) * (self.receiver.total_sigma > 0)
+        density = math.exp(-(ndtri(locations) ** 2) / 2) / math.sqrt(2 * math.pi)
+        self._variance_of_a_draw = locations * (1 - locations) / density**2  # of the normal quantile of a share
         # Small testpoints that a check loses are made up for by others that it gains. A large one is not.
         size = np.clip(self._share / tuned.CHECK_LOSS - tuned.NO_SAFETY_BELOW, 0, 1)
         self._aim = ndtri(locations + tuned.SAFETY_SIGMAS * self._noise * size)
@@ -55,8 +57,10 @@ class Calibration:
                 continue
             for block in np.array_split(some, 1 + len(some) * air.width // tuned.SAMPLED_LINKS_AT_ONCE):
                 served = air.survey(self.links.testpoint[block], draws.SEARCH, count, count, np.exp(-margin[block]))[0]
-                error = step[block] * (ndtri(served.clip(0.5 / count, 1 - 0.5 / count)) - self._aim[block])
-                tracker.bias[block] += error
+                error = ndtri(served.clip(0.5 / count, 1 - 0.5 / count)) - self._aim[block]
+                # An error within the sampling's own noise is no error, and the walk would exploit its correction.
+                believed = np.maximum(1 - self._variance_of_a_draw / count / np.maximum(error**2, 1e-300), 0)
+                tracker.bias[block] += step[block] * believed * error
 
     def holds_up(self, probability: Array, people: float) -> bool:
         """Whether a plan with these probabilities would keep `people` covered in someone else's check."""

@@ -68,18 +68,21 @@ class Tracking:
             calibration.correct(tracker, state.power, samples=tuned.QUICK_SAMPLES)
             survey(links, self.losses, state, tracker)
 
-        found = first = anneal(links, self.losses, state, goal, run, clock, tracker, correct)
+        # At the best plan's cost a walk on an estimate is mostly short of the target, and a higher price loses it.
+        loose = replace(run, cap_w=tuned.ESTIMATED_CAP * run.cap_w) if goal.least_power else run
+        found = first = anneal(links, self.losses, state, goal, loose, clock, tracker, correct)
         moves = tuned.STAGE_MOVES * max(1, round(tuned.POLISH_LENGTH * run.moves / tuned.STAGE_MOVES))
         counts = found.counts
         aim = goal
         highest_aim = goal.people + tuned.MOST_EXTRA * (links.people.sum() - goal.people) if goal.least_power else 0
         for done in range(tuned.POLISHES + 1):
             self.load(state, found.levels, found.offsets_us)
-            calibration.correct(tracker, state.power, tuned.NEAR if done == 0 else tuned.NEAR / 2)
+            too_costly = goal.least_power and found.power_w > tuned.POLISHED_COST * run.cap_w
+            samples = tuned.QUICK_SAMPLES if too_costly else tuned.SAMPLES
+            calibration.correct(tracker, state.power, tuned.NEAR if done == 0 else tuned.NEAR / 2, samples)
             self.load(state, found.levels, found.offsets_us)
             found = replace(found, people=counted(make_floors(goal, links), state, goal.people))
             polished = done > 0 and goal.met(found.power_w, found.people)
-            too_costly = goal.least_power and found.power_w > tuned.POLISHED_COST * run.cap_w
             if done == tuned.POLISHES or polished or too_costly or clock.over:
                 break
             if done and goal.least_power:
@@ -87,7 +90,7 @@ class Tracking:
                 shortfall = goal.people - found.people
                 aim = replace(goal, people=min(aim.people + tuned.OVERSHOOT * shortfall, highest_aim))
             polish = replace(
-                run,
+                loose,
                 levels=found.levels,
                 offsets_us=found.offsets_us,
                 ceiling=links.highest,

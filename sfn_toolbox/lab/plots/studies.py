@@ -12,7 +12,7 @@ import seaborn as sns
 import xarray as xr
 from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
 
-from ..studies.baseline import REGIMES, median_interval
+from ..studies.baseline import CONFIDENCE, REGIMES, median_interval
 from ..studies.baseline import regimes as regimes_of
 from ..studies.paper import PAPER_TABLE
 from ..studies.rivals import NAMES
@@ -174,7 +174,9 @@ def _over_the_margin(study: xr.Dataset, ax: Any) -> None:
         ("gamma", ORANGE, "v", 0),
         ("target", GREY, "s", 0.2),
     ):
-        median, low, high = np.array([median_interval(over.sel(family=family, errors=e).values) for e in errors]).T
+        median, low, high = np.array(
+            [median_interval(over.sel(family=family, errors=e).values, CONFIDENCE) for e in errors]
+        ).T
         ax.hlines(rows + shift, low, high, color=colour)
         ax.plot(median, rows + shift, marker, color=colour, label=NAMES[family])
     ax.axvline(0, color=PURPLE, lw=1, zorder=0)

@@ -12,10 +12,12 @@ import xarray as xr
 from scipy import stats
 
 from sfn_core.problem.instance import Instance
+from sfn_core.support import checks
 from sfn_core.support.checks import Array
 
 REGIMES = ("Noise", "Interference", "Real terrain")
-FEWEST_FOR_INTERVAL = 8  # values; of fewer, the 90% interval of the median is their whole range, or wider
+CONFIDENCE = 0.95  # of every interval that a study shows
+FEWEST_FOR_INTERVAL = 9  # values; of fewer, the interval of the median is their whole range, or wider
 JAMMED = 0.2
 
 
@@ -74,15 +76,17 @@ def regimes(baseline: xr.Dataset) -> pd.Series:
     )
 
 
-def median_interval(values: Any) -> tuple[float, float, float]:
-    """The median, and the narrowest pair of order statistics that holds the true one with 90% confidence.
+def median_interval(values: Any, confidence: float = 0.9) -> tuple[float, float, float]:
+    """The median, and the narrowest pair of order statistics that holds the true one with some confidence.
 
-    Fewer than five values have no such pair, and give their range.
+    Too few values have no such pair, and give their range.
 
     Parameters
     ----------
     values : array
         The sample. NaN is left out.
+    confidence : float, default 0.9
+        The studies' tables and figures ask for 0.95.
 
     Returns
     -------
@@ -92,7 +96,8 @@ def median_interval(values: Any) -> tuple[float, float, float]:
     ordered = np.sort(pd.Series(values).dropna().to_numpy(float))
     if not len(ordered):
         return np.nan, np.nan, np.nan
-    k = max(int((stats.binom.cdf(np.arange(len(ordered)), len(ordered), 0.5) <= 0.05).sum()), 1)
+    tail = (1 - checks.share("confidence", confidence)) / 2
+    k = max(int((stats.binom.cdf(np.arange(len(ordered)), len(ordered), 0.5) <= tail).sum()), 1)
     middle = (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
     return float(middle), float(ordered[k - 1]), float(ordered[-k])
 
@@ -102,8 +107,8 @@ def as_text(values: Any, form: str = "{:.1%}") -> str:
 
     Among few values the interval is no more than their range, and is called so.
     """
-    median, low, high = (form.format(v) if np.isfinite(v) else "none" for v in median_interval(values))
-    kind = "90% interval" if pd.Series(values).count() >= FEWEST_FOR_INTERVAL else "range"
+    median, low, high = (form.format(v) if np.isfinite(v) else "none" for v in median_interval(values, CONFIDENCE))
+    kind = f"{CONFIDENCE:.0%} interval" if pd.Series(values).count() >= FEWEST_FOR_INTERVAL else "range"
     return median if low == high else f"{median} ({kind} {low} to {high})"
 
 
@@ -152,6 +157,8 @@ def price_table(baseline: xr.Dataset) -> pd.DataFrame:
     rows = {"Coverage target": (baseline["target"], "{:.0%}")}
     power_w = baseline["total_power_w"].where(baseline["price"].notnull())  # a plan that was not found has none
     rows["Det's power (W)"] = power_w.sel(model="Det"), "{:,.0f}"
+    if "lowest_level_share" in baseline:
+        rows["Det's power on lowest levels"] = det["lowest_level_share"], "{:.1%}"
     for name in ("Multi", "Full"):
         rows[f"Price of {name}"] = baseline["price"].sel(model=name), "{:.1%}"
         rows[f"{name} over Det (W)"] = power_w.sel(model=name) - det["total_power_w"], "{:,.0f}"

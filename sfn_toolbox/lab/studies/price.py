@@ -20,6 +20,7 @@ from sfn_core.support.atomic import PathLike, write_text
 from sfn_toolbox.planner.export import FORMAT_VERSION, write_csv
 
 from .compare import compare, iterations
+from .formula import link_shares
 from .nested import best_of, solve_nested, whole
 
 
@@ -39,7 +40,7 @@ def price_study(
     moves : int
         About how many moves each search makes. Unlike a time limit, this repeats exactly on any machine.
     seeds : int, default 3
-        How many seeds to run.
+        How many seeds to run. The first also proves the bounds.
     scenarios : int, default 1000
         How many random scenarios of errors to draw.
     models : mapping of str to CoverageModel, optional
@@ -48,11 +49,11 @@ def price_study(
     Returns
     -------
     xarray.Dataset
-        Plans, prices and protections by model, and each seed's own power.
+        Plans, prices and protections by model, each seed's own power, and the `link_shares` of Det's plan.
     """
     sweeps = iterations(instance, moves)
     all_seeds = range(checks.whole("seeds", seeds, 1))
-    runs = [solve_nested(instance, models, max_iterations=sweeps, seed=seed) for seed in all_seeds]
+    runs = [solve_nested(instance, models, max_iterations=sweeps, seed=seed, bound=not seed) for seed in all_seeds]
     return price_dataset(runs, moves, scenarios)
 
 
@@ -84,7 +85,14 @@ def price_dataset(runs: Sequence[Mapping[str, Result]], moves: int, scenarios: i
     det = best["Det"]
     equal = [det] + [
         whole(
-            solve(instance, best[name].uncertainty, power_budget_w=det.total_power_w, start=det, max_iterations=sweeps)
+            solve(
+                instance,
+                best[name].uncertainty,
+                power_budget_w=det.total_power_w,
+                start=det,
+                max_iterations=sweeps,
+                bound=False,
+            )
         )
         for name in ("Multi", "Full")
     ]
@@ -99,12 +107,15 @@ def price_dataset(runs: Sequence[Mapping[str, Result]], moves: int, scenarios: i
         power_w=(("model", "station"), [result.power_w for result in best.values()]),
         lower_bound_w=("model", [result.lower_bound_w for result in best.values()]),
         seed_power_w=(("model", "seed"), by_seed),
+        lowest_level_share=("model", [result.lowest_level_share for result in best.values()]),
+        link_share=("rank", link_shares(det)),
         equal_power_coverage=("model", [result.coverage for result in equal]),
         equal_power_w=(("model", "station"), [result.power_w for result in equal]),
     )
     facts = {"stations": instance.n_stations, "testpoints": instance.n_testpoints, "target": instance.coverage_target}
     facts |= {"moves": moves, "scenarios": scenarios}
-    data = data.assign(facts).assign_coords(station=np.arange(instance.n_stations), seed=np.arange(seeds))
+    stations = np.arange(instance.n_stations)
+    data = data.assign(facts).assign_coords(station=stations, rank=stations + 1, seed=np.arange(seeds))
     return data.expand_dims(instance=np.array([instance.name], object))
 
 

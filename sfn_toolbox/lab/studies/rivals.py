@@ -20,7 +20,7 @@ from sfn_toolbox.engine.methods.on_demand import FAMILIES
 from sfn_toolbox.engine.methods.protection_search import ProtectedPlan, ProtectionSearch
 from sfn_toolbox.engine.reception.model import Reception
 
-from .baseline import REGIMES, as_text, median_interval, regimes
+from .baseline import CONFIDENCE, REGIMES, as_text, median_interval, regimes
 from .compare import iterations, known_power_w
 from .nested import whole
 
@@ -219,7 +219,7 @@ def paired_with_margin(study: xr.Dataset, family: str = "bands") -> pd.DataFrame
     -------
     pandas.DataFrame
         The number of `pairs`; the `median` of the family's power over the margin's, less 1, with the `low` and `high`
-        of `median_interval`, and all three as `text`; how often the family was `cheaper`, `tied` or `dearer`; and how
+        of its 95% interval, and all three as `text`; how often the family was `cheaper`, `tied` or `dearer`; and how
         often it alone found a plan (`only_family`), the margin alone (`only_margin`), or `neither`.
     """
     power_w = study["total_power_w"].where(study["confirmed"])
@@ -230,7 +230,7 @@ def paired_with_margin(study: xr.Dataset, family: str = "bands") -> pd.DataFrame
         over = (own_w / margin_w - 1).dropna()
         rows[errors] = {
             "pairs": len(over),
-            **dict(zip(("median", "low", "high"), median_interval(over), strict=True)),
+            **dict(zip(("median", "low", "high"), median_interval(over, CONFIDENCE), strict=True)),
             "text": as_text(over, "{:+.1%}"),
             "cheaper": (over < 0).sum(),
             "tied": (over == 0).sum(),

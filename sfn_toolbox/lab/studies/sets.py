@@ -134,7 +134,7 @@ def sets_study(
         {u for _, _, u in members}, key=lambda u: (u.worst_case_loss(terms), -u.worst_case_loss(-terms), repr(u))
     )
     results = solve_beside(
-        instance, {repr(u): u for u in distinct}, known_w, max_iterations=iterations(instance, moves)
+        instance, {repr(u): u for u in distinct}, known_w, max_iterations=iterations(instance, moves), bound=False
     )
     return sets_dataset({f"{family}: {label}": results[repr(u)] for family, label, u in members}, moves, scenarios)
 

@@ -35,7 +35,9 @@ def main_effects(values: xr.DataArray, over: str = "seed") -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def paired_effects(values: xr.DataArray, over: Sequence[str] = ("instance", "seed")) -> pd.DataFrame:
+def paired_effects(
+    values: xr.DataArray, over: Sequence[str] = ("instance", "seed"), repeats: Sequence[str] = ()
+) -> pd.DataFrame:
     """For each parameter, the ratio less 1 of each value's result to its first value's, within blocks of `over`.
 
     Only runs that both have a result are paired. The interval is Student's 95% one over the blocks, and
@@ -47,6 +49,9 @@ def paired_effects(values: xr.DataArray, over: Sequence[str] = ("instance", "see
         One recorded value of a sweep, with a dimension for each parameter.
     over : sequence of str, default ("instance", "seed")
         The dimensions that make a block.
+    repeats : sequence of str, optional
+        Dimensions that only repeat a run within its block. Seeds of one instance are not independent evidence about
+        other instances: for that, pass `over=["instance"], repeats=["seed"]`.
 
     Returns
     -------
@@ -55,7 +60,7 @@ def paired_effects(values: xr.DataArray, over: Sequence[str] = ("instance", "see
     """
     rows = []
     logs = xr.apply_ufunc(np.log, values)
-    for name in (dim for dim in values.dims if dim not in over):
+    for name in (dim for dim in values.dims if dim not in (*over, *repeats)):
         first, *others = values[name].values
         for value in others:
             change = logs.sel({name: value}, drop=True) - logs.sel({name: first}, drop=True)

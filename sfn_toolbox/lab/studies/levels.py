@@ -1,0 +1,130 @@
+"""The power levels that the studies rest on, and how the price of robustness depends on them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from sfn_core.problem.instance import Instance
+from sfn_core.problem.loading import load_instance
+from sfn_core.problem.result import Result
+from sfn_core.problem.uncertainty import PAPER_MODELS
+from sfn_core.support.atomic import PathLike
+from sfn_core.support.checks import Array
+from sfn_toolbox.planner.catalogue import is_region
+
+from .compare import iterations
+from .nested import solve_nested
+
+DEEP_LEVELS = 16  # enough to leave under 5% of Det's watts on the lowest levels in every built-in region
+DEPTHS = (7, 9, 11, 13, DEEP_LEVELS)
+
+
+def study_levels(source: PathLike, n_levels: int | None = None) -> int | None:
+    """How many power levels a study gives an instance.
+
+    A built-in region's own levels end so high that they decide its price of robustness. A file's are its author's.
+
+    Parameters
+    ----------
+    source : str or Path
+        A built-in name or a file, as for `load_instance`.
+    n_levels : int, optional
+        The number that is wanted, if any.
+
+    Returns
+    -------
+    int or None
+        `n_levels` if it is given, and else 16 for a built-in region. None leaves the instance as it is.
+    """
+    if n_levels is None and isinstance(source, str) and is_region(source):
+        return DEEP_LEVELS
+    return n_levels
+
+
+def load_for_study(source: PathLike, n_levels: int | None = None) -> Instance:
+    """`load_instance`, and then `Instance.with_levels` for as many levels as `study_levels` says.
+
+    Parameters
+    ----------
+    source : str or Path
+        A built-in name or a file, as for `load_instance`.
+    n_levels : int, optional
+        The number of levels, 3 dB apart. By default 16 for a built-in region, and any other instance's own.
+
+    Returns
+    -------
+    Instance
+        The network.
+
+    Examples
+    --------
+    >>> import sfn_core as sfn
+    >>> float(sfn.studies.load_for_study("umbria").power_levels_w[:, 1].min())
+    0.03125
+    """
+    instance = load_instance(source)
+    count = study_levels(source, n_levels)
+    return instance if count is None else instance.with_levels(count)
+
+
+def depth_study(
+    instance: Instance, moves: int, depths: Sequence[int] = DEPTHS, known_w: Mapping[str, Array] | None = None
+) -> xr.Dataset:
+    """Plan for Det, Multi and Full on ever more levels, 3 dB apart and down from each station's highest power.
+
+    Parameters
+    ----------
+    instance : Instance
+        The network.
+    moves : int
+        About how many moves each search makes.
+    depths : sequence of int, default (7, 9, 11, 13, 16)
+        The numbers of levels.
+    known_w : mapping of str to array of shape (n_stations,), optional
+        The powers in watts of known plans for "Det", "Multi" and "Full", on the instance's own levels.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `depth_dataset`.
+    """
+    runs = {}
+    for depth in depths:
+        network = instance.with_levels(depth)
+        if known_w and np.array_equal(network.power_levels_w, instance.power_levels_w):
+            runs[depth] = {name: Result.from_plan(network, known_w[name], u) for name, u in PAPER_MODELS.items()}
+        else:
+            runs[depth] = solve_nested(network, max_iterations=iterations(instance, moves), bound=False)
+    return depth_dataset(runs)
+
+
+def depth_dataset(runs: Mapping[int, Mapping[str, Result]]) -> xr.Dataset:
+    """Gather one instance's plans on several numbers of levels.
+
+    Parameters
+    ----------
+    runs : mapping of int to mapping of str to Result
+        For each number of levels, the plans for "Det", "Multi" and "Full".
+
+    Returns
+    -------
+    xarray.Dataset
+        By `n_levels` and model: the power, its price, the protection, and the `lowest_level_share`.
+    """
+    plans = [[run[name] for name in PAPER_MODELS] for run in runs.values()]
+    power_w = np.array([[plan.total_power_w if plan.feasible else np.nan for plan in row] for row in plans])
+    det_w = np.where(power_w[:, :1] > 0, power_w[:, :1], np.nan)
+    figures = {
+        "total_power_w": power_w,
+        "price": power_w / det_w - 1,
+        "protection": [[plan.protection().share for plan in row] for row in plans],
+        "lowest_level_share": [[plan.lowest_level_share for plan in row] for row in plans],
+    }
+    data = xr.Dataset(
+        {name: (("n_levels", "model"), values) for name, values in figures.items()},
+        {"n_levels": list(runs), "model": np.array(list(PAPER_MODELS), object)},
+    )
+    return data.expand_dims(instance=np.array([plans[0][0].instance.name], object))
