@@ -1,11 +1,13 @@
 """Recompute the studies of the paper's own method, in data/studies/algorithm-1. They count seconds: run nothing else.
 
-Finished runs wait in output/studies, so a rerun resumes. They take about a quarter of an hour.
+Finished runs wait in output/studies, so a rerun resumes. They take a quarter of an hour, and `hour` an hour more.
 """
 
 import argparse
 import json
+import multiprocessing
 import resource
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -23,6 +25,7 @@ PARTS = ROOT / "output" / "studies"
 SECONDS_PER_STATION = 0.05  # of each run of Table 1
 PARTS_S = 6
 LARGE_S = 150
+PAPER_S = 3600
 VARIANTS = {
     "Algorithm 1": {},
     "No learning": {"guide": "fixed"},
@@ -79,10 +82,10 @@ def parts(name, effort):
     )
 
 
-def large(name, effort):
-    """One run at the paper's size, with every plan that it built, beside the best plan of the search's benchmarks."""
+def one_long_run(name, seconds, **options):
+    """One run from cold at the paper's size, with every plan that it built, beside the search's best known plan."""
     instance = sfn.load_instance(ROOT / "data" / "reference" / f"{name}.npz")
-    result = sfn.solve(instance, sfn.Multiband(), method="hybrid", time_limit=LARGE_S * effort)
+    result = sfn.solve(instance, sfn.Multiband(), method="hybrid", time_limit=seconds, **options)
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     best_known = json.loads((ROOT / "data" / "reference" / "best-known.json").read_text("utf-8"))
     time_s, _, power_w, coverage = np.array(result.statistics["plans"]).T
@@ -90,14 +93,34 @@ def large(name, effort):
     facts = {
         "total_power_w": result.total_power_w if result.feasible else np.nan,
         "search_w": best_known[name]["multi"]["total_power_w"],
-        "seconds": LARGE_S * effort,
+        "seconds": seconds,
         "construction_s": result.statistics["phase_end_s"]["construction"],
         "peak_gb": peak_gb,
     }
     return xr.Dataset({key: ("plan", values) for key, values in plans.items()} | facts, {"plan": range(len(time_s))})
 
 
-STUDIES = {"table": (table, sfn.instance_names()), "parts": (parts, FRESH), "large": (large, ("large-a", "large-b"))}
+def large(name, effort):
+    """A few minutes on all cores."""
+    return one_long_run(name, LARGE_S * effort)
+
+
+def hour(name, effort):
+    """The paper's hour, with the learning on one core and without it on another."""
+    guides = ["learned", "fixed"]
+    with ProcessPoolExecutor(len(guides), multiprocessing.get_context("spawn")) as pool:
+        runs = [pool.submit(one_long_run, name, PAPER_S * effort, guide=guide, threads=1) for guide in guides]
+        both = xr.concat([run.result() for run in runs], "guide", join="outer", data_vars="all")
+    return both.assign_coords(guide=np.array(guides, object))
+
+
+STUDIES = {
+    "table": (table, sfn.instance_names()),
+    "parts": (parts, FRESH),
+    "large": (large, ("large-a", "large-b")),
+    "hour": (hour, ("large-a",)),
+}
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -17,6 +17,7 @@ STORED = ROOT / "data" / "studies"
 sys.path.append(str(ROOT / "benchmarks"))
 
 import contest  # noqa: E402
+import hard  # noqa: E402
 import known  # noqa: E402
 import report  # noqa: E402
 from tables import NEAR, markdown, over_seeds  # noqa: E402
@@ -28,6 +29,10 @@ def study(name):
 
 def stored_json(name):
     return json.loads((STORED / f"{name}.json").read_text("utf-8"))
+
+
+def benchmark_runs():
+    return report.load(ROOT / "benchmarks" / "results")[0]
 
 
 def prices():
@@ -42,7 +47,9 @@ def prices():
             studies.REGIMES, ("Noise-limited", "Interference-limited", "On real terrain"), strict=True
         )
     }
-    for label, group in (groups | {"The paper's means": paper}).items():
+    shallow = study("depth").sel(n_levels=7).median("instance")
+    groups |= {"Noise-limited, on the 7 built-in levels": shallow, "The paper's means": paper}
+    for label, group in groups.items():
         price = group["price"].to_pandas()
         held = group["protection"].to_pandas()
         rows.append(
@@ -58,38 +65,47 @@ def prices():
 
 def rivals():
     paired = studies.paired_with_margin(study("rivals"))
-    demand = study("demand")
-    by_errors = ", ".join(
-        f"{row['median']:+.1%} ({name}; {row['pairs']} regions)".replace("+0.0%", "0.0%")
-        for name, row in paired.iterrows()
-    )
-    multi_w = demand["det_w"] * (1 + demand["multi_price"])
-    best_w = demand["total_power_w"].where(demand["confirmed"]).min("strategy")
-    return (
-        "With each tuned to 99% protection, multiband's median power over a flat margin's is, by kind of error: "
-        f"{by_errors}. "
-        f"On {demand.sizes['instance']} flat regions, `solve_for_protection` saves a median of "
-        f"{(1 - best_w / multi_w).median():.1%} of Multi's watts, or "
-        f"{(multi_w - best_w).median():,.0f} W."
+    return markdown(
+        [
+            {
+                "Errors": name,
+                "Regions where both found a plan": row["pairs"],
+                "Multiband's power over the margin's": row["text"],
+            }
+            for name, row in paired.iterrows()
+        ]
     )
 
 
 def hybrid():
     table = study("algorithm-1/table")
     baseline = study("price")
-    over = (table["total_power_w"] / baseline["total_power_w"]).to_series()
-    median = over.groupby(studies.regimes(baseline)[over.index.get_level_values("instance")].to_numpy()).median()
     feasible = table["status"].isin(["feasible", "optimal"])
+    over = (table["total_power_w"].where(feasible) / baseline["total_power_w"]).to_series()
+    median = over.groupby(studies.regimes(baseline)[over.index.get_level_values("instance")].to_numpy()).median()
+    on_known = known.scores(benchmark_runs()).query("method == 'hybrid'")["ratio"]
     return (
-        f"On {table.sizes['instance']} flat regions under the three models, with {table['seconds'].min():.0f} to "
-        f"{table['seconds'].max():.0f} s a run, it found a plan in {feasible.sum().item()} of {feasible.size} runs. "
-        f"Its median power is {median['Noise']:.2f} times our search's on the noise-limited regions, and "
-        f"{median['Interference']:.2f} times on the interference-limited ones."
+        f"From cold, on {table.sizes['instance']} flat regions under the three models, with "
+        f"{table['seconds'].min():.0f} to {table['seconds'].max():.0f} s a run, it found a plan in "
+        f"{feasible.sum().item()} of {feasible.size} runs. They take a median of {median['Noise']:.2f} times our "
+        f"search's power where noise limits, and {median['Interference']:.2f} times where interference does. On the "
+        f"constructed optima below, it found a plan in {np.isfinite(on_known).sum()} of {len(on_known)} short runs."
+    )
+
+
+def hard_cases():
+    found = hard.scores(benchmark_runs()).query("seconds == 60")
+    over = found.groupby("case")["ratio"].agg(["mean", "max"]) - 1
+    steady = (over["max"] <= 0.03) & (over["mean"] <= 0.01)
+    return (
+        f"On {len(over)} hard networks, with a target near the most that can be covered, five seeds of 60 s on 2 cores "
+        f"all came within 3% of the best known plan, and within 1% in the mean, on {steady.sum()}. The median run was "
+        f"{found['ratio'].median() - 1:.1%} above it, and the worst {over['max'].max():.0%}."
     )
 
 
 def known_optima():
-    found = known.scores(report.load(ROOT / "benchmarks" / "results")[0]).query("cores == 2")
+    found = known.scores(benchmark_runs()).query("cores == 2")
     near = found["ratio"] <= NEAR
     later = ~found["case"].isin(known.TUNED_ON)
     return (
@@ -102,7 +118,7 @@ def known_optima():
 
 
 def speed():
-    runs = report.load(ROOT / "benchmarks" / "results")[0]
+    runs = benchmark_runs()
     found = contest.scores(runs).query("not large")
     table = over_seeds(runs).query("model == 'Multi'").set_index("case")
 
@@ -194,30 +210,6 @@ def published():
     )
 
 
-def algorithm_1():
-    parts = study("algorithm-1/parts")
-    ratios = (
-        (parts["total_power_w"] / parts["search_w"])
-        .to_series()
-        .groupby(["variant", "instance"], sort=False)
-        .median()
-        .unstack()
-    )
-    ratios.loc["Before line 14"] = (
-        (parts["built_w"] / parts["search_w"]).sel(variant="Algorithm 1").median("seed").to_series()
-    )
-    order = ["Algorithm 1", "Before line 14", "No learning", "Uniform odds", "No repair"]
-    cells = ratios.loc[order].map(lambda ratio: "no plan" if np.isnan(ratio) else f"{ratio:.2f}")
-    table = markdown([{f"In {parts['seconds'].max().item():.0f} s": name, **row} for name, row in cells.iterrows()])
-    large = study("algorithm-1/large")
-    over_best = (large["total_power_w"] / large["search_w"]).to_series()
-    return (
-        f"{table}\n\nAt 300 stations and 4000 testpoints, {large['seconds'].max().item():.0f} s give "
-        f"{over_best['large-a']:.2f} times the best known power on a noise-limited network, and "
-        f"{over_best['large-b']:.2f} on an interference-limited one, in {large['peak_gb'].max().item():.1f} GB."
-    )
-
-
 def practice():
     found = stored_json("practice")
     homes = [
@@ -267,10 +259,12 @@ def keep_dab(path):
 
 def pages():
     """Each page that has such blocks, and its text with them filled."""
-    blocks = {"README.md": (prices, rivals, hybrid, known_optima, speed), "docs/instances.md": (ground, real_powers)}
+    blocks = {
+        "README.md": (prices, rivals, hybrid, hard_cases, known_optima, speed),
+        "docs/instances.md": (ground, real_powers),
+    }
     blocks |= {
         "docs/own-network.md": (dab, published),
-        "docs/paper.md": (algorithm_1,),
         "docs/performance.md": (practice,),
     }
     return {

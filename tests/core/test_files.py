@@ -102,3 +102,9 @@ def test_summaries_escape_names(toy):
     named = sfn.Instance(toy.data, toy.metadata | {"name": "<b>&"})
     for shown in (named, sfn.solve(named, max_iterations=5)):
         assert "&lt;b&gt;&amp;" in shown._repr_html_()
+
+
+def test_studies_of_format_3_still_open():
+    folder = FIXTURES.parent / "v3"
+    assert sfn.load_study(folder / "study.nc")["price"].sel(plan="Multi").item() == pytest.approx(2784 / 2496 - 1)
+    assert sfn.load_sweep(folder / "sweep.nc")["total_power_w"].count() == 60

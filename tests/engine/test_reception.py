@@ -176,7 +176,9 @@ def test_protection_is_the_judge_on_moved_medians(molise, errors):
     instance, held = molise.instance, molise.protection(errors, scenarios=6, seed=3)
     for k, coverage in enumerate(held.coverage):
         moved = instance.replace(gain=instance.gain * errors.factors(3, k, instance.n_testpoints, np.arange(45)))
-        assert coverage == pytest.approx(sfn.evaluate(moved, molise.power_w, molise.uncertainty).coverage, abs=0.01)
+        served = sfn.evaluate(moved, molise.power_w, molise.uncertainty).probability
+        least, most = (np.average(served >= share, weights=instance.population) for share in (0.96, 0.94))
+        assert least <= coverage <= most  # a scenario has fewer draws, so a testpoint on the edge may go either way
     assert held.held.tolist() == (held.coverage >= molise.settings["coverage"] - 1e-12).tolist()
     if errors == sfn.UniformErrors(0):
         assert held.share == held.strict_share == 1
@@ -216,3 +218,23 @@ def test_the_correction_settles_where_many_signals_add_up(many_faint_signals):
 def test_no_power_is_wasted_where_many_signals_add_up(many_faint_signals):
     result = sfn.solve(many_faint_signals, BARE, coverage=0.9, max_iterations=20_000)
     assert result.feasible and result.total_power_w <= 57  # each watt is worth some two points of coverage
+
+
+@pytest.mark.parametrize(
+    ("gain", "delay_us"),
+    [
+        ([14, 0.5, 0.025], [0, 6, 127]),  # a later window takes in the late signal, and loses a little of the first
+        ([20, 20], [0, 120]),  # one of the two is a weighted echo, whose useful and harmful parts fade as one
+        ([14, 0.5], [0, 6]),
+    ],
+)
+def test_the_searchs_estimate_knows_what_a_receiver_makes_of_echoes(gain, delay_us):
+    instance = sfn.Instance.from_arrays(
+        gain=[100 * np.array(gain)], delay_us=[delay_us], population=[1], power_levels_w=[0, 1], noise=1,
+        sir_threshold=100, guard_interval_us=112,
+    )  # fmt: skip
+    judge = sfn.Reception(symbol_us=3584, equaliser_us=140, noise_margin_db=0)
+    links, losses = make_links(instance), make_losses(judge, len(gain))
+    state = make_state(links, losses)
+    Tracking(instance, judge, links, losses, np.zeros(len(gain))).load(state, np.ones(len(gain), int), None)
+    assert sfn.evaluate(instance, np.ones(len(gain)), judge).covered[0] and state.covered[0]

@@ -12,6 +12,7 @@ from scipy import stats
 import sfn_core as sfn
 from sfn_core import studies
 from sfn_toolbox.lab.studies.baseline import instance_fingerprint, plans_fingerprint
+from sfn_toolbox.lab.studies.levels import DEEP_LEVELS
 from sfn_toolbox.lab.studies.rivals import ERRORS
 
 STORED = ROOT / "data" / "studies"
@@ -36,7 +37,7 @@ def test_every_study_has_the_baselines_commit_plans_and_inputs(name):
     assert all(origin[key] == first[key] for key in ("commit", "library", "effort"))
     for case, digest in origin["inputs"].items():
         path = ROOT / "notebooks" / case
-        assert digest == (first["inputs"].get(case) or instance_fingerprint(sfn.load_instance(path)))
+        assert digest == (first["inputs"].get(case) or instance_fingerprint(studies.load_for_study(path, DEEP_LEVELS)))
 
 
 def test_an_instance_has_one_price_in_all_studies():
@@ -45,6 +46,8 @@ def test_an_instance_has_one_price_in_all_studies():
         assert (stored(name)["det_w"] == det_w).sum() == stored(name).sizes["instance"]
     assert (stored("demand")["multi_price"] == price).all()
     assert (stored("sets")["price"].sel(set="Deviation range: 20%") == price).all()
+    assert (stored("depth")["price"].sel(model="Multi", n_levels=DEEP_LEVELS) == price).all()
+    assert (stored("choices")["multi_price"].sel(variant="As given") == price).all()
     assert stored("frontier")["price"].sel(plan="Multi") == price.sel(instance="umbria")
 
 
@@ -79,7 +82,7 @@ def test_a_killed_study_resumes(script, monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("name", BASELINE["instance"].values)
 def test_the_stored_plans_are_feasible_and_in_order(name):
-    instance, row = sfn.load_instance(name), BASELINE.sel(instance=name)
+    instance, row = studies.load_for_study(name), BASELINE.sel(instance=name)
     assert instance_fingerprint(instance) == BASELINE.attrs["origin"]["inputs"][name]
     for model, uncertainty in sfn.PAPER_MODELS.items():
         kept = row.sel(model=model)

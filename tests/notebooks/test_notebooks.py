@@ -22,7 +22,7 @@ SMALL = [
     ("02", {"larger_instance": "MINE", "time_limit": "0.5", "sizes": "[3]", "solver": "HIGHS"}),
     ("03", {"instance": "MINE", "max_iterations": "500"}),
     ("04", {"instance": "MINE", "time_limit": "1"}),
-    ("05", {"instances": "[MINE]", "moves": "2000", "seeds": "2", "time_limit": "0.3", **BANDS}),
+    ("05", {"instances": "[MINE]", "moves": "2000", "seeds": "2", "time_limit": "0.3", "depths": "[3, 9]", **BANDS}),
     ("06", {"instance": "MINE", "moves": "2000", "families": "[Γ, Counts]", "grid_file": "GRID", **BANDS}),
     ("07", {"instance": "MINE", "blends": "[0.5]", "gammas": "[2, 3]", "seeds": "[0]", "time_limit": "0.5"}),
     ("08", {"instance": "MINE", "time_limit": "1", "level": "0.9", "moves": "1000"}),

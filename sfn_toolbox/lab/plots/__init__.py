@@ -14,6 +14,7 @@ from .maps import (
     server_map,
     value_map,
 )
+from .price import choices, depth
 from .studies import demand_prices, equal_power, frontier, mismatch, paired, prices, rivals, set_sweeps, tuning
 from .style import COLOURS, save, table, use_style
 from .teaching import explore, sketch
@@ -25,12 +26,14 @@ __all__ = [
     "cause_map",
     "change_map",
     "change_words",
+    "choices",
     "comparison_words",
     "convergence",
     "coverage_histogram",
     "coverage_map",
     "delay_map",
     "demand_prices",
+    "depth",
     "effect_words",
     "equal_power",
     "explore",

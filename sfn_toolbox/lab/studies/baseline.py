@@ -108,6 +108,7 @@ def as_text(values: Any, form: str = "{:.1%}") -> str:
     Among few values the interval is no more than their range, and is called so.
     """
     median, low, high = (form.format(v) if np.isfinite(v) else "none" for v in median_interval(values, CONFIDENCE))
+    median, low, high = ("0.0%" if text in ("+0.0%", "-0.0%") else text for text in (median, low, high))
     kind = f"{CONFIDENCE:.0%} interval" if pd.Series(values).count() >= FEWEST_FOR_INTERVAL else "range"
     return median if low == high else f"{median} ({kind} {low} to {high})"
 
