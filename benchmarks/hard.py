@@ -22,6 +22,11 @@ def cases() -> dict[str, dict[str, Any]]:
     return {f"hard-{row['name']}": row for row in json.loads(FILE.read_text("utf-8"))}
 
 
+def names(fresh: bool) -> list[str]:
+    """The cases that were made after the search's last tuning, or the others."""
+    return [case for case, row in cases().items() if row.get("fresh", False) == fresh]
+
+
 def problem(case: str) -> tuple[sfn.Instance, sfn.CoverageModel]:
     """A case's instance, with its target, and its coverage model."""
     row = cases()[case]
@@ -62,7 +67,7 @@ def scores(runs: pd.DataFrame) -> pd.DataFrame:
     known = cases()
     found = runs[runs["case"].isin(known)]
     best_w = found["case"].map(lambda case: known[case]["total_power_w"])
-    is_fresh = found["case"].map(lambda case: known[case].get("fresh", False))
+    is_fresh = found["case"].isin(names(fresh=True))
     return found.assign(best_w=best_w, ratio=found["power_w"].fillna(np.inf) / best_w, fresh=is_fresh)
 
 

@@ -19,7 +19,8 @@ def module(monkeypatch):
 def test_the_stored_results_are_the_whole_benchmark(module):
     run, records = module("run"), module("records")
     whole = {records.name_of(job) for jobs in run.full().values() for job in jobs}
-    assert set(map(records.name_of, records.read(RESULTS))) == whole
+    further = {records.name_of(job) for jobs in run.on_request().values() for job in jobs}
+    assert set(map(records.name_of, records.read(RESULTS))) - further == whole
 
 
 def test_the_docs_show_the_stored_results(module):
