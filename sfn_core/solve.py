@@ -108,7 +108,7 @@ def solve(
     guide : {"learned", "fixed", "uniform"}, default "learned"
         For comparison with "hybrid": keep τ at τ(0) ("fixed"), or draw with equal odds in place of (12) ("uniform").
     repair : bool, default True
-        For "hybrid": make each drawn plan feasible, one level at a time. Without this most plans miss the target.
+        For "hybrid": make each drawn plan feasible, a station at a time. Without this most plans miss the target.
     neighbourhood : {"nearby", "whole"}, default "nearby"
         For "hybrid": solve the last step for a dozen nearby stations at a time, or as one model, as the paper does.
     bound : bool, default True

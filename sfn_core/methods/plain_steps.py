@@ -75,8 +75,9 @@ def draw(odds: Array, count: int, rng: np.random.Generator) -> tuple[Array, Arra
 def repair(run: Run, levels: Array) -> Array:
     """Make a drawn plan feasible, and then as cheap as single steps can. The paper does not say how: this is ours.
 
-    While the target is missed, one station moves by one level, for the most people gained per watt. A step down can
-    gain people too, by removing interference. If no step gains anyone, a station may jump to any level.
+    While the target is missed, it takes the step that gains the most people per watt. One station moves by one level,
+    or rises to the plan's mean power. A step down can gain people too, by removing interference. If no step gains
+    anyone, a station may jump to any level.
     """
     figures = run.once(_remembered_figures)
     plan: Plan = tuple(levels.tolist())
@@ -89,7 +90,8 @@ def repair(run: Run, levels: Array) -> Array:
         return [other for other in plans if not run.clock.over and figures(other)[1] > figures(plan)[1]]
 
     while not run.goal.met(*figures(plan)):
-        better = gaining(_changes(run, plan, reach=1)) or gaining(_changes(run, plan, reach=math.inf))
+        steps = _changes(run, plan, reach=1) + _rises_to_the_mean(run, plan)
+        better = gaining(steps) or gaining(_changes(run, plan, reach=math.inf))
         if not better:
             return np.array(plan)
         plan = max(better, key=people_per_watt)
@@ -121,6 +123,13 @@ def _changes(run: Run, plan: Plan, reach: float) -> list[Plan]:
         for level in range(lowest[s], highest[s] + 1)
         if level != now and (level == 0 or abs(level - now) <= reach)
     ]
+
+
+def _rises_to_the_mean(run: Run, plan: Plan) -> list[Plan]:
+    """The plans in which one weak station rises to the mean power. From a very low level, the next would win nobody."""
+    mean_w = run.instance.power_of(np.array(plan)).mean()
+    enough = np.minimum((run.instance.power_levels_w < mean_w).sum(axis=1), run.instance.level_range()[1]).tolist()
+    return [(*plan[:s], enough[s], *plan[s + 1 :]) for s, now in enumerate(plan) if enough[s] > now + 1]
 
 
 def gap(power_w: float, people: float, incumbent: Incumbent) -> float:

@@ -86,3 +86,11 @@ def test_it_is_one_method_by_name_as_an_object_and_as_a_function(toy):
         assert (run.settings, run.statistics["tau"]) == (runs[0].settings, runs[0].statistics["tau"])
     with pytest.raises(sfn.InputError, match="least power"):
         sfn.solve(toy, method=hybrid.algorithm_1, power_budget_w=3000)
+
+
+def test_the_repair_lifts_stations_from_levels_too_low_to_matter():
+    """With steps of one level, these plans took over ten times the power, and missed the target."""
+    molise = sfn.studies.load_for_study("molise")
+    result = sfn.solve(molise, sfn.Multiband(), method="hybrid", construction_share=1, gamma=4, max_iterations=1)
+    best_w = sfn.load_study(ROOT / "data/studies/price.nc")["total_power_w"].sel(instance="molise", model="Multi")
+    assert result.feasible and result.total_power_w < 2 * best_w

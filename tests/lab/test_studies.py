@@ -34,7 +34,11 @@ def script(monkeypatch):
 def test_every_study_has_the_baselines_commit_plans_and_inputs(name):
     origin, first = stored(name).attrs["origin"], BASELINE.attrs["origin"]
     assert len(origin["commit"]) == 40 and origin["baseline"] == plans_fingerprint(BASELINE)
-    assert all(origin[key] == first[key] for key in ("commit", "library", "effort"))
+    if name.startswith(("learning", "tuning")):  # these run Algorithm 1 alone, and the others never do
+        assert all(origin[key] == stored("learning").attrs["origin"][key] for key in ("commit", "library"))
+    else:
+        assert all(origin[key] == first[key] for key in ("commit", "library"))
+    assert origin["effort"] == first["effort"]
     for case, digest in origin["inputs"].items():
         path = ROOT / "notebooks" / case
         assert digest == (first["inputs"].get(case) or instance_fingerprint(studies.load_for_study(path, DEEP_LEVELS)))
@@ -56,10 +60,11 @@ def test_the_pages_show_the_stored_results(script):
         assert path.read_text("utf-8") == text
 
 
-@pytest.mark.parametrize("number", ["05", "06", "07", "08"])
-def test_a_notebook_was_run_on_the_stored_studies(number):
+@pytest.mark.parametrize(("number", "study"), [("05", "price"), ("06", "sets"), ("07", "tuning"), ("08", "demand")])
+def test_a_notebook_was_run_on_the_stored_studies(number, study):
     notebook = json.loads(next((ROOT / "notebooks").glob(f"{number}_*.ipynb")).read_text("utf-8"))
-    assert BASELINE.attrs["origin"]["commit"][:7] in json.dumps([cell.get("outputs") for cell in notebook["cells"]])
+    outputs = json.dumps([cell.get("outputs") for cell in notebook["cells"]])
+    assert stored(study).attrs["origin"]["commit"][:7] in outputs
 
 
 def test_a_killed_study_resumes(script, monkeypatch, tmp_path):

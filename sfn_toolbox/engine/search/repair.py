@@ -1,6 +1,7 @@
 """Make a drawn plan feasible. Line 5 of Algorithm 1 asks for that, and the paper does not say how: this step is ours.
 
-One station moves by one level at a time. A step down can gain people too, by removing interference. Nothing is random.
+In a step, one station goes off, one level down, or up to any level: from a very low one, the next would win nobody.
+A step down can gain people too, by removing interference. Nothing is random.
 
 1. Sweep over the stations, and take every step whose people are worth its watts, at a price that falls.
 2. If the target is still unmet, take the step that gains the most people per watt, whatever it costs.
@@ -148,7 +149,7 @@ def _sweep_once(
     excess = tally(links, state, usage)
     for s in range(len(state.level)):
         now = state.level[s]
-        for level in range(links.lowest[s], min(now + 1, links.highest[s]) + 1):
+        for level in range(links.lowest[s], links.highest[s] + 1):
             if level == now or 0 < level < now - 1:
                 continue
             extra_cost = links.cost[s, level] - links.cost[s, now]
@@ -193,7 +194,7 @@ def _take_steps(
         best_level = ZERO
         for s in range(len(state.level)):
             now = state.level[s]
-            for level in range(links.lowest[s], min(now + 1, links.highest[s]) + 1):
+            for level in range(links.lowest[s], links.highest[s] + 1):
                 extra_cost = links.cost[s, level] - links.cost[s, now]
                 if level == now or 0 < level < now - 1 or (lowering and extra_cost >= 0):
                     continue
