@@ -14,10 +14,10 @@ run: $(VENV)/.core  ## plan a paper-sized network
 	@echo "Done. The notebook is output/quickstart.ipynb (open it with 'make lab'); its maps and plans are in output/."
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto --maxprocesses 4 $(ARGS)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 test-core: $(VENV)/.dev  ## the paper's part alone, in under a minute once compiled
-	$(BIN)/pytest -n auto --maxprocesses 4 tests/core $(ARGS)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal tests/core $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

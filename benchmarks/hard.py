@@ -84,7 +84,10 @@ def hard(runs: pd.DataFrame) -> str:
                 "Best known (W)": f"{group['best_w'].min():,.0f}",
                 "Each seed, over that": ", ".join(f"{ratio:.3f}" for ratio in seeds["ratio"]),
                 "Mean": f"{seeds['ratio'].mean():.3f}",
-                "A longer run": "; ".join(f"{run.ratio:.3f} in {run.seconds} s" for run in longer.itertuples()),
+                "A longer run": "; ".join(
+                    f"{run.ratio:.3f} in {run.seconds} s" + " on one core" * (run.cores == 1)
+                    for run in longer.itertuples()
+                ),
             }
         )
     return markdown(rows)

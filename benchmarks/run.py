@@ -72,11 +72,11 @@ def full() -> dict[str, list[Job]]:
 
 
 def on_request() -> dict[str, list[Job]]:
-    """Groups that take half an hour each, and so run only when they are named."""
+    """Long groups, which run only when they are named."""
     fresh = hard.names(fresh=True)
     return {
         "fresh": grid(["auto"], fresh, ["own"], 60, 2, SEEDS),
-        "fresh-long": grid(["auto"], fresh, ["own"], 300, 2, [len(SEEDS)]),  # to improve their best known plans
+        "fresh-long": grid(["auto"], fresh, ["own"], 300, 1, [len(SEEDS)]),  # to improve their best known plans
     }
 
 

@@ -2,20 +2,35 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from sfn_core.problem.goal import Goal
+from sfn_core.problem.goal import Goal, Incumbent
 from sfn_core.support.checks import Array
 
+from ..layout.links import Links
 from . import parameters as tuned
 from . import starts
 from .anneal import Found
 from .islands import Island
+from .tracking import Tracking
 
-if TYPE_CHECKING:
-    from .evolve import Search
+
+class Search(Protocol):
+    """What the choice reads of an `evolve.Search`."""
+
+    incumbent: Incumbent
+    goal: Goal
+    links: Links
+    tracking: Tracking | None
+    rng: np.random.Generator
+    explore: float
+    kick_odds: float
+
+    @property
+    def has_free_delays(self) -> bool:
+        """Whether the stations' offsets are searched too."""
 
 
 class Start(NamedTuple):
