@@ -34,10 +34,9 @@ def script(monkeypatch):
 def test_every_study_has_the_baselines_commit_plans_and_inputs(name):
     origin, first = stored(name).attrs["origin"], BASELINE.attrs["origin"]
     assert len(origin["commit"]) == 40 and origin["baseline"] == plans_fingerprint(BASELINE)
-    if name.startswith(("learning", "tuning")):  # these run Algorithm 1 alone, and the others never do
-        assert all(origin[key] == stored("learning").attrs["origin"][key] for key in ("commit", "library"))
-    else:
-        assert all(origin[key] == first[key] for key in ("commit", "library"))
+    # These two run Algorithm 1 alone, which no other study does, so each may be recomputed apart.
+    leader = name.split("-")[0] if name.startswith(("learning", "tuning")) else "price"
+    assert all(origin[key] == stored(leader).attrs["origin"][key] for key in ("commit", "library"))
     assert origin["effort"] == first["effort"]
     for case, digest in origin["inputs"].items():
         path = ROOT / "notebooks" / case
@@ -60,7 +59,7 @@ def test_the_pages_show_the_stored_results(script):
         assert path.read_text("utf-8") == text
 
 
-@pytest.mark.parametrize(("number", "study"), [("05", "price"), ("06", "sets"), ("07", "tuning"), ("08", "demand")])
+@pytest.mark.parametrize(("number", "study"), [("05", "price"), ("06", "sets"), ("07", "learning"), ("08", "demand")])
 def test_a_notebook_was_run_on_the_stored_studies(number, study):
     notebook = json.loads(next((ROOT / "notebooks").glob(f"{number}_*.ipynb")).read_text("utf-8"))
     outputs = json.dumps([cell.get("outputs") for cell in notebook["cells"]])
