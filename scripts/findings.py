@@ -98,9 +98,10 @@ def hard_cases():
     over = found.groupby("case")["ratio"].agg(["mean", "max"]) - 1
     steady = (over["max"] <= 0.03) & (over["mean"] <= 0.01)
     return (
-        f"On {len(over)} hard networks, with a target near the most that can be covered, five seeds of 60 s on 2 cores "
-        f"all came within 3% of the best known plan, and within 1% in the mean, on {steady.sum()}. The median run was "
-        f"{found['ratio'].median() - 1:.1%} above it, and the worst {over['max'].max():.0%}."
+        f"On {len(over)} hard networks, each of five seeds had 60 s on 2 cores. On {steady.sum()} of them, all came "
+        "within 3% of the best known plan, and within 1% in the mean. The median run was "
+        f"{found['ratio'].median() - 1:.1%} above it, and the worst, on `{over['max'].idxmax().removeprefix('hard-')}`, "
+        f"{over['max'].max():.0%}."
     )
 
 
