@@ -6,7 +6,6 @@ Finished runs wait in output/studies, so a rerun resumes. They take a quarter of
 import argparse
 import json
 import multiprocessing
-import resource
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -86,7 +85,6 @@ def one_long_run(name, seconds, **options):
     """One run from cold at the paper's size, with every plan that it built, beside the search's best known plan."""
     instance = sfn.load_instance(ROOT / "data" / "reference" / f"{name}.npz")
     result = sfn.solve(instance, sfn.Multiband(), method="hybrid", time_limit=seconds, **options)
-    peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     best_known = json.loads((ROOT / "data" / "reference" / "best-known.json").read_text("utf-8"))
     time_s, _, power_w, coverage = np.array(result.statistics["plans"]).T
     plans = {"time_s": time_s, "built_w": np.where(coverage >= instance.coverage_target, power_w, np.nan)}
@@ -95,7 +93,6 @@ def one_long_run(name, seconds, **options):
         "search_w": best_known[name]["multi"]["total_power_w"],
         "seconds": seconds,
         "construction_s": result.statistics["phase_end_s"]["construction"],
-        "peak_gb": peak_gb,
     }
     return xr.Dataset({key: ("plan", values) for key, values in plans.items()} | facts, {"plan": range(len(time_s))})
 
