@@ -83,13 +83,17 @@ def hybrid():
     feasible = table["status"].isin(["feasible", "optimal"])
     over = (table["total_power_w"].where(feasible) / baseline["total_power_w"]).to_series()
     median = over.groupby(studies.regimes(baseline)[over.index.get_level_values("instance")].to_numpy()).median()
+    hour = study("algorithm-1/hour").squeeze("instance")
+    in_an_hour = (hour["total_power_w"] / hour["search_w"]).to_series()
     on_known = known.scores(benchmark_runs()).query("method == 'hybrid'")["ratio"]
     return (
         f"From cold, on {table.sizes['instance']} flat regions under the three models, with "
         f"{table['seconds'].min():.0f} to {table['seconds'].max():.0f} s a run, it found a plan in "
         f"{feasible.sum().item()} of {feasible.size} runs. They take a median of {median['Noise']:.2f} times our "
-        f"search's power where noise limits, and {median['Interference']:.2f} times where interference does. On the "
-        f"constructed optima below, it found a plan in {np.isfinite(on_known).sum()} of {len(on_known)} short runs."
+        f"search's power where noise limits, and {median['Interference']:.2f} times where interference does. "
+        f"In the paper's hour, on one noise-limited network of its size, it reached {in_an_hour['learned']:.2f} times "
+        f"with its learning, and {in_an_hour['fixed']:.2f} times without. "
+        f"On the constructed optima below, it found a plan in {np.isfinite(on_known).sum()} of {len(on_known)} short runs."
     )
 
 
