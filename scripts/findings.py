@@ -93,7 +93,8 @@ def hybrid():
         f"search's power where noise limits, and {median['Interference']:.2f} times where interference does. "
         f"In the paper's hour, on one noise-limited network of its size, it reached {in_an_hour['learned']:.2f} times "
         f"with its learning, and {in_an_hour['fixed']:.2f} times without. "
-        f"On the constructed optima below, it found a plan in {np.isfinite(on_known).sum()} of {len(on_known)} short runs."
+        "On the constructed optima below, it found a plan in "
+        f"{np.isfinite(on_known).sum()} of {len(on_known)} short runs."
     )
 
 
@@ -101,11 +102,11 @@ def hard_cases():
     found = hard.scores(benchmark_runs()).query("seconds == 60")
     over = found.groupby("case")["ratio"].agg(["mean", "max"]) - 1
     steady = (over["max"] <= 0.03) & (over["mean"] <= 0.01)
+    worst = over["max"].idxmax().removeprefix("hard-")
     return (
         f"On {len(over)} hard networks, each of five seeds had 60 s on 2 cores. On {steady.sum()} of them, all came "
         "within 3% of the best known plan, and within 1% in the mean. The median run was "
-        f"{found['ratio'].median() - 1:.1%} above it, and the worst, on `{over['max'].idxmax().removeprefix('hard-')}`, "
-        f"{over['max'].max():.0%}."
+        f"{found['ratio'].median() - 1:.1%} above it, and the worst, on `{worst}`, {over['max'].max():.0%}."
     )
 
 
