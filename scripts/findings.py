@@ -85,6 +85,7 @@ def hybrid():
     median = over.groupby(studies.regimes(baseline)[over.index.get_level_values("instance")].to_numpy()).median()
     hour = study("algorithm-1/hour").squeeze("instance")
     in_an_hour = (hour["total_power_w"] / hour["search_w"]).to_series()
+    in_contest = contest.scores(benchmark_runs()).query("method == 'hybrid' and not large")["ratio"]
     on_known = known.scores(benchmark_runs()).query("method == 'hybrid'")["ratio"]
     return (
         f"From cold, on {table.sizes['instance']} flat regions under the three models, with "
@@ -93,8 +94,8 @@ def hybrid():
         f"search's power where noise limits, and {median['Interference']:.2f} times where interference does. "
         f"In the paper's hour, on one noise-limited network of its size, it reached {in_an_hour['learned']:.2f} times "
         f"with its learning, and {in_an_hour['fixed']:.2f} times without. "
-        "On the constructed optima below, it found a plan in "
-        f"{np.isfinite(on_known).sum()} of {len(on_known)} short runs."
+        f"It found a plan in {np.isfinite(in_contest).sum()} of {len(in_contest)} short runs on the generated "
+        f"instances below, and in {np.isfinite(on_known).sum()} of {len(on_known)} on the constructed optima."
     )
 
 
