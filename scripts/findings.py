@@ -85,8 +85,9 @@ def hybrid():
     median = over.groupby(studies.regimes(baseline)[over.index.get_level_values("instance")].to_numpy()).median()
     hour = study("algorithm-1/hour").squeeze("instance")
     in_an_hour = (hour["total_power_w"] / hour["search_w"]).to_series()
-    in_contest = contest.scores(benchmark_runs()).query("method == 'hybrid' and not large")["ratio"]
-    on_known = known.scores(benchmark_runs()).query("method == 'hybrid'")["ratio"]
+    runs = benchmark_runs()
+    in_contest = contest.scores(runs).query("method == 'hybrid' and not large")["ratio"]
+    on_known = known.scores(runs).query("method == 'hybrid'")["ratio"]
     return (
         f"From cold, on {table.sizes['instance']} flat regions under the three models, with "
         f"{table['seconds'].min():.0f} to {table['seconds'].max():.0f} s a run, it found a plan in "
