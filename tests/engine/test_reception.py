@@ -9,6 +9,7 @@ from oracles import all_levels, plain_probability, random_instance, with_neighbo
 
 import sfn_core as sfn
 from sfn_toolbox.engine.layout.links import make_links, make_losses
+from sfn_toolbox.engine.search.estimate_error import EstimateError
 from sfn_toolbox.engine.search.state import make_state
 from sfn_toolbox.engine.search.tracking import Tracking
 
@@ -238,3 +239,16 @@ def test_the_searchs_estimate_knows_what_a_receiver_makes_of_echoes(gain, delay_
     state = make_state(links, losses)
     Tracking(instance, judge, links, losses, np.zeros(len(gain))).load(state, np.ones(len(gain), int), None)
     assert sfn.evaluate(instance, np.ones(len(gain)), judge).covered[0] and state.covered[0]
+
+
+def test_drawn_biases_follow_the_measured_errors_and_ignore_their_outliers():
+    rng = np.random.default_rng(0)
+    error = EstimateError(2000)
+    assert not error.draw(rng).any()
+    error.learn(np.zeros(0))  # no testpoint was near its edge
+    for _ in range(5):
+        error.learn(np.r_[rng.normal(-0.05, 0.03, 500), 0.6, 0.8])
+    assert (error.median, error.spread) == pytest.approx((-0.05, 0.03), abs=0.004)
+    draws = np.array([error.draw(rng) for _ in range(50)])
+    assert error.median < draws.mean() < error.median + error.spread
+    assert 0.3 * error.spread < draws.std(axis=1).mean() < error.spread

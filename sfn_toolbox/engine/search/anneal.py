@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -86,6 +85,7 @@ class Found:
     counts: Array = field(repr=False)
     offsets_us: Array | None = None
     bias: Array | None = field(default=None, repr=False)
+    errors: Array | None = field(default=None, repr=False)  # of the estimate, at the testpoints that were sampled
 
 
 def anneal(
@@ -96,12 +96,10 @@ def anneal(
     run: Anneal,
     clock: Clock,
     tracker: Any = None,
-    correct: Callable[[], None] | None = None,
 ) -> Found:
     """Cool from `run.hot` to `run.cold`, returning to Python often enough to watch the clock.
 
     `tracker` is an incremental evaluator that is already on the run's plan. By default the exact one is used.
-    `correct` mends that tracker's estimate for the plan that the walk has reached, and is called now and then.
     """
     evaluator = load_exact(links, losses, state, run.levels) if tracker is None else tracker
     stages = max(1, run.moves // tuned.STAGE_MOVES)
@@ -117,14 +115,10 @@ def anneal(
     chunk = max(1, tuned.TESTPOINT_STAGES_PER_CALL // len(links.people))
     half = stages // 2
     capped_links = links._replace(highest=run.ceiling)
-    corrections = _stages_to_correct(stages) if correct else set()
-    edges = {*range(0, half, chunk), *range(half, stages, chunk), *corrections, stages}
+    edges = {*range(0, half, chunk), *range(half, stages, chunk), stages}
     for start, end in itertools.pairwise(sorted(edges)):
         if clock.over:
             break
-        if correct and start in corrections:
-            correct()
-            walk.best[PEOPLE] = -math.inf  # the old estimate may have flattered the best plan
         _walk(
             capped_links if start < half else links,
             losses,
@@ -149,12 +143,6 @@ def anneal(
         walk.counts,
         walk.best_offset if len(walk.best_offset) else None,
     )
-
-
-def _stages_to_correct(stages: int) -> set[int]:
-    """Evenly spaced stages, the last of which leaves the walk time to settle."""
-    count = min(stages // tuned.STAGES_PER_CORRECTION, tuned.MOST_CORRECTIONS)
-    return {round(stages * tuned.LAST_CORRECTION * (k + 1) / count) for k in range(count)}
 
 
 def settle(

@@ -37,8 +37,11 @@ class Calibration:
         size = np.clip(self._share / tuned.CHECK_LOSS - tuned.NO_SAFETY_BELOW, 0, 1)
         self._aim = ndtri(locations + tuned.SAFETY_SIGMAS * self._noise * size)
 
-    def correct(self, tracker: Tracker, power_w: Array, near: float = tuned.NEAR, samples: int = 1024) -> None:
-        """Sample each testpoint with its signals scaled to where the tracker puts its edge, and move that edge."""
+    def correct(self, tracker: Tracker, power_w: Array, near: float = tuned.NEAR, samples: int = 1024) -> Array:
+        """Sample each testpoint with its signals scaled to where the tracker puts its edge, and move that edge.
+
+        Return the bias that each sampled testpoint was measured to need.
+        """
         picture = tracker.picture[:, : len(self._share)]
         sigma = self.receiver.total_sigma
         margin = np.log(picture[USEFUL] / picture[NEED]) / picture[SLOPE]
@@ -51,6 +54,7 @@ class Calibration:
         # A sum of many signals varies far less than one, and a step of one signal's spread would overshoot and swing.
         step = np.minimum(tuned.MOST_STEP_SIGMAS * sigma, picture[SIGMA])
         air = LocationEvaluator(self.instance, power_w, self.receiver, tracker.offset)
+        needed = tracker.bias.copy()
         large = self._share[chosen] >= tuned.LARGE_TESTPOINT
         for some, count in ((chosen[large], tuned.LARGE_SAMPLES * samples), (chosen[~large], samples)):
             if not (len(some) and sigma):
@@ -61,6 +65,8 @@ class Calibration:
                 # An error within the sampling's own noise is no error, and the walk would exploit its correction.
                 believed = np.maximum(1 - self._variance_of_a_draw / count / np.maximum(error**2, 1e-300), 0)
                 tracker.bias[block] += step[block] * believed * error
+                needed[block] += step[block] * error
+        return needed[chosen]
 
     def holds_up(self, probability: Array, people: float) -> bool:
         """Whether a plan with these probabilities would keep `people` covered in someone else's check."""

@@ -67,7 +67,7 @@ def choose_start(search: Search, island: Island, progress: float, price: float, 
 
 
 def _fresh_start(search: Search, island: Island) -> Start:
-    """A plan that owes nothing to the pool. What sampling has shown of the testpoints still holds for it."""
+    """Levels that owe nothing to the pool."""
     kind = next(island.fresh_kinds)
     if kind == "scattered":
         levels = starts.fresh(search.links, search.rng)
@@ -77,7 +77,7 @@ def _fresh_start(search: Search, island: Island) -> Start:
         return Start(kind, levels)
     best = island.plans[0]
     keeps_offsets = search.has_free_delays and search.rng.random() < tuned.KEEP_OFFSETS
-    return Start(kind, levels, best.offsets_us if keeps_offsets else None, best.bias)
+    return Start(kind, levels, best.offsets_us if keeps_offsets else None)
 
 
 def _start_from(search: Search, parent: Found, pool: list[Found], draw: float) -> Start:

@@ -24,6 +24,7 @@ from . import parameters as tuned
 from . import starts
 from .anneal import Anneal, Found, anneal
 from .choose_start import Start, choose_start, fresh_price
+from .dead_ends import DeadEndWatch
 from .descent import descend
 from .islands import Island
 from .kicks import anneal_with_kicks
@@ -56,6 +57,7 @@ class Search:
         self.rng = np.random.default_rng(seed)
         self.island_costs: list[float] = []  # what each island had reached when they met
         self._islands = [Island()]
+        self._dead_ends = DeadEndWatch()
         self.counts = np.zeros((len(MOVES), 3), np.int64)
         self.runs: Counter[str] = Counter()
         self.records: Counter[str] = Counter()
@@ -252,7 +254,7 @@ class Search:
             stress=starts.between(self.rng, *recipe.stress),
             shares=self.shares.copy(),
             offsets_us=start.offsets_us,
-            bias=start.bias,
+            bias=self.tracking.bias(start.bias, progress, self.rng) if self.tracking else None,
             rivals=start.rivals,
             thermostat=thermostat,
         )
@@ -268,7 +270,8 @@ class Search:
     def _length(self, recipe: tuned.Recipe, progress: float, budget: float, left: float) -> int:
         """The moves of the next anneal, in whole stages."""
         n = len(self.links.lowest)
-        full_length = recipe.length * n * min(tuned.LENGTH * (budget / n) ** tuned.LENGTH_POWER, tuned.LONGEST)
+        most_sweeps = self.tracking.most_sweeps if self.tracking else tuned.LONGEST
+        full_length = recipe.length * n * min(tuned.LENGTH * (budget / n) ** tuned.LENGTH_POWER, most_sweeps)
         length = full_length * min(tuned.FIRST_LENGTH + tuned.LENGTH_GROWTH * progress, 1)
         length = min(max(length, tuned.SWEEPS * n), budget / tuned.FEWEST_ANNEALS, left)
         return tuned.STAGE_MOVES * math.ceil(length / tuned.STAGE_MOVES)
@@ -304,6 +307,8 @@ class Search:
     def _take(self, found: Found, island: Island) -> None:
         """Learn from a finished anneal, and offer its plan to the incumbent and the pool."""
         self.counts += found.counts
+        if self.tracking and found.errors is not None:
+            self.tracking.error.learn(found.errors)
         if found.run.thermostat:
             earlier = self._temperature or found.temperature
             self._temperature = found.temperature**tuned.TEMPERATURE_NEWS * earlier**tuned.TEMPERATURE_MEMORY
@@ -317,7 +322,18 @@ class Search:
             island = self._islands[0]
         if self.goal.met(found.power_w, found.people):
             island.least_cost = min(island.least_cost, found.power_w)
+            self._dead_ends.note_hit(found)
         island.admit([found], self.links, self._merit, self._room / len(self._islands), self._breadth)
+        if self.goal.least_power and math.isinf(self.cost_cap):
+            self._leave_dead_end()
+
+    def _leave_dead_end(self) -> None:
+        """If far misses keep leading, count a miss for more, and give each pool the best plan that meets the target."""
+        leader = min((island.plans[0] for island in self._islands if island.plans), key=self._merit)
+        if self._dead_ends.is_stuck(leader, self._penalty(leader)) and (hit := self._dead_ends.cheapest_hit):
+            self.near_miss /= tuned.DEAD_END_PENALTY
+            for island in self._islands:
+                island.admit([hit], self.links, self._merit, self._room / len(self._islands), self._breadth)
 
     def add_to_pool(self, found: Found) -> None:
         """Offer a plan to the pool."""
@@ -336,6 +352,9 @@ class Search:
         """Once the target is met, a near miss at much less power is a better parent than a costly hit."""
         rank = self.goal.rank(plan.power_w, plan.people)
         if self.goal.least_power and (self.incumbent.feasible or self.cost_cap < math.inf):
-            shortfall = rank[0] / (self.near_miss * self._scale())
-            return plan.power_w > self.cost_cap, math.log(plan.power_w + 1e-300) + shortfall, *rank
+            return plan.power_w > self.cost_cap, math.log(plan.power_w + 1e-300) + self._penalty(plan), *rank
         return rank
+
+    def _penalty(self, plan: Found) -> float:
+        """What a plan's shortfall counts for, in log power."""
+        return self.goal.rank(plan.power_w, plan.people)[0] / (self.near_miss * self._scale())

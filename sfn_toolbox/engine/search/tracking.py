@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 from dataclasses import replace
 
@@ -19,7 +20,8 @@ from . import parameters as tuned
 from .anneal import Anneal, Found, anneal
 from .approximate_coverage import Tracker, make_tracker, survey
 from .arrival_arrays import make_field
-from .bias_correction import bias_correction_for
+from .bias_correction import Calibration, bias_correction_for
+from .estimate_error import EstimateError
 from .floors import counted, make_floors
 from .state import State
 
@@ -39,6 +41,8 @@ class Tracking:
         self.losses = losses
         self.field = make_field(instance, uncertainty, links, losses, limit_us)
         self.calibration = bias_correction_for(uncertainty, instance, links)
+        self.most_sweeps = tuned.LONGEST if self.calibration is None else tuned.ESTIMATED_LONGEST
+        self.error = EstimateError(len(links.people))
         self._local = threading.local()
 
     def load(self, state: State, levels: Array, offsets_us: Array | None, bias: Array | None = None) -> Tracker:
@@ -55,56 +59,78 @@ class Tracking:
         survey(self.links, self.losses, state, tracker)
         return tracker
 
+    def bias(self, inherited: Array | None, progress: float, rng: np.random.Generator) -> Array | None:
+        """The bias that an anneal walks on: a new draw, or ever more often the corrections of its parent."""
+        if self.calibration is None:
+            return None
+        if inherited is not None and rng.random() < progress:
+            return inherited
+        return self.error.draw(rng)
+
     def anneal(self, links: Links, state: State, goal: Goal, run: Anneal, clock: Clock) -> Found:
-        """One anneal. Under a `Reception` its plan is then sampled, and polished if it comes near the best."""
+        """One anneal. Under a `Reception` its plan is then sampled and polished, if it comes near the best."""
         bias = np.zeros(len(links.people)) if run.bias is None else run.bias
         tracker = self.load(state, run.levels, run.offsets_us, bias)
-        calibration = self.calibration
-        if calibration is None:
+        if self.calibration is None:
             return anneal(links, self.losses, state, goal, run, clock, tracker)
 
-        def correct() -> None:
-            survey(links, self.losses, state, tracker)
-            calibration.correct(tracker, state.power, samples=tuned.QUICK_SAMPLES)
-            survey(links, self.losses, state, tracker)
-
         # At the best plan's cost a walk on an estimate is mostly short of the target, and a higher price loses it.
-        loose = replace(run, cap_w=tuned.ESTIMATED_CAP * run.cap_w) if goal.least_power else run
-        found = first = anneal(links, self.losses, state, goal, loose, clock, tracker, correct)
+        cap_w = tuned.ESTIMATED_CAP * run.cap_w if goal.least_power else run.cap_w
+        loose = replace(run, cap_w=cap_w, stress=tuned.ESTIMATED_STRESS * run.stress)
+        found = replace(anneal(links, self.losses, state, goal, loose, clock, tracker), run=run)
+        if not _is_hopeless(found, goal, links):
+            found = self._polish(self.calibration, links, state, goal, found, cap_w, clock)
+        elif np.random.default_rng(run.seed).random() < tuned.SAMPLED_ANYWAY:
+            found = self._recount(self.calibration, links, state, goal, found, tuned.NEAR, tuned.QUICK_SAMPLES)
+        return replace(found, bias=tracker.bias.copy())
+
+    def _recount(
+        self, calibration: Calibration, links: Links, state: State, goal: Goal, found: Found, near: float, samples: int
+    ) -> Found:
+        """Correct this thread's tracker by sampling a plan, and count that plan's people again."""
+        tracker = self.load(state, found.levels, found.offsets_us)
+        errors = calibration.correct(tracker, state.power, near, samples)
+        self.load(state, found.levels, found.offsets_us)
+        return replace(found, people=counted(make_floors(goal, links), state, goal.people), errors=errors)
+
+    def _polish(
+        self, calibration: Calibration, links: Links, state: State, goal: Goal, first: Found, cap_w: float, clock: Clock
+    ) -> Found:
+        """Sample a plan and anneal it briefly on the corrected estimate, in turn, until it meets the goal."""
+        run = first.run
         moves = tuned.STAGE_MOVES * max(1, round(tuned.POLISH_LENGTH * run.moves / tuned.STAGE_MOVES))
-        counts = found.counts
-        aim = goal
+        brief = replace(run, moves=moves, hot=tuned.POLISH_HEAT, stress=tuned.POLISH_STRESS)
+        brief = replace(brief, ceiling=links.highest, cap_w=cap_w)
         highest_aim = goal.people + tuned.MOST_EXTRA * (links.people.sum() - goal.people) if goal.least_power else 0
-        for done in range(tuned.POLISHES + 1):
-            self.load(state, found.levels, found.offsets_us)
+        found = first = self._recount(calibration, links, state, goal, first, tuned.NEAR, tuned.SAMPLES)
+        counts = first.counts
+        aim = goal
+        for done in range(tuned.POLISHES):
+            if clock.over:
+                break
+            start = replace(brief, levels=found.levels, offsets_us=found.offsets_us, seed=run.seed + done + 1)
+            start = replace(start, price=found.price, temperature=found.temperature)
+            found = anneal(links, self.losses, state, aim, start, clock, self._local.tracker)
+            counts = counts + found.counts
             too_costly = goal.least_power and found.power_w > tuned.POLISHED_COST * run.cap_w
             samples = tuned.QUICK_SAMPLES if too_costly else tuned.SAMPLES
-            calibration.correct(tracker, state.power, tuned.NEAR if done == 0 else tuned.NEAR / 2, samples)
-            self.load(state, found.levels, found.offsets_us)
-            found = replace(found, people=counted(make_floors(goal, links), state, goal.people))
-            polished = done > 0 and goal.met(found.power_w, found.people)
-            if done == tuned.POLISHES or polished or too_costly or clock.over:
+            found = self._recount(calibration, links, state, goal, found, tuned.NEAR / 2, samples)
+            if too_costly or goal.met(found.power_w, found.people):
                 break
-            if done and goal.least_power:
+            if goal.least_power:
                 # A polish picks the testpoints that the estimate flatters, so the next would fall as short as the last.
                 shortfall = goal.people - found.people
                 aim = replace(goal, people=min(aim.people + tuned.OVERSHOOT * shortfall, highest_aim))
-            polish = replace(
-                loose,
-                levels=found.levels,
-                offsets_us=found.offsets_us,
-                ceiling=links.highest,
-                moves=moves,
-                hot=tuned.POLISH_HEAT,
-                price=found.price,
-                temperature=found.temperature,
-                seed=run.seed + done + 1,
-                stress=0.0,
-            )
-            found = anneal(links, self.losses, state, aim, polish, clock, tracker)
-            counts = counts + found.counts
-        return replace(found, run=run, counts=counts, temperature=first.temperature, bias=tracker.bias.copy())
+        return replace(found, run=run, counts=counts, temperature=first.temperature, errors=first.errors)
 
     def trusts(self, evaluation: Evaluation, goal: Goal) -> bool:
         """Whether a plan's coverage would survive a check on other draws."""
         return self.calibration is None or self.calibration.holds_up(evaluation.probability, goal.people)
+
+
+def _is_hopeless(found: Found, goal: Goal, links: Links) -> bool:
+    """Whether a plan is so far behind the best that no correction could put it ahead."""
+    if not goal.least_power or math.isinf(found.run.cap_w):
+        return False
+    far_short = goal.people - found.people > tuned.POLISHED_SHORTFALL * (links.people.sum() - goal.people)
+    return far_short or found.power_w > tuned.POLISHED_COST * found.run.cap_w
