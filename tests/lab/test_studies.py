@@ -34,8 +34,8 @@ def script(monkeypatch):
 def test_every_study_has_the_baselines_commit_plans_and_inputs(name):
     origin, first = stored(name).attrs["origin"], BASELINE.attrs["origin"]
     assert len(origin["commit"]) == 40 and origin["baseline"] == plans_fingerprint(BASELINE)
-    # These two run Algorithm 1 alone, which no other study does, so each may be recomputed apart.
-    leader = name.split("-")[0] if name.startswith(("learning", "tuning")) else "price"
+    # No other study runs Algorithm 1, or the search under a Reception, so each of these may be recomputed apart.
+    leader = name.split("-")[0] if name.startswith(("learning", "tuning", "reception")) else "price"
     assert all(origin[key] == stored(leader).attrs["origin"][key] for key in ("commit", "library"))
     assert origin["effort"] == first["effort"]
     for case, digest in origin["inputs"].items():
