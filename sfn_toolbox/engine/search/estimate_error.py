@@ -7,7 +7,6 @@ they are, and the search then never leaves it. So many anneals walk on errors th
 from __future__ import annotations
 
 import numpy as np
-from scipy.stats import median_abs_deviation
 
 from sfn_core.support.checks import Array
 
@@ -25,6 +24,8 @@ class EstimateError:
 
     def learn(self, errors: Array) -> None:
         """Take in the errors at one plan's sampled testpoints."""
+        from scipy.stats import median_abs_deviation  # slow to import, and the paper's model needs none
+
         if not len(errors):
             return
         self._plans = min(self._plans + 1, tuned.ERROR_MEMORY)
