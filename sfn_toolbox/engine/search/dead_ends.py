@@ -1,4 +1,4 @@
-"""Dead ends: families of cheap plans that no further power brings to the target."""
+"""Dead ends under a `Reception`: families of cheap plans that no further power brings to the target."""
 
 from __future__ import annotations
 

@@ -324,7 +324,7 @@ class Search:
             island.least_cost = min(island.least_cost, found.power_w)
             self._dead_ends.note_hit(found)
         island.admit([found], self.links, self._merit, self._room / len(self._islands), self._breadth)
-        if self.goal.least_power and math.isinf(self.cost_cap):
+        if self.goal.least_power and self.tracking and self.tracking.calibration:  # seen only under a `Reception`
             self._leave_dead_end()
 
     def _leave_dead_end(self) -> None:

@@ -112,7 +112,7 @@ class Tracking:
             start = replace(start, price=found.price, temperature=found.temperature)
             found = anneal(links, self.losses, state, aim, start, clock, self._local.tracker)
             counts = counts + found.counts
-            too_costly = goal.least_power and found.power_w > tuned.POLISHED_COST * run.cap_w
+            too_costly = goal.least_power and _costs_too_much(found.power_w, run)
             samples = tuned.QUICK_SAMPLES if too_costly else tuned.SAMPLES
             found = self._recount(calibration, links, state, goal, found, tuned.NEAR / 2, samples)
             if too_costly or goal.met(found.power_w, found.people):
@@ -129,8 +129,13 @@ class Tracking:
 
 
 def _is_hopeless(found: Found, goal: Goal, links: Links) -> bool:
-    """Whether a plan is so far behind the best that no correction could put it ahead."""
+    """Whether a plan is so far behind the best that a correction would seldom put it ahead."""
     if not goal.least_power or math.isinf(found.run.cap_w):
         return False
     far_short = goal.people - found.people > tuned.POLISHED_SHORTFALL * (links.people.sum() - goal.people)
-    return far_short or found.power_w > tuned.POLISHED_COST * found.run.cap_w
+    return far_short or _costs_too_much(found.power_w, found.run)
+
+
+def _costs_too_much(power_w: float, run: Anneal) -> bool:
+    """Whether a plan is too dear to be worth polishing, beside the best one when its anneal began."""
+    return power_w > tuned.POLISHED_COST * run.cap_w
