@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 PINS := $(shell $(PYTHON) -c 'import sys; print("--prefer-binary" if sys.platform == "darwin" or sys.version_info < (3, 11, 5) else "-c constraints.txt")')
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
 
-.PHONY: run test test-core lint lab notebooks figures docs studies bench bench-quick check-conda check-binder check-memory
+.PHONY: run test test-long test-core lint lab notebooks figures docs studies bench bench-quick check-conda check-binder check-memory
 
 run: $(VENV)/.core  ## plan a paper-sized network
 	@mkdir -p output
@@ -15,6 +15,9 @@ run: $(VENV)/.core  ## plan a paper-sized network
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+test-long: $(VENV)/.dev  ## every seed and every long form too
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal --long $(ARGS)
 
 test-core: $(VENV)/.dev  ## the paper's part alone, in under a minute once compiled
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal tests/core $(ARGS)

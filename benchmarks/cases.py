@@ -5,6 +5,7 @@ from pathlib import Path
 import sfn_core as sfn
 
 ROOT = Path(__file__).parents[1]
+N_LEVELS = 7  # on which the stored results were measured
 
 
 def load_case(case: str) -> sfn.Instance:
@@ -12,8 +13,17 @@ def load_case(case: str) -> sfn.Instance:
     if (path := ROOT / "data" / "reference" / f"{case}.npz").exists():
         return sfn.load_instance(path)
     if "@" not in case:
-        return sfn.load_instance(case)
+        instance = sfn.load_instance(case)
+        return instance.with_levels(N_LEVELS) if case in sfn.instance_names() else instance
     region, stations, pixel_km, seed, guard = [*case.split("@"), "16"][:5]
     mode = f"256-QAM 2/3 32K 1/{guard}"
     coverage = 0.85 if guard == "32" else 0.9
-    return sfn.generate(region.split("+"), int(stations), float(pixel_km), seed=int(seed), mode=mode, coverage=coverage)
+    return sfn.generate(
+        region.split("+"),
+        int(stations),
+        float(pixel_km),
+        seed=int(seed),
+        n_levels=N_LEVELS,
+        mode=mode,
+        coverage=coverage,
+    )

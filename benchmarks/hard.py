@@ -30,7 +30,7 @@ def names(fresh: bool) -> list[str]:
 def problem(case: str) -> tuple[sfn.Instance, sfn.CoverageModel]:
     """A case's instance, with its target, and its coverage model."""
     row = cases()[case]
-    instance = sfn.generate(**row["generate"], coverage=row["coverage"])
+    instance = sfn.generate(**{"n_levels": 7} | row["generate"], coverage=row["coverage"])
     if row["equaliser_us"]:
         return instance, sfn.Reception(equaliser_us=row["equaliser_us"])
     return instance, sfn.Multiband()
@@ -39,7 +39,7 @@ def problem(case: str) -> tuple[sfn.Instance, sfn.CoverageModel]:
 def add_case(name: str, recipe: dict[str, Any], equaliser_us: float | None) -> None:
     """Add a case that no tuning has seen, with a target just under the most that a brief search can cover."""
     model = sfn.Reception(equaliser_us=equaliser_us) if equaliser_us else sfn.Multiband()
-    instance = sfn.generate(**recipe)
+    instance = sfn.generate(**{"n_levels": 7} | recipe)
     everything_w = instance.power_levels_w[:, -1].sum()
     most = sfn.solve(instance, model, power_budget_w=everything_w, time_limit=SURVEY_S, bound=False)
     row = {"name": name, "generate": recipe, "coverage": round(most.coverage - BELOW_THE_MOST, 3), "fresh": True}

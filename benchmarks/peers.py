@@ -15,11 +15,13 @@ import scipy.sparse as sparse
 
 import sfn_core as sfn
 from sfn_core.formulations import tight
+from sfn_core.milp.driver import optimise
+from sfn_core.milp.matrices import Matrices
+from sfn_core.milp.scip import run_scip
+from sfn_core.milp.solution_checker import SolutionChecker
 from sfn_core.problem.goal import Clock, Incumbent
+from sfn_core.problem.outcome import result_of
 from sfn_core.support.checks import Array
-from sfn_toolbox.engine.milp.backend import optimise
-from sfn_toolbox.engine.milp.matrices import Matrices
-from sfn_toolbox.engine.milp.solution_checker import SolutionChecker
 from sfn_toolbox.engine.warmup import compile_kernels
 
 START_S = 1.0
@@ -31,22 +33,23 @@ def solve(peer: str, instance: sfn.Instance, uncertainty: sfn.UncertaintySet, se
     compile_kernels()
     name = peer.removesuffix("-warm")
     warm = peer.endswith("-warm")
-    start = None
     first = sfn.solve(instance, uncertainty, time_limit=START_S, threads=1, seed=seed) if warm else None
     known = {"cap_w": first.total_power_w, "near_w": first.power_w} if first and first.feasible else {}
     model = tight(instance, uncertainty, restrict=True, **known)
     clock = Clock(seconds, time.perf_counter() - START_S * warm)
     incumbent = Incumbent(instance, uncertainty, model.goal, clock)
     if known:
-        incumbent.offer(start := instance.levels_of(first.power_w), "given")
+        incumbent.offer(instance.levels_of(first.power_w), "given")
     if name == "scip":
-        rejected = optimise(model, incumbent, clock, seed=seed, start=start, audit=False)["rejected_plans"]
+        rejected = optimise(model, incumbent, clock, run_scip, seed, audit=lambda incumbent, clock: None)[
+            "rejected_plans"
+        ]
     else:
         rejected = cut_and_repeat(
             {"highs": highs, "cpsat": cpsat}[name], SolutionChecker(model, incumbent, "milp"), seed
         )
     statistics = {"rejected_plans": rejected, "restricted": model.restricted, "start_w": known.get("cap_w")}
-    return sfn.Result.of(incumbent, {"method": peer, "seed": seed, **model.goal.settings()}, statistics)
+    return result_of(incumbent, {"method": peer, "seed": seed, **model.goal.settings()}, statistics, 0.0)
 
 
 def cut_and_repeat(solver, checker: SolutionChecker, seed: int) -> int:

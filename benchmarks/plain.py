@@ -8,6 +8,7 @@ import numpy as np
 
 import sfn_core as sfn
 from sfn_core.problem.goal import Clock, Goal, Incumbent
+from sfn_core.problem.outcome import result_of
 from sfn_core.support.jit import kernel
 from sfn_toolbox.engine.layout.links import make_links, make_losses
 from sfn_toolbox.engine.layout.margin import best_window, make_scratch
@@ -62,4 +63,4 @@ def solve(instance: sfn.Instance, uncertainty: sfn.UncertaintySet, seconds: floa
         if new_energy - energy < temperature * rng.exponential():
             levels = trial
             energy = new_energy
-    return sfn.Result.of(incumbent, {"method": "plain", "seed": seed, **goal.settings()}, {"tried": moves})
+    return result_of(incumbent, {"method": "plain", "seed": seed, **goal.settings()}, {"tried": moves}, 0.0)

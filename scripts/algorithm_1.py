@@ -15,8 +15,8 @@ import xarray as xr
 
 import sfn_core as sfn
 from sfn_core import studies
-from sfn_core.support.provenance import library
 from sfn_toolbox.lab.studies.price import as_dataset
+from sfn_toolbox.lab.sweeps.library import library
 
 ROOT = Path(__file__).parents[1]
 STORED = ROOT / "data" / "studies" / "algorithm-1"
@@ -65,7 +65,9 @@ def table(name, effort):
 def parts(name, effort):
     """What each part of the method earns: the same time and seeds, with one part taken out."""
     region, n_stations, guard, coverage = FRESH[name]
-    instance = sfn.generate(region, n_stations, seed=2027, mode=f"256-QAM 2/3 32K {guard}", coverage=coverage)
+    instance = sfn.generate(
+        region, n_stations, seed=2027, n_levels=7, mode=f"256-QAM 2/3 32K {guard}", coverage=coverage
+    )
     run = partial(sfn.solve, instance, sfn.Multiband(), time_limit=PARTS_S * effort)
     search = run()
     figures = np.full((2, len(VARIANTS), 2), np.nan)

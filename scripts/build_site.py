@@ -28,7 +28,7 @@ def front_page() -> str:
         links = re.findall(r"\[(.*?)\]\((\w+)\.ipynb\)", part)
         trees += toctree(part.split(":")[0], [f"{title} <notebooks/{name}>" for title, name in links])
     manual = re.findall(r"\((docs/[\w-]+)\.md\)", readme.split("## Manual")[1])
-    return readme + trees + toctree("Manual", [*manual, "reference", "NOTICE"])
+    return readme + trees + toctree("Manual", [*manual, "reference", "CHANGELOG", "NOTICE"])
 
 
 def reference() -> str:
@@ -47,7 +47,8 @@ if __name__ == "__main__":
         shutil.rmtree(folder, ignore_errors=True)
     for name in ("docs", "notebooks", "figures"):
         shutil.copytree(ROOT / name, SOURCE / name, ignore=shutil.ignore_patterns(".*", "*.py", "__*", "README.md"))
-    shutil.copy(ROOT / "NOTICE.md", SOURCE)
+    for name in ("CHANGELOG.md", "NOTICE.md"):
+        shutil.copy(ROOT / name, SOURCE)
     (SOURCE / "index.md").write_text(front_page(), "utf-8")
     (SOURCE / "reference.rst").write_text(reference(), "utf-8")
     sys.exit(sphinx(["-W", "--keep-going", "-q", "-c", str(ROOT / "docs"), str(SOURCE), str(SITE)]))

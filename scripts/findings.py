@@ -48,7 +48,7 @@ def prices():
         )
     }
     shallow = study("depth").sel(n_levels=7).median("instance")
-    groups |= {"Noise-limited, on the 7 built-in levels": shallow, "The paper's means": paper}
+    groups |= {"Noise-limited, on only 7 levels": shallow, "The paper's means": paper}
     for label, group in groups.items():
         price = group["price"].to_pandas()
         held = group["protection"].to_pandas()
@@ -92,9 +92,9 @@ def hybrid():
         f"From cold, on {table.sizes['instance']} flat regions under the three models, with "
         f"{table['seconds'].min():.0f} to {table['seconds'].max():.0f} s a run, it found a plan in "
         f"{feasible.sum().item()} of {feasible.size} runs. They take a median of {median['Noise']:.2f} times our "
-        f"search's power where noise limits, and {median['Interference']:.2f} times where interference does. "
-        f"In the paper's hour, on one noise-limited network of its size, it reached {in_an_hour['learned']:.2f} times "
-        f"with its learning, and {in_an_hour['fixed']:.2f} times without. "
+        f"search's power on noise-limited networks, and {median['Interference']:.2f} times on "
+        "interference-limited ones. In the paper's hour, on one noise-limited network of its size, it "
+        f"reached {in_an_hour['learned']:.2f} times with its learning, and {in_an_hour['fixed']:.2f} times without. "
         f"It found a plan in {np.isfinite(in_contest).sum()} of {len(in_contest)} short runs on the generated "
         f"instances below, and in {np.isfinite(on_known).sum()} of {len(on_known)} on the constructed optima."
     )
@@ -119,8 +119,8 @@ def known_optima():
     return (
         f"On constructed instances of 300 stations and about 4000 testpoints, with {found['seconds'].max()} s on 2 "
         "cores and `continuation=True`, which is off by default, "
-        f"it came within 1% of the optimum in {near.sum()} of {len(found)} runs. Of those on instances built "
-        f"after its last tuning, it did so in {near[later].sum()} of {later.sum()}. Its lower bounds were only "
+        f"it came within 1% of the optimum in {near.sum()} of {len(found)} runs. Of those on instances that "
+        f"it was not tuned on, it did so in {near[later].sum()} of {later.sum()}. Its lower bounds were only "
         f"{found['bound'].min():.0%} to {found['bound'].max():.0%} of the optimum."
     )
 

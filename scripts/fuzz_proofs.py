@@ -19,7 +19,7 @@ import numpy as np
 
 import sfn_core as sfn
 from sfn_core.formulations import big_m, tight
-from sfn_toolbox.engine.milp import backend, solving
+from sfn_toolbox.engine.milp import search_help
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from oracles import enumerate_coverage, random_instance, random_set
@@ -110,8 +110,8 @@ def check(seed):
 def prepare(solver_alone):
     warnings.simplefilter("ignore", sfn.SolverWarning)
     if solver_alone:
-        backend.AUDIT_NODES = 0
-        solving.SEARCH_SHARE = 0
+        search_help.AUDIT_NODES = 0
+        search_help.SEARCH_SHARE = 0
 
 
 if __name__ == "__main__":

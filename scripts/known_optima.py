@@ -39,7 +39,7 @@ def prove(region):
     pixel_km, seed, kind = RECIPES[region]
     recipe = {"region": region, "n_stations": N_STATIONS, "pixel_km": pixel_km, "seed": seed} | kind
     n_blocks = recipe.pop("n_blocks")
-    network = sfn.generate(**recipe)
+    network = sfn.generate(**{"n_levels": 7} | recipe)
     power_w = optimum_of_blocks(network, blocks.cut_into_blocks(network, n_blocks), sfn.Multiband())
     levels = "".join(map(str, network.levels_of(power_w)))
     return {"recipe": recipe, "n_blocks": n_blocks, "optimum_w": power_w.sum(), "levels": levels}

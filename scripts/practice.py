@@ -24,7 +24,7 @@ def homes():
     """Confirmed plans in a minute, each checked on a further 40,000 homes."""
     rows = []
     for name, target in (("marche-terrain", 0.9), ("umbria-terrain", 0.95)):
-        result = sfn.solve_for_homes(sfn.load_instance(name), sfn.Multiband(), target, time_limit=60)
+        result = sfn.solve(sfn.load_instance(name).with_levels(10), sfn.Multiband(), target, time_limit=60)
         rows.append(
             {
                 "instance": name,
@@ -68,7 +68,7 @@ def floors():
     """Multi plans for 95%, with 85% in each square, in 30 s."""
     rows = []
     for name in ("umbria", "liguria"):
-        instance = sfn.load_instance(name)
+        instance = sfn.load_instance(name).with_levels(7)
         stated = square_floors(instance, 0.85)
         result = sfn.solve(instance, sfn.Multiband(), 0.95, obligations=stated, time_limit=30)
         figures = {"total_power_w": result.total_power_w, "lower_bound_w": result.lower_bound_w}
@@ -109,7 +109,7 @@ def correlation():
     """Plans with a correlation of 0.5 under a separate Monte Carlo, and the time of a move over that with none."""
     rows = []
     for name in ("umbria", "molise"):
-        instance = sfn.load_instance(name)
+        instance = sfn.load_instance(name).with_levels(7)
         plain, result = (sfn.solve(instance, sfn.Reception(correlation=rho), time_limit=6) for rho in (0, 0.5))
         shares = plain_monte_carlo(result)
         rows.append(

@@ -13,11 +13,11 @@ import xarray as xr
 
 import sfn_core as sfn
 from sfn_core import studies
+from sfn_core.problem.levels import DEFAULT_LEVELS
 from sfn_core.support.jit import cores
-from sfn_core.support.provenance import library
 from sfn_toolbox.lab.studies.baseline import instance_fingerprint, plans_fingerprint
-from sfn_toolbox.lab.studies.levels import DEEP_LEVELS
 from sfn_toolbox.lab.sweeps import store
+from sfn_toolbox.lab.sweeps.library import library
 from sfn_toolbox.lab.sweeps.spec import read_yaml
 
 ROOT = Path(__file__).parents[1]
@@ -42,7 +42,7 @@ def commit():
 def load(name):
     """A file is named from the notebooks' folder, as the sweeps name it."""
     if name.endswith(".nc"):
-        return studies.load_for_study(ROOT / "notebooks" / name, DEEP_LEVELS)
+        return studies.load_for_study(ROOT / "notebooks" / name, DEFAULT_LEVELS)
     return studies.load_for_study(name)
 
 

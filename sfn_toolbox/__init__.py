@@ -3,6 +3,10 @@
 - `engine`: the compiled search, the bounds, the tight model, Algorithm 1's compiled steps, and `Reception`.
 - `planner`: readers, propagation, the generator, exports, and homes.
 - `lab`: studies, plots, sweeps, and the shell commands.
+
+`__init__.pyi` says where each public name is.
 """
 
-import sfn_core  # noqa: F401 (first, since it gives each module here its released names)
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

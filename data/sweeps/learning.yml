@@ -5,6 +5,7 @@ format_version: 1
 notebook: ../../notebooks/10_one_run.ipynb
 output: ../../output/learning
 parameters:
+  at_testpoints: true
   n_levels: 16
   method: hybrid
   construction_share: 1

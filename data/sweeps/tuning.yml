@@ -4,6 +4,7 @@ format_version: 1
 notebook: ../../notebooks/10_one_run.ipynb
 output: ../../output/tuning
 parameters:
+  at_testpoints: true
   instance: valle-d-aosta
   n_levels: 16
   method: hybrid

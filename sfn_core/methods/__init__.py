@@ -20,18 +20,10 @@ class Options:
     threads: int
     max_iterations: int | None
     start: Array | None
-    solver: str
-    blend: float
-    gamma: int
-    construction_share: float
-    form: str
     max_delay_us: Array | None = None  # for each station; None if no delay may change
     start_offsets_us: Array | None = None
-    guide: str = "learned"
     bound: bool = True
-    repair: bool = True
-    neighbourhood: str = "nearby"
-    continuation: bool = False
+    solver: str = "SCIP"  # for the methods that use one
 
 
 def start_offsets(start: Any, limit_us: Array | None) -> Array | None:

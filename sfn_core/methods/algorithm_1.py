@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from ..formulations.solver import check_solver
+from ..milp.solvers import check_solver
 from ..problem.coverage_model import CoverageModel, methods_for
 from ..problem.goal import Goal
 from ..problem.instance import Instance
@@ -15,7 +15,7 @@ from ..support import checks
 from ..support.checks import Array
 from ..support.errors import InputError
 from . import Options, plain_steps
-from .choice import MILP_DEFAULTS, Method
+from .choice import Method, refuse_unknown
 from .plain_steps import gap
 from .recorder import Recorder
 from .relaxation import check_size, scores
@@ -94,7 +94,7 @@ class Algorithm1:
         """The listing. With `max_iterations`, that many cycles are run."""
         _refuse_other_goals(run.uncertainty, run.goal, run.options)
         record = Recorder(run)
-        construction = run.part(self.construction_share)
+        construction = run.part(1.0 if self._has_no_line_14(run) else self.construction_share)
         tau = first_tau = self._scores(construction, *run.instance.level_range(), robust=True)  # line 1
         best = run.incumbent  # line 2
         while record.another_cycle(construction, tau):  # line 3
@@ -104,6 +104,13 @@ class Algorithm1:
         if self.construction_share < 1 and not (run.clock.over or best.proved):
             self.neighbourhood(run, [best.levels, *record.runners_up])  # line 14
         record.phase_ended("neighbourhood")
+
+    def _has_no_line_14(self, run: Run) -> bool:
+        """Whether the plain step would find its model too large, and leave its time unused."""
+        is_plain = self.neighbourhood is plain_steps.search_neighbourhood and self.construction_share < 1
+        if is_plain and (reason := plain_steps.why_no_big_m(run)):
+            run.statistics["line_14_left_out"] = reason
+        return "line_14_left_out" in run.statistics
 
     def _feasible_plan(self, tau: Array, run: Run) -> Array:
         """Line 5."""
@@ -122,16 +129,19 @@ class Algorithm1:
             if not callable(getattr(self, step)):
                 raise InputError(f"{step} must be a function, not {getattr(self, step)!r}; see help(Algorithm1).")
 
-    def _prepare_for(self, instance: Instance, model: CoverageModel, goal: Goal, options: Options) -> Method:
+    def _prepare(
+        self, instance: Instance, model: CoverageModel, goal: Goal, options: Options, given: dict[str, Any]
+    ) -> Method:
         """What `solve` calls before the clock starts."""
         _refuse_other_goals(model, goal, options)
-        ready = self.engine.prepare(instance, model, options, self)
+        refuse_unknown("Algorithm1", given, ["solver"], " An Algorithm1 has settings of its own; give them to it.")
+        ready = self.engine.prepare(instance, model, replace(options, **given), self)
         settings = {name: getattr(self, name) for name in ("blend", "gamma", "construction_share")}
         for step in STEPS:
             function = getattr(self, step)
             if not getattr(function, "__module__", "").startswith("sfn_"):
                 settings[step] = getattr(function, "__name__", type(function).__name__)
-        return ready._replace(settings=ready.settings | settings, reads=tuple(MILP_DEFAULTS))
+        return ready._replace(settings=ready.settings | settings)
 
 
 def _refuse_other_goals(model: CoverageModel, goal: Goal, options: Options) -> None:

@@ -8,8 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..formulations.big_m import build_big_m, count_coefficients
-from ..formulations.solver import optimise
+from ..milp.big_m import build_big_m, count_coefficients
+from ..milp.driver import REPEATABLE_NODES, optimise
+from ..milp.solvers import adapter_for
 from ..problem.goal import Clock, Incumbent
 from ..problem.instance import Instance
 from ..support.checks import Array
@@ -17,9 +18,11 @@ from ..support.errors import InputError
 from .run import Run
 
 Plan = tuple[int, ...]  # each station's level
+Step = tuple[int, int]  # a station, and its new level
 
 RELAXATIONS_PER_PLAN = 4  # between them, η stays as it is
 TAU_FLOOR = 0.01  # the share of τ(0) that keeps τ positive
+STEPS_TAKEN = 0.3  # for each station, after each ranking in the repair
 REMEMBERED = 100_000  # evaluated plans
 LINE_14_COEFFICIENTS = 200_000  # SCIP takes seconds just to load a larger big-M model, and then gains nothing
 
@@ -75,34 +78,45 @@ def draw(odds: Array, count: int, rng: np.random.Generator) -> tuple[Array, Arra
 def repair(run: Run, levels: Array) -> Array:
     """Make a drawn plan feasible, and then as cheap as single steps can. The paper does not say how: this is ours.
 
-    While the target is missed, it takes the step that gains the most people per watt. One station moves by one level,
-    or rises to the plan's mean power. A step down can gain people too, by removing interference. If no step gains
-    anyone, a station may jump to any level.
+    While the target is missed, it ranks the steps by the people that they gain per watt, and takes the best few. One
+    station moves by one level, or rises to the plan's mean power. A step down can gain people too, by removing
+    interference. If no step gains anyone, a station may jump to any level.
     """
     figures = run.once(_remembered_figures)
     plan: Plan = tuple(levels.tolist())
 
-    def people_per_watt(other: Plan) -> float:
-        (cost, people), (new_cost, new_people) = figures(plan), figures(other)
+    def people_per_watt(step: Step) -> float:
+        (cost, people), (new_cost, new_people) = figures(plan), figures(_after(plan, step))
         return (new_people - people) / max(abs(new_cost - cost), 1e-9)
 
-    def gaining(plans: list[Plan]) -> list[Plan]:
-        return [other for other in plans if not run.clock.over and figures(other)[1] > figures(plan)[1]]
+    def gains(step: Step) -> bool:
+        return not (run.clock.over or run.goal.met(*figures(plan))) and people_per_watt(step) > 0
+
+    def saves(step: Step) -> bool:
+        other = _after(plan, step)
+        return not run.clock.over and _cost(run, other) < _cost(run, plan) and run.goal.met(*figures(other))
+
+    def take_the_best(steps: list[Step], helps: Callable[[Step], bool]) -> bool:
+        """Ranking is the dear part, so several steps follow each, as long as they still help."""
+        nonlocal plan
+        ranked = sorted(filter(helps, steps), key=people_per_watt, reverse=True)
+        for step in ranked[: math.ceil(STEPS_TAKEN * len(plan))]:
+            if helps(step):
+                plan = _after(plan, step)
+        return bool(ranked)
 
     while not run.goal.met(*figures(plan)):
-        steps = _changes(run, plan, reach=1) + _rises_to_the_mean(run, plan)
-        better = gaining(steps) or gaining(_changes(run, plan, reach=math.inf))
-        if not better:
+        small_steps = _steps(run, plan, reach=1) + _rises_to_the_mean(run, plan)
+        if not (take_the_best(small_steps, gains) or take_the_best(_steps(run, plan, reach=math.inf), gains)):
             return np.array(plan)
-        plan = max(better, key=people_per_watt)
-
-    while not run.clock.over:
-        cheaper = [other for other in _changes(run, plan, reach=1) if _cost(run, other) < _cost(run, plan)]
-        feasible = [other for other in cheaper if run.goal.met(*figures(other))]
-        if not feasible:
-            break
-        plan = max(feasible, key=people_per_watt)  # the fewest people lost for each watt saved
+    while take_the_best(_steps(run, plan, reach=1), saves):  # the fewest people lost for each watt saved
+        pass
     return np.array(plan)
+
+
+def _after(plan: Plan, step: Step) -> Plan:
+    station, level = step
+    return (*plan[:station], level, *plan[station + 1 :])
 
 
 def _remembered_figures(run: Run) -> Callable[[Plan], tuple[float, float]]:
@@ -114,22 +128,22 @@ def _cost(run: Run, plan: Plan) -> float:
     return run.goal.cost(run.instance, np.array(plan))
 
 
-def _changes(run: Run, plan: Plan, reach: float) -> list[Plan]:
-    """The plans in which one station goes off, or moves by at most `reach` levels."""
+def _steps(run: Run, plan: Plan, reach: float) -> list[Step]:
+    """The steps in which one station goes off, or moves by at most `reach` levels."""
     lowest, highest = run.instance.level_range()
     return [
-        (*plan[:s], level, *plan[s + 1 :])
+        (s, level)
         for s, now in enumerate(plan)
         for level in range(lowest[s], highest[s] + 1)
         if level != now and (level == 0 or abs(level - now) <= reach)
     ]
 
 
-def _rises_to_the_mean(run: Run, plan: Plan) -> list[Plan]:
-    """The plans in which one weak station rises to the mean power. From a very low level, the next would win nobody."""
+def _rises_to_the_mean(run: Run, plan: Plan) -> list[Step]:
+    """The steps in which one weak station rises to the mean power. From a very low level, the next would win nobody."""
     mean_w = run.instance.power_of(np.array(plan)).mean()
     enough = np.minimum((run.instance.power_levels_w < mean_w).sum(axis=1), run.instance.level_range()[1]).tolist()
-    return [(*plan[:s], enough[s], *plan[s + 1 :]) for s, now in enumerate(plan) if enough[s] > now + 1]
+    return [(s, enough[s]) for s, now in enumerate(plan) if enough[s] > now + 1]
 
 
 def gap(power_w: float, people: float, incumbent: Incumbent) -> float:
@@ -154,7 +168,7 @@ def search_neighbourhood(run: Run, plans: list[Array]) -> None:
 
     It moves on from each better plan that it finds, and then starts from the next of `plans`, while time remains.
     """
-    if reason := _why_no_big_m(run):
+    if reason := why_no_big_m(run):
         run.statistics["line_14_left_out"] = reason
         return
     searched = set()
@@ -182,7 +196,8 @@ def _best_neighbour(run: Run, centre: Array) -> Array:
     nearby.offer(centre, "given")
     if nearby.feasible:
         model.constraints.append(model.cost <= nearby.cost)
-    outcome = optimise(model, nearby, run.options.solver.upper(), run.clock, run.options.seed)
+    nodes = REPEATABLE_NODES if run.options.max_iterations else None
+    outcome = optimise(model, nearby, run.clock, adapter_for(run.options.solver), run.options.seed, nodes=nodes)
     run.incumbent.offer(nearby.levels, "neighbourhood")
     run.statistics["solver_status"] = outcome["solver_status"]
     if outcome["interrupted"]:
@@ -200,7 +215,8 @@ def _windows_worth_a_row(instance: Instance, highest: Array) -> Array:
     return (most_signal >= instance.sir_threshold * instance.noise) & ~within_another
 
 
-def _why_no_big_m(run: Run) -> str | None:
+def why_no_big_m(run: Run) -> str | None:
+    """Why line 14 cannot be run, if it cannot."""
     try:
         count = count_coefficients(run.instance, run.uncertainty)
     except InputError:

@@ -7,11 +7,12 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from typing import Any
+
+from tqdm import tqdm
 
 from ..problem.costs import amount, objective_words
 from ..problem.goal import Incumbent
-from ..support.display import in_notebook, watched
+from ..support.display import watched
 
 
 def interactive() -> bool:
@@ -44,21 +45,12 @@ def showing_line(make_line: Callable[[], str], enabled: bool) -> Iterator[None]:
         yield
         return
     done = threading.Event()
-    notebook = in_notebook()
-    handle: Any = None
-
-    def show(text: str) -> None:
-        nonlocal handle
-        if not notebook:
-            print(f"\r{text:<100}\r", end="", flush=True)
-        elif handle:
-            handle.update({"text/plain": text} if text else {}, raw=True)  # an empty bundle takes no room
-        elif text:
-            handle = sys.modules["IPython"].display.display({"text/plain": text}, raw=True, display_id=True)
+    bar = tqdm(bar_format="{desc}", file=sys.stdout, leave=False, delay=1, mininterval=0, miniters=0)
 
     def tick() -> None:
         while not done.wait(1.0):
-            show(make_line())
+            bar.set_description_str(make_line(), refresh=False)
+            bar.update(0)
 
     thread = threading.Thread(target=contextvars.copy_context().run, args=[tick], daemon=True)  # stays with its cell
     thread.start()
@@ -67,4 +59,4 @@ def showing_line(make_line: Callable[[], str], enabled: bool) -> Iterator[None]:
     finally:
         done.set()
         thread.join()
-        show("")
+        bar.close()

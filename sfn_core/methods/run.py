@@ -30,18 +30,8 @@ class Run:
 
     `solve(method=function)` makes one, and calls the function with it. The function calls `offer` with each plan
     that it wants evaluated, and returns by the time that `time_left_s` is 0. It draws its random numbers from
-    `rng`, a NumPy generator with the seed of `solve`. A plan that it returns or yields is offered too.
-
-    Parameters
-    ----------
-    incumbent : Incumbent
-        The best plan and bound so far, with their history.
-    options : Options
-        The checked arguments of `solve`.
-    clock : Clock
-        The method's time limit.
-    statistics : dict
-        A method may record JSON-ready values here. They become `Result.statistics`.
+    `rng`, a NumPy generator with the seed of `solve`. A plan that it returns or yields is offered too. JSON-ready
+    values that it puts in `statistics` become `Result.statistics`.
 
     Examples
     --------

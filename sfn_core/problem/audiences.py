@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
-from .. import door
 from ..support.checks import Array
 from .coverage_model import CoverageModel
 from .evaluation import evaluate
@@ -40,7 +39,5 @@ class ServedToday(Audience):
 
 def audience_from(record: dict[str, Any]) -> Audience:
     """The rule that `to_dict` described."""
-    if door.provides(record["kind"]):
-        door.load(record["kind"])  # importing it makes it a known subclass
     kinds = {kind.__name__: kind for kind in Audience.__subclasses__()}
     return kinds[record["kind"]](**{key: value for key, value in record.items() if key != "kind"})

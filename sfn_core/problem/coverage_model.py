@@ -9,7 +9,6 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import xarray as xr
 
-from .. import door
 from ..support.checks import Array
 from ..support.display import summary_html
 from ..support.errors import FileFormatError, InputError
@@ -189,47 +188,13 @@ class CoverageModel(ABC):
         """
 
     def resolve(self, instance: Instance) -> CoverageModel:
-        """The model as it applies to an instance, with every default filled in.
-
-        Parameters
-        ----------
-        instance : Instance
-            The network.
-
-        Returns
-        -------
-        CoverageModel
-            The model that a result records.
-        """
+        """The model as it applies to an instance, with every default filled in."""
         return self
 
     def simulate(
         self, instance: Instance, power_w: Array, promise: Evaluation, errors: Errors, seed: int, scenarios: int
     ) -> tuple[Array, Array]:
-        """Evaluate a plan in random scenarios of prediction errors. `sfn_core.protection` calls this.
-
-        Parameters
-        ----------
-        instance : Instance
-            The network.
-        power_w : array of shape (n_stations,)
-            Each station's effective radiated power (ERP), in watts.
-        promise : Evaluation
-            What the plan covers as predicted.
-        errors : UniformErrors, LogNormalErrors or HistogramErrors
-            The distribution of the prediction errors.
-        seed : int
-            The seed of the random numbers.
-        scenarios : int
-            How many random scenarios of errors to draw.
-
-        Returns
-        -------
-        people : array of shape (scenarios,)
-            The people covered in each scenario.
-        lost : bool array of shape (scenarios,)
-            Whether a testpoint of the `promise` was lost.
-        """
+        """For `protection`: the people covered in each scenario, and whether a testpoint of the `promise` was lost."""
         people = np.zeros(scenarios)
         lost = np.zeros(scenarios, bool)
         for scenario in range(scenarios):
@@ -240,20 +205,7 @@ class CoverageModel(ABC):
         return people, lost
 
     def describe_coverage(self, instance: Instance, power_w: Array) -> str:
-        """The words that follow a plan's coverage in its summary.
-
-        Parameters
-        ----------
-        instance : Instance
-            The network.
-        power_w : array of shape (n_stations,)
-            Each station's effective radiated power (ERP), in watts.
-
-        Returns
-        -------
-        str
-            Such as "by location probability".
-        """
+        """The words that follow a plan's coverage in its summary."""
         return f"under {type(self).__name__}"
 
     def to_dict(self) -> dict[str, Any]:
@@ -265,18 +217,7 @@ class CoverageModel(ABC):
         return {"kind": kind.__name__, **{field.name: getattr(self, field.name) for field in fields(kind)}}
 
     def adversary(self, n_stations: int) -> Adversary:
-        """The deviations that the model allows in one linear SIR row, as the MILP models need them.
-
-        Parameters
-        ----------
-        n_stations : int
-            The number of stations, which is the number of terms in an SIR row.
-
-        Returns
-        -------
-        Adversary
-            The deviations and their counts, as arrays. A model with no linear rows raises `InputError`.
-        """
+        """The deviations that the model allows in one linear SIR row, as the MILP models need them."""
         approximation = steering_rows(self)
         if approximation is None or approximation.useful_factor is not None:
             raise InputError(
@@ -292,17 +233,7 @@ class CoverageModel(ABC):
     def with_whole_echoes(self, instance: Instance) -> tuple[CoverageModel, float]:
         """A relaxation for bounds, in which every echo that has some use lies wholly inside a longer window.
 
-        Parameters
-        ----------
-        instance : Instance
-            The network.
-
-        Returns
-        -------
-        model : CoverageModel
-            The relaxed model.
-        longer_us : float
-            How much longer its guard interval must be, in microseconds.
+        It gives the relaxed model, and how many microseconds longer its guard interval must be.
         """
         return self, 0.0
 
@@ -337,14 +268,21 @@ def from_dict(description: dict[str, Any]) -> CoverageModel:
     """The model that `to_dict` described."""
     arguments = dict(description)
     kind = arguments.pop("kind", None)
-    if kind not in _KINDS and door.provides(kind):
-        door.load(kind)  # a model registers itself as it is imported
     if kind not in _KINDS:
         raise FileFormatError(
             f"The kind of coverage model is {kind!r}, which is not one of {', '.join(_KINDS)}. If it is your own, "
             "define or import it before loading."
         )
     return _KINDS[kind](**arguments)
+
+
+def check_savable(model: CoverageModel) -> None:
+    """A model that keeps anything outside its fields would be opened as another model."""
+    if lost := [name for name in vars(model) if name not in {field.name for field in fields(model)}]:
+        raise InputError(
+            f"{type(model).__name__} cannot be saved, since its {lost[0]!r} would be lost. Make it a frozen dataclass, "
+            "with that as a field."
+        )
 
 
 def decibels(ratio: Array) -> Array:

@@ -11,9 +11,6 @@ from ..support.checks import Array
 from .coverage_model import CoverageModel, Evaluation
 from .instance import Instance, check_instance
 from .uncertainty import checked
-from .worst_case import by_arrival
-
-__all__ = ["Evaluation", "by_arrival", "evaluate", "row_terms", "signed_gains", "useful_stations"]
 
 
 def evaluate(

@@ -11,6 +11,7 @@ from ..support import checks
 from ..support.checks import Array
 from ..support.errors import InputError
 
+DEFAULT_LEVELS = 16  # 45 dB in steps of 3, so that the lowest level does not set a plan's price
 LEAST_SHARE = 1e-30
 
 

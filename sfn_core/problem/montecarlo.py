@@ -5,14 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from scipy.special import betaincinv
-
 from ..support import checks
 from ..support.checks import Array
 from ..support.display import summary_html
 from . import scenarios as drawing
 from .coverage_model import CoverageModel
 from .evaluation import evaluate
+from .homes import people_of
 from .instance import Instance, check_instance
 from .scenarios import Errors
 from .uncertainty import checked
@@ -54,7 +53,8 @@ class Protection:
     @property
     def interval(self) -> tuple[float, float]:
         """Clopper and Pearson's 95% interval for `share`."""
-        return self.lower_limit(0.975), 1 - _lower_limit(int((~self.held).sum()), len(self.held), 0.975)
+        low, high = self._test("two-sided").proportion_ci(0.95)
+        return float(low), float(high)
 
     def lower_limit(self, confidence: float = 0.95) -> float:
         """A one-sided confidence limit on the true share, by Clopper and Pearson.
@@ -69,7 +69,12 @@ class Protection:
         float
             The true share is at least this.
         """
-        return _lower_limit(int(self.held.sum()), len(self.held), checks.share("confidence", confidence))
+        return float(self._test("greater").proportion_ci(checks.share("confidence", confidence)).low)
+
+    def _test(self, alternative: str) -> Any:
+        from scipy.stats import binomtest  # slow to import
+
+        return binomtest(int(self.held.sum()), len(self.held), alternative=alternative)
 
     def __repr__(self) -> str:
         return f"<Protection {self.share:.1%} of {len(self.held):,} scenarios, strict {self.strict_share:.1%}>"
@@ -81,10 +86,6 @@ class Protection:
             "No promised testpoint lost": f"{self.strict_share:.1%}",
         }
         return summary_html("Protection", rows)
-
-
-def _lower_limit(successes: int, trials: int, confidence: float) -> float:
-    return float(betaincinv(successes, trials - successes + 1, 1 - confidence)) if successes else 0.0
 
 
 def protection(
@@ -102,7 +103,7 @@ def protection(
     Parameters
     ----------
     instance : Instance
-        The network.
+        The network. If it `has_homes`, fresh ones are simulated, and not its testpoints.
     power_w : array of shape (n_stations,)
         Each station's effective radiated power (ERP), in watts.
     uncertainty : CoverageModel, optional
@@ -131,6 +132,7 @@ def protection(
     power = checks.array("power_w", power_w, (check_instance(instance).n_stations,), "(station,)")
     errors = drawing.checked(errors)
     scenarios = checks.at_most("scenarios", checks.whole("scenarios", scenarios, 1), MAX_SCENARIOS)
+    instance = people_of(instance)
     needed = instance.people_needed(
         instance.coverage_target if coverage is None else checks.share("coverage", coverage)
     )

@@ -60,20 +60,7 @@ class Cover:
         object.__setattr__(self, "testpoints", flags.astype(bool))
 
     def mask(self, instance: Instance, model: CoverageModel) -> Array:
-        """Say which testpoints the obligation is for.
-
-        Parameters
-        ----------
-        instance : Instance
-            The network, or a sample of its homes.
-        model : CoverageModel
-            The plan's coverage model, which decides who is served today.
-
-        Returns
-        -------
-        bool array of shape (n_testpoints,)
-            The mask.
-        """
+        """Say which testpoints the obligation is for."""
         if isinstance(self.testpoints, Audience):
             return self.testpoints.mask(instance, model)
         _check_length(self, len(self.testpoints), instance.n_testpoints, "testpoints")

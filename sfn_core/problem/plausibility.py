@@ -36,7 +36,8 @@ def share_on_lowest_levels(instance: Instance, power_w: Array) -> float:
 def warn_if_on_lowest_levels(instance: Instance, power_w: Array) -> None:
     """Where most of a plan's power is on the lowest levels, the lowest levels set the answer, and not the coverage."""
     share = share_on_lowest_levels(instance, power_w)
-    if "budget" in instance.metadata and share > 0.5 and instance.power_levels_w.shape[1] > 2:
+    is_a_planners_own = "budget" in instance.metadata and "homes" not in instance.metadata
+    if is_a_planners_own and share > 0.5 and instance.power_levels_w.shape[1] > 2:
         warnings.warn(
             f"{share:.0%} of the plan's power is at the bottom of the ladders, the stations' "
             "lowest levels, so less may do. Raise n_levels; or, if so little is not credible, check the clutter and "

@@ -6,6 +6,7 @@ import math
 import warnings
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,20 +14,21 @@ import pandas as pd
 import xarray as xr
 
 from ..support import checks, netcdf
-from ..support.atomic import PathLike
+from ..support.atomic import PathLike, place_for_plan
 from ..support.checks import Array
 from ..support.display import summary_html
 from ..support.errors import DataWarning, InputError
+from . import homes
 from .costs import Energy, cost_table
-from .coverage_model import CoverageModel, from_dict
+from .coverage_model import CoverageModel, check_savable
 from .evaluation import Evaluation, evaluate
-from .goal import Goal, Incumbent
-from .instance import Instance, check_dataset_size, check_instance
+from .goal import Goal
+from .instance import Instance, check_instance
 from .montecarlo import Protection, protection
-from .obligations import Cover, Limit, Obligations, from_records, listed_obligations, to_records
+from .obligations import Cover, Limit, Obligations, listed_obligations, to_records
 from .plausibility import share_on_lowest_levels
 from .scenarios import Errors
-from .summary import finder_of, summary_rows
+from .summary import finder_of, status_words, summary_rows
 from .uncertainty import resolve_model
 
 HISTORY = ("time_s", "total_power_w", "coverage", "lower_bound_w", "phase")
@@ -37,7 +39,8 @@ COST_HISTORY = ("objective_value", "objective_bound")  # further columns, under 
 class Result:
     """A plan, what the evaluator says of it, and how it was found.
 
-    If `status` is "infeasible" or "not_found", the plan is the nearest to its goal that was found.
+    If `status` is "infeasible" or "not_found", the plan is the nearest to its goal that was found. If the instance
+    `has_homes`, coverage, obligations and protection are those of fresh homes; `evaluation` is for the testpoints.
 
     Parameters
     ----------
@@ -93,52 +96,6 @@ class Result:
             object.__setattr__(
                 self, "statistics", {"homes_seed": self.instance.metadata["homes"]["seed"]} | self.statistics
             )
-
-    @classmethod
-    def of(
-        cls, incumbent: Incumbent, settings: dict[str, Any], statistics: dict[str, Any], floor_w: float = 0.0
-    ) -> Result:
-        """The result that a finished run stands for.
-
-        Parameters
-        ----------
-        incumbent : Incumbent
-            The run's best plan and bound.
-        settings : dict
-            The arguments of the run.
-        statistics : dict
-            The method's own record.
-        floor_w : float, default 0.0
-            Under another objective than radiated power, the lower bound on ERP in watts.
-
-        Returns
-        -------
-        Result
-            The result.
-        """
-        instance = incumbent.instance
-        history = pd.DataFrame(incumbent.history, columns=list(HISTORY))
-        if incumbent.goal.table is None:
-            floor_w = incumbent.lower_bound_w
-        else:
-            history[list(COST_HISTORY)] = history[["total_power_w", "lower_bound_w"]]
-            history = history.assign(total_power_w=incumbent.radiated_w, lower_bound_w=floor_w)
-        names = ("optimal", "feasible") if incumbent.feasible else ("infeasible", "not_found")
-        return cls(
-            instance,
-            incumbent.uncertainty,
-            instance.power_of(incumbent.levels),
-            names[not incumbent.proved],
-            floor_w,
-            min(1.0, incumbent.upper_bound_people / float(instance.population.sum())),
-            settings,
-            history,
-            {**statistics, "elapsed_s": incumbent.clock.elapsed_s},
-            objective=incumbent.goal.objective,
-            cost_bound=incumbent.lower_bound_w,
-            delay_offset_us=incumbent.offsets_us,
-            stated_obligations=incumbent.goal.obligations.stated if incumbent.goal.obligations else (),
-        )
 
     @classmethod
     def from_plan(
@@ -216,7 +173,20 @@ class Result:
         history = pd.DataFrame([(0.0, result.total_power_w, result.coverage, 0.0, "given")], columns=list(HISTORY))
         if goal.table is not None:
             history[list(COST_HISTORY)] = result.objective_value, 0.0
-        return replace(result, status="feasible" if result.meets_goal else "not_found", history=history)
+        return replace(result, history=history).judged()
+
+    def judged(self) -> Result:
+        """The same plan, "feasible" if it meets its goal and else "not_found", with the check of any fresh homes."""
+        statistics = self.statistics | ({"holdout": self._on_homes} if self._on_homes else {})
+        return replace(self, status="feasible" if self.meets_goal else "not_found", statistics=statistics)
+
+    @cached_property
+    def _on_homes(self) -> dict[str, Any] | None:
+        """What the plan gives fresh homes, if the network has any."""
+        if not self.instance.has_homes:
+            return None
+        known = self.statistics.get("holdout") or {}
+        return known if known.get("subject") == homes.subject_of(self) else homes.surveyor().check(self)
 
     @cached_property
     def goal(self) -> Goal:
@@ -225,13 +195,17 @@ class Result:
         goal = Goal.of(
             self.instance, stated["coverage"], stated["power_budget_w"], self.objective, stated.get("budget")
         )
-        on_a_sample = "homes" in self.instance.metadata  # which may hold no home of a small area
-        obligations = Obligations.on(self.instance, self.uncertainty, self.stated_obligations, may_be_empty=on_a_sample)
+        # A small area may hold homes but no testpoint, or have none of its homes in a sample.
+        may_be_empty = self.instance.has_homes or "homes" in self.instance.metadata
+        obligations = Obligations.on(self.instance, self.uncertainty, self.stated_obligations, may_be_empty)
         return replace(goal, obligations=obligations)
 
     @property
     def meets_goal(self) -> bool:
         """Whether the evaluator finds that the plan meets its target or budget, and its obligations."""
+        if self._on_homes:
+            within_budget = self.objective_value <= self.goal.budget_w
+            return bool(self._on_homes["confirmed"] and within_budget and self.obligations["met"].all())
         return self.goal.met(self.objective_value, self.goal.counted(self.evaluation, self.power_w))
 
     @property
@@ -239,7 +213,12 @@ class Result:
         """A row for each obligation, with the columns `required`, `achieved`, `met` and `kind`."""
         if self.goal.obligations is None:
             return pd.DataFrame(columns=["required", "achieved", "met", "kind"]).astype({"met": bool})
-        return self.goal.obligations.table(self.evaluation.covered, self.power_w)
+        table = self.goal.obligations.table(self.evaluation.covered, self.power_w)
+        if self._on_homes and (floors := self._on_homes.get("floors", {}).values()):
+            is_floor = (table["kind"] == "Cover").to_numpy()
+            table.loc[is_floor, "achieved"] = [floor["coverage"] if floor["n"] else np.nan for floor in floors]
+            table.loc[is_floor, "met"] = [floor["confirmed"] for floor in floors]
+        return table
 
     @cached_property
     def tuned_instance(self) -> Instance:
@@ -266,11 +245,13 @@ class Result:
     @property
     def coverage(self) -> float:
         """The share of the population covered in that worst case."""
-        return self.evaluation.coverage
+        return self._on_homes["coverage"] if self._on_homes else self.evaluation.coverage
 
     @cached_property
     def nominal_coverage(self) -> float:
         """As predicted, in the paper's model."""
+        if self._on_homes:
+            return self._on_homes["nominal_coverage"]
         return evaluate(self.tuned_instance, self.power_w).coverage
 
     @property
@@ -309,7 +290,7 @@ class Result:
         if self.status == "optimal":
             return 0.0
         if self.settings["coverage"] is None:
-            return 1 - self.coverage / self.coverage_bound
+            return max(1 - self.coverage / self.coverage_bound, 0.0)
         return 1 - self.objective_bound / self.objective_value
 
     def protection(self, errors: Errors | None = None, scenarios: int = 1000, seed: int = 0) -> Protection:
@@ -331,7 +312,7 @@ class Result:
         """
         target = self.coverage if self.settings["coverage"] is None else self.settings["coverage"]
         return protection(
-            self.tuned_instance,
+            homes.people_of(self.instance).delayed(self.delay_offset_us),
             self.power_w,
             self.uncertainty,
             coverage=target,
@@ -349,24 +330,34 @@ class Result:
         plan = {name: ("station", getattr(self, name)) for name in ("power_w", "delay_offset_us")}
         return self.evaluation.to_xarray().assign({**plan, **steps})
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike) -> Path:
         """Write versioned netCDF, atomically. The file holds the instance too.
 
         Parameters
         ----------
         path : str or Path
             The file.
+
+        Returns
+        -------
+        Path
+            The file written. A plan that misses its goal does not replace a good one, but goes beside it as `*-missed`.
         """
+        file = place_for_plan(path, self.feasible)
         own = self.to_xarray().assign(lower_bound_w=self.lower_bound_w, coverage_bound=self.coverage_bound)
         metadata = {name: getattr(self, name) for name in ("status", "settings", "statistics", "versions")}
         metadata |= {"instance": self.instance.metadata, "uncertainty": self.uncertainty.to_dict()}
-        metadata["obligations"] = to_records(self.stated_obligations)
+        metadata |= {"obligations": to_records(self.stated_obligations), "verdict": status_words(self)}
+        if self._on_homes:
+            metadata["statistics"] = self.statistics | {"holdout": self._on_homes}
+        check_savable(self.uncertainty)
         if self.objective is not None:
             own = own.assign(
                 cost=(("station", "level"), cost_table(self.instance, self.objective)), cost_bound=self.cost_bound
             )
             metadata["energy"] = vars(self.objective) if isinstance(self.objective, Energy) else None
-        netcdf.write(path, "result", self.instance.data.assign(own), metadata | {"own_variables": list(own.data_vars)})
+        netcdf.write(file, "result", self.instance.data.assign(own), metadata | {"own_variables": list(own.data_vars)})
+        return file
 
     def summary(self) -> dict[str, str]:
         """The main facts, as text."""
@@ -388,39 +379,3 @@ def as_result(plan: Any) -> Result:
     if not isinstance(result, Result):
         raise InputError(f"result must be a Result, not {type(plan).__name__}; make one with Result.from_plan.")
     return result
-
-
-def load_result(path: PathLike) -> Result:
-    """Open a result that `Result.save` wrote, in this release or an earlier one.
-
-    Parameters
-    ----------
-    path : str or Path
-        The file.
-
-    Returns
-    -------
-    Result
-        The result, with its instance.
-    """
-    with netcdf.reading(path, ("result",), check_dataset_size) as (data, metadata):
-        # Format 1 has no costs and no offsets, and format 2 no obligations. They then take their defaults.
-        more: dict[str, Any] = {"delay_offset_us": data["delay_offset_us"].values} if "delay_offset_us" in data else {}
-        if "cost" in metadata["own_variables"]:
-            more["objective"] = Energy(**metadata["energy"]) if metadata["energy"] else data["cost"].values
-            more["cost_bound"] = float(data["cost_bound"])
-        more["stated_obligations"] = from_records(metadata.get("obligations", []), data.sizes["testpoint"])
-        steps = [name for name in (*HISTORY, *COST_HISTORY) if name in HISTORY or f"history_{name}" in data]
-        return Result(
-            Instance.from_dataset(data.drop_vars(metadata["own_variables"]), metadata["instance"]),
-            from_dict(metadata["uncertainty"]),
-            data["power_w"].values,
-            metadata["status"],
-            float(data["lower_bound_w"]),
-            float(data["coverage_bound"]),
-            metadata["settings"],
-            pd.DataFrame({name: data[f"history_{name}"].values for name in steps}),
-            metadata["statistics"],
-            metadata["versions"],
-            **more,
-        )

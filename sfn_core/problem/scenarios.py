@@ -31,13 +31,7 @@ def scramble(z: Array) -> Array:
 
 @dataclass(frozen=True)
 class Errors:
-    """Each link errs on its own, or with `per="station"` all links of a station err alike.
-
-    Parameters
-    ----------
-    per : {"link", "station"}, default "link"
-        Whether each link errs on its own, or all links of a station err alike.
-    """
+    """Each link errs on its own, or with `per="station"` all links of a station err alike."""
 
     per: str = field(default="link", kw_only=True)
 
@@ -52,45 +46,13 @@ class Errors:
         raise NotImplementedError
 
     def keys(self, seed: int, n_testpoints: int, stations: Array) -> Array:
-        """The start of each link's stream, (testpoint, station).
-
-        Parameters
-        ----------
-        seed : int
-            The seed of the random numbers.
-        n_testpoints : int
-            The number of testpoints.
-        stations : int array of shape (n,)
-            The numbers of the stations.
-
-        Returns
-        -------
-        array of shape (n_testpoints, n)
-            Unsigned 64-bit integers.
-        """
+        """The start of each link's stream, (testpoint, station)."""
         testpoints = np.arange(n_testpoints, dtype=np.uint64) * np.uint64(self.per == "link")
         links = (testpoints[:, None] << np.uint64(20)) + stations.astype(np.uint64)
         return scramble(scramble(np.array([seed % 2**64], np.uint64) + STRIDE) + links * STRIDE)
 
     def factors(self, seed: int, scenario: int, n_testpoints: int, stations: Array) -> Array:
-        """One scenario's factors, (testpoint, station).
-
-        Parameters
-        ----------
-        seed : int
-            The seed of the random numbers.
-        scenario : int
-            The scenario's number, from 0.
-        n_testpoints : int
-            The number of testpoints.
-        stations : int array of shape (n,)
-            The numbers of the stations.
-
-        Returns
-        -------
-        array of shape (n_testpoints, n)
-            The factor on each link's gain.
-        """
+        """One scenario's factors, (testpoint, station)."""
         shift = np.array([scenario + 1], np.uint64) * STRIDE
         return self.table()[scramble(self.keys(seed, n_testpoints, stations) + shift) >> np.uint64(48)]
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..support.atomic import MISSED
 from .costs import amount, objective_words
 
 MOST_NAMES = 6
@@ -14,6 +15,7 @@ FINDERS = {
     "given": "no search: it was given",
     "search": "the search",
     "bound": "the branching of the bound",
+    "check": "the check of the solver's answer",
     "construction": "the construction of Algorithm 1",
     "neighbourhood": "line 14 of Algorithm 1",
 }
@@ -25,7 +27,10 @@ def summary_rows(result: Any) -> dict[str, str]:
     target = result.settings["coverage"]
     budget = result.settings.get("budget") or result.settings["power_budget_w"] or 0
     on_air = np.count_nonzero(result.power_w)
-    how = result.uncertainty.describe_coverage(result.tuned_instance, result.power_w)
+    if result.instance.has_homes:
+        how = f"of fresh homes, and {result.evaluation.coverage:.2%} at the testpoints"
+    else:
+        how = result.uncertainty.describe_coverage(result.tuned_instance, result.power_w)
     whose = "the unfixed stations'" if result.instance.fixed.any() else "that"
     rows = {
         "Goal": (
@@ -44,8 +49,8 @@ def summary_rows(result: Any) -> dict[str, str]:
         rows["Obligations"] = _obligation_words(result)
     if outside := _people_in_no_area(result):
         rows["In no floor's area"] = f"{outside:,.0f} people ({outside / result.instance.population.sum():.1%})"
-    if "holdout" in result.statistics:
-        rows["Hold-out"] = _holdout_words(result.statistics["holdout"])
+    if result.instance.has_homes or "holdout" in result.statistics:
+        rows["Hold-out"] = _holdout_words(result._on_homes or result.statistics["holdout"])
     if result.settings.get("max_delay_us") is not None:
         moved = np.abs(result.delay_offset_us)
         rows["Delays"] = f"changed at {np.count_nonzero(moved)} stations, by up to {moved.max():g} µs"
@@ -54,14 +59,21 @@ def summary_rows(result: Any) -> dict[str, str]:
         if target is not None:
             bound = f"at least {amount(result.objective_bound, unit)}"
         rows["Proved"] = f"{bound} (optimality gap {result.gap:.1%})"
-        if "homes" in result.instance.metadata or "holdout" in result.statistics:
+        if "homes" in result.instance.metadata or "rounds" in result.statistics:
             rows["Proved"] += ", for its sample of homes only"
+        elif result.instance.has_homes:
+            rows["Proved"] += ", for the testpoints only"
     if island_costs := result.statistics.get("island_costs"):
         rows["Independent searches"] = _spread_words(island_costs, unit)
     rows["Found by"] = result.found_by
     if "line_14_left_out" in result.statistics:
         rows["Line 14"] = f"left out: {result.statistics['line_14_left_out']}"
     return rows | {"Run": f"{result.settings['method']}, seed {result.seed}, {result.statistics['elapsed_s']:.1f} s"}
+
+
+def status_words(result: Any) -> str:
+    """The status, as every file of a plan states it."""
+    return result.status if result.feasible else f"{result.status}: {MISSED}"
 
 
 def finder_of(result: Any) -> str:
@@ -105,7 +117,9 @@ def _holdout_words(check: dict[str, Any] | None) -> str:
     if check is None:
         return "not checked, and so not confirmed"
     verdict = "confirmed" if check["confirmed"] else "not confirmed"
-    if check.get("unconfirmed"):
+    if check.get("too_few"):
+        verdict += ", since the time allowed too few homes"
+    elif check.get("unconfirmed"):
         verdict += f" for {', '.join(map(str, check['unconfirmed'][:MOST_NAMES]))}"
     return f"{check['coverage']:.2%} of {check['n']:,} fresh homes, and at least {check['lower_limit']:.2%}: {verdict}"
 

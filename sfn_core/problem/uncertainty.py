@@ -41,18 +41,7 @@ class UncertaintySet(CoverageModel):
         return evaluate_worst_case(instance, power_w, offset_us, adversary)
 
     def resolve(self, instance: Instance) -> CoverageModel:
-        """A set of the user's own becomes the built-in one that it stands for, which a saved file can name.
-
-        Parameters
-        ----------
-        instance : Instance
-            The network.
-
-        Returns
-        -------
-        UncertaintySet
-            A `Nominal`, `Box`, `Budget` or `Multiband`.
-        """
+        """A set of the user's own becomes the built-in one that it stands for, which a saved file can name."""
         kind = type(self)
         built_in = next((parent for parent in kind.__mro__ if parent in (Nominal, Box, Budget, Multiband)), None)
         if kind.bands is not UncertaintySet.bands or kind.adversary is UncertaintySet.adversary:
@@ -63,28 +52,7 @@ class UncertaintySet(CoverageModel):
     def simulate(
         self, instance: Instance, power_w: Array, promise: Evaluation, errors: Errors, seed: int, scenarios: int
     ) -> tuple[Array, Array]:
-        """In a scenario the deviations are known, so the set itself plays no part.
-
-        Parameters
-        ----------
-        instance : Instance
-            The network.
-        power_w : array of shape (n_stations,)
-            Each station's effective radiated power (ERP), in watts.
-        promise : Evaluation
-            What the plan covers as predicted.
-        errors : UniformErrors, LogNormalErrors or HistogramErrors
-            The distribution of the prediction errors.
-        seed : int
-            The seed of the random numbers.
-        scenarios : int
-            How many random scenarios of errors to draw.
-
-        Returns
-        -------
-        tuple of arrays
-            As in `CoverageModel.simulate`.
-        """
+        """In a scenario the deviations are known, so the set itself plays no part."""
         return scenario_coverage.simulate(instance, power_w, promise.covered, errors, seed, scenarios)
 
     def describe_coverage(self, instance: Instance, power_w: Array) -> str:
@@ -114,18 +82,7 @@ class UncertaintySet(CoverageModel):
         )
 
     def adversary(self, n_stations: int) -> Adversary:
-        """The set as arrays, for rows of `n_stations` terms.
-
-        Parameters
-        ----------
-        n_stations : int
-            The number of stations, which is the number of terms in an SIR row.
-
-        Returns
-        -------
-        Adversary
-            The deviations and their counts.
-        """
+        """The set as arrays, for rows of `n_stations` terms."""
         return checked(self.bands(n_stations)).adversary(n_stations)
 
     def worst_deviations(self, terms: Any) -> Array:
@@ -303,11 +260,6 @@ class Multiband(UncertaintySet, saved_by_name=True):
             How many links carry most of a testpoint's power.
         tail : float, default 0.01
             The share of the errors that is left out at each end.
-
-        Returns
-        -------
-        Multiband
-            The set.
         """
         errors = checks.array("errors_db", errors_db, (None,), "(error,)", signed=True)
         mass = np.ones(len(errors)) if weights is None else checks.array("weights", weights, errors.shape, "(error,)")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
 import functools
 import gzip
 import shutil
@@ -12,13 +11,13 @@ import zlib
 from collections.abc import Collection
 from pathlib import Path
 
-from .atomic import PathLike
+from . import checks
+from .atomic import PathLike, note_read
 from .errors import FileFormatError, TooLargeError
 
 SUFFIXES = (".zip", ".gz")
 WITH_LAYERS = (".xlsx", ".gpkg", ".kml", ".kmz")
 MAX_MEMBERS = 20_000
-CHUNK_BYTES = 1 << 20
 
 
 def existing(path: PathLike, most_bytes: float) -> Path:
@@ -26,6 +25,7 @@ def existing(path: PathLike, most_bytes: float) -> Path:
     file = Path(path).expanduser()
     if not file.is_file():
         raise FileFormatError(f"{path}: no such file.")
+    note_read(file)
     size = file.stat().st_size
     if size <= most_bytes and zipfile.is_zipfile(file):
         try:
@@ -111,7 +111,7 @@ def _unpacked(path: PathLike, most_bytes: float) -> list[Path]:
     file = existing(path, most_bytes).resolve()  # this measures a .zip by its directory
     stamp = file.stat()
     try:
-        folder = _unpack_once(file, Path(path).name, (stamp.st_mtime_ns, stamp.st_size), most_bytes)
+        folder = Path(_unpack_once(file, Path(path).name, (stamp.st_mtime_ns, stamp.st_size), most_bytes).name)
     except (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError) as error:
         raise FileFormatError(
             f"{path} is a damaged, encrypted or unusual archive; download it again, or unpack it yourself. ({error})"
@@ -124,27 +124,17 @@ def _unpacked(path: PathLike, most_bytes: float) -> list[Path]:
 
 
 @functools.cache
-def _unpack_once(file: Path, name: str, stamp: tuple[int, int], most_bytes: float) -> Path:
+def _unpack_once(file: Path, name: str, stamp: tuple[int, int], most_bytes: float) -> tempfile.TemporaryDirectory[str]:
     """A folder that lasts as long as the process, since rasters are opened again and again."""
-    folder = Path(tempfile.mkdtemp(prefix="sfn-unpacked-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    folder = tempfile.TemporaryDirectory(prefix="sfn-unpacked-", ignore_cleanup_errors=True)
     if name.lower().endswith(".gz"):
-        _check_gzip_size(file, most_bytes)
-        with gzip.open(file) as source, open(folder / Path(name).stem, "wb") as target:
-            shutil.copyfileobj(source, target, CHUNK_BYTES)
+        with gzip.open(file) as source, open(Path(folder.name, Path(name).stem), "wb") as target:
+            if source.seek(int(most_bytes) + 1) > most_bytes:  # gzip records its size only modulo 4 GB
+                raise TooLargeError(f"{file} unpacks to more than the limit of {most_bytes / 1e6:,.0f} MB.")
+            source.seek(0)
+            shutil.copyfileobj(source, target)
         return folder
     with zipfile.ZipFile(file) as archive:
-        if len(archive.infolist()) > MAX_MEMBERS:
-            raise TooLargeError(f"{file} holds {len(archive.infolist()):,} files, past the limit of {MAX_MEMBERS:,}.")
-        archive.extractall(folder)  # this drops ".." and absolute paths, and reads no more than is declared
+        checks.at_most(f"The number of files in {name}", len(archive.infolist()), MAX_MEMBERS)
+        archive.extractall(folder.name)  # this drops ".." and absolute paths, and reads no more than is declared
     return folder
-
-
-def _check_gzip_size(file: Path, most_bytes: float) -> None:
-    """gzip records its size only modulo 4 GB, so count the bytes without keeping them."""
-    size = 0
-    with gzip.open(file) as source:
-        while chunk := source.read(CHUNK_BYTES):
-            size += len(chunk)
-            if size > most_bytes:
-                raise TooLargeError(f"{file} unpacks to more than the limit of {most_bytes / 1e6:,.0f} MB.")

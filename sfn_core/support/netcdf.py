@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 import json
 import math
+import os
 import platform
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,11 +20,11 @@ import numpy as np
 import xarray as xr
 
 from .archives import existing, single_file
-from .atomic import PathLike, write_bytes
+from .atomic import PathLike, note_read, write_bytes
 from .errors import FileFormatError, TooLargeError
 from .provenance import VERSION
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAX_BYTES = 6e9  # of arrays; the largest instance holds 2.4 GB
 MAX_PACKING = 5000  # more than deflate can reach
 
@@ -51,6 +52,7 @@ def plain(value: Any) -> Any:
 def write(path: PathLike, kind: str, data: xr.Dataset, metadata: dict[str, Any]) -> None:
     """Save `data` atomically."""
     data = data.drop_encoding()
+    metadata = with_rasters_at(metadata, lambda raster: relative_path(raster, path))
     data.attrs = {"sfn_kind": kind, "format_version": FORMAT_VERSION, "metadata": json.dumps(metadata, default=plain)}
     # HDF5 reads "/" in a name as a folder, and netCDF has further rules.
     odd = {name: "%" + quote(str(name), safe="") for name in {*data.variables, *data.dims} if not _storable(name)}
@@ -61,7 +63,29 @@ def write(path: PathLike, kind: str, data: xr.Dataset, metadata: dict[str, Any])
     content = io.BytesIO()
     with h5netcdf.File(content, "w") as file:  # an older `to_netcdf` gives any buffer to SciPy, whatever the engine
         data.dump_to_store(xr.backends.H5NetCDFStore(file, mode="w"), encoding=encoding)
-    write_bytes(path, content.getbuffer())
+    write_bytes(path, content.getbuffer(), kind)
+
+
+def relative_path(file: str, saved_in: PathLike) -> str:
+    """How a saved file names another: from its own folder, so that the two can be moved and sent together."""
+    try:
+        return Path(os.path.relpath(os.path.realpath(file), Path(saved_in).expanduser().resolve().parent)).as_posix()
+    except ValueError:  # on another drive
+        return Path(file).name
+
+
+def absolute_path(name: str, saved_in: PathLike) -> str:
+    """The file that `relative_path` named."""
+    return os.path.normpath(Path(saved_in).expanduser().resolve().parent / name)
+
+
+def with_rasters_at(metadata: Any, place: Callable[[str], str]) -> Any:
+    """The metadata with a new `place` for each raster. A network records those as their "paths" and a "digest"."""
+    if not isinstance(metadata, dict):
+        return metadata
+    if metadata.keys() == {"paths", "digest"}:
+        return metadata | {"paths": [place(path) for path in metadata["paths"]]}
+    return {key: with_rasters_at(value, place) for key, value in metadata.items()}
 
 
 def _storable(name: object) -> bool:
@@ -90,13 +114,22 @@ def reading(
         data = data.assign({name: v for name, v in texts.items() if name not in data.coords})
         if data.attrs.get("quoted_names"):
             data = data.rename({n: unquote(str(n)[1:]) for n in {*data.variables, *data.dims} if str(n)[0] == "%"})
-        yield data, json.loads(data.attrs["metadata"])
+        note_read(path, kinds[0] if data.attrs["sfn_kind"] == kinds[0] else None)
+        yield data, with_rasters_at(json.loads(data.attrs["metadata"]), lambda name: _input_named(name, path))
     except (FileFormatError, TooLargeError):
         raise
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         raise FileFormatError(
             f"{path} is truncated, damaged or not an sfn_core netCDF file; copy or save it again. ({error})"
         ) from error
+
+
+def _input_named(name: str, saved_in: PathLike) -> str:
+    raster = Path(absolute_path(name, saved_in))
+    for file in raster.iterdir() if raster.is_dir() else [raster]:
+        if file.suffix.lower() in (".tif", ".tiff", ".hgt") or file == raster:
+            note_read(file)
+    return str(raster)
 
 
 def _check_declared_size(path: Path) -> None:

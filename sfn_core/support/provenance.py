@@ -1,22 +1,3 @@
-"""Which library made a result."""
+"""The release of the two packages."""
 
-from __future__ import annotations
-
-import functools
-import hashlib
-from pathlib import Path
-
-from .. import door
-
-VERSION = "0.4.0"
-
-
-@functools.cache
-def library() -> str:
-    """The version and a digest of both packages with their data, which also tells unreleased edits apart."""
-    digest = hashlib.sha256()
-    for root in (Path(__file__).parents[1], *door.toolbox_folders()):
-        for path in sorted([*root.rglob("*.py"), *root.glob("*/data/*.*")], key=Path.as_posix):
-            content = path.read_bytes().replace(b"\r\n", b"\n")  # git may check text out either way
-            digest.update(path.relative_to(root.parent).as_posix().encode() + hashlib.sha256(content).digest())
-    return f"sfn_core {VERSION} (source {digest.hexdigest()[:12]})"
+VERSION = "0.5.0"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from sfn_core.problem.instance import Instance, check_instance, check_size
 from sfn_core.problem.obligations import Limit
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
-from sfn_core.support.errors import DataWarning
+from sfn_core.support.errors import InputError
 
 from . import geo
 from .origin import outdoor_fields
@@ -68,7 +67,7 @@ def field_limits(
     rows, lat, lon = along_shapes(places, checks.number("step_km", step_km, 0.001))
     check_size(len(rows), network.n_stations)
     km = plane.km(lat, lon)
-    _warn_if_misplaced(network, places, km)
+    _check_places(network, places, rows, km)
     per_watt = 10 ** ((outdoor_fields(network, km, time_percent) - 30 - most[rows, None]) / 10)
     limits = []
     for row, name in enumerate(names):
@@ -92,15 +91,14 @@ def _binding(at_full_power: Array) -> list[int]:
     return sorted(kept)
 
 
-def _warn_if_misplaced(network: Instance, places: Points, km: Array) -> None:
+def _check_places(network: Instance, places: Points, rows: Array, km: Array) -> None:
     data = network.data
     away_km = cKDTree(data["station_km"].values).query(km)[0]
-    if far := np.count_nonzero(away_km > FAR_KM):
-        warnings.warn(
-            f"{far:,} of the points lie up to {away_km.max():,.0f} km from the nearest station. A lost minus sign, or "
-            "latitude and longitude swapped, looks like this.",
-            DataWarning,
-            stacklevel=3,
+    if far := sorted(set(rows.tolist()) - set(rows[away_km <= FAR_KM].tolist())):
+        numbers = [places.table.rows[row][0] for row in far]
+        raise InputError(
+            f"{len(far):,} of the points lie over {FAR_KM:g} km from every station. A lost minus sign, or latitude and "
+            f"longitude swapped, looks like this. Correct them, or leave them out with skip_rows={numbers[:8]}."
         )
     lat, lon = data["station_lat"].values, data["station_lon"].values
     shapes = places.table.row_shapes() if places.table.shapes else []

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -18,7 +17,7 @@ from sfn_core.problem.uncertainty import Multiband
 from sfn_core.support.atomic import PathLike
 from sfn_core.support.checks import Array
 from sfn_core.support.display import summary_html
-from sfn_core.support.errors import DataWarning, InputError
+from sfn_core.support.errors import InputError
 
 from . import geo
 from .origin import budget_of
@@ -180,12 +179,12 @@ def calibrate(
         )
     s = s[used]
     error = (measured - predicted)[used]
-    if abs(error.mean()) > MOST_BIAS_DB:
-        hint = "their unit" if "station" in found else "their unit, and whether a column of stations is missing"
-        message = (
-            f"{table.source}: the fields are {error.mean():+.0f} dB from the predictions on average; check {hint}."
+    if abs(error.mean()) > MOST_BIAS_DB and "field" not in read.units:
+        hint = "" if "station" in found else ", and a column of stations may be missing"
+        doubt = (
+            f"the fields are {error.mean():+.0f} dB from the predictions on average, so their unit may be wrong{hint}"
         )
-        warnings.warn(message, DataWarning, stacklevel=2)
+        read.refuse("field", doubt, "units={'field': ...}")
     by_station, common_db = _by_station(s, error, len(names))
     by_station = by_station.set_axis(pd.Index(names, name="station"))
     correction = by_station["correction_db"].to_numpy()

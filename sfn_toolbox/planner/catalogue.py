@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import functools
 import json
+import os
 import tomllib
 from importlib import resources
 from pathlib import Path
@@ -13,9 +14,10 @@ from typing import Any
 import numpy as np
 
 from sfn_core.problem.instance import Instance
-from sfn_core.problem.loading import load_saved
+from sfn_core.problem.loading import load_saved, tiny
 from sfn_core.problem.uncertainty import Multiband
-from sfn_core.support import checks
+from sfn_core.support import checks, netcdf
+from sfn_core.support.archives import single_file
 from sfn_core.support.atomic import PathLike
 from sfn_core.support.checks import Array
 from sfn_core.support.errors import InputError
@@ -93,19 +95,22 @@ def stored_optimum(name: str) -> tuple[Instance, Array]:
     return blocks.joined(network, parts, power_w, Multiband(), stored["recipe"]["seed"])
 
 
-def catalogue_instance(source: PathLike) -> Instance:
-    """`load_instance`, for a built-in name or a reference case."""
+def instance_from(source: PathLike) -> Instance:
+    """`load_instance`: a built-in name, a reference case, or a saved file."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"source must be a built-in name or a path, not {source!r}.")
     name = source.lower() if isinstance(source, str) else ""
+    if name == "tiny":
+        return tiny()
     if name in _known_optima():
         return stored_optimum(name)[0]
     if recipe := _recipe(name):
         from .generator import generate  # geography is slow to import, and a reference case needs none
 
         return generate(**{"region": name.removesuffix(TERRAIN), **recipe}, name=name)
-    if Path(source).suffix == ".npz":
-        return load_reference(Path(source))
-    if Path(source).exists():
-        return load_saved(source)
+    if Path(source).suffix or Path(source).exists():
+        path = single_file(source, netcdf.MAX_BYTES, (".nc", ".npz"))
+        return load_reference(path) if path.suffix == ".npz" else load_saved(source)
     close = difflib.get_close_matches(str(source).lower(), [*_recipes(), *_known_optima()], n=1)
     hint = f" Did you mean {close[0]!r}?" if close and not _recipe(f"{source}{TERRAIN}") else ""
     raise InputError(

@@ -14,8 +14,9 @@ import pandas as pd
 from sfn_core.problem.costs import Energy, cost_table
 from sfn_core.problem.instance import Instance
 from sfn_core.problem.result import Result, as_result
+from sfn_core.problem.summary import status_words
 from sfn_core.support import checks
-from sfn_core.support.atomic import PathLike, write_bytes, write_text
+from sfn_core.support.atomic import PathLike, place_for_plan, write_bytes, write_text
 from sfn_core.support.errors import InputError
 
 from . import geo
@@ -71,7 +72,7 @@ def plan_table(result: Result) -> pd.DataFrame:
     )
 
 
-def export_plan(result: Result, path: PathLike) -> None:
+def export_plan(result: Result, path: PathLike) -> Path:
     """Write the stations as `.csv`, `.geojson` or `.kml`, or the coverage as a GeoTIFF (`.tif`).
 
     Parameters
@@ -80,10 +81,18 @@ def export_plan(result: Result, path: PathLike) -> None:
         The plan.
     path : str or Path
         The file. Its suffix chooses the format.
+
+    Returns
+    -------
+    Path
+        The file written. A plan that misses its goal does not replace a good one, but goes beside it as `*-missed`.
     """
     result = as_result(result)
     writers = {".csv": _csv, ".geojson": _geojson, ".kml": _kml, ".tif": _geotiff, ".tiff": _geotiff}
-    writers[check_format(result.instance, path)](result, path)
+    write = writers[check_format(result.instance, path)]
+    file = place_for_plan(path, result.feasible)
+    write(result, file)
+    return file
 
 
 def check_format(instance: Instance, path: PathLike) -> str:
@@ -111,8 +120,12 @@ def write_csv(table: pd.DataFrame, path: PathLike) -> None:
     write_text(path, text, "utf-8-sig")
 
 
+def _rows(result: Result) -> pd.DataFrame:
+    return plan_table(result).assign(plan_status=status_words(result))
+
+
 def _csv(result: Result, path: PathLike) -> None:
-    write_csv(plan_table(result), path)
+    write_csv(_rows(result), path)
 
 
 def _geojson(result: Result, path: PathLike) -> None:
@@ -123,7 +136,7 @@ def _geojson(result: Result, path: PathLike) -> None:
             "geometry": {"type": "Point", "coordinates": [row.pop("lon"), row.pop("lat")]},
             "properties": row,
         }
-        for row in plan_table(result).to_dict("records")
+        for row in _rows(result).to_dict("records")
     ]
     collection = {"type": "FeatureCollection", "format_version": FORMAT_VERSION, "features": features}
     write_text(path, json.dumps(collection, ensure_ascii=False, indent=1) + "\n")
@@ -140,6 +153,7 @@ def _kml(result: Result, path: PathLike) -> None:
     root = ElementTree.Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = add(root, "Document")
     add(document, "name", result.instance.name)
+    add(document, "description", status_words(result))
     for style, colour, scale in (("on", "ff009fe6", 1.1), ("off", "ff999999", 0.6)):
         block = add(document, "Style", id=style)
         icon = add(block, "IconStyle")
@@ -147,7 +161,7 @@ def _kml(result: Result, path: PathLike) -> None:
         add(icon, "scale", scale)
         add(add(block, "BalloonStyle"), "text", "$[description]")  # the default balloon reads the name as HTML
     add(add(add(document, "ExtendedData"), "Data", name="format_version"), "value", FORMAT_VERSION)
-    for row in plan_table(result).to_dict("records"):
+    for row in _rows(result).to_dict("records"):
         mark = add(document, "Placemark")
         position = f"{row.pop('lon')},{row.pop('lat')}"
         add(mark, "name", row.pop("name"))
@@ -190,6 +204,7 @@ def _geotiff(result: Result, path: PathLike) -> None:
             target.descriptions = (*BANDS, "probability")[: len(images)]
             target.update_tags(
                 format_version=FORMAT_VERSION,
+                plan_status=status_words(result),
                 cause="0 covered, 1 noise, 2 self-interference",
                 credit=instance.metadata.get("credit", ""),
             )

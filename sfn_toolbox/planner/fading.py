@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from sfn_core.support.checks import Array
-from sfn_core.support.errors import DataWarning
+from sfn_core.support.errors import DataWarning, InputError
 
 from . import geo, vertical
 from .propagation import p1812
 from .propagation import terrain as paths
-from .propagation.budget import LinkBudget
+from .propagation.budget import LinkBudget, Unstated
 from .readers import rasters
 from .readers.tables import listed
 
@@ -70,14 +70,13 @@ class OverTerrain:
         above_ground_m = column(stations, "antenna_altitude_m", np.nan) - np.fmax(site_m, raster_m)
         self.antenna_m = column(stations, "antenna_height_m", above_ground_m)
         self.senders = paths.Sites(station_km, column(stations, "lat", 0), np.maximum(self.antenna_m, 1), site_m)
-        self.receivers = self._receivers(territory)
-        self._warn(stations, self.antenna_m < 0, "have antennas below the raster's ground, and were given 1 m.")
-        self._warn(
-            stations,
-            raster_m - site_m > 300,
-            "have site heights over 300 m below the raster's; check their positions, and both units.",
-        )
-        self._warn_if_people_at_sea(territory)
+        if buried := list(stations["name"][self.antenna_m < 0]):
+            remedy = "Check their positions, or give their heights above ground"
+            raise InputError(f"The antennas of {listed(buried, 8)} lie below the raster's ground. {remedy}.")
+        if sunken := list(stations["name"][raster_m - site_m > 300]):
+            message = f"The sites {listed(sunken, 8)} are listed over 300 m below the raster, whose height is used."
+            warnings.warn(message, DataWarning, stacklevel=4)
+        self._refuse_people_at_sea(territory)
 
     def fields(self, receivers: geo.Territory, time_percent: float | None) -> tuple[Array, Array | None]:
         """As `prediction.FieldSource` says."""
@@ -89,8 +88,8 @@ class OverTerrain:
         return median - pattern_db, rare
 
     def record(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The counts of the last prediction, with a warning of missing ground; and the relief for maps."""
-        self._warn_of_missing_ground(self.report)
+        """The counts of the last prediction, which may not have met unknown ground; and the relief for maps."""
+        self._refuse_unknown_ground(self.report)
         return {"propagation": "ITU-R P.1812-6", "terrain": self.report}, relief(
             self.ground, self.territory.testpoint_km
         )
@@ -109,34 +108,23 @@ class OverTerrain:
         height_m = np.full(len(km), float(self.budget.rx_height_m))
         return paths.Sites(km, territory.plane.latlon(km)[0], height_m, np.full(len(km), np.nan))
 
-    def _warn_if_people_at_sea(self, territory: geo.Territory) -> None:
+    def _refuse_people_at_sea(self, territory: geo.Territory) -> None:
         flags = self.ground.at(self.ground.flags, territory.testpoint_km)
         at_sea, below = (
             territory.population @ (flags & flag > 0) / territory.population.sum()
             for flag in (paths.OVER_SEA, paths.BELOW_SEA)
         )
-        if at_sea > 0.2 or below > 0.02:
-            warnings.warn(
-                f"{at_sea:.0%} of the people live on ground at or below sea_level_m, which counts as sea; if that is "
-                "land, pass Terrain(sea_level_m=None), or a lower level.",
-                DataWarning,
-                stacklevel=4,
-            )
-
-    @staticmethod
-    def _warn(stations: pd.DataFrame, which: Array, problem: str) -> None:
-        if which.any():
-            warnings.warn(
-                f"The stations {listed(list(stations['name'][which]), 8)} {problem}", DataWarning, stacklevel=5
+        if isinstance(self.terrain.sea_level_m, Unstated) and (at_sea > 0.2 or below > 0.02):
+            raise InputError(
+                f"{at_sea:.0%} of the people live on ground at or below sea level. Pass "
+                "Terrain(sea_level_m=None), or a lower level, if that is land; and sea_level_m=0 if it is sea."
             )
 
     def _radio(self, time_percent: float) -> p1812.Radio:
         terrain = self.terrain
-        return p1812.radio(self.budget.frequency_mhz, time_percent, terrain.polarisation, terrain.delta_n, terrain.n0)
-
-    def field(self, time_percent: float) -> tuple[Array, dict[str, Any]]:
-        """The fields, and how many paths met sea, voids or the raster's edge."""
-        return self._field(time_percent, self.receivers, None)
+        sides = list(self.stations.get("polarisation", ()))
+        polarisation = terrain.polarisation or ("vertical" if sides.count("V") > sides.count("H") else "horizontal")
+        return p1812.radio(self.budget.frequency_mhz, time_percent, polarisation, terrain.delta_n, terrain.n0)
 
     def _field(
         self, time_percent: float, receivers: paths.Sites, faint_db: Array | None
@@ -150,22 +138,18 @@ class OverTerrain:
             "time_percent": time_percent,
         }
 
-    def median(self) -> tuple[Array, dict[str, Any]]:
-        """`field` at the terrain's own percentage, with a warning of missing ground."""
-        field, report = self.field(self.terrain.time_percent)
-        self._warn_of_missing_ground(report)
-        return field, report
-
-    def _warn_of_missing_ground(self, report: dict[str, Any]) -> None:
-        if report["over_voids"] or report["off_raster"]:
-            hint = "" if self.terrain.voids_are_sea else " If that is sea, pass Terrain(voids_are_sea=True)."
-            warnings.warn(
-                f"Of {report['paths']:,} paths, "
-                f"{report['over_voids']:,} cross voids and {report['off_raster']:,} leave the "
-                f"elevation model; they meet {'sea' if self.terrain.voids_are_sea else 'the nearest known height'} "
-                f"there.{hint}",
-                DataWarning,
-                stacklevel=5,
+    def _refuse_unknown_ground(self, report: dict[str, Any]) -> None:
+        terrain = self.terrain
+        if (report["over_voids"] or report["off_raster"]) and not (terrain.voids_are_sea or terrain.voids_are_land):
+            raise InputError(
+                f"Of {report['paths']:,} paths, {report['over_voids']:,} cross voids and "
+                f"{report['off_raster']:,} leave the elevation model. Add the missing tiles; or say what is "
+                "there, with Terrain(voids_are_sea=True), or voids_are_land=True for the nearest known height."
+            )
+        if report["off_land_cover"] and isinstance(terrain.clutter_m, Unstated):
+            raise InputError(
+                f"Of {report['paths']:,} paths, {report['off_land_cover']:,} cross land that the land cover does not "
+                "describe. Add the missing tiles, or give the clutter's height there as Terrain(clutter_m=...)."
             )
 
 

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sfn_core.problem.instance import LIGHT_KM_PER_US, MAX_LEVELS, Instance, check_size
-from sfn_core.problem.levels import level_shares
+from sfn_core.problem.instance import MAX_LEVELS, Instance, check_size
+from sfn_core.problem.levels import DEFAULT_LEVELS, level_shares
+from sfn_core.problem.network_arrays import LIGHT_KM_PER_US
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
 
@@ -95,7 +96,7 @@ def generate(
     seed: int = 0,
     mode: str = "256-QAM 2/3 32K 1/16",
     coverage: float = 0.95,
-    n_levels: int = 7,
+    n_levels: int = DEFAULT_LEVELS,
     ladder: str = "db",
     shadowing_db: float = 5.5,
     terrain_loss_db: float = 6.0,
@@ -123,7 +124,7 @@ def generate(
         The DVB-T2 mode, which gives the threshold and the guard interval.
     coverage : float, default 0.95
         The instance's default target: the share of the people to cover.
-    n_levels : int, default 7
+    n_levels : int, default 16
         How many powers each station may take, up to the maximum of its kind, besides being off.
     ladder : {"db", "watts"}, default "db"
         Whether those are 3 dB apart, or evenly spaced in watts.
@@ -143,11 +144,6 @@ def generate(
         Predict interference for this percentage of the time, such as 1. By default for 50, like the service.
     other_stations : int, default 0
         Masts of other networks on the same channel, 60 to 150 km beyond the territory.
-
-    Returns
-    -------
-    Instance
-        The instance.
 
     Examples
     --------

@@ -25,6 +25,7 @@ from .readers.tables import labels_of, listed, select, text_of
 from .residents import residents, side_by_side
 
 ROLES = {**POSITION, "population": population.ROLES["population"][:1]}
+_REMEDY = "Give a table of all the places, and pick groups with where=; or give polygons to cover_areas."
 FAR_KM = 25.0  # a row says little of people who live farther from it
 MOST_EXCESS = 1.25  # pixels round a group's people off, but not by so much
 
@@ -130,10 +131,12 @@ def _by_places(network: Instance, places: Points, labels: Array) -> dict[str, Ar
     masks = _masks_of(label_of_testpoint)
     source = places.table.source
     if far := network.population[(away_km > FAR_KM) & (label_of_testpoint != "")].sum():
-        _warn(f"{source}: {far:,.0f} people live over {FAR_KM:g} km from every row, and took the nearest one's label.")
+        problem = f"{far:,.0f} people live over {FAR_KM:g} km from every row, so their group is not known"
+        raise InputError(f"{source}: {problem}. {_REMEDY}")
     held = sum(network.population[mask].sum() for mask in masks.values())
     if counts_people and held > MOST_EXCESS * (listed_people := people[labels != ""].sum()):
-        _warn(f"{source}: the groups' rows list {listed_people:,.0f} people, but their floors hold {held:,.0f}.")
+        problem = f"the groups' rows list {listed_people:,.0f} people, but {held:,.0f} live nearest to them"
+        raise InputError(f"{source}: {problem}. {_REMEDY}")
     return masks
 
 

@@ -10,13 +10,9 @@ from sfn_core.problem.obligations import Cover
 from sfn_core.support import checks
 from sfn_core.support.atomic import PathLike
 
-from .borders import field_limits
-from .groups import cover_groups
 from .readers import vectors
-from .readers.tables import NAME_WORDS, Table, labels_of, listed, row_names
+from .readers.tables import Table, labels_of, listed, row_names
 from .residents import side_by_side
-
-__all__ = ["NAME_WORDS", "cover_areas", "cover_groups", "field_limits", "keep_today"]
 
 
 def keep_today(share: float, today_w: Any = None, name: str = "Served today") -> Cover:

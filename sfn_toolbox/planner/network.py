@@ -11,6 +11,7 @@ import pandas as pd
 from scipy.spatial import cKDTree
 
 from sfn_core.problem.instance import LISTED, MAX_LEVELS, Instance, check_size
+from sfn_core.problem.levels import DEFAULT_LEVELS
 from sfn_core.problem.plausibility import warn_if_today_covers_few
 from sfn_core.support import checks
 from sfn_core.support.atomic import PathLike
@@ -20,7 +21,6 @@ from sfn_core.support.errors import DataWarning, InputError
 from . import fading, geo
 from .aerial import Aerial, checked_aerial, checked_time_percent
 from .fading import column
-from .frequency import tuned_budget
 from .origin import origin_of
 from .prediction import Empirical, FieldSource, Given, Predictor
 from .propagation.budget import LinkBudget
@@ -29,9 +29,8 @@ from .readers.rasters import Terrain
 from .readers.tables import listed
 from .readers.vectors import within
 from .residents import resident_variables
+from .statements import check_list, tuned_budget
 from .vertical import with_vertical_patterns
-
-__all__ = ["FAR_KM", "Terrain", "build_network"]
 
 FAR_KM = 150.0
 OUTSIDE_KM = 30.0  # with no area, a station this far from every testpoint is outside
@@ -58,7 +57,7 @@ def build_network(
     terrain: Terrain | PathLike | None = None,
     field_dbuv_m: Any = None,
     ground_m: float | None = None,
-    n_levels: int = 8,
+    n_levels: int = DEFAULT_LEVELS,
     step_db: float = 3.0,
     coverage: float = 0.95,
     name: str = "network",
@@ -89,7 +88,7 @@ def build_network(
     ground_m : float, optional
         For the empirical model: the land's typical height above sea, in metres. A site's height above it adds to its
         antenna's.
-    n_levels : int, default 8
+    n_levels : int, default 16
         How many powers each station may take, down from its `max_erp_w`, besides being off.
     step_db : float, default 3.0
         The step between those powers, in dB.
@@ -107,16 +106,11 @@ def build_network(
         Stations on the same channel that only interfere, at today's power. Rows of `stations` that are marked
         `other_network` do so too.
     outside : {"fixed", "free"}, optional
-        Whether stations outside the area keep today's power. By default they do, with a warning, since they may serve
-        other people.
+        Whether stations outside the area keep today's power. They may serve other people, so it must be said
+        if there are any.
     vertical_pattern : {"listed", "generic", "generic-low-power", "none"}, default "listed"
         Use the vertical patterns that the list gives; or also the FCC's generic one, wherever it gives none; or none at
         all.
-
-    Returns
-    -------
-    Instance
-        The network.
 
     Examples
     --------
@@ -137,11 +131,17 @@ def build_network(
     aerial = checked_aerial(aerial)
     time_percent = checked_time_percent(interference_time_percent)
 
+    budget = budget or LinkBudget()
+    for listing in (stations, other_networks):
+        if isinstance(listing, pd.DataFrame):
+            check_list(listing, budget)
     stations, kept = _usable_stations(stations, other_networks, incomplete, terrain, field_dbuv_m)
     ours = column(stations, "other_network", 0) == 0
     check_size(len(territory.population), len(stations))
-    budget = tuned_budget(budget or LinkBudget(), stations, ours)
-    stations = with_vertical_patterns(stations, vertical_pattern, budget.frequency_mhz)
+    budget = tuned_budget(budget, stations, ours)
+    stations = with_vertical_patterns(
+        stations, vertical_pattern if field_dbuv_m is None else "none", budget.frequency_mhz
+    )
     station_km = territory.plane.km(stations["lat"], stations["lon"])
     fixed = _outside(stations[ours], station_km[ours], territory, outside) | (column(stations, "fixed", 0)[ours] > 0)
 
@@ -269,22 +269,17 @@ def _complete(stations: pd.DataFrame, needed: list[str], incomplete: str, has_te
 def _outside(stations: pd.DataFrame, station_km: Array, territory: geo.Territory, outside: str | None) -> Array:
     """The stations to hold because they stand outside the territory."""
     away_km = cKDTree(territory.testpoint_km).query(station_km)[0] - (territory.pixel_km or 0) / 2
-    if (far := away_km > FAR_KM).any():
-        warnings.warn(
-            f"The stations {listed(list(stations['name'][far]), 8)} are up to {away_km.max():,.0f} km from "
-            "the population. "
-            "A lost minus sign, or latitude and longitude swapped, looks like this.",
-            DataWarning,
-            stacklevel=3,
-        )
     held = away_km > OUTSIDE_KM
     if territory.area is not None:
         held = (away_km > BORDER_KM) & ~within(territory.area, column(stations, "lat", 0), column(stations, "lon", 0))
-    if outside is None and held.any():
-        warnings.warn(
-            f"The stations {listed(list(stations['name'][held]), 8)} stand outside the area and may serve other "
-            "people, so they are fixed at today's power. Pass outside='fixed' to confirm that, or 'free'.",
-            DataWarning,
-            stacklevel=3,
+    if outside is not None:
+        return held & (checks.choice("outside", outside, ("fixed", "free")) == "fixed")
+    far = away_km > FAR_KM
+    if far.any() or (held.any() and not held.all()):  # if all stand just outside, they are these people's network
+        hint = " A lost minus sign, or latitude and longitude swapped, looks like this." * bool(far.any())
+        raise InputError(
+            f"The stations {listed(list(stations['name'][held]), 8)} stand outside the area, up to "
+            f"{away_km.max():,.0f} km from its people, and may serve others.{hint} Pass outside='fixed' to "
+            "keep them at today's power, or outside='free' to plan them."
         )
-    return held & (checks.choice("outside", outside or "fixed", ("fixed", "free")) == "fixed")
+    return np.zeros(len(held), bool)

@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sfn_core.problem.instance import LIGHT_KM_PER_US, Instance
+from sfn_core.problem.instance import Instance
+from sfn_core.problem.network_arrays import LIGHT_KM_PER_US, PREDICTED
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
 from sfn_core.support.errors import DataWarning, FileFormatError, InputError
@@ -21,14 +22,13 @@ from .aerial import Aerial
 from .cells import Cells
 from .fading import OverTerrain, column
 from .prediction import Empirical, FieldSource, Given, Predictor
-from .propagation.budget import LinkBudget
+from .propagation.budget import LinkBudget, Unstated
 from .readers import tiles
 from .readers.rasters import Terrain
 
 Links = tuple[dict[str, Any], dict[str, Any]]  # the link arguments of `Instance.from_arrays`, and further variables
 NUMBERS = ("lat", "lon", "max_erp_w", "current_erp_w", "antenna_height_m", "antenna_altitude_m", "site_height_m")
 PATTERNS = ("pattern_db", "vertical_pattern_db")
-_PREDICTED = {"gain", "population", "interference_excess", "foreign_w"}
 
 
 class Origin(NamedTuple):
@@ -78,6 +78,7 @@ def _terrain_record(source: OverTerrain) -> dict[str, Any]:
     terrain = source.terrain
     record = {field.name: getattr(terrain, field.name) for field in dataclasses.fields(terrain)}
     record |= {"path": tiles.describe(terrain.path), "step_km": source.ground.step_km}
+    record |= {name: float(value) for name, value in record.items() if isinstance(value, Unstated)}  # now settled
     if terrain.land_cover is not None:
         record["land_cover"] = tiles.describe(terrain.land_cover)
     if isinstance(terrain.land_cover_classes, Mapping):  # JSON's keys are text
@@ -88,14 +89,6 @@ def _terrain_record(source: OverTerrain) -> dict[str, Any]:
 def budget_of(network: Instance) -> LinkBudget:
     """The receiver that a network was made for. A generated one has the default."""
     return LinkBudget.from_dict(network.metadata["budget"]) if "budget" in network.metadata else LinkBudget()
-
-
-def is_over_terrain(network: Instance) -> bool:
-    """Whether the fields come from terrain, and can be predicted again."""
-    recipe = network.metadata.get("recipe", {})
-    generated = bool(recipe.get("terrain")) and not recipe["shadowing_db"]
-    built = network.metadata.get("origin", {}).get("source") == "terrain"
-    return (generated or built) and not _PREDICTED & set(network.metadata.get("changed", ()))
 
 
 def with_new_paths(network: Instance, paths: Mapping[str, Any]) -> Instance:
@@ -166,7 +159,7 @@ def outdoor_fields(network: Instance, km: Array, time_percent: float | None) -> 
         source.estimates_faint_links = False  # what is faint to our receivers may still disturb others
         source.terrain = dataclasses.replace(source.terrain, time_percent=50.0)
     median, rare = source.fields(points, rare_percent)
-    source.record()  # warns if a path leaves the terrain
+    source.record()  # refuses a path that leaves the terrain
     correction_db = np.array(network.metadata.get("calibration", {}).get("own_db", 0.0))
     return (median if rare is None else np.maximum(median, rare))[:, predictor.ours] + correction_db
 
@@ -182,14 +175,15 @@ def cells_at_hand(network: Instance) -> Cells | None:
 
 
 def _check_unchanged(network: Instance) -> None:
-    if changed := _PREDICTED & set(network.metadata.get("changed", ())):
+    if changed := PREDICTED & set(network.metadata.get("changed", ())):
         raise _refusal(f"its {min(changed)} was replaced, and the new values exist only at its testpoints")
 
 
 def _refusal(reason: str) -> InputError:
     return InputError(
         f"This instance cannot be predicted at homes or other new places: {reason}. "
-        "Use a '-terrain' instance, or build_network with terrain or the empirical model."
+        "Use a '-terrain' instance, or build_network with terrain or the empirical model. "
+        "network.at_testpoints() is planned without homes."
     )
 
 
@@ -287,6 +281,7 @@ def _over_terrain(
     record: dict[str, Any], stations: pd.DataFrame, extent: geo.Territory, budget: LinkBudget
 ) -> OverTerrain:
     options: dict[str, Any] = record | {"path": _unchanged(record["path"], "terrain")}
+    options.setdefault("voids_are_land", not record["voids_are_sea"])  # format 3 took them for land
     if record["land_cover"]:
         options["land_cover"] = _unchanged(record["land_cover"], "land_cover")
     if isinstance(record["land_cover_classes"], list):

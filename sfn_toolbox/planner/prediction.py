@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from sfn_core.problem.instance import LIGHT_KM_PER_US
+from sfn_core.problem.network_arrays import LIGHT_KM_PER_US
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
 

@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from sfn_core.problem.instance import LIGHT_KM_PER_US, Instance, check_size
+from sfn_core.problem.instance import Instance, check_size
+from sfn_core.problem.network_arrays import LIGHT_KM_PER_US
 from sfn_core.support.archives import existing
 from sfn_core.support.atomic import PathLike
 from sfn_core.support.checks import Array

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
-from sfn_core.support.errors import DataWarning
+from sfn_core.support.errors import DataWarning, InputError
 
 from .propagation import standards
 
@@ -49,6 +49,11 @@ def with_vertical_patterns(stations: pd.DataFrame, choice: str, frequency_mhz: f
         if np.ndim(pattern):
             checked = checks.array("vertical_pattern_db", pattern, DEPRESSION_DEG.shape, "(depression,)", signed=True)
             patterns[s] = tilted(checked, tilts_deg[s])
+        elif tilts_deg[s]:
+            raise InputError(
+                f"The list tilts the station {stations['name'].iloc[s]!r}, but gives it no vertical pattern to tilt. "
+                "Pass vertical_pattern='generic' to use the FCC's, or 'none' to leave patterns and tilts out."
+            )
     return stations.assign(vertical_pattern_db=pd.Series(patterns, stations.index, object))
 
 

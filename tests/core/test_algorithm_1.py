@@ -8,7 +8,6 @@ from oracles import agrees_with, all_levels, enumerate_plans, least_power, oblig
 from scipy.optimize import linprog
 
 import sfn_core as sfn
-from sfn_core.formulations.solver import solve_alone
 from sfn_core.methods import plain_steps, relaxation
 
 TINY = sfn.load_instance("tiny")
@@ -66,16 +65,15 @@ def test_each_step_can_be_replaced(make, tmp_path):
     assert calls == list(steps)
     for name, step in steps.items():
         result = sfn.solve(TINY, method=make(**{name: step}), max_iterations=1)
-        result.save(tmp_path / "plan.nc")
         assert result.feasible == result.meets_goal
-        assert sfn.load_result(tmp_path / "plan.nc").settings[name] == "<lambda>"
+        assert sfn.load_result(result.save(tmp_path / f"{name}.nc")).settings[name] == "<lambda>"
     with pytest.raises(sfn.InputError, match="plan from construct"):
         sfn.solve(TINY, method=make(construct=lambda *_: [-1, 0, 0]), max_iterations=1)
     with pytest.raises(sfn.InputError, match="update returned"):
         sfn.solve(TINY, method=make(update=lambda *_: None), max_iterations=1)
     with pytest.raises(sfn.InputError, match="least power"):
         sfn.solve(TINY, method=lambda run: make()(run), power_budget_w=50)
-    with pytest.warns(sfn.DataWarning, match="settings of its own"):
+    with pytest.raises(sfn.InputError, match="settings of its own"):
         sfn.solve(TINY, method=make(), blend=0.9, max_iterations=1)
 
 
@@ -90,17 +88,25 @@ def test_the_solver_alone_matches_enumeration(seed):
     instance, uncertainty, coverage = tiny_case(seed)
     best_w = least_power(instance, uncertainty, coverage)
     model = sfn.formulations.big_m(instance, uncertainty, coverage=coverage)
-    for result in (solve_alone(model, "SCIP", 20, 0), model.solve(search=False)):
+    for result in (model.solve("HIGHS", search=False), model.solve(search=False)):
         assert result.status in ("optimal", "infeasible") and result.lower_bound_w == pytest.approx(best_w)
-        assert set(result.history["phase"]) <= {"start", "milp"}
+        assert set(result.history["phase"]) <= {"start", "milp", "check"}
     total_w, people = enumerate_plans(instance, uncertainty)
     model = sfn.formulations.big_m(instance, uncertainty, power_budget_w=np.median(total_w))
-    assert solve_alone(model, "HIGHS", 20, 0).evaluation.people_covered == people[total_w <= np.median(total_w)].max()
+    assert model.solve("HIGHS", search=False).evaluation.people_covered == people[total_w <= np.median(total_w)].max()
     arguments, best = obligations_case(seed)
-    assert agrees_with(solve_alone(sfn.formulations.big_m(**arguments), "SCIP", 20, 0), best)
+    assert agrees_with(sfn.formulations.big_m(**arguments).solve(search=False), best)
 
 
 def test_a_result_says_which_part_found_its_plan():
     assert sfn.formulations.big_m(TINY).solve(search=False).found_by == "SCIP"
     assert sfn.solve(TINY, max_iterations=500).found_by == "the search"
     assert "given" in sfn.solve(TINY, start=[30, 0, 40], method=lambda run: TINY.max_power_w).found_by
+
+
+def test_without_line_14_the_construction_has_all_the_time(monkeypatch):
+    monkeypatch.setattr(plain_steps, "LINE_14_COEFFICIENTS", 1)
+    limits_s = []
+    method = sfn.Algorithm1(repair=lambda run, levels: limits_s.append(run.clock.limit_s) or levels)
+    sfn.solve(TINY, method=method, time_limit=600, max_iterations=1)
+    assert min(limits_s) > 590

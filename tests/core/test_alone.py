@@ -4,11 +4,9 @@ import subprocess
 import sys
 
 import pytest
-from conftest import ROOT
 from oracles import least_power
 
 import sfn_core as sfn
-from sfn_core.support import provenance
 
 PROGRAM = """
 import sys
@@ -24,12 +22,12 @@ assert 0.4 < sfn.protection(own, [10, 0], coverage=0.6).share < 0.6
 for instance in (sfn.load_instance("tiny"), sfn.load_instance("toy.nc")):
     sfn.solve(instance, sfn.Multiband(), method=sfn.Algorithm1(), max_iterations=2).save("plan.nc")
     print(sfn.load_result("plan.nc").total_power_w)
-result = sfn.formulations.big_m(sfn.load_instance("tiny"), sfn.Multiband()).solve()
+result = sfn.formulations.big_m(sfn.load_instance("tiny"), sfn.Multiband()).solve(search=False)
 assert (result.status, result.summary()["Found by"]) == ("optimal", "SCIP")
 try:
     sfn.solve(own)
 except ImportError as error:
-    assert "Algorithm1" in str(error)
+    assert "sfn_toolbox" in str(error)
     print(result.total_power_w)
 """
 
@@ -40,15 +38,9 @@ def test_the_core_works_without_the_toolbox(toy, tmp_path):
     assert list(map(float, printed.split())) == pytest.approx([80, least_power(toy, sfn.Multiband(), 0.8), 80])
 
 
-def test_only_the_door_and_the_released_paths_name_the_toolbox():
-    naming = {path.name for path in (ROOT / "sfn_core").rglob("*.py") if "sfn_toolbox" in path.read_text("utf-8")}
-    assert naming == {"door.py", "names.py"}
-
-
-def test_an_edit_to_the_toolbox_changes_the_digest_in_a_sweeps_keys(tmp_path, monkeypatch):
-    monkeypatch.setattr(sfn.door, "toolbox_folders", lambda: [tmp_path])
-    digests = set()
-    for source in ("a = 1", "a = 2"):
-        (tmp_path / "search.py").write_text(source)
-        digests.add(provenance.library.__wrapped__())
-    assert len(digests) == 2
+def test_the_solver_alone_loads_nothing_of_the_toolbox():
+    program = (
+        "import sys, sfn_core as sfn; sfn.formulations.big_m(sfn.load_instance('tiny')).solve(search=False);"
+        "print([name for name in sys.modules if name.startswith('sfn_toolbox')])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"

@@ -33,8 +33,8 @@ def test_a_result_round_trips_with_its_instance(toy_result, tmp_path):
     ):
         assert getattr(loaded, name) == getattr(toy_result, name)
     pd.testing.assert_frame_equal(loaded.history, toy_result.history)
-    xr.testing.assert_equal(sfn.load_instance(tmp_path / "plan.nc").data, toy_result.instance.data)
     loaded.save(tmp_path / "plan.nc")
+    xr.testing.assert_equal(sfn.load_instance(tmp_path / "plan.nc").data, toy_result.instance.data)
     assert np.array_equal(sfn.load_result(tmp_path / "plan.nc").power_w, toy_result.power_w)
 
 

@@ -14,7 +14,7 @@ def test_each_station_keeps_its_highest_power(options, levels_w):
 
 def test_deeper_levels_include_the_generated_ones(tmp_path):
     molise = sfn.load_instance("molise")
-    molise.with_levels(14).save(tmp_path / "deep.nc")
+    molise.with_levels(23).save(tmp_path / "deep.nc")
     deep = sfn.load_instance(tmp_path / "deep.nc")
     assert np.array_equal(deep.power_levels_w[:, 8:], molise.power_levels_w[:, 1:])
     assert deep.coverage_target == molise.coverage_target

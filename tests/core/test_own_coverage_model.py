@@ -145,3 +145,26 @@ def test_no_refusal_names_a_method_that_refuses_too(model, refused):
             assert sfn.solve(tiny, model, 0.3, method=method, max_iterations=1).feasible
     if "big_m" in message:
         assert sfn.formulations.big_m(tiny, model, coverage=0.3).solve().feasible
+
+
+@pytest.mark.parametrize("solver", ["SCIP", "HIGHS"])
+def test_a_factor_inside_the_loss_gives_no_false_proof(solver):
+    class BoxByHand(sfn.ConvexSet):
+        def loss(self, terms):
+            return cp.sum(cp.abs(0.2 * terms), axis=1)
+
+    result = sfn.formulations.big_m(sfn.load_instance("tiny"), BoxByHand()).solve(solver)
+    assert (result.status, result.total_power_w, result.statistics["solver_overruled"]) == ("optimal", 100, False)
+
+
+def test_a_set_whose_state_would_be_lost_is_not_saved(tmp_path):
+    class Disc(sfn.ConvexSet):
+        def __init__(self, radius=0.25):
+            self.radius = radius
+
+        def loss(self, terms):
+            return self.radius * cp.norm(terms, axis=1)
+
+    with pytest.raises(sfn.InputError, match="'radius' would be lost"):
+        sfn.Result.from_plan(sfn.load_instance("tiny"), [30, 0, 40], Disc(0.02)).save(tmp_path / "plan.nc")
+    assert not list(tmp_path.iterdir())

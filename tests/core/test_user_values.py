@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import sfn_core as sfn
-from sfn_toolbox.engine.milp.scip_model import ScipModel
+from sfn_core.milp.scip_model import ScipModel
 
 
 @pytest.fixture(params=["tight", "big_m"])

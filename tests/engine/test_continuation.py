@@ -6,6 +6,7 @@ import pytest
 
 import sfn_core as sfn
 from sfn_core.problem.goal import Clock, Goal, Incumbent
+from sfn_toolbox.engine.methods import auto
 from sfn_toolbox.engine.search import continuation, kicks
 from sfn_toolbox.engine.search.evolve import Search
 from sfn_toolbox.engine.search.state import make_state
@@ -92,9 +93,9 @@ def test_a_continuation_with_no_time_changes_nothing():
 )
 def test_it_runs_only_when_asked(options, monkeypatch):
     calls = []
-    monkeypatch.setattr(continuation, "interference_matters", lambda search: True)
+    monkeypatch.setattr(auto, "interference_matters", lambda search: True)
     run = continuation.run_continuation
-    monkeypatch.setattr(continuation, "run_continuation", lambda *both: calls.append(run(*both)))
+    monkeypatch.setattr(auto, "run_continuation", lambda *both: calls.append(run(*both)))
     result = sfn.solve(sfn.load_instance("molise"), sfn.Multiband(), time_limit=1, **options)
     assert bool(calls) == bool(options) == ("continuation" in result.settings)
     assert result.feasible == result.meets_goal

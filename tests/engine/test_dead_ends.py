@@ -36,7 +36,8 @@ def test_a_search_that_still_improves_is_not_stuck():
         assert not watch.is_stuck(plan(8000), 1.2)
 
 
+@pytest.mark.long
 def test_cheap_plans_three_points_short_do_not_crowd_out_the_good_ones():
-    instance = sfn.generate("sardegna", 100, 4, seed=104, mode="256-QAM 2/3 32K 1/32")
+    instance = sfn.generate("sardegna", 100, 4, seed=104, n_levels=7, mode="256-QAM 2/3 32K 1/32")
     result = sfn.solve(instance, sfn.Reception(equaliser_us=133), 0.75, max_iterations=15_000, seed=1, bound=False)
     assert result.feasible and result.total_power_w < 35_000  # a few high-power stations take over 50,000 W

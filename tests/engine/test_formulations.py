@@ -9,7 +9,7 @@ from oracles import enumerate_plans, least_power, tiny_case
 
 import sfn_core as sfn
 from sfn_core.formulations import big_m, tight
-from sfn_toolbox.engine.milp import scip
+from sfn_core.milp import solvers
 
 REFERENCE = ROOT / "data" / "reference"
 
@@ -26,10 +26,11 @@ def assert_solved(result, best_w):
 def test_every_formulation_matches_enumeration(seed):
     instance, uncertainty, coverage = tiny_case(seed)
     best_w = least_power(instance, uncertainty, coverage)
-    printed = big_m(instance, uncertainty, coverage=coverage).solve()
+    printed = big_m(instance, uncertainty, coverage=coverage).solve(search=False)
     assert_solved(printed, best_w)
+    assert "search" not in set(printed.history["phase"])
     assert printed.statistics["cuts"] == 0  # the counterpart is exact by itself
-    assert_solved(tight(instance, uncertainty, coverage=coverage).solve(), best_w)
+    assert_solved(tight(instance, uncertainty, coverage=coverage).solve(search=False), best_w)
     assert_solved(sfn.solve(instance, uncertainty, coverage, method="exact"), best_w)
 
 
@@ -39,7 +40,9 @@ def test_most_coverage_within_a_budget(seed, solver):
     instance, uncertainty, _ = tiny_case(seed)
     power, people = enumerate_plans(instance, uncertainty)
     budget_w = np.sort(power)[len(power) // 3]
-    results = [build(instance, uncertainty, power_budget_w=budget_w).solve(solver) for build in (big_m, tight)]
+    results = [
+        build(instance, uncertainty, power_budget_w=budget_w).solve(solver, search=False) for build in (big_m, tight)
+    ]
     for result in [*results, sfn.solve(instance, uncertainty, power_budget_w=budget_w, method="exact", solver=solver)]:
         assert (result.status, result.evaluation.people_covered) == ("optimal", people[power <= budget_w].max())
 
@@ -47,10 +50,11 @@ def test_most_coverage_within_a_budget(seed, solver):
 @pytest.mark.parametrize("solver", ["SCIP", "HIGHS"])
 @pytest.mark.parametrize("seed", range(30))
 def test_cuts_alone_make_up_for_missing_windows(seed, solver, monkeypatch):
-    monkeypatch.setattr(importlib.import_module("sfn_core.formulations.tight"), "MAX_WINDOW_LINKS", 0)
+    monkeypatch.setattr(importlib.import_module("sfn_toolbox.engine.milp.tight"), "MAX_WINDOW_LINKS", 0)
     instance, uncertainty, coverage = tiny_case(seed)
     assert_solved(
-        tight(instance, uncertainty, coverage=coverage).solve(solver), least_power(instance, uncertainty, coverage)
+        tight(instance, uncertainty, coverage=coverage).solve(solver, search=False),
+        least_power(instance, uncertainty, coverage),
     )
 
 
@@ -110,7 +114,7 @@ def test_a_solver_failure_is_a_warning_and_a_status(toy, monkeypatch):
     def crash(*arguments):
         raise cp.SolverError("numerical trouble")
 
-    monkeypatch.setattr(scip, "optimise", crash)
+    monkeypatch.setattr(solvers, "run_scip", crash)
     with pytest.warns(sfn.SolverWarning, match="numerical trouble"):
         assert big_m(toy).solve().status == "feasible"  # the search's plan
 

@@ -8,7 +8,6 @@ from oracles import least_power, tiny_case
 import sfn_core as sfn
 from sfn_core.methods import plain_steps
 from sfn_core.methods.relaxation import attractiveness
-from sfn_toolbox.engine.methods import hybrid
 
 
 def test_attractiveness_falls_with_the_value_and_is_zero_where_infeasible():
@@ -75,17 +74,16 @@ def test_only_the_learned_guide_changes_tau(toy):
     assert runs["uniform"].statistics["relaxations"] < runs["fixed"].statistics["relaxations"]
 
 
-def test_it_is_one_method_by_name_as_an_object_and_as_a_function(toy):
+def test_it_is_one_method_by_name_and_as_an_object(toy):
     runs = [
         sfn.solve(toy, method="hybrid", blend=0.9, max_iterations=3),
-        sfn.solve(toy, method=hybrid.algorithm_1, blend=0.9, max_iterations=3),
         sfn.solve(toy, method=sfn.fast_algorithm_1(blend=0.9), max_iterations=3),
     ]
     assert isinstance(sfn.fast_algorithm_1(), sfn.Algorithm1)
     for run in runs:
         assert (run.settings, run.statistics["tau"]) == (runs[0].settings, runs[0].statistics["tau"])
     with pytest.raises(sfn.InputError, match="least power"):
-        sfn.solve(toy, method=hybrid.algorithm_1, power_budget_w=3000)
+        sfn.solve(toy, method="hybrid", power_budget_w=3000)
 
 
 def test_the_repair_lifts_stations_from_levels_too_low_to_matter():

@@ -15,8 +15,8 @@ import xarray as xr
 from conftest import ROOT
 
 import sfn_core as sfn
-from sfn_core.problem import montecarlo
-from sfn_toolbox.engine.milp.watch import watch
+from sfn_core.milp.watch import watch
+from sfn_core.problem import scenario_coverage
 from sfn_toolbox.engine.search.evolve import Search
 from sfn_toolbox.planner.reference import best_known
 
@@ -72,7 +72,7 @@ def test_a_solver_that_will_not_stop_is_left_behind():
 
 def test_scenarios_in_batches_are_the_same_scenarios(toy_result, monkeypatch):
     whole = toy_result.protection(sfn.LogNormalErrors(3), 700)
-    monkeypatch.setattr(montecarlo, "DRAWS_AT_ONCE", 1)
+    monkeypatch.setattr(scenario_coverage, "DRAWS_AT_ONCE", 1)
     np.testing.assert_array_equal(toy_result.protection(sfn.LogNormalErrors(3), 700).coverage, whole.coverage)
 
 
@@ -101,7 +101,7 @@ gc.collect()
 
 def test_a_damaged_kernel_cache_is_rebuilt(tmp_path):
     (tmp_path / "one.py").write_text(
-        f"from {sfn.jit.__name__} import kernel\n@kernel(entry=True)\ndef twice(x):\n    return 2 * x\n"
+        "from sfn_core.support.jit import kernel\n@kernel(entry=True)\ndef twice(x):\n    return 2 * x\n"
     )
     code = "from one import twice; print(twice(4), sum(twice.stats.cache_hits.values()))"
 

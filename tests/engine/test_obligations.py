@@ -132,7 +132,7 @@ def test_a_conflict_is_proved_and_named(toy):
 
 
 def test_a_cap_below_the_bound_is_proved_at_full_size():
-    instance = sfn.load_instance("umbria")
+    instance = sfn.load_instance("umbria").with_levels(7)
     cap = sfn.Limit(np.ones(instance.n_stations), 1000)
     assert sfn.solve(instance, obligations=cap, max_iterations=100).status == "infeasible"
 
@@ -196,7 +196,7 @@ def test_keeping_todays_audience_loses_nobody(island):
     assert result.total_power_w < today_w.sum()
     assert plots.change_map(result).get_title().endswith("and 0 lose it")
     table = studies.versus_today(result, scenarios=10)
-    change = table["holdout_coverage"].diff()["Plan"] * island.population.sum()
+    change = table["worst_coverage"].diff()["Plan"] * island.population.sum()
     assert table.loc["Plan", "people_gained"] - table.loc["Plan", "people_lost"] == pytest.approx(change)
 
 
@@ -208,7 +208,7 @@ def test_the_command_states_them(island, halves, tmp_path, capsys):
     options = f"--coverage 0.5 --floor 0.6 --floor-areas {halves} --floor-by side --keep-today 0.7 --max-iterations 200"
     options += f" --limit-points {tmp_path / 'border.csv'} --max-field-dbuv-m 90 -o {tmp_path / 'plan.nc'}"
     assert main(["solve", str(tmp_path / "island.nc"), *options.split()]) == 0
-    assert "Hold-out:" in capsys.readouterr().out
+    assert "4 of 4 met" in capsys.readouterr().out
     assert list(sfn.load_result(tmp_path / "plan.nc").obligations.index) == [
         "West",
         "East",

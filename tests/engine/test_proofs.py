@@ -10,7 +10,10 @@ from oracles import enumerate_coverage, least_power
 
 import sfn_core as sfn
 from sfn_core.formulations import big_m, tight
-from sfn_toolbox.engine.milp import backend, scip, solving
+from sfn_core.milp import model as solving
+from sfn_core.milp import solvers
+from sfn_core.milp.solution_checker import Outcome
+from sfn_toolbox.engine.milp import search_help
 
 BOTH = pytest.mark.parametrize("build", [big_m, tight])
 SOLVERS = pytest.mark.parametrize("solver", ["SCIP", "HIGHS", "SCIPY"])
@@ -18,8 +21,8 @@ SOLVERS = pytest.mark.parametrize("solver", ["SCIP", "HIGHS", "SCIPY"])
 
 @pytest.fixture
 def solver_alone(monkeypatch):
-    monkeypatch.setattr(backend, "AUDIT_NODES", 0)
-    monkeypatch.setattr(solving, "SEARCH_SHARE", 0)
+    monkeypatch.setattr(search_help, "AUDIT_NODES", 0)
+    monkeypatch.setattr(search_help, "SEARCH_SHARE", 0)
 
 
 @pytest.fixture
@@ -81,14 +84,11 @@ def test_a_cone_a_variable_of_ones_own_and_a_constraint_put_in_by_hand(toy, solv
         assert (result.status, result.lower_bound_w) == ("optimal" if best_w < np.inf else "infeasible", best_w)
 
 
-def test_a_solver_that_claims_too_much_is_overruled(toy, monkeypatch):
-    def boast(referee, *arguments):
-        referee.note_bound(np.inf)
-        return "infeasible"
-
-    monkeypatch.setattr(scip, "optimise", boast)
-    monkeypatch.setattr(backend, "AUDIT_NODES", 0)
-    result = tight(toy).solve()
+@pytest.mark.parametrize("search", [True, False])
+def test_a_solver_that_claims_too_much_is_overruled(toy, search, monkeypatch):
+    monkeypatch.setattr(solvers, "run_scip", lambda *arguments: Outcome("infeasible"))
+    monkeypatch.setattr(search_help, "AUDIT_NODES", 0)
+    result = tight(toy).solve(search=search)
     assert result.status == "feasible" and result.statistics["solver_overruled"]
     assert result.lower_bound_w <= least_power(toy, sfn.Nominal(), toy.coverage_target)
 
@@ -103,7 +103,7 @@ def test_a_replaced_objective_is_refused(toy):
 @pytest.mark.parametrize("kind", ["few", "quiet", "served", "either"])
 def test_the_searchs_plan_is_repaired_on_a_real_instance(kind, monkeypatch):
     monkeypatch.setattr(solving, "optimise", lambda *arguments, **options: {})
-    instance = sfn.generate("valle-d-aosta", 40, 2.5, coverage=0.9)
+    instance = sfn.generate("valle-d-aosta", 40, 2.5, n_levels=7, coverage=0.9)
     free = sfn.solve(instance, sfn.Multiband(), max_iterations=3000)
     model, z = tight(instance, sfn.Multiband()), cp.Variable(boolean=True)
     on, loud, lost = np.count_nonzero(free.power_w), free.power_w.argmax(), np.flatnonzero(~free.evaluation.covered)[:4]

@@ -29,7 +29,7 @@ def walk_and_compare(instance, uncertainty, rng, steps, stress=0.0):
         stations = rng.choice(n, count, replace=False)
         state.changed[:count] = stations
         state.new_level[:count] = rng.integers(0, links.highest[stations] + 1) * (rng.random(count) < 0.6)
-        incremental.strain(links, state, stress, 1.0 * (rng.random() < 0.3))
+        incremental.update_weights(links, state, stress, 1.0 * (rng.random() < 0.3))
         trial = state.level.copy()
         trial[stations] = state.new_level[:count]
         after = sfn.evaluate(instance, instance.power_of(trial), uncertainty).covered[links.testpoint]
@@ -39,7 +39,7 @@ def walk_and_compare(instance, uncertainty, rng, steps, stress=0.0):
         truth = sfn.evaluate(instance, state.power, uncertainty)
         assert np.array_equal(state.covered, truth.covered[links.testpoint])
         assert state.totals[incremental.PEOPLE] == truth.people_covered
-        assert state.totals[incremental.POWER_W] == pytest.approx(instance.power_of(state.level).sum())
+        assert state.totals[incremental.COST] == pytest.approx(instance.power_of(state.level).sum())
 
 
 @pytest.mark.parametrize("seed", range(60))

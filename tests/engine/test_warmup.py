@@ -4,14 +4,14 @@ import subprocess
 import pytest
 
 from sfn_core.support import jit
-from sfn_toolbox.engine.bounds import warmup
+from sfn_toolbox.engine import warmup
 
 
 def test_a_kernel_awaits_its_cache_until_it_is_compiled(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.syspath_prepend(tmp_path)
     (tmp_path / "one_kernel.py").write_text(
-        "from sfn_core.jit import kernel\n@kernel(entry=True)\ndef twice(x):\n    return 2 * x\n"
+        "from sfn_core.support.jit import kernel\n@kernel(entry=True)\ndef twice(x):\n    return 2 * x\n"
     )
     twice = importlib.import_module("one_kernel").twice
     assert jit.awaits_cache(twice)

@@ -23,7 +23,16 @@ def test_a_built_in_instance_into_every_format(tmp_path, capsys):
     "fading",
     [
         [],
-        ["--terrain", str(SAMPLES / "terrain.tif"), "--clutter-m", "10", "--area", str(SAMPLES / "area.geojson")],
+        [
+            "--terrain",
+            str(SAMPLES / "terrain.tif"),
+            "--clutter-m",
+            "10",
+            "--area",
+            str(SAMPLES / "area.geojson"),
+            "--outside",
+            "fixed",
+        ],
         ["--predictions", str(SAMPLES / "predictions.csv"), "--reference-erp-w", "1000"],
     ],
 )

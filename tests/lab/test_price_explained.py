@@ -68,7 +68,7 @@ def test_only_a_built_in_region_gets_deep_levels_unasked(toy, tmp_path):
     assert [studies.study_levels(source) for source in sources] == [16, 16, None, None, None, None]
     assert studies.load_for_study(tmp_path / "umbria.nc", 5).power_levels_w.shape[1] == 6
     built_in = sfn.load_instance("molise").power_levels_w
-    assert np.array_equal(studies.load_for_study("molise", 7).power_levels_w, built_in)
+    assert np.array_equal(studies.load_for_study("molise").power_levels_w, built_in)
 
 
 def test_the_baseline_does_not_rest_on_its_lowest_levels():

@@ -11,8 +11,8 @@ from scipy import stats
 
 import sfn_core as sfn
 from sfn_core import studies
+from sfn_core.problem.levels import DEFAULT_LEVELS
 from sfn_toolbox.lab.studies.baseline import instance_fingerprint, plans_fingerprint
-from sfn_toolbox.lab.studies.levels import DEEP_LEVELS
 from sfn_toolbox.lab.studies.rivals import ERRORS
 
 STORED = ROOT / "data" / "studies"
@@ -40,7 +40,9 @@ def test_every_study_has_the_baselines_commit_plans_and_inputs(name):
     assert origin["effort"] == first["effort"]
     for case, digest in origin["inputs"].items():
         path = ROOT / "notebooks" / case
-        assert digest == (first["inputs"].get(case) or instance_fingerprint(studies.load_for_study(path, DEEP_LEVELS)))
+        assert digest == (
+            first["inputs"].get(case) or instance_fingerprint(studies.load_for_study(path, DEFAULT_LEVELS))
+        )
 
 
 def test_an_instance_has_one_price_in_all_studies():
@@ -49,7 +51,7 @@ def test_an_instance_has_one_price_in_all_studies():
         assert (stored(name)["det_w"] == det_w).sum() == stored(name).sizes["instance"]
     assert (stored("demand")["multi_price"] == price).all()
     assert (stored("sets")["price"].sel(set="Deviation range: 20%") == price).all()
-    assert (stored("depth")["price"].sel(model="Multi", n_levels=DEEP_LEVELS) == price).all()
+    assert (stored("depth")["price"].sel(model="Multi", n_levels=DEFAULT_LEVELS) == price).all()
     assert (stored("choices")["multi_price"].sel(variant="As given") == price).all()
     assert stored("frontier")["price"].sel(plan="Multi") == price.sel(instance="umbria")
 

@@ -88,7 +88,7 @@ def test_a_run_is_reused_only_while_nothing_changes(grid, tmp_path):
 
 def test_it_resumes_after_a_kill(grid, tmp_path):
     path = grid([1, 2], hold_from=2)
-    with subprocess.Popen([sys.executable, "-m", "sfn_core.cli", "sweep", path, "--workers", "2"]) as process:
+    with subprocess.Popen([sys.executable, "-m", "sfn_toolbox.lab.cli", "sweep", path, "--workers", "2"]) as process:
         wait_for(lambda: list(tmp_path.glob("out/runs/[!.]*.ipynb")))
         process.kill()
     (tmp_path / "go").touch()
@@ -175,7 +175,8 @@ def test_a_grid_is_measured_before_it_is_expanded(grid, values):
 
 def test_a_default_sweep_listens_on_loopback_alone_and_stops_whole(grid, tmp_path):
     code = (
-        "import signal, sys; signal.signal(2, signal.default_int_handler); from sfn_core.cli import main; exit(main())"
+        "import signal, sys; signal.signal(2, signal.default_int_handler); from sfn_toolbox.lab.cli import main; "
+        "exit(main())"
     )
     with subprocess.Popen([sys.executable, "-c", code, "sweep", grid([1, 2, 3], hold_from=0)]) as process:
         try:
@@ -280,7 +281,8 @@ def test_a_cluster_sweep_ends_cleanly(mishap, grid, tmp_path):
     try:
         wait_for(lambda: address.exists() and address.read_text().endswith("}"))
         code = (
-            "import signal; signal.signal(2, signal.default_int_handler); from sfn_core.cli import main; exit(main())"
+            "import signal; signal.signal(2, signal.default_int_handler); from sfn_toolbox.lab.cli import main; "
+            "exit(main())"
         )
         command = [sys.executable, "-c", code, "sweep", path, "--scheduler", json.loads(address.read_text())["address"]]
         processes.append(sweep := subprocess.Popen(command, stderr=subprocess.DEVNULL))

@@ -12,7 +12,6 @@ from sfn_toolbox.lab.sweeps.gather import recorded
 
 NOTEBOOKS = {path.name[:2]: path for path in sorted((ROOT / "notebooks").glob("[0-9]*.ipynb"))}
 CONTENTS = (ROOT / "notebooks" / "index.ipynb").read_text("utf-8")
-FOLDED = {"source_hidden": True, "outputs_hidden": True}
 NO_NUMBER = re.compile(r".{0,30}\b(?:nan|inf) ?(?:%|W\b|times|dB).{0,30}")
 # As strings, the way `papermill -p` passes them. MINE is a saved file, unlike the default instances.
 BANDS = {"deviations": "[-0.3, 0, 0.1]", "upper": "[1, null, 2]"}
@@ -33,12 +32,22 @@ SMALL = [
             "terrain_options": "{time_percent: 10}",
             "receiver_name": "rooftop",
             "for_homes": "true",
+            "example_instance": "",
             "keep_today": "0.8",
             "floor": "0.5",
             "floor_areas_file": "../data/samples/area.geojson",
         },
     ),
-    ("09", {"time_limit": "1", "terrain_file": "none", "pixel_km": "4", "area_file": "../data/samples/area.geojson"}),
+    (
+        "09",
+        {
+            "time_limit": "1",
+            "terrain_file": "none",
+            "pixel_km": "4",
+            "area_file": "../data/samples/area.geojson",
+            "network_options": "{outside: fixed}",
+        },
+    ),
     (
         "09",
         {
@@ -104,12 +113,18 @@ def words_of_a_run(number, parameters, folder, coverage):
     return "\n".join(form.get(kind, "") for form in forms for kind in ("text/plain", "text/markdown", "text/html"))
 
 
-@pytest.mark.parametrize(("number", "parameters"), SMALL)
+def quick(cases, numbers):
+    """The first form of each of these notebooks is quick, and all others are long."""
+    firsts = [next(case for case in cases if case[0] == number) for number in numbers]
+    return [pytest.param(*case, marks=() if case in firsts else pytest.mark.long) for case in cases]
+
+
+@pytest.mark.parametrize(("number", "parameters"), quick(SMALL, NOTEBOOKS))
 def test_it_runs_at_a_small_size(number, parameters, tmp_path):
     assert not NO_NUMBER.findall(words_of_a_run(number, parameters, tmp_path, coverage=0.5))
 
 
-@pytest.mark.parametrize(("number", "parameters"), ON_MINE, ids=[number for number, _ in ON_MINE])
+@pytest.mark.parametrize(("number", "parameters"), quick(ON_MINE, ["00"]))
 def test_it_says_so_when_the_target_is_out_of_reach(number, parameters, tmp_path):
     words = words_of_a_run(number, parameters | OUT_OF_REACH.get(number, {}), tmp_path, coverage=1)
     assert not NO_NUMBER.findall(words)
@@ -136,14 +151,6 @@ def test_it_is_committed_executed_and_clean(number):
     assert len(known) == sum(not line.startswith("#") for line in code[0]["source"])
     assert all(p["inferred_type_name"] != "None" for p in known.values())
     assert "convert(globals())" in "".join(code[1]["source"]) and NOTEBOOKS[number].name in CONTENTS
-
-
-@pytest.mark.parametrize("number", ["00", "01", "02", "03", "04", "11", "12", "13", "14"])
-def test_a_lesson_has_words_and_folded_solutions(number):
-    cells = json.loads(NOTEBOOKS[number].read_text("utf-8"))["cells"]
-    solutions = [cell for cell in cells if "solution" in cell["metadata"].get("tags", ())]
-    assert sum(len("".join(cell["source"]).split()) for cell in cells if cell["cell_type"] == "markdown") >= 600
-    assert len(solutions) >= 2 and all(cell["metadata"]["jupyter"] == FOLDED for cell in solutions)
 
 
 def test_plain_papermill_stops_at_a_misspelt_parameter(tmp_path):

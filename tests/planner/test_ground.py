@@ -54,8 +54,8 @@ def test_a_link_ignores_other_stations_and_how_tiles_are_cut(tmp_path):
     tiles = [tif(folder / "b.tif", HILLS[:, :230]), tif(folder / "a.tif", HILLS[:, 230:], west=12.33 + 230 / 1200)]
     coarse = tif(tmp_path / "coarse.tif", np.full((60, 60), 900, "i2"), 0.1, 10, 46)
     far = pd.concat([one_station(), one_station(41, 11, name=["Far"])])
-    with pytest.warns(sfn.DataWarning, match="lost minus sign"):
-        assert losses([coarse, *tiles], far) == pytest.approx(whole, abs=0.05)
+    network = sfn.build_network(far, points(*RING), terrain=[coarse, *tiles], outside="free")
+    assert loss_db(network) == pytest.approx(whole, abs=0.05)
     for terrain in (tiles, tiles[::-1], folder):
         assert losses(terrain) == pytest.approx(whole, abs=0.01)
 
@@ -67,7 +67,7 @@ def test_units_voids_and_land_below_the_sea(tmp_path):
     with pytest.raises(sfn.FileFormatError, match="nodata="):
         losses(holed)
     assert losses(sfn.Terrain(holed, nodata=-9999)) == pytest.approx(right, abs=0.01)
-    with pytest.warns(sfn.DataWarning, match="sea_level_m"):
+    with pytest.raises(sfn.InputError, match="sea_level_m"):
         losses(tif(tmp_path / "polder.tif", np.full((400, 400), -3, "i2")))
     plain = tif(tmp_path / "plain.tif", np.full((400, 400), 200, "i2"))
     assert losses(plain, one_station(antenna_height_m=np.nan, antenna_altitude_m=250.0)) == pytest.approx(losses(plain))
@@ -122,8 +122,9 @@ def test_geonames_counts_turin_once_and_takes_a_total():
 
 def test_stations_outside_are_fixed_and_nonsense_is_doubted():
     stations = pd.concat([one_station(), one_station(42.6, name=["Elsewhere"], max_erp_w=5e4)])
-    with pytest.warns(sfn.DataWarning, match="'Elsewhere'.*fixed"):
-        network = sfn.build_network(stations, points((1, 1)))
+    with pytest.raises(sfn.InputError, match=r"'Elsewhere'.*outside='fixed'"):
+        sfn.build_network(stations, points((1, 1)))
+    network = sfn.build_network(stations, points((1, 1)), outside="fixed", n_levels=8)
     with pytest.warns(sfn.DataWarning, match="bottom of the ladders"):
         assert sfn.solve(network, max_iterations=50).power_w[1] == 5e4
     with warnings.catch_warnings(), pytest.raises(sfn.DataWarning, match="cover only 0%"):
@@ -190,7 +191,7 @@ def test_a_terrain_instance_stands_on_hills_and_has_a_plan():
     heights = [land.ground.at(land.ground.height_m, km) for km in (instance.data["station_km"].values, land.home_km)]
     assert heights[0].mean() > np.average(heights[1], weights=instance.population) + 150
     assert np.log10(instance.gain).mean() == pytest.approx(-16.16776, abs=1e-4)
-    assert sfn.solve(instance, sfn.Multiband(), max_iterations=500).feasible
+    assert sfn.solve(instance.at_testpoints().with_levels(10), sfn.Multiband(), max_iterations=500).feasible
     assert len(sfn.plots.population_map(instance).images) == 2  # people, and the relief
     with pytest.raises(sfn.InputError, match="generate"):
         sfn.load_instance("sicilia")

@@ -83,7 +83,6 @@ def test_what_a_header_says_is_applied(write, cells, key, right):
         ({"Power consumption (W)": 30}, "columns="),
         ({ERP: 1, "Effective antenna height": 300}, "columns="),
         ({ERP: 1, "Antenna height (fathoms)": 30}, "units="),
-        ({ERP: 1, "Antenna height AMSL": 950}, "units="),
         ({ERP: 1, "Height": 1500}, "units="),
         ({ERP: 1, "Delay (km)": 15}, "units="),
         ({ERP: 1, "Verzögerung": 15}, "ignore="),
@@ -95,7 +94,7 @@ def test_what_a_header_says_is_applied(write, cells, key, right):
     ],
 )
 def test_what_is_not_understood_names_the_option_that_settles_it(write, cells, remedy):
-    with pytest.raises((sfn.InputError, sfn.DataWarning), match=remedy):
+    with pytest.raises(sfn.InputError, match=remedy):
         sfn.read_stations(write(cells))
 
 
@@ -119,7 +118,7 @@ def test_the_options_do_settle_it_and_the_report_says_how(write):
     assert [row.max_erp_w, row.antenna_height_m, row.pattern_db[90], row.pattern_db[270]] == pytest.approx(
         [1000, 100, 0, 20]
     )
-    assert report.loc["Power"].tolist()[:2] == ["max_erp", "W"] and "may matter" in report["note"]["Tilt"]
+    assert report.loc["Power"].tolist()[:2] == ["max_erp", "W"] and report["role"]["Tilt"] == "tilt"
 
 
 @pytest.mark.parametrize(
@@ -142,9 +141,12 @@ def test_positions(write, base, right):
 
 def test_rows_with_no_position_or_height_and_a_stray_byte(tmp_path):
     (tmp_path / "a.csv").write_bytes("\ufeffname,lat,lon,ERP (W),note\nCittà,43,11,1,\nB,,,1,90".encode() + b"\xb0\n")
+    with pytest.raises(sfn.FileFormatError, match=r"not text in utf-8.*encoding="):
+        sfn.read_stations(tmp_path / "a.csv")
+    (tmp_path / "a.csv").write_bytes((tmp_path / "a.csv").read_bytes().replace(b"\xb0", b""))
     with pytest.warns(sfn.DataWarning) as seen:
         stations = sfn.read_stations(tmp_path / "a.csv", no_position="drop", antenna_height_m=25)
-    assert stations[["name", "antenna_height_m"]].values.tolist() == [["Città", 25]] and len(seen) == 2
+    assert stations[["name", "antenna_height_m"]].values.tolist() == [["Città", 25]] and len(seen) == 1
 
 
 @pytest.mark.parametrize(
@@ -182,8 +184,9 @@ def test_counts_densities_and_thousands(write, tmp_path):
         with pytest.raises(sfn.FileFormatError, match=r"cell_km=|columns=|nodata="):
             sfn.read_population(write(cells))
     (tmp_path / "a.csv").write_text("lat;lon;abitanti\n43.5;11.2;12.345\n43.6;11.3;850\n")
-    with pytest.warns(sfn.DataWarning, match="12,345 people"):
-        assert sfn.read_population(tmp_path / "a.csv").population.sum() == 13_195
+    with pytest.raises(sfn.FileFormatError, match="decimal="):
+        sfn.read_population(tmp_path / "a.csv")
+    assert sfn.read_population(tmp_path / "a.csv", decimal=",").population.sum() == 13_195
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -36,7 +36,8 @@ def fingerprint(instance):
 @pytest.mark.parametrize("name", ["toy", *sfn.instance_names()])
 def test_a_name_always_gives_the_same_instance_on_land(name):
     instance = sfn.load_instance(name)
-    assert fingerprint(instance) == FINGERPRINTS[name]
+    assert fingerprint(instance if name == "toy" else instance.with_levels(7)) == FINGERPRINTS[name]
+    assert instance.power_levels_w.shape[1] - 1 == (3 if name == "toy" else 16)
     for what in ("testpoint", "station"):
         assert geonames.on_italian_land(instance.data[f"{what}_lat"].values, instance.data[f"{what}_lon"].values).all()
     places = geonames.italian_places()

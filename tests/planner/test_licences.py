@@ -131,7 +131,7 @@ def test_points_are_read_alike_in_every_form():
     ]:
         (limit,) = sfn.field_limits(network, source, 39, **options)
         assert limit.per_watt == pytest.approx(right, rel=1e-3)
-    with pytest.warns(sfn.DataWarning, match="swapped"):
+    with pytest.raises(sfn.InputError, match="swapped"):
         sfn.field_limits(network, [[11.03, 43.9]], 39)
 
 
@@ -170,12 +170,12 @@ def test_groups_hold_their_own_people_and_say_who_is_left_out():
     assert people_of(network, sfn.cover_groups(network, sides, 0.9, "name")) == pytest.approx(right, rel=0.02)
     west = sfn.cover_groups(network, rows, 0.9, "Side", where={"Side": "West"})
     assert people_of(network, west) == pytest.approx({"West": right["West"]}, rel=0.02)
-    with pytest.warns(sfn.DataWarning, match="their floors hold|took the nearest"):
+    with pytest.raises(sfn.InputError, match=r"live nearest to them|group is not known"):
         sfn.cover_groups(network, rows[rows["Side"] == "West"], 0.9, "Side")
     rows.loc[rows["population"].idxmin(), "Side"] = "Hamlet"
     with pytest.warns(sfn.DataWarning, match="1 groups have no floor.*Hamlet"):
         sfn.cover_groups(network, rows, 0.9, "Side")
-    with pytest.warns(sfn.DataWarning, match="row 2: the geometry is damaged"):
+    with pytest.raises(sfn.InputError, match="row 2, column 'geometry': it is damaged"):
         sfn.cover_areas(geojson("holed.geojson", ("A", shapely.box(11, 43, 12, 44)), ("A", None)), 0.9)
 
 
@@ -226,9 +226,10 @@ def test_a_voltage_is_no_field_and_a_mark_is_no_measurement():
     assert drive("Level (dBmV, 50 ohm)", to_dbm + 46.99, **aerial) == pytest.approx(0, abs=0.01)
     assert drive("Field (dBuV)", 0) == pytest.approx(0, abs=0.01)
     assert drive("Field (dBuV/m)", 0, [0, 0], nodata=0) == pytest.approx(0, abs=0.01)
+    with pytest.raises(sfn.FileFormatError, match="nodata=-99"):
+        drive("Level (dBm)", to_dbm, [-99] * 2, **aerial)
     for mark in (-99, -999, 9999):
-        with pytest.warns(sfn.DataWarning, match="no signal.*2 in all"):
-            assert drive("Level (dBm)", to_dbm, [mark] * 2, **aerial) == pytest.approx(0, abs=0.01)
+        assert drive("Level (dBm)", to_dbm, [mark] * 2, nodata=mark, **aerial) == pytest.approx(0, abs=0.01)
         with pytest.warns(sfn.DataWarning, match="no signal"):
             assert drive("Field (dBuV/m)", 0, [mark]) == pytest.approx(0, abs=0.01)
     assert drive("Level (dBm)", to_dbm, [-99, -97, -101], **aerial) < -5  # among such readings it is one too
@@ -284,8 +285,7 @@ def test_a_check_never_passes_on_the_plans_own_homes_or_without_a_floor():
     rows = table("far.csv", {"lat": 43.8, "lon": LON, "pop": [1e9] * 15 + [1]})
     network = sfn.build_network(sfn.read_stations(table("mast.csv", [MAST])), sfn.read_population(rows))
     floors = sfn.cover_areas(geojson("farm.geojson", ("Farm", shapely.box(LON[-1] - 1e-3, 43, 12, 44))), 0.9)
-    with pytest.warns(sfn.DataWarning, match="No home of the sample"):
-        result = sfn.solve_for_homes(network, coverage=0.5, obligations=floors, time_limit=0.5)
+    result = sfn.solve_for_homes(network, coverage=0.5, obligations=floors, time_limit=0.5)
     assert (result.feasible, result.obligations["met"].to_dict()) == (False, {"Farm": False})
 
 

@@ -74,8 +74,9 @@ def test_sea_voids_and_edges_are_reported(tmp_path):
     heights[5:10, 15:25], heights[15:25, :8] = -32768, 0  # a void to the north, and sea to the west
     path = write_raster(tmp_path / "dem.tif", heights, PLANE.crs, (1000, 0, -20_000, 0, -1000, 20_000), nodata=-32768)
     territory = points((0, 18), (-17, 0), (40, 0), (0, -18))
-    with pytest.warns(sfn.DataWarning, match="1 cross voids and 1 leave"):
-        network = sfn.build_network(one_station(), territory, terrain=path)
+    with pytest.raises(sfn.InputError, match="1 cross voids and 1 leave"), pytest.warns(sfn.DataWarning, match="voids"):
+        sfn.build_network(one_station(), territory, terrain=sfn.Terrain(path, sea_level_m=0))
+    network = sfn.build_network(one_station(), territory, terrain=sfn.Terrain(path, voids_are_land=True, sea_level_m=0))
     assert network.metadata["terrain"]["over_sea"] == 1
     assert loss_db(network)[0] == pytest.approx(loss_db(network)[3], abs=0.01)
     with pytest.raises(sfn.FileFormatError, match="no height lies under"):
@@ -103,7 +104,7 @@ def test_patterns_delays_and_ladders():
 
 
 def test_far_and_incomplete_stations():
-    with pytest.warns(sfn.DataWarning, match="lost minus sign"):
+    with pytest.raises(sfn.InputError, match="lost minus sign"):
         sfn.build_network(one_station(lon=-12.5), points((0, 1)))
     stations = pd.concat([one_station(), one_station(name=["B"], max_erp_w=np.nan)])
     with pytest.raises(sfn.InputError, match=r"'B' lack max_erp_w.*incomplete='drop'"):

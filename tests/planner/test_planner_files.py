@@ -143,15 +143,15 @@ def test_a_formula_with_no_result_matters_only_where_it_is_used(tmp_path):
 def test_the_lists_frequency_is_the_networks(header, cell, road):
     text = f"{HEAD},{header}\nHill,43.8,11.03,10,50,{cell}\n"
     assert road(text).gain == pytest.approx(road(budget=sfn.LinkBudget(frequency_mhz=594)).gain)
-    with pytest.warns(sfn.DataWarning, match="says 594 MHz"):
-        assert road(text, sfn.LinkBudget(frequency_mhz=650)).metadata["budget"]["frequency_mhz"] == 650
+    with pytest.raises(sfn.InputError, match="says 594 MHz"):
+        road(text, sfn.LinkBudget(frequency_mhz=650))
 
 
 @pytest.mark.parametrize(("header", "first", "second"), [("Frequency", 474, 570), ("Channel", 21, 33)])
 def test_several_channels_are_not_one_network(header, first, second, road):
     with pytest.raises(sfn.InputError, match="several channels"):
         road(f"{HEAD},{header}\nA,43.8,11.03,10,50,{first}\nA,43.8,11.03,10,50,{second}\n")
-    with pytest.warns(sfn.DataWarning, match="several channels"):
+    with pytest.raises(sfn.InputError, match="several channels"):
         road(f"{HEAD},{header}\nA,43.8,11.03,10,50,{first}\nB,43.8,11.1,10,50,{second}\n")
 
 
@@ -190,7 +190,7 @@ def test_pattern_files_of_any_suffix_and_format(write):
     rows = "".join(f"A,43,11,1,40,{name},0\n" for name in ("panel.TXT", "turned.az", "tilted", "omni"))
     found = sfn.read_stations(write("s.csv", f"{HEAD},Pattern file,Bearing\n{rows}"))["pattern_db"]
     assert np.array([*found[:3]]) == pytest.approx(np.array([LOSS_DB, np.roll(LOSS_DB, 90), LOSS_DB + 6]), abs=1e-9)
-    with pytest.warns(sfn.DataWarning, match="names no file"):
+    with pytest.raises(sfn.InputError, match="no such file"):
         sfn.read_stations(write("s.csv", f"{HEAD},Pattern file\nA,43,11,1,40,lost.pat\n"))
 
 
@@ -203,7 +203,7 @@ def test_erp_by_azimuth_gives_the_maximum(header, options, write):
 
 def test_a_grid_whose_x_is_the_northing(write):
     file = write("s.csv", "name,X,Y,ERP (kW)\nHill,250000,560000,1\n")
-    with pytest.warns(sfn.DataWarning, match="northing"):
+    with pytest.raises(sfn.InputError, match="northing"):
         sfn.read_stations(file, crs=2180)
     found = sfn.read_stations(file, crs=2180, columns={"easting": "Y", "northing": "X"})
     assert found[["lat", "lon"]].to_numpy()[0] == pytest.approx(
@@ -220,10 +220,10 @@ def test_quality_layers_and_doubtful_ground(tmp_path, road):
     tif(tmp_path / "tiles" / "a_num.tif", np.full(hills.shape, 9.0))
     assert np.array_equal(road(terrain=tmp_path / "tiles").gain, alone)
     shutil.move(tmp_path / "tiles" / "a_num.tif", tmp_path / "tiles" / "a_scenes.tif")
-    with pytest.warns(sfn.DataWarning, match="other heights"):
+    with pytest.raises(sfn.InputError, match="other heights"):
         road(terrain=tmp_path / "tiles")
     for strait_m, hint in ((0.4, "sea_level_m=1"), (-9999, "voids_are_sea")):
-        with pytest.warns(sfn.DataWarning, match=hint):
+        with pytest.raises((sfn.InputError, sfn.DataWarning), match=hint):
             road(
                 terrain=tif(tmp_path / "b.tif", np.where(abs(np.arange(120) - 40) < 20, strait_m, hills), nodata=-9999)
             )
@@ -247,7 +247,7 @@ def test_a_tile_whose_middle_is_off_the_globe(tmp_path):
 def test_land_cover_numberings():
     assert list(clutter.kinds_of([1, 2, 24, 44], "corine").values()) == ["dense urban", "suburban", "forest", "open"]
     assert clutter.kinds_of([5], "p1812") == {5: "dense urban"} and clutter.kinds_of([5, 6], "p2108")[5] == "forest"
-    with pytest.warns(sfn.DataWarning, match="class 5"):
+    with pytest.raises(sfn.InputError, match="class 5"):
         clutter.kinds_of([4, 5], "p2108")
 
 
@@ -268,8 +268,8 @@ def test_shapefiles_that_are_damaged_or_in_another_encoding(tmp_path):
     content = file.read_bytes()
     half = (len(content) - 100) // 2
     file.write_bytes(content[:-half] + b"\xff" * half)
-    with pytest.warns(sfn.DataWarning, match="damaged"):
-        assert sfn.read_area(file).area == 1
+    with pytest.raises((sfn.InputError, sfn.DataWarning), match="damaged"):
+        sfn.read_area(file)
 
 
 def test_areas_are_cut_at_the_180th_meridian(write, tmp_path):

@@ -190,7 +190,6 @@ def test_antenna_files_keep_their_vertical_part(tmp_path, file):
         ("Vertical pattern,Uptilt", "a.msi,1", "listed", 0),
         ("Vertical pattern", "generic", "listed", 11.7),
         ("Beam tilt", "1", "generic", 3.2),
-        ("Beam tilt", "1", "listed", 0),
     ],
 )
 @pytest.mark.parametrize("over_terrain", [False, True])

@@ -123,9 +123,9 @@ def test_conflicts_are_refused(tmp_path):
 
 def test_what_a_run_cannot_use_is_named():
     for name, value in (("gamma", 2), ("solver", "HIGHS"), ("guide", "uniform")):
-        with pytest.warns(sfn.DataWarning, match=f"does not use {name}"):
+        with pytest.raises(sfn.InputError, match=f"no argument {name!r}"):
             sfn.solve(pair(), max_iterations=1, **{name: value})
-    with pytest.warns(sfn.DataWarning, match="does not use continuation"):
+    with pytest.raises(sfn.InputError, match="no argument 'continuation'"):
         sfn.solve(pair(), method="exact", max_iterations=1, continuation=True)
     start = sfn.Result.from_plan(pair(), [1, 1], delay_offset_us=[0, 4])
     for limit_us in (None, 2):

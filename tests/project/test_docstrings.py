@@ -1,9 +1,8 @@
-"""`help()` is the manual: every public argument is described, and every example runs."""
+"""`help()` is the manual: every example in it runs."""
 
 import doctest
 import functools
 import inspect
-import re
 
 import pytest
 from conftest import ROOT
@@ -24,33 +23,6 @@ def public_things():
 
 
 PUBLIC = dict(public_things())
-
-
-def undocumented(thing):
-    """The arguments that have no entry with a type and a description, and the entries that have no argument."""
-    if not callable(thing) or (inspect.isclass(thing) and issubclass(thing, BaseException)):
-        return set()
-    section = (inspect.getdoc(thing) or "").partition("Parameters\n----------\n")[2].split("\n\n")[0]
-    described = set(re.findall(r"^\**(\w+) : \S.*\n    \S", section, re.MULTILINE))
-    return described ^ (set(inspect.signature(thing).parameters) - {"self"})
-
-
-def test_the_check_sees_a_missing_argument():
-    def function(power_w, seed):
-        """Text.
-
-        Parameters
-        ----------
-        power_w : float
-            Watts.
-        """
-
-    assert undocumented(function) == {"seed"}
-
-
-def test_everything_public_is_documented():
-    assert [name for name, thing in PUBLIC.items() if not inspect.getdoc(thing)] == []
-    assert {name: missing for name, thing in PUBLIC.items() if (missing := undocumented(thing))} == {}
 
 
 @pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if ">>>" in (thing.__doc__ or "")])

@@ -38,12 +38,21 @@ def test_the_dependency_lists_are_in_step():
     assert sfn.__version__ == PROJECT["version"]
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
+@pytest.mark.parametrize("route", ["wheel", pytest.param("git", marks=pytest.mark.long)])
 def test_an_installation_elsewhere_is_the_whole_product(route, tmp_path):
     source, target = tmp_path / "source", tmp_path / "site"
     for name in ("sfn_core", "sfn_toolbox", "notebooks", "data", "docs", "figures", ".jupyter"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "setup.py", "MANIFEST.in", "README.md", "LICENSE", "NOTICE.md", ".gitignore"):
+    for name in (
+        "pyproject.toml",
+        "setup.py",
+        "MANIFEST.in",
+        "README.md",
+        "CHANGELOG.md",
+        "LICENSE",
+        "NOTICE.md",
+        ".gitignore",
+    ):
         shutil.copy(ROOT / name, source)
     if route == "wheel":
         subprocess.run(
@@ -79,9 +88,9 @@ def test_an_installation_elsewhere_is_the_whole_product(route, tmp_path):
     assert printed.split() == [str(target / "sfn_core" / "__init__.py"), "feasible"]
     (empty := tmp_path / "empty").mkdir()
     for command in (
-        "sfn_core.cli solve umbria --time-limit 1 --output plan.nc",
-        "sfn_core.cli notebooks .",
-        "sfn_core.cli solve data/samples/stations.csv --population data/samples/population.csv --time-limit 1 "
+        "sfn_toolbox.lab.cli solve umbria --time-limit 1 --output plan.nc",
+        "sfn_toolbox.lab.cli notebooks .",
+        "sfn_toolbox.lab.cli solve data/samples/stations.csv --population data/samples/population.csv --time-limit 1 "
         "--output a.geojson",
         "papermill notebooks/00_quickstart.ipynb done.ipynb --cwd notebooks -p instance toy",
     ):

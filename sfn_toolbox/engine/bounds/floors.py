@@ -16,6 +16,8 @@ from sfn_core.support.resources import cores
 from ..layout.links import make_links, make_losses
 from .tree import Prover
 
+REPEATABLE_ROUNDS = 3
+
 
 def radiated_floor_w(incumbent: Incumbent, limit_us: Array | None = None, limit_s: float = 1.0) -> float:
     """Under another objective: a bound on the ERP that meets the target, or covers as many as the incumbent."""
@@ -31,7 +33,7 @@ def radiated_floor_w(incumbent: Incumbent, limit_us: Array | None = None, limit_
     return plain.lower_bound_w
 
 
-def bound_for_target(result: Result, clock: Clock) -> dict[str, Any]:
+def bound_for_target(result: Result, clock: Clock, repeatable: bool = False) -> dict[str, Any]:
     """Bound a finished plan's own problem afresh, and return the fields of `Result` that hold bounds."""
     incumbent = Incumbent(result.instance, result.uncertainty, result.goal, clock)
     limit_us = result.settings.get("max_delay_us")
@@ -41,7 +43,8 @@ def bound_for_target(result: Result, clock: Clock) -> dict[str, Any]:
     erp_bound_w = 0.0
     if not clock.over:
         case.offer(result.instance.levels_of(result.power_w), "given")
-        prover_of(case).prove(clock.part(1 if case.goal.table is None else 0.6), nodes=0, threads=cores())
+        work: dict[str, Any] = {"rounds": REPEATABLE_ROUNDS} if repeatable else {"threads": cores()}
+        prover_of(case).prove(clock.part(1 if case.goal.table is None else 0.6), nodes=0, **work)
         erp_bound_w = radiated_floor_w(case, None, clock.left_s)
     # A bound is capped by the best plan known, and it is the result's plan that stands beside it.
     return {

@@ -14,13 +14,11 @@ from sfn_core.problem.goal import Clock, Incumbent
 from sfn_core.support.checks import Array
 
 from ..layout.links import Links, Losses
-from .branching import NODE_ITERATIONS, NODE_PACE, Brancher, Node
+from .branching import Brancher, Node
 from .in_groups import bound_in_groups, group_count
 from .relaxation import Relaxation, Warm, can_be_bounded, relaxation_for
 from .totals import attainable
 from .with_obligations import bounds_with
-
-__all__ = ["NODE_ITERATIONS", "NODE_PACE", "STALLS", "Prover"]
 
 STALLS = 4  # rounds of cuts at the root that may bring next to nothing
 MAX_REMEMBERED = 100_000

@@ -12,8 +12,9 @@ from sfn_core.methods.run import Run
 from sfn_core.problem.goal import Clock, Incumbent
 
 from ..bounds.tree import Prover
-from ..search import continuation
+from ..search.continuation import interference_matters, is_possible, run_continuation
 from ..search.evolve import Search
+from ..search.parameters import REPEATABLE_WINDOW
 
 BOUND_SHARE = 0.15  # of one core's time
 FEW_NODES_PAY = 100_000  # links; on a larger instance a handful of nodes takes long and proves nothing more
@@ -56,12 +57,12 @@ def opening_s(incumbent: Incumbent) -> float:
     return 0.02 + 1e-6 * incumbent.instance.gain.size
 
 
-def ease_interference(search: Search, options: Options, clock: Clock) -> None:
-    """If a continuation was asked for, and interference matters, spend a part of the time on it."""
-    if options.continuation and continuation.is_possible(search, clock):
+def ease_interference(search: Search, clock: Clock) -> None:
+    """If interference matters, spend a part of the time on the continuation."""
+    if is_possible(search, clock):
         search.run(clock.part(BEFORE_CONTINUATION))
-        if continuation.interference_matters(search):
-            continuation.run_continuation(search, clock.part(MOST_CONTINUATION_SHARE), CONTINUATION_SHARE)
+        if interference_matters(search):
+            run_continuation(search, clock.part(MOST_CONTINUATION_SHARE), CONTINUATION_SHARE)
 
 
 def proof_size(incumbent: Incumbent, max_iterations: int) -> tuple[int, int]:
@@ -98,7 +99,7 @@ def _is_hopeless(incumbent: Incumbent) -> bool:
     )
 
 
-def search_and_bound(run: Run) -> None:
+def search_and_bound(run: Run, continuation: bool = False) -> None:
     """Search and prove until the plan is optimal or the limit is reached. The phases stand in their order."""
     search = open_search(run.incumbent, run.options, run.clock)
     prover = Prover(run.incumbent, search.links, search.losses)
@@ -106,13 +107,16 @@ def search_and_bound(run: Run) -> None:
     try:
         if not (run.options.bound and prover.can_prove):
             if not is_repeatable:
-                ease_interference(search, run.options, run.clock)
+                if continuation:
+                    ease_interference(search, run.clock)
                 search.run(run.clock)
             return
         _settle_few_plans(run, search, prover)
         if run.options.max_iterations is not None:
             prover.prove(run.clock, *proof_size(run.incumbent, run.options.max_iterations))
         else:
+            if continuation:
+                ease_interference(search, run.clock)
             _search_beside_the_bound(run, search, prover)
             if _near_a_proof(run.incumbent) and not run.clock.over:
                 _finish_the_proof(run, search, prover)
@@ -160,7 +164,6 @@ def _search_beside_the_bound(run: Run, search: Search, prover: Prover) -> None:
             phase.limit_s = min(phase.limit_s, phase.elapsed_s + LAST_LOOK * opening_s(incumbent))
         phase.stopped = phase.stopped or _near_a_proof(incumbent)
 
-    ease_interference(search, run.options, run.clock)
     head_start_s = min(HEAD_START_S * incumbent.instance.gain.size, MOST_HEAD_START * run.clock.left_s)
     search.run(phase, math.inf, prove, head_start_s)
 
@@ -178,7 +181,7 @@ def improve(run: Run) -> None:
     """The search alone, from the starting plan, with no time set aside for fresh starts."""
     search = Search(run.incumbent, run.options.seed, run.options.threads, explore=0.0)
     if run.options.start is not None:
-        for _ in range(2 * run.options.threads):  # as many anneals as are under way at once
+        for _ in range(REPEATABLE_WINDOW):  # as many anneals as are under way at once, before the pool has a plan
             search.suggest(run.options.start)
     sweeps = run.options.max_iterations or math.inf
     try:

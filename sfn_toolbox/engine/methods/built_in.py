@@ -2,11 +2,20 @@
 
 from __future__ import annotations
 
+import inspect
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
 from sfn_core.methods import Options
-from sfn_core.methods.choice import HYBRID_DEFAULTS, MILP_DEFAULTS, SEARCH_DEFAULTS, Method
+from sfn_core.methods.choice import Method, refuse_unknown
+from sfn_core.methods.solving import run_method
 from sfn_core.problem.coverage_model import CoverageModel, methods_for, steering_rows
 from sfn_core.problem.goal import Goal
 from sfn_core.problem.instance import Instance
+from sfn_core.problem.result import Result
+from sfn_core.support import checks
 from sfn_core.support.errors import InputError
 
 from ..bounds.floors import radiated_floor_w
@@ -15,18 +24,63 @@ from ..warmup import compile_kernels
 from .auto import search_and_bound
 from .delays import search_with_delays
 
+METHODS = ("auto", "hybrid", "exact")
 
-def prepare_auto(instance: Instance, model: CoverageModel, goal: Goal, options: Options) -> Method:
+
+def solve_at_testpoints(instance: Instance, *problem: Any, method: Any = "auto", **options: Any) -> Result:
+    """`solve`, where every method plans for the testpoints."""
+    if isinstance(method, str):
+        method = Named(checks.choice("method", method, METHODS))
+    return run_method(instance, *problem, method=method, **options)
+
+
+@dataclass(frozen=True)
+class Named:
+    """One of `METHODS`."""
+
+    name: str
+
+    def _prepare(
+        self, instance: Instance, model: CoverageModel, goal: Goal, options: Options, settings: dict[str, Any]
+    ) -> Method:
+        own = defaults_of(self.name)
+        # A sweep over methods gives each the settings of all. One that is at its default asks for nothing.
+        asked = {name: value for name, value in settings.items() if name in own or not _is_default(name, value)}
+        refuse_unknown(self.name, asked, own)
+        prepare: Any = {"auto": _prepare_auto, "hybrid": _prepare_hybrid, "exact": _prepare_exact}[self.name]
+        return prepare(instance, model, goal, options, **own | asked)
+
+
+def defaults_of(method: str) -> dict[str, Any]:
+    """A built-in method's settings, with their defaults."""
+    if method == "auto":
+        return {"continuation": False}
+    from .hybrid import fast_algorithm_1  # CVXPY takes a second to import, which "auto" is spared
+
+    arguments = inspect.signature(fast_algorithm_1).parameters.values() if method == "hybrid" else ()
+    return {"solver": Options.solver} | {
+        each.name: each.default for each in arguments if each.default is not each.empty
+    }
+
+
+def _is_default(name: str, value: Any) -> bool:
+    default = next((known[name] for known in map(defaults_of, METHODS) if name in known), None)
+    if isinstance(default, float) and isinstance(value, float):
+        return math.isclose(value, default, abs_tol=0.005)  # a file may spell 5/6 as 0.83
+    return default is not None and str(value).upper() == str(default).upper()
+
+
+def _prepare_auto(instance: Instance, model: CoverageModel, goal: Goal, options: Options, continuation: bool) -> Method:
     """The search, and the bound."""
     if steering_rows(model) is None:
         raise InputError(f"method='auto' has no search for {type(model).__name__}. {methods_for(model)}")
-    if options.continuation:
+    if continuation:
         _check_continuation(instance, model, goal, options)
     compile_s = compile_kernels(tracked(instance, model))
     if options.max_delay_us is None:
-        settings = {"continuation": True} if options.continuation else {}
-        return Method(search_and_bound, settings, compile_s, tuple(SEARCH_DEFAULTS), radiated_floor_w)
-    return Method(search_with_delays, {}, compile_s + compile_kernels(True), erp_bound=radiated_floor_w)
+        settings = {"method": "auto"} | ({"continuation": True} if continuation else {})
+        return Method(partial(search_and_bound, continuation=continuation), settings, compile_s, radiated_floor_w)
+    return Method(search_with_delays, {"method": "auto"}, compile_s + compile_kernels(True), radiated_floor_w)
 
 
 def _check_continuation(instance: Instance, model: CoverageModel, goal: Goal, options: Options) -> None:
@@ -42,18 +96,18 @@ def _check_continuation(instance: Instance, model: CoverageModel, goal: Goal, op
         raise InputError(f"continuation=True does not work with {' or '.join(found)}. Leave one of them out.")
 
 
-def prepare_exact(instance: Instance, model: CoverageModel, goal: Goal, options: Options) -> Method:
+def _prepare_exact(instance: Instance, model: CoverageModel, goal: Goal, options: Options, solver: str) -> Method:
     """The tight model in a MILP solver."""
-    from .exact import branch_and_cut, checked_solver  # CVXPY takes a second to import, which "auto" is spared
+    from .exact import branch_and_cut, checked_solver
 
-    settings = {"solver": checked_solver("exact", instance, model, options, options.solver)}
-    compile_s = compile_kernels(tracked(instance, model))
-    return Method(branch_and_cut, settings, compile_s, tuple(MILP_DEFAULTS), radiated_floor_w)
+    settings = {"method": "exact", "solver": checked_solver("exact", instance, model, replace(options, solver=solver))}
+    return Method(branch_and_cut, settings, compile_kernels(tracked(instance, model)), radiated_floor_w)
 
 
-def prepare_hybrid(instance: Instance, model: CoverageModel, goal: Goal, options: Options) -> Method:
-    """Algorithm 1 with its compiled steps, and the settings that `solve` was given."""
-    from .hybrid import as_in
+def _prepare_hybrid(
+    instance: Instance, model: CoverageModel, goal: Goal, options: Options, solver: str, **settings: Any
+) -> Method:
+    """Algorithm 1 with its compiled steps."""
+    from .hybrid import fast_algorithm_1
 
-    ready = as_in(options)._prepare_for(instance, model, goal, options)
-    return ready._replace(reads=(*HYBRID_DEFAULTS, *MILP_DEFAULTS))
+    return fast_algorithm_1(**settings)._prepare(instance, model, goal, options, {"solver": solver})

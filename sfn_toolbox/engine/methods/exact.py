@@ -8,13 +8,15 @@ from typing import Any
 
 from sfn_core.methods import Options
 from sfn_core.methods.run import Run
+from sfn_core.milp.driver import optimise
+from sfn_core.milp.solvers import adapter_for, check_solver
 from sfn_core.problem.coverage_model import CoverageModel, methods_for
 from sfn_core.problem.goal import Clock, Incumbent
 from sfn_core.problem.instance import Instance
 from sfn_core.support.errors import InputError
 
 from ..bounds.tree import Prover
-from ..milp.backend import check_solver, optimise
+from ..milp.search_help import audit
 from ..milp.tight import build, check_size
 from .auto import open_search, opening_s
 
@@ -46,16 +48,13 @@ def branch_and_cut(run: Run) -> None:
         statistics.update(search.statistics(), nodes=prover.nodes)
 
 
-branch_and_cut.built_in_as = "exact"  # type: ignore[attr-defined]
-
-
-def checked_solver(method: str, instance: Instance, model: CoverageModel, options: Options, solver: str) -> str:
+def checked_solver(method: str, instance: Instance, model: CoverageModel, options: Options) -> str:
     """Refuse what the tight model cannot hold, and return the solver's name."""
     model.adversary(instance.n_stations)  # refuses a model with no linear rows
     if options.max_delay_us is not None:
         raise InputError(f"method={method!r} needs fixed delays, so it takes no max_delay_us. {methods_for(model)}")
     check_size(instance)
-    return check_solver(solver)
+    return check_solver(options.solver)
 
 
 def _milp(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict[str, Any]) -> None:
@@ -78,7 +77,5 @@ def _milp(incumbent: Incumbent, options: Options, clock: Clock, statistics: dict
     except TimeoutError:
         statistics.update(solver_status="timelimit", rejected_plans=0, cuts=0)
         return
-    start = levels if incumbent.feasible else None
-    statistics.update(
-        optimise(model, incumbent, clock, options.solver, options.seed, start, nodes=options.max_iterations or -1)
-    )
+    solver = adapter_for(options.solver)
+    statistics.update(optimise(model, incumbent, clock, solver, options.seed, "milp", options.max_iterations, audit))

@@ -9,7 +9,7 @@ from typing import Any
 
 from sfn_core.methods import Options, plain_steps
 from sfn_core.methods.algorithm_1 import Algorithm1, Engine
-from sfn_core.methods.choice import HYBRID_DEFAULTS, Method
+from sfn_core.methods.choice import Method
 from sfn_core.methods.relaxation import attractiveness
 from sfn_core.methods.run import Run
 from sfn_core.problem.coverage_model import CoverageModel
@@ -28,9 +28,9 @@ LITERAL_LIMIT = 200_000  # testpoints × (stations × levels)²: about a second 
 
 
 def fast_algorithm_1(
-    blend: float = 0.5,
-    gamma: int = 5,
-    construction_share: float = 5 / 6,
+    blend: float = Algorithm1.blend,
+    gamma: int = Algorithm1.gamma,
+    construction_share: float = Algorithm1.construction_share,
     *,
     form: str = "auto",
     guide: str = "learned",
@@ -92,19 +92,6 @@ def fast_algorithm_1(
     )
 
 
-def as_in(options: Options) -> Algorithm1:
-    """`fast_algorithm_1`, with the settings that `solve` was given."""
-    return fast_algorithm_1(**{name: getattr(options, name) for name in HYBRID_DEFAULTS})
-
-
-def algorithm_1(run: Run) -> None:
-    """The function behind `method="hybrid"`."""
-    as_in(run.options)(run)
-
-
-algorithm_1.built_in_as = "hybrid"  # type: ignore[attr-defined]
-
-
 @dataclass(frozen=True)
 class Compiled(Engine):
     """The engine, and the two steps that depend on its settings."""
@@ -116,9 +103,9 @@ class Compiled(Engine):
 
     def prepare(self, instance: Instance, model: CoverageModel, options: Options, algorithm: Algorithm1) -> Method:
         """Refuse what the tight model cannot hold, and compile the kernels."""
-        solver = checked_solver("hybrid", instance, model, options, options.solver)
+        solver = checked_solver("hybrid", instance, model, options)
         compile_s = compile_for_algorithm_1(tracked(instance, model))
-        return Method(algorithm, {"method": "hybrid", "solver": solver, **vars(self)}, compile_s, (), radiated_floor_w)
+        return Method(algorithm, {"method": "hybrid", "solver": solver, **vars(self)}, compile_s, radiated_floor_w)
 
     def map(self, build: Callable[[Run], Array], runs: list[Run]) -> list[Array]:
         """One plan for each run, on all cores."""

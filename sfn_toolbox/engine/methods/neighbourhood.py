@@ -14,6 +14,8 @@ import numpy as np
 
 from sfn_core.methods import Options
 from sfn_core.methods.run import Run
+from sfn_core.milp.driver import REPEATABLE_NODES, optimise
+from sfn_core.milp.solvers import adapter_for
 from sfn_core.problem.adversary import worst_assignment
 from sfn_core.problem.evaluation import signed_gains
 from sfn_core.problem.goal import Clock, Goal, Incumbent
@@ -21,12 +23,10 @@ from sfn_core.problem.instance import Instance
 from sfn_core.support.checks import Array
 
 from ..layout.links import Links
-from ..milp.backend import optimise
 from ..milp.tight import build
 
 GROUP = 12  # stations that may change at once
 GROUP_TIME_SHARE = 0.15  # of line 14's time, at most, for one group
-REPEATABLE_NODES = 1000  # of a MILP solver, in a run with `max_iterations`
 REPEATABLE_ROUNDS = 4  # such a run ends after so many groups for each cycle of construction
 
 
@@ -54,9 +54,8 @@ def search_neighbourhood(incumbent: Incumbent, options: Options, clock: Clock) -
     levels = np.arange(model.y.shape[1])
     model.constraints.append(model.y <= ((levels == 0) | (levels >= centre[:, None] - 1)).astype(float))
     model.restricted = True
-    start = centre if incumbent.feasible else None
-    nodes = REPEATABLE_NODES if options.max_iterations else -1
-    return optimise(model, incumbent, clock, options.solver, options.seed, start, "neighbourhood", nodes)
+    nodes = REPEATABLE_NODES if options.max_iterations else None
+    return optimise(model, incumbent, clock, adapter_for(options.solver), options.seed, "neighbourhood", nodes)
 
 
 def search_nearby(run: Run, links: Links, runners_up: list[Array]) -> dict[str, Any]:
@@ -120,7 +119,6 @@ def _best_neighbour(run: Run, centre: Array, group: Array, clock: Clock, record:
     part = _part(run.incumbent, centre, group, clock)
     own = part.incumbent
     before = (own.cost, own.people)
-    start = own.levels if own.feasible else None
     try:
         ranges = own.instance.level_range()
         cap = own.cost if own.feasible else math.inf
@@ -130,8 +128,8 @@ def _best_neighbour(run: Run, centre: Array, group: Array, clock: Clock, record:
     except TimeoutError:
         return centre
     options = run.options
-    nodes = REPEATABLE_NODES if options.max_iterations else -1
-    outcome = optimise(model, own, clock, options.solver, options.seed, start, "nearby", nodes, audit=False)
+    nodes = REPEATABLE_NODES if options.max_iterations else None
+    outcome = optimise(model, own, clock, adapter_for(options.solver), options.seed, "nearby", nodes, audit=_no_audit)
     record["solver_status"] = outcome["solver_status"]
     if outcome["interrupted"]:
         raise KeyboardInterrupt
@@ -141,6 +139,10 @@ def _best_neighbour(run: Run, centre: Array, group: Array, clock: Clock, record:
     best = centre.copy()
     best[part.stations] = part.levels[np.arange(len(part.stations)), own.levels]
     return best
+
+
+def _no_audit(incumbent: Incumbent, clock: Clock) -> None:
+    """A group's bound is never reported, so it needs none."""
 
 
 def _part(whole: Incumbent, centre: Array, group: Array, clock: Clock) -> Part:

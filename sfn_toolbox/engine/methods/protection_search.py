@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,6 +28,8 @@ from ..reception.model import Reception
 from ..search.evolve import Search
 from ..search.risk import RiskSearch
 
+STRATEGIES = ("margin", "bands", "scenarios", "risk")
+FAMILIES = ("margin", "target", "gamma", "bands")  # each has one setting; "all" leaves the middle two out
 ROUNDS = 8  # searches per strategy
 ATTEMPTS = 6  # plans that may be put to the confirmation, which share its risk
 HURRIED_DRAWS = 400_000_000
@@ -92,13 +94,23 @@ class ProtectedPlan:
         return summary_html("Plan with protection on demand", rows)
 
 
+class Trial(NamedTuple):
+    """The people that a plan is simulated on, and the share of them that it must cover."""
+
+    people: Instance
+    target: float
+
+
 class ProtectionSearch:
     """Collects plans, and screens them all on one set of scenarios."""
 
     def __init__(
         self, instance: Instance, level: float, errors: Errors, target: float, seed: int, reception: Reception | None
     ) -> None:
-        self.instance = instance
+        self.network = instance
+        self.instance = instance  # what the searches plan on; over terrain, a sample of homes
+        self.planned_for = target
+        self.screening = self.confirming = Trial(instance, target)
         self.level = level
         self.errors = errors
         self.target = target
@@ -109,6 +121,7 @@ class ProtectionSearch:
         self.hurried = False
         self.reception = reception
         self.obligations: Obligations | None = None
+        self.stated: Any = ()  # the obligations as they were given
         self.starts: list[Array] = []  # further plans that every search begins from
         self.moves = math.inf  # of each search; a limit makes the tuning of a family repeatable
 
@@ -116,6 +129,12 @@ class ProtectionSearch:
     def risk_search(self) -> RiskSearch:
         """The annealer of the "risk" strategy, made on first use."""
         return RiskSearch(self.instance, self.errors.table(), self.seed)
+
+    def warm_up_risk(self) -> None:
+        """Compile its kernels."""
+        search = RiskSearch(self.instance, self.errors.table(), self.seed)
+        search.at_risk(self.instance.level_range()[0], 1.0, 1.0)
+        search.anneal(0.0, Clock(2e-3))
 
     def run(self, strategy: str, clock: Clock) -> None:
         """Collect the plans of one strategy."""
@@ -128,14 +147,14 @@ class ProtectionSearch:
 
         def harder(margin_db: float) -> Problem:
             raised = instance.replace(sir_threshold=instance.sir_threshold * 10 ** (margin_db / 10))
-            return raised, self.reception or Nominal(), self.target
+            return raised, self.reception or Nominal(), self.planned_for
 
         self.tune("margin", harder, max(spread_db, 1e-3), clock)
 
     def raised_target(self, clock: Clock) -> None:
         """A higher coverage target: the setting is the logarithm of the factor by which fewer are left out."""
         model = self.reception or Nominal()
-        left_out = 1 - self.target
+        left_out = 1 - self.planned_for
         self.tune("target", lambda more: (self.instance, model, 1 - left_out * math.exp(-more)), 0.3, clock)
 
     def gamma(self, clock: Clock) -> None:
@@ -143,7 +162,7 @@ class ProtectionSearch:
         fall = 1 - self.extremes()[0]
 
         def counted(gamma: float) -> Problem:
-            return self.instance, Budget(1 - (1 - fall) ** max(gamma / 3, 1), gamma), self.target
+            return self.instance, Budget(1 - (1 - fall) ** max(gamma / 3, 1), gamma), self.planned_for
 
         self.tune("gamma", counted, 1.0, clock)
 
@@ -154,7 +173,7 @@ class ProtectionSearch:
         def banded(width: float) -> Problem:
             deviations = [fall**width - 1, fall ** (width / 2) - 1, rise ** (width / 2) - 1, rise**width - 1]
             counts = {f: count for f, count in zip(deviations, (1, 2, 2, 1), strict=True) if f} | {0.0: None}
-            return self.instance, Multiband(list(counts), list(counts.values())), self.target
+            return self.instance, Multiband(list(counts), list(counts.values())), self.planned_for
 
         self.tune("bands", banded, 0.6, clock)
 
@@ -200,7 +219,7 @@ class ProtectionSearch:
             foreign_w=np.tile(instance.foreign_w, (copies, 1)) if instance.foreign_w.size else None,
         )
         for done in range(ROUNDS):
-            surplus, _ = self.search(sampled, Nominal(), self.target + extra, clock, done, "scenarios", extra)
+            surplus, _ = self.search(sampled, Nominal(), self.planned_for + extra, clock, done, "scenarios", extra)
             extra = min(max(extra - surplus * (1.2 if surplus < 0 else 0.7), -self.target), 1 - self.target)
 
     def risk(self, clock: Clock) -> None:
@@ -208,7 +227,7 @@ class ProtectionSearch:
         everyone = float(self.instance.population.sum())
         rounds = 12
         if self.last is None:
-            self.search(self.instance, Nominal(), self.target, clock, 0, "risk", math.nan)
+            self.search(self.instance, Nominal(), self.planned_for, clock, 0, "risk", math.nan)
         levels: Any = self.passing()[0]["levels"] if self.passing() else self.last
         spread = 0.025 * everyone * max(1 - self.target, 0.002)
         allowance = everyone * (1 - self.target)
@@ -217,7 +236,7 @@ class ProtectionSearch:
             if clock.over:
                 return
             self.risk_search.at_risk(levels, spread, 1 / (1 - self.aim))
-            levels = self.risk_search.anneal(max(allowance, 0.0), clock.part(0.85 / (rounds - done)))
+            levels = self.risk_search.anneal(max(allowance, 0.0), clock.part(0.85 / (rounds - done)), self.moves)
             surplus = everyone * self.screen(levels, "risk", allowance / everyone)
             allowance += min(max(surplus, -step), step)
             step *= 0.85 if self.passing() else 1.3
@@ -254,8 +273,8 @@ class ProtectionSearch:
         """Record a plan's protection on the screening scenarios, and return its spare coverage at the aim."""
         if levels.tobytes() not in self.trials:
             power_w = self.instance.power_of(levels)
-            found = self.simulate(power_w, 20, 0)
-            surplus = float(np.quantile(found.coverage, 1 - self.aim, method="lower")) - self.target
+            found = self.simulate(self.screening, power_w, 20, 0)
+            surplus = float(np.quantile(found.coverage, 1 - self.aim, method="lower")) - self.screening.target
             self.trials[levels.tobytes()] = {
                 "strategy": name,
                 "setting": setting,
@@ -286,42 +305,39 @@ class ProtectionSearch:
         safest = max(self.trials.values(), key=lambda t: (-t["shortfall"], t["protection"], t["surplus"]))
         candidates = [*self.passing()[: ATTEMPTS - 1], safest]
         for attempt, trial in enumerate(candidates[:1] if self.hurried and self.reception else candidates):
-            found = self.simulate(trial["power_w"], 100, 2 + attempt)
+            found = self.simulate(self.confirming, trial["power_w"], 100, 2 + attempt)
+            result = Result.from_plan(
+                self.network, trial["power_w"], self.reception, self.target, obligations=self.stated
+            )
             lower_limit = found.lower_limit(1 - (1 - confidence) / ATTEMPTS)
-            if lower_limit >= self.level:
+            if confirmed := bool(lower_limit >= self.level and result.obligations["met"].all()):
                 break
         trials = pd.DataFrame(self.trials.values()).drop(columns=["power_w", "surplus", "levels", "shortfall"])
         return ProtectedPlan(
             trial["power_w"],
             self.level,
-            lower_limit >= self.level and not trial["shortfall"],
+            confirmed,
             lower_limit,
             found,
             trial["strategy"],
             trials,
             self.hurried,
-            Result.from_plan(
-                self.instance,
-                trial["power_w"],
-                self.reception,
-                self.target,
-                obligations=self.obligations and self.obligations.stated,
-            ),
+            result,
         )
 
-    def simulate(self, power_w: Array, failures: int, stream: int) -> Protection:
+    def simulate(self, trial: Trial, power_w: Array, failures: int, stream: int) -> Protection:
         """On enough scenarios to expect this many failures from a plan that is just at the level."""
         count = max(round(failures / (1 - self.level)), 20 * failures)
         if self.hurried:
-            draws = self.instance.n_testpoints * max(int(np.count_nonzero(power_w)), 1)
+            draws = trial.people.n_testpoints * max(int(np.count_nonzero(power_w)), 1)
             if self.reception:
                 draws *= DRAWS_PER_LOCATION_TEST
             count = min(count, max(16 if self.reception else 100, HURRIED_DRAWS // draws))
         return protection(
-            self.instance,
+            trial.people,
             power_w,
             self.reception,
-            coverage=self.target,
+            coverage=trial.target,
             errors=self.errors,
             scenarios=count,
             seed=self.stream(stream),

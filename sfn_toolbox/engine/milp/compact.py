@@ -15,7 +15,7 @@ import highspy
 import numpy as np
 import scipy.sparse as sparse
 
-from sfn_core.formulations.big_m import smallest_m
+from sfn_core.milp.big_m import smallest_m
 from sfn_core.problem.adversary import Adversary
 from sfn_core.problem.coverage_model import CoverageModel
 from sfn_core.problem.evaluation import signed_gains

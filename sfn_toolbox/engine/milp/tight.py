@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from sfn_core.formulations.model import ANY_SERVER, Model
-from sfn_core.formulations.program import coefficient_room
+from sfn_core.milp import rows
+from sfn_core.milp.model import Model
+from sfn_core.milp.program import ANY_SERVER, coefficient_room
 from sfn_core.problem.coverage_model import CoverageModel
 from sfn_core.problem.goal import Clock, Goal
 from sfn_core.problem.instance import Instance, check_instance
@@ -20,7 +21,8 @@ from sfn_core.support.errors import TooLargeError
 
 from ..bounds.relaxation import Relaxation
 from ..layout.links import make_links, make_losses
-from . import rows
+from .cuts import window_rows, worst_case_cuts
+from .search_help import search_help
 
 MAX_WINDOW_LINKS = 1_000_000  # windows × stations; past it, the least populous testpoints get no windows of their own
 MAX_LINKS = 3_000_000
@@ -68,11 +70,6 @@ def tight(
         Like `power_budget_w`, in the objective's unit.
     obligations : list of Cover and Limit, optional
         Further constraints, all of which a plan must meet.
-
-    Returns
-    -------
-    Model
-        The model, to extend and solve.
     """
     goal = Goal.of(check_instance(instance), coverage, power_budget_w, objective, budget)
     checked(uncertainty).adversary(instance.n_stations)
@@ -113,13 +110,15 @@ def build(
     near_w = np.ones(instance.n_stations) if near_w is None else near_w
     testpoint, server, restricted = _servers(instance, uncertainty, (low, high), most_w, near_w, restrict)
     model = Model("tight", instance, uncertainty, goal, testpoint, server, low, high, cap_w, restricted)
+    model.cuts = worst_case_cuts
+    model.search = search_help
     served = model.served()
     model.constraints.append(served[np.unique(testpoint)] @ model.x <= 1)  # (4)
 
     # Rows that do not fit in memory are left out. That relaxes the model, and `solve` cuts off what it then admits.
     room = coefficient_room()
-    window_rows = _within(room / 2, _window_rows(model, near_w, clock))
-    parts = _within(room - sum(part.size for part in window_rows), _cover_cuts(model, served, clock)) + window_rows
+    sir_rows = _within(room / 2, _window_rows(model, near_w, clock))
+    parts = _within(room - sum(part.size for part in sir_rows), _cover_cuts(model, served, clock)) + sir_rows
     if parts:
         model.constraints.append(rows.stack(parts).constraint(model))
     model.seal()
@@ -143,7 +142,7 @@ def _window_rows(model: Model, near_w: Array, clock: Clock) -> Iterator[rows.Row
     for start in range(0, len(windows), step):
         _watch(clock)
         columns = windows[start : start + step]
-        yield rows.window_rows(model, columns, rows.worst_case_terms(model, columns, near_w))
+        yield window_rows(model, columns, rows.worst_case_terms(model, columns, near_w))
 
 
 def possible_servers(

@@ -95,22 +95,7 @@ class Reception(CoverageModel):
             object.__setattr__(self, "pilot", checks.choice("pilot", str(self.pilot).upper(), pilots.SPACING))
 
     def evaluate(self, instance: Instance, power_w: Array, offset_us: Array) -> Evaluation:
-        """Count each testpoint's served locations, on fixed draws that no search sees.
-
-        Parameters
-        ----------
-        instance : Instance
-            The network.
-        power_w : array of shape (n_stations,)
-            Each station's effective radiated power (ERP), in watts.
-        offset_us : array of shape (n_stations,)
-            A static delay to add at each station, in microseconds.
-
-        Returns
-        -------
-        Evaluation
-            Its margin is what a lone signal with the same probability would have to spare.
-        """
+        """Count each testpoint's served locations, on fixed draws that no search sees."""
         receiver = self.receiver(instance)
         served, audible, server, ratio = LocationEvaluator(instance, power_w, receiver, offset_us).survey_all()
         margin_db = decibels(ratio)
@@ -128,28 +113,7 @@ class Reception(CoverageModel):
     def simulate(
         self, instance: Instance, power_w: Array, promise: Evaluation, errors: Errors, seed: int, scenarios: int
     ) -> tuple[Array, Array]:
-        """The errors move each link's median, and the locations are counted again.
-
-        Parameters
-        ----------
-        instance : Instance
-            The network.
-        power_w : array of shape (n_stations,)
-            Each station's effective radiated power (ERP), in watts.
-        promise : Evaluation
-            What the plan covers as predicted.
-        errors : UniformErrors, LogNormalErrors or HistogramErrors
-            The distribution of the prediction errors.
-        seed : int
-            The seed of the random numbers.
-        scenarios : int
-            How many random scenarios of errors to draw.
-
-        Returns
-        -------
-        tuple of arrays
-            As in `CoverageModel.simulate`.
-        """
+        """The errors move each link's median, and the locations are counted again."""
         evaluator = LocationEvaluator(instance, power_w, self.receiver(instance))
         return location_risk.simulate(evaluator, promise.probability, errors, seed, scenarios)
 
@@ -220,18 +184,7 @@ class Reception(CoverageModel):
         )
 
     def receiver(self, instance: Instance) -> Receiver:
-        """The model's numbers for one instance, as the kernels read them.
-
-        Parameters
-        ----------
-        instance : Instance
-            The network.
-
-        Returns
-        -------
-        Receiver
-            Its `weight(lag_us)` is the useful share of an echo.
-        """
+        """The model's numbers for one instance, as the kernels read them."""
         full: Any = self.on(instance)
         guard_us = instance.guard_interval_us
         noise = instance.noise * 10 ** (-full.noise_margin_db / 10)

@@ -9,7 +9,6 @@ from fractions import Fraction
 from sfn_core.support import checks
 from sfn_core.support.errors import InputError
 
-SYMBOL_US_PER_K = 112.0  # at 8 MHz: 1024 samples of 7/64 µs
 DAB_SYMBOL_US = 1000.0
 SAMPLE_US = {1.7: 71 / 131, 5.0: 7 / 40, 6.0: 7 / 48, 7.0: 1 / 8, 8.0: 7 / 64}  # EN 302 755, by the channel in MHz
 CHANNEL = r"\s(\d+(?:\.\d+)?) ?MHZ\b"  # in a mode's name

@@ -164,7 +164,6 @@ CONTINUATION_GROWTH = 1.2  # a step may cost this many times the one before; pas
 JUDGED_AT = 0.5  # at this share of the interference,
 GIVE_UP_GROWTH = 1.12  # a cost of so many times the last step's shows that the plans do not stay clear of it
 MOST_CONTINUATION_SWEEPS = 100_000  # moves per station, so that a long run leaves its time to the bound
-CONTINUATION_SWEEPS = 10_000  # a released name; a continuation that is asked for runs in any time
 INTERFERENCE_MATTERS = 0.05  # the share by which twice the interference must raise a plan's uncovered people
 
 # --- Gradient descent

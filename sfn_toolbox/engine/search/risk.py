@@ -61,15 +61,15 @@ class RiskSearch:
         self.state.power[:] = self.links.ladder[np.arange(len(levels)), levels]
         return _survey(self.links, self.state, self.odds)
 
-    def anneal(self, allowance: float, clock: Clock) -> Array:
-        """One anneal from the plan last given to `at_risk`, sized to end with the clock."""
+    def anneal(self, allowance: float, clock: Clock, moves: float = math.inf) -> Array:
+        """One anneal from the plan last given to `at_risk`, of so many moves or else sized to end with the clock."""
         started_s = clock.elapsed_s
         scale = max(allowance, tuned.LEAST_SCALE * float(self.links.people.sum()))
         run = Anneal(
             "given",
             self.state.level.copy(),
             self.links.highest,
-            moves=int(self._moves_per_s * clock.left_s),
+            moves=int(moves if moves < math.inf else self._moves_per_s * clock.left_s),
             hot=tuned.RISK_HOT,
             cold=tuned.COLD,
             price=scale,

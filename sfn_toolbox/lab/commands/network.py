@@ -31,7 +31,9 @@ TERRAIN = (
     "step_km",
     "time_percent",
     "nodata",
+    "sea_level_m",
     "voids_are_sea",
+    "voids_are_land",
     "height_unit",
     "land_cover",
     "land_cover_classes",
@@ -84,14 +86,15 @@ def describe(parser: argparse.ArgumentParser) -> None:
     add("--land-cover-classes", choices=["worldcover", "corine", "p2108", "p1812"])
     add("--height-unit", choices=["m", "ft"])
     add("--aerial", action="store_true", default=None, help="a directional rooftop aerial")
-    add("--voids-are-sea", action="store_true", default=None)
+    add("--voids-are-sea", action="store_true", default=None, help="ground that the rasters lack is sea")
+    add("--voids-are-land", action="store_true", default=None, help="it is land, at the nearest known height")
     add("--predictions", metavar="FILE", help="your own fields or losses")
     add("--reference-erp-w", help="the ERP that those fields are for, or max_erp")
     add("--receiver", choices=["rooftop", "portable", "indoor", "mobile"], help="a standard link budget")
     add("--rural", action="store_true", default=None, help="less man-made noise, for --receiver")
     add("--vertical-pattern", choices=["listed", "generic", "generic-low-power", "none"], help="by default as listed")
     add("--mode", help="DAB, or a DVB-T2 mode; by default '256-QAM 2/3 32K 1/16'")
-    for name in (*TERRAIN[:4], *BUILD[:2], *BUDGET, *SYSTEM):
+    for name in (*TERRAIN[:5], *BUILD[:2], *BUDGET, *SYSTEM):
         add(option(name), type=float, metavar="X")
 
 
@@ -102,7 +105,7 @@ def given(arguments: argparse.Namespace, names: tuple[str, ...]) -> dict[str, An
 
 def instance_of(arguments: argparse.Namespace) -> Instance:
     """A built-in or saved instance, or the network of a station list."""
-    from sfn_core.problem.loading import load_instance
+    from sfn_toolbox.planner.catalogue import instance_from
 
     if arguments.population or arguments.country:
         return _network(arguments)
@@ -110,15 +113,16 @@ def instance_of(arguments: argparse.Namespace) -> Instance:
     if stray or Path(arguments.source).suffix.lower() not in ("", ".nc", ".npz", ".zip", ".gz"):
         what = f"{option(next(iter(stray)))} is for a station list, which" if stray else "A station list"
         raise InputError(f"{what} needs --population FILE or --country CODE.")
-    return load_instance(arguments.source)
+    return instance_from(arguments.source)
 
 
 def _network(arguments: argparse.Namespace) -> Instance:
     """Read the files that the options name, and build their network."""
     from sfn_toolbox.planner.aerial import Aerial
-    from sfn_toolbox.planner.network import Terrain, build_network
+    from sfn_toolbox.planner.network import build_network
     from sfn_toolbox.planner.readers.population import geonames_population, read_population
     from sfn_toolbox.planner.readers.predictions import read_predictions
+    from sfn_toolbox.planner.readers.rasters import Terrain
     from sfn_toolbox.planner.readers.stations import read_stations
     from sfn_toolbox.planner.readers.vectors import read_area
 
@@ -158,8 +162,8 @@ def _network(arguments: argparse.Namespace) -> Instance:
 
 def _budget(arguments: argparse.Namespace, stations: Any) -> Any:
     """The standard receiver that is named, or else the default one, with any values replaced."""
-    from sfn_toolbox.planner.frequency import listed_frequency_mhz
     from sfn_toolbox.planner.propagation.budget import LinkBudget, Mode
+    from sfn_toolbox.planner.statements import listed_frequency_mhz
 
     system = given(arguments, SYSTEM)
     values = {name.replace("rx_gain", "antenna_gain"): value for name, value in given(arguments, BUDGET).items()}

@@ -41,7 +41,7 @@ def obligations_of(arguments: argparse.Namespace, instance: Instance) -> list[An
         raise InputError("--floor and --floor-by need --floor-areas FILE or --floor-groups FILE.")
     if arguments.floor is None and arguments.keep_today is None and not arguments.limit_points:
         return []
-    from sfn_toolbox.planner import licence
+    from sfn_toolbox.planner import borders, groups, licence
 
     stated: list[Any] = []
     reading = options_for(arguments, "floor")
@@ -51,11 +51,11 @@ def obligations_of(arguments: argparse.Namespace, instance: Instance) -> list[An
             raise InputError(f"{option(f'floor_{min(unused)}')} needs --floor-groups.")
         stated += licence.cover_areas(arguments.floor_areas, arguments.floor, arguments.floor_by, **for_areas)
     if arguments.floor_groups:
-        stated += licence.cover_groups(instance, arguments.floor_groups, arguments.floor, arguments.floor_by, **reading)
+        stated += groups.cover_groups(instance, arguments.floor_groups, arguments.floor, arguments.floor_by, **reading)
     if arguments.keep_today is not None:
         stated.append(licence.keep_today(arguments.keep_today))
     if arguments.limit_points:
-        stated += licence.field_limits(
+        stated += borders.field_limits(
             instance,
             arguments.limit_points,
             arguments.max_field_dbuv_m,

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
-import dataclasses
 import sys
 from pathlib import Path
 from typing import Any
 
 from sfn_core.problem.instance import Instance
 from sfn_core.problem.result import Result
-from sfn_core.solve import METHODS, solve
+from sfn_core.support.atomic import check_writable
 from sfn_core.support.errors import InputError
+from sfn_toolbox.engine.methods.built_in import METHODS
 
 from . import goal, network, obligations, reading
 
@@ -39,7 +38,12 @@ def describe(parser: argparse.ArgumentParser) -> None:
     add("--areas", type=Path, help="coverage and best-server polygons, as .geojson or .gpkg")
     add("--coverage", type=float, help="the share of people to cover; by default the instance's target, or 0.95")
     add("--power-budget-w", type=float, help="in place of --coverage: the most coverage within this power")
-    add("--for-homes", action="store_true", help="plan for the people themselves, and confirm it on fresh homes")
+    add(
+        "--for-homes",
+        action="store_true",
+        help="plan for homes on a flat network too; over terrain that is the default",
+    )
+    add("--at-testpoints", action="store_true", help="the paper's problem: over terrain too, plan for the testpoints")
     add("--time-limit", type=float, help="seconds; by default 60")
     add("--max-iterations", type=int, help="in place of a time limit, for a run that repeats exactly")
     add("--method", choices=METHODS)
@@ -55,23 +59,27 @@ def describe(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """0 if the plan meets its goal, and 1 if not. After Ctrl-C the best plan so far is still written."""
+    from sfn_toolbox.planner.areas import export_areas
+    from sfn_toolbox.planner.homes.planning import solve_for_homes, solve_network
+
     reading.check(arguments)
+    if arguments.for_homes and arguments.at_testpoints:
+        raise InputError("Give --for-homes or --at-testpoints, not both.")
     model = goal.model_of(arguments)
     objective = goal.objective_of(arguments)
     instance = goal.held(network.instance_of(arguments), arguments)
+    instance = instance.at_testpoints() if arguments.at_testpoints else instance
     stated = obligations.obligations_of(arguments, instance)
     for path in arguments.output:
-        _check_output(path, instance, arguments, OUTPUTS)
+        _check_output(path, instance, OUTPUTS)
     if arguments.areas:
         if arguments.areas.resolve() in [path.resolve() for path in arguments.output]:
             raise InputError(f"--areas and --output both name {arguments.areas}; give each a file of its own.")
-        _check_output(arguments.areas, instance, arguments, (".geojson", ".gpkg"))
+        _check_output(arguments.areas, instance, (".geojson", ".gpkg"))
     if not arguments.quiet:
         size = instance.summary()["Size"]
         print(f"Planning {instance.name}: {size}. The first run compiles for half a minute.", file=sys.stderr)
-    planner: Any = solve
-    if arguments.for_homes:
-        from sfn_toolbox.planner.homes.planning import solve_for_homes as planner
+    planner: Any = solve_for_homes if arguments.for_homes else solve_network
     result = planner(
         instance,
         model,
@@ -81,52 +89,27 @@ def run(arguments: argparse.Namespace) -> int:
         progress=False if arguments.quiet else None,
         **network.given(arguments, SOLVE),
     )
-    for name, text in _summary(result).items():
+    for name, text in result.summary().items():
         print(f"{name + ':':<13} {text}")
     if stated:
         print(result.obligations.to_string(float_format="{:.4g}".format))
-    on_pixels = dataclasses.replace(result, instance=instance)  # maps are of the network, and not of a sample
     for path in arguments.output:
-        _write(result if path.suffix.lower() == ".nc" else on_pixels, path)
-        print(f"{'Wrote:':<14}{path}")
+        print(f"{'Wrote:':<14}{_write(result, path)}")
     if arguments.areas:
-        from sfn_toolbox.planner.areas import export_areas
-
-        export_areas(on_pixels, arguments.areas)
-        print(f"{'Wrote:':<14}{arguments.areas}")
+        print(f"{'Wrote:':<14}{export_areas(result, arguments.areas)}")
     return 130 if result.statistics["interrupted"] else 0 if result.feasible else 1
 
 
-def _summary(result: Result) -> dict[str, str]:
-    """The result's own rows. Over terrain, the coverage of fresh homes follows that of the testpoints."""
-    from sfn_toolbox.planner.homes.beside import on_fresh_homes
-    from sfn_toolbox.planner.homes.holdout import Holdout
-
-    rows = list(result.summary().items())
-    if "holdout" in result.statistics or result.statistics["interrupted"]:
-        return dict(rows)
-    with contextlib.suppress(KeyboardInterrupt):  # the plan is still to be written
-        if fresh := on_fresh_homes([result]):
-            km, (covered,) = fresh
-            check = Holdout(covered, km, result.settings["coverage"])
-            advice = "" if check.confirmed else "; --for-homes plans for them"
-            rows.insert([name for name, _ in rows].index("Coverage") + 1, ("Hold-out", f"{check}{advice}"))
-    return dict(rows)
-
-
-def _check_output(path: Path, instance: Instance, arguments: argparse.Namespace, suffixes: tuple[str, ...]) -> None:
+def _check_output(path: Path, instance: Instance, suffixes: tuple[str, ...]) -> None:
     """Before the search, so that no time is lost."""
+    from sfn_toolbox.planner.areas import check_geopackage
     from sfn_toolbox.planner.export import check_format
 
     if path.suffix.lower() not in suffixes:
         raise InputError(f"--output must end in one of {', '.join(suffixes)}, not {path.name!r}.")
-    inputs = [arguments.source, arguments.population, arguments.area, arguments.predictions, arguments.other_networks]
-    inputs += [arguments.floor_areas, arguments.floor_groups, arguments.limit_points]
-    inputs += [*(arguments.terrain or ()), *(arguments.land_cover or ())]
-    if path.exists() and any(name and Path(name).exists() and path.samefile(name) for name in inputs):
-        raise InputError(f"--output {path} is one of the input files; choose another name.")
-    if path.is_dir():
-        raise InputError(f"--output {path} is a folder; give the name of a file.")
+    check_writable(path)
+    if path.suffix.lower() == ".gpkg":
+        check_geopackage(path)
     if path.suffix.lower() == ".html" and "station_km" not in instance.data:
         raise InputError("The instance has no positions, so it cannot be written as a map.")
     if path.suffix.lower() not in (".nc", ".html"):
@@ -134,14 +117,11 @@ def _check_output(path: Path, instance: Instance, arguments: argparse.Namespace,
     path.parent.mkdir(parents=True, exist_ok=True)
 
 
-def _write(result: Result, path: Path) -> None:
-    if path.suffix.lower() == ".nc":
-        result.save(path)
-    elif path.suffix.lower() == ".html":
+def _write(result: Result, path: Path) -> Path:
+    from sfn_toolbox.planner.export import export_plan
+
+    if path.suffix.lower() == ".html":
         from ..plots import interactive_map
 
-        interactive_map(result).save(path)
-    else:
-        from sfn_toolbox.planner.export import export_plan
-
-        export_plan(result, path)
+        return interactive_map(result).save(path)
+    return result.save(path) if path.suffix.lower() == ".nc" else export_plan(result, path)

@@ -1,14 +1,13 @@
 """Figures. Each function takes an `ax`, or returns a figure of several; none shows or saves unasked."""
 
 from .changes import change_map, holdout_map
-from .charts import adversary, convergence, coverage_histogram, tau_history, window
+from .charts import adversary, convergence, coverage_histogram, window
 from .interactive import interactive_map
 from .maps import (
     cause_map,
     coverage_map,
     delay_map,
     margin_map,
-    plan_maps,
     population_map,
     probability_map,
     server_map,
@@ -43,7 +42,6 @@ __all__ = [
     "margin_map",
     "mismatch",
     "paired",
-    "plan_maps",
     "population_map",
     "power_words",
     "prices",
@@ -54,7 +52,6 @@ __all__ = [
     "set_sweeps",
     "sketch",
     "table",
-    "tau_history",
     "tuning",
     "use_style",
     "value_map",

@@ -30,11 +30,6 @@ def change_map(result: Result, today_w: Any = None, ax: Any = None) -> Any:
         Today's ERP of each station, in watts. By default that of the station list.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The map.
     """
     result = as_result(result)
     instance = result.instance
@@ -61,11 +56,6 @@ def holdout_map(result: Result, check: Any, ax: Any = None, network: Any = None)
         Where to draw. By default in a new figure.
     network : Instance, optional
         The network whose pixels to draw beneath. By default the plan's own instance.
-
-    Returns
-    -------
-    matplotlib Axes
-        The map.
     """
     result = as_result(result)
     background = result.instance if network is None else network

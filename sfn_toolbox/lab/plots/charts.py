@@ -33,11 +33,6 @@ def window(instance: Instance, power_w: Array, testpoint: int, ax: Any = None) -
         The testpoint's number.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The chart.
     """
     ax = axes(ax)
     evaluation = evaluate(instance, power_w)
@@ -81,11 +76,6 @@ def adversary(terms: Array, uncertainty: UncertaintySet, ax: Any = None, most: i
         Where to draw. By default in a new figure.
     most : int, default 10
         How many terms to show.
-
-    Returns
-    -------
-    matplotlib Axes
-        The chart.
     """
     ax = axes(ax)
     deviations = uncertainty.worst_deviations(terms)
@@ -122,11 +112,6 @@ def coverage_histogram(protections: Mapping[str, Protection], target: float, ax:
         The coverage target, from 0 to 1.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The chart.
     """
     ax = axes(ax)
     bins = np.histogram_bin_edges(np.concatenate([[target], *(p.coverage for p in protections.values())]), 70)
@@ -155,11 +140,6 @@ def convergence(results: Mapping[str, Result], ax: Any = None) -> Any:
         The plans, by the names to show.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The chart.
     """
     ax = axes(ax)
     for name, result in results.items():
@@ -194,33 +174,3 @@ def power_over_time(ax: Any) -> None:
     ax.yaxis.set_minor_formatter(NullFormatter())
     ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     ax.legend(fontsize=8)
-
-
-def tau_history(result: Result, ax: Any = None) -> Any:
-    """How (13) moves each fixing's τ in a run of Algorithm 1; those of the final plan stand out.
-
-    Parameters
-    ----------
-    result : Result
-        From `solve(method="hybrid")`.
-    ax : matplotlib Axes, optional
-        Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The chart.
-    """
-    ax = axes(ax)
-    tau = np.array(result.statistics["tau"])
-    cycles = result.statistics["tau_cycle"]
-    chosen = np.arange(tau.shape[2]) == result.instance.levels_of(result.power_w)[:, None]
-    for which, colour, label in (
-        (~chosen & (tau[0] > 0.02), "#BBBBBB", "Other fixings"),
-        (chosen & (tau[0] > 0), BLUE, "Fixings of the final plan"),
-    ):
-        ax.plot(cycles, tau[:, which] / tau[0, which], color=colour, lw=0.7)
-        ax.plot([], [], color=colour, label=label)
-    ax.set(xlabel="Cycle", ylabel="τ over its first value")
-    ax.legend()
-    return ax

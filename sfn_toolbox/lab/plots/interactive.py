@@ -8,12 +8,14 @@ from base64 import b64encode
 from dataclasses import dataclass
 from html import escape
 from importlib import resources
+from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from sfn_core.problem.result import Result
-from sfn_core.support.atomic import PathLike, write_text
+from sfn_core.problem.summary import status_words
+from sfn_core.support.atomic import PathLike, place_for_plan, write_text
 
 from .maps import CAUSES, SERVER_COLOURS, SIZE, coverage_map, raster_of, server_shades, towns
 
@@ -24,10 +26,13 @@ class InteractiveMap:
 
     html: str
     still_png: bytes = b""  # what shows where scripts do not run, as on GitHub
+    meets_goal: bool = True
 
-    def save(self, path: PathLike) -> None:
-        """Write the page."""
-        write_text(path, self.html)
+    def save(self, path: PathLike) -> Path:
+        """Write the page, and return its file. A plan that misses its goal goes beside a good one, as `*-missed`."""
+        file = place_for_plan(path, self.meets_goal)
+        write_text(file, self.html)
+        return file
 
     def __repr__(self) -> str:
         return "<Interactive map; rerun this cell, or trust the notebook, to see it>"
@@ -61,8 +66,8 @@ def interactive_map(result: Result) -> InteractiveMap:
     raster = raster_of(result.instance)
     west, east, south, north = raster.extent_km
     data = {
-        "title": f"{instance.name}: {result.total_power_w:,.0f} W covers {result.coverage:.1%} "
-        + ("in the worst case" if evaluation.served is None else "by location probability"),
+        "title": f"{instance.name}: {result.total_power_w:,.0f} W covers {result.coverage:.1%}",
+        "status": f"{result.uncertainty!r}; {result.summary()['Goal']}; {status_words(result)}",
         "credit": instance.metadata.get("credit", ""),
         "extent": [float(edge) for edge in raster.extent_km],
         "pixel": raster.spacing_km,
@@ -86,5 +91,7 @@ def interactive_map(result: Result) -> InteractiveMap:
     coverage_map(result, Figure(SIZE, layout="constrained").subplots()).figure.savefig(still, format="png", dpi=90)
     # With "<" escaped, no name can end the script element.
     return InteractiveMap(
-        page.replace("__DATA__", json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")), still.getvalue()
+        page.replace("__DATA__", json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")),
+        still.getvalue(),
+        result.feasible,
     )

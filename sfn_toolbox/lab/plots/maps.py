@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib import colors, patheffects
 from matplotlib.lines import Line2D
@@ -53,11 +51,6 @@ def value_map(instance: Instance, values: Array, label: str, ax: Any = None, **s
         Where to draw. By default in a new figure.
     **style : dict
         Further arguments of matplotlib's `imshow`, and the colour bar's `extend`.
-
-    Returns
-    -------
-    matplotlib Axes
-        The map.
     """
     ax = axes(ax, SIZE)
     extend = style.pop("extend", "neither")
@@ -75,11 +68,6 @@ def population_map(instance: Instance, ax: Any = None) -> Any:
         The network.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The map.
     """
     ax = value_map(instance, np.maximum(instance.population, 1), "People per testpoint", ax, norm="log", cmap="Blues")
     if "relief_m" in instance.data:  # on a map of coverage, shaded slopes would look like losses
@@ -111,11 +99,6 @@ def cause_map(
         Where to draw. By default in a new figure.
     scale_w : array, optional
         Powers in watts that set the size of the symbols, so that several maps share one scale.
-
-    Returns
-    -------
-    matplotlib Axes
-        The map.
     """
     ax = axes(ax, SIZE)
     evaluation = evaluation or evaluate(instance, power_w)
@@ -141,11 +124,6 @@ def coverage_map(result: Result, ax: Any = None) -> Any:
         The plan.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The map.
     """
     return cause_map(result.instance, result.power_w, result.evaluation, ax)
 
@@ -159,11 +137,6 @@ def probability_map(result: Result, ax: Any = None) -> Any:
         The plan.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The map.
     """
     steps = colors.BoundaryNorm([0, 50, 70, 90, 95, 99, 100], 256)
     ax = value_map(
@@ -183,11 +156,6 @@ def delay_map(result: Result, ax: Any = None) -> Any:
         The plan.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The map.
     """
     ax = axes(ax, SIZE)
     on = result.power_w > 0
@@ -210,30 +178,6 @@ def delay_map(result: Result, ax: Any = None) -> Any:
     return ax
 
 
-def plan_maps(results: Mapping[str, Result]) -> Any:
-    """Several plans side by side, each in its own worst case.
-
-    Parameters
-    ----------
-    results : mapping of str to Result
-        The plans, by the names to show.
-
-    Returns
-    -------
-    matplotlib Figure
-        A map for each plan.
-    """
-    figure, row = plt.subplots(1, len(results), figsize=(4.6 * len(results), 5.6), squeeze=False, layout="constrained")
-    scale_w = np.concatenate([result.power_w for result in results.values()])
-    for ax, (name, result) in zip(row[0], results.items(), strict=True):
-        cause_map(result.instance, result.power_w, result.evaluation, ax, scale_w)
-        ax.set_title(f"{plain(name)}\n{ax.get_title()}")
-        handles = ax.get_legend().legend_handles
-        ax.get_legend().remove()
-    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
-    return figure
-
-
 def margin_map(result: Result, ax: Any = None) -> Any:
     """The worst-case SIR over its threshold; below zero is uncovered.
 
@@ -243,11 +187,6 @@ def margin_map(result: Result, ax: Any = None) -> Any:
         The plan.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The map.
     """
     margin_db = np.maximum(result.evaluation.margin_db, -99)
     ax = value_map(
@@ -267,11 +206,6 @@ def server_map(result: Result, ax: Any = None) -> Any:
         The plan.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The map.
     """
     ax = axes(ax, SIZE)
     instance = result.instance

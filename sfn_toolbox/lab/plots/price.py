@@ -24,11 +24,6 @@ def depth(study: xr.Dataset) -> Any:
     ----------
     study : xarray.Dataset
         From `studies.depth_study`. Several instances get a faint line each, and their median a bold one.
-
-    Returns
-    -------
-    matplotlib Figure
-        The panels.
     """
     figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), width_ratios=(3, 2), layout="constrained")
     for name, line in (("Full", "--"), ("Multi", ":")):

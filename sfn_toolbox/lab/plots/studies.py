@@ -22,7 +22,6 @@ from .words import change_words
 MARKERS = {"Det": "s", "Multi": "o", "Full": "^", "Γ": "v", "On demand": "D", "Flat margin": "X"}
 REGIME_COLOURS = {"Noise": SKY, "Interference": VERMILION, "Real terrain": GREEN}
 LINEAR_WITHIN = 0.1  # beyond it, an axis of differences is logarithmic, so that no value is left out
-OFF_SCALE = 0.3  # a released name; no chart clips at it
 
 
 def _by_instance(study: xr.Dataset | xr.DataArray, ax: Any, label: str, row_inches: float = 0.25) -> tuple[Any, Any]:
@@ -47,11 +46,6 @@ def prices(study: xr.Dataset, ax: Any = None) -> Any:
         From `studies.price_study`.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The chart.
     """
     regime = regimes_of(study)
     multi = study["price"].sel(model="Multi").to_series().fillna(np.inf)
@@ -84,11 +78,6 @@ def equal_power(study: xr.Dataset, ax: Any = None) -> Any:
         From `studies.price_study`.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The chart.
     """
     ax, rows = _by_instance(study, ax, "Worst-case coverage at Det's power, less the target")
     for name in ("Det", "Multi", "Full"):
@@ -112,11 +101,6 @@ def demand_prices(study: xr.Dataset, ax: Any = None) -> Any:
         From `studies.demand_study`.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The chart.
     """
     ax, rows = _by_instance(study, ax, "Price (power over Det's)", row_inches=0.36)
     confirmed = study["price"].where(study["confirmed"])
@@ -144,11 +128,6 @@ def rivals(study: xr.Dataset, regimes: pd.Series | None = None) -> Any:
         From `studies.rivals_study`.
     regimes : pandas.Series, optional
         Each instance's group, from `studies.regimes`. Each group then gets a panel.
-
-    Returns
-    -------
-    matplotlib Figure
-        The panels.
     """
     names = study["instance"].values
     groups = {"": names}
@@ -198,11 +177,6 @@ def paired(effects: pd.DataFrame, ax: Any = None) -> Any:
         From `studies.paired_effects`.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The chart.
     """
     ax = axes(ax, (7.5, 1.2 + 0.45 * len(effects)))
     names = [plain(change_words(row)) for _, row in effects.iterrows()]
@@ -223,11 +197,6 @@ def frontier(study: xr.Dataset, ax: Any = None) -> Any:
         From `studies.frontier`.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The chart.
     """
     ax = axes(ax, (7.5, 4.6))
     plans = study.drop_vars("power_w").to_dataframe()
@@ -265,11 +234,6 @@ def set_sweeps(study: xr.Dataset, regimes: pd.Series | None = None) -> Any:
         From `studies.sets_study`.
     regimes : pandas.Series, optional
         Each instance's group, from `studies.regimes`. Interference-limited instances then get dashed lines.
-
-    Returns
-    -------
-    matplotlib Figure
-        The panels.
     """
     families = [family for family in dict.fromkeys(study["family"].values[0]) if family != "Det"]
     figure, grid = plt.subplots(
@@ -315,11 +279,6 @@ def mismatch(study: xr.Dataset, plans: dict[str, str], ax: Any = None) -> Any:
         The sets to show, by their labels.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The chart.
     """
     ax = axes(ax, (8.5, 3.6))
     held = study["protection_under"].sel(set=list(plans.values())).to_pandas().set_axis(list(plans))
@@ -340,11 +299,6 @@ def tuning(effects: pd.DataFrame, label: str) -> Any:
         From `studies.main_effects`.
     label : str
         The quantity's name and unit, for the axis or the colour bar.
-
-    Returns
-    -------
-    matplotlib Figure
-        The panels.
     """
     groups = effects.groupby("parameter", sort=False)
     figure, row = plt.subplots(

@@ -86,11 +86,6 @@ def table(frame: pd.DataFrame) -> pd.DataFrame:
     ----------
     frame : pandas.DataFrame
         From `studies.compare` or `studies.versus_today`.
-
-    Returns
-    -------
-    pandas.DataFrame
-        The table, ready to show.
     """
     if "protection_low" in frame:
         interval = [

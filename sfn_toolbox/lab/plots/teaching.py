@@ -32,11 +32,6 @@ def sketch(instance: Instance, power_w: Any, uncertainty: CoverageModel | None =
         `Nominal()`, which trusts the prediction.
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
-
-    Returns
-    -------
-    matplotlib Axes
-        The picture.
     """
     ax = axes(ax, (7.5, 2.6))
     seen = evaluate(instance, power_w, uncertainty)

@@ -14,11 +14,11 @@ from sfn_core.problem.montecarlo import protection
 from sfn_core.problem.result import Result
 from sfn_core.problem.scenarios import Errors, LogNormalErrors, UniformErrors
 from sfn_core.problem.uncertainty import PAPER_MODELS, UncertaintySet
-from sfn_core.solve import solve
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
 from sfn_core.support.errors import InputError
 from sfn_toolbox.planner.generator import generate
+from sfn_toolbox.planner.homes.planning import solve_network
 
 from .compare import iterations
 from .nested import solve_nested, whole
@@ -50,7 +50,7 @@ def choices_study(
     Parameters
     ----------
     instance : Instance
-        The network.
+        The network. It is planned `at_testpoints()`, as in the paper.
     moves : int
         About how many moves each search makes.
     choices : iterable of str, optional
@@ -69,6 +69,7 @@ def choices_study(
         For each `variant`, of which the first is the instance as given: its `choice` and `label`, `det_w`,
         `multi_price`, `full_price`, `det_protection` and `multi_protection`.
     """
+    instance = instance.at_testpoints()
     choices = [checks.choice("Each of choices", choice, CHOICES) for choice in choices]
     if "recipe" not in instance.metadata and (refused := [name for name in choices if name in OF_THE_GENERATOR]):
         raise InputError(f"Only an instance from generate can vary in {refused[0]!r}. Leave that out of choices.")
@@ -88,7 +89,9 @@ def choices_study(
         elif choice == "Det's spare coverage":
             for spare in SPARE:
                 sweeps = iterations(instance, moves)
-                det = whole(solve(instance, coverage=min(target + spare, 1), max_iterations=sweeps, bound=False))
+                det = whole(
+                    solve_network(instance, coverage=min(target + spare, 1), max_iterations=sweeps, bound=False)
+                )
                 rows[choice, f"{100 * spare:+g} points"] = _figures(given | {"Det": det}, target, scenarios)
         else:
             for label, network in _varied(instance, choice):
@@ -114,7 +117,7 @@ def _varied(instance: Instance, choice: str) -> Iterator[tuple[str, Instance]]:
         "Shadowing": {"none": {"shadowing_db": 0}, "8 dB": {"shadowing_db": 8}},
     }
     for label, change in changes[choice].items():
-        network = generate(**recipe | change, coverage=instance.coverage_target)
+        network = generate(**recipe | change, coverage=instance.coverage_target).at_testpoints()
         yield label, network.with_levels(instance.power_levels_w.shape[1] - 1)
 
 

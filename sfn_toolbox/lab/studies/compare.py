@@ -11,6 +11,7 @@ import pandas as pd
 
 from sfn_core.problem.costs import Energy
 from sfn_core.problem.evaluation import evaluate
+from sfn_core.problem.homes import people_of
 from sfn_core.problem.instance import Instance
 from sfn_core.problem.levels import todays_power
 from sfn_core.problem.montecarlo import protection
@@ -20,7 +21,6 @@ from sfn_core.problem.scenarios import Errors
 from sfn_core.problem.uncertainty import PAPER_MODELS
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
-from sfn_toolbox.planner.homes.beside import on_fresh_homes
 
 HOURS_A_YEAR = 8766
 
@@ -143,8 +143,8 @@ def versus_today(
     -------
     pandas.DataFrame
         The rows "Today" and "Plan". `saving` is the share of today's mains power that is saved, among the stations
-        that are not fixed. Over terrain, `holdout_coverage` is that of fresh homes, on which `people_gained` and
-        `people_lost` are then counted too.
+        that are not fixed. Over terrain all figures are those of fresh homes, and `holdout_coverage` repeats
+        `worst_coverage`.
     """
     result = as_result(result)
     instance = result.instance
@@ -157,7 +157,11 @@ def versus_today(
     target = result.coverage if result.settings["coverage"] is None else result.settings["coverage"]
     rows = {}
     before_w = energy.mains_w(instance, today)[~fixed].sum()
-    for name, network, power_w in (("Today", instance, today), ("Plan", result.tuned_instance, result.power_w)):
+    people = people_of(instance)
+    served_today = evaluate(people, today, result.uncertainty).covered
+    tuned = people.delayed(result.delay_offset_us)
+    for name, network, power_w in (("Today", people, today), ("Plan", tuned, result.power_w)):
+        seen = evaluate(network, power_w, result.uncertainty)
         mains_w = energy.mains_w(instance, power_w)
         held = protection(network, power_w, result.uncertainty, coverage=target, errors=errors, scenarios=scenarios)
         rows[name] = {
@@ -165,19 +169,13 @@ def versus_today(
             "on_air": np.count_nonzero(power_w),
             "switched_off": np.count_nonzero((today > 0) & (power_w == 0)),
             "nominal_coverage": evaluate(network, power_w).coverage,
-            "worst_coverage": evaluate(network, power_w, result.uncertainty).coverage,
+            "worst_coverage": seen.coverage,
             "protection": held.share,
             "energy_mwh": mains_w.sum() * HOURS_A_YEAR / 1e6,
             "mains_w": mains_w.sum(),
             "saving": 1 - mains_w[~fixed].sum() / before_w if before_w else 0.0,
+            **({"holdout_coverage": seen.coverage} if instance.has_homes else {}),
+            "people_gained": people.population @ (seen.covered & ~served_today),
+            "people_lost": people.population @ (served_today & ~seen.covered),
         }
-    before = dataclasses.replace(result, power_w=today, delay_offset_us=np.zeros(len(today)))
-    covered = np.array([before.evaluation.covered, result.evaluation.covered])
-    people = instance.population
-    if fresh := on_fresh_homes([before, result]):
-        covered = fresh[1]
-        people = np.full(covered.shape[1], people.sum() / covered.shape[1])
-    for row, now in zip(rows.values(), covered, strict=True):
-        row |= {"holdout_coverage": now.mean()} if fresh else {}
-        row |= {"people_gained": people @ (now & ~covered[0]), "people_lost": people @ (covered[0] & ~now)}
     return _table(rows, [result])

@@ -13,10 +13,11 @@ from sfn_core.problem.instance import Instance
 from sfn_core.problem.montecarlo import protection
 from sfn_core.problem.scenarios import Errors
 from sfn_core.problem.uncertainty import PAPER_MODELS, Budget
-from sfn_core.solve import solve
 from sfn_core.support import jit
 from sfn_core.support.checks import Array
-from sfn_toolbox.engine.methods.on_demand import STRATEGIES, solve_for_protection
+from sfn_toolbox.engine.methods.protection_search import STRATEGIES
+from sfn_toolbox.planner.homes.planning import solve_network
+from sfn_toolbox.planner.on_demand import solve_for_protection
 
 from .compare import known_power_w
 from .nested import solve_beside, whole
@@ -35,7 +36,7 @@ def demand_study(
     Parameters
     ----------
     instance : Instance
-        The network.
+        The network. It is planned `at_testpoints()`, as in the paper.
     known_w : mapping of str to array of shape (n_stations,)
         The powers in watts of known plans for "Det", "Multi" and "Full", to price against. See `plans_of`.
     time_limit : float
@@ -48,6 +49,7 @@ def demand_study(
     xarray.Dataset
         Power, price and protection by strategy.
     """
+    instance = instance.at_testpoints()
     plans = {
         name: whole(solve_for_protection(instance, level, strategy=name, time_limit=time_limit, start=known_w["Det"]))
         for name in STRATEGIES
@@ -89,7 +91,7 @@ def frontier(
     Parameters
     ----------
     instance : Instance
-        The network.
+        The network. It is planned `at_testpoints()`, as in the paper.
     time_limit : float
         The time for each plan, in seconds. A plan on demand gets four times as much.
     levels : sequence of float, default (0.5, 0.9, 0.99)
@@ -106,6 +108,7 @@ def frontier(
     xarray.Dataset
         Power, price and protection by plan.
     """
+    instance = instance.at_testpoints()
     sets = (
         {"Det": PAPER_MODELS["Det"]}
         | {f"Γ = {gamma:g}": Budget(0.2, gamma) for gamma in (0.25, 0.5, 1, 1.5, 2, 3)}
@@ -120,7 +123,7 @@ def frontier(
     start = plans.get("Full")
     for margin_db in MARGINS_DB:
         raised = instance.replace(sir_threshold=instance.sir_threshold * 10 ** (margin_db / 10))
-        if (result := whole(solve(raised, time_limit=time_limit, start=start))).feasible:
+        if (result := whole(solve_network(raised, time_limit=time_limit, start=start))).feasible:
             start = plans[f"{margin_db:g} dB"] = result.power_w
     start = plans.get("Det")
     for level in sorted(levels, reverse=True):

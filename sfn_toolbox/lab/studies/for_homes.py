@@ -44,7 +44,7 @@ def homes_study(instance: Instance, known_w: Mapping[str, Array], time_limit: fl
         By model: each plan's power, its price over the Det plan of its own kind, and its coverage of the fresh homes
         under its own model. The variables that begin with `fitted_` are for the testpoints' plans.
     """
-    fitted = [Result.from_plan(instance, known_w[name], model) for name, model in PAPER_MODELS.items()]
+    fitted = [Result.from_plan(instance.at_testpoints(), known_w[name], model) for name, model in PAPER_MODELS.items()]
     plans: list[Result] = []
     for model in reversed(PAPER_MODELS.values()):  # a larger set's plan holds for the smaller ones too
         larger = plans[0] if plans else None

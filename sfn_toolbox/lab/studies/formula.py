@@ -1,4 +1,4 @@
-"""The price of robustness where noise limits a network, from how its links share the useful signal."""
+"""The price of robustness of a noise-limited network, from how its links share the useful signal."""
 
 from __future__ import annotations
 

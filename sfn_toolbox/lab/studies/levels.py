@@ -8,24 +8,21 @@ import numpy as np
 import xarray as xr
 
 from sfn_core.problem.instance import Instance
-from sfn_core.problem.loading import load_instance
+from sfn_core.problem.levels import DEFAULT_LEVELS
 from sfn_core.problem.result import Result
 from sfn_core.problem.uncertainty import PAPER_MODELS
 from sfn_core.support.atomic import PathLike
 from sfn_core.support.checks import Array
-from sfn_toolbox.planner.catalogue import is_region
+from sfn_toolbox.planner.catalogue import instance_from, is_region
 
 from .compare import iterations
 from .nested import solve_nested
 
-DEEP_LEVELS = 16  # enough to leave under 5% of Det's watts on the lowest levels in every built-in region
-DEPTHS = (7, 9, 11, 13, DEEP_LEVELS)
+DEPTHS = (7, 9, 11, 13, DEFAULT_LEVELS)
 
 
 def study_levels(source: PathLike, n_levels: int | None = None) -> int | None:
     """How many power levels a study gives an instance.
-
-    A built-in region's own levels end so high that they decide its price of robustness. A file's are its author's.
 
     Parameters
     ----------
@@ -40,24 +37,19 @@ def study_levels(source: PathLike, n_levels: int | None = None) -> int | None:
         `n_levels` if it is given, and else 16 for a built-in region. None leaves the instance as it is.
     """
     if n_levels is None and isinstance(source, str) and is_region(source):
-        return DEEP_LEVELS
+        return DEFAULT_LEVELS
     return n_levels
 
 
 def load_for_study(source: PathLike, n_levels: int | None = None) -> Instance:
-    """`load_instance`, and then `Instance.with_levels` for as many levels as `study_levels` says.
+    """The paper's problem on an instance: `load_instance(source).at_testpoints()`, perhaps on other levels.
 
     Parameters
     ----------
     source : str or Path
         A built-in name or a file, as for `load_instance`.
     n_levels : int, optional
-        The number of levels, 3 dB apart. By default 16 for a built-in region, and any other instance's own.
-
-    Returns
-    -------
-    Instance
-        The network.
+        The number of levels, 3 dB apart. By default the instance's own.
 
     Examples
     --------
@@ -65,9 +57,8 @@ def load_for_study(source: PathLike, n_levels: int | None = None) -> Instance:
     >>> float(sfn.studies.load_for_study("umbria").power_levels_w[:, 1].min())
     0.03125
     """
-    instance = load_instance(source)
-    count = study_levels(source, n_levels)
-    return instance if count is None else instance.with_levels(count)
+    instance = instance_from(source).at_testpoints()
+    return instance if n_levels is None else instance.with_levels(n_levels)
 
 
 def depth_study(
@@ -78,7 +69,7 @@ def depth_study(
     Parameters
     ----------
     instance : Instance
-        The network.
+        The network. It is planned `at_testpoints()`, as in the paper.
     moves : int
         About how many moves each search makes.
     depths : sequence of int, default (7, 9, 11, 13, 16)
@@ -91,6 +82,7 @@ def depth_study(
     xarray.Dataset
         As from `depth_dataset`.
     """
+    instance = instance.at_testpoints()
     runs = {}
     for depth in depths:
         network = instance.with_levels(depth)

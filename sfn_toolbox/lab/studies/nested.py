@@ -10,15 +10,16 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from sfn_core.methods.solving import DEFAULT_TIME_LIMIT_S
 from sfn_core.problem.coverage_model import CoverageModel
 from sfn_core.problem.instance import Instance
 from sfn_core.problem.result import Result
 from sfn_core.problem.uncertainty import PAPER_MODELS
-from sfn_core.solve import DEFAULT_TIME_LIMIT_S, solve
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
 from sfn_toolbox.engine.methods.auto import improve
-from sfn_toolbox.engine.methods.on_demand import ProtectedPlan
+from sfn_toolbox.engine.methods.protection_search import ProtectedPlan
+from sfn_toolbox.planner.homes.planning import solve_network
 
 WAY_BACK = 0.2  # the share of a set's effort that starts from the plan of the next smaller set
 SCALES = 1.25 ** np.arange(-3, 3.5, 0.5)  # from about a half to about twice
@@ -57,21 +58,19 @@ def solve_nested(
     names = list(sets)
     start = options.pop("start", None)
     goes_back = options.get("method", "auto") == "auto" and options.get("max_delay_us") is None
+    goes_back = goes_back and not instance.has_homes  # the way back would plan for the testpoints
     results: dict[str, Result] = {}
     for name in reversed(names):
         share = 1 - WAY_BACK if goes_back and name != names[0] else 1.0
         if results:
             start = _scaled_for(sets[name], start)
-        start = results[name] = whole(solve(instance, sets[name], start=start, **_limited(options, share)))
+        start = results[name] = whole(solve_network(instance, sets[name], start=start, **_limited(options, share)))
 
     for smaller, name in itertools.pairwise(names if goes_back else ()):
         if results[name].status not in ("optimal", "infeasible"):
-            back: dict[str, Any] = _limited(options, WAY_BACK) | {
-                "method": improve,
-                "bound": False,
-                "continuation": False,
-            }
-            again = whole(solve(instance, sets[name], start=_scaled_for(sets[name], results[smaller]), **back))
+            back: dict[str, Any] = _limited(options, WAY_BACK) | {"method": improve, "bound": False}
+            back.pop("continuation", None)
+            again = whole(solve_network(instance, sets[name], start=_scaled_for(sets[name], results[smaller]), **back))
             results[name] = best_of(results[name], [again])
     return {name: best_of(results[name], results.values()) for name in names}
 
@@ -139,15 +138,19 @@ def _with_known_plan(result: Result, power_w: Array | None) -> Result | None:
 
 def best_of(result: Result, plans: Iterable[Array | Result]) -> Result:
     """`result`, with the best of `plans` in place of its own if the evaluator prefers it."""
-    goal = result.goal
     for plan in plans:
         own = (plan.power_w, plan.delay_offset_us) if isinstance(plan, Result) else (plan, np.zeros(len(plan)))
         rival = dataclasses.replace(result, power_w=own[0], delay_offset_us=own[1])
-        figures = rival.objective_value, goal.counted(rival.evaluation, rival.power_w)
-        own_figures = result.objective_value, goal.counted(result.evaluation, result.power_w)
-        if result.status != "optimal" and goal.rank(*figures) < goal.rank(*own_figures):
-            status = "feasible" if goal.met(*figures) else result.status
-            result = dataclasses.replace(
-                rival, status=status, statistics=result.statistics | {"plan_from_another_run": True}
-            )
+        if result.status != "optimal" and _rank(rival) < _rank(result):
+            rival = dataclasses.replace(rival, statistics=result.statistics | {"plan_from_another_run": True})
+            result = rival.judged() if rival.meets_goal or rival.instance.has_homes else rival
     return result
+
+
+def _rank(result: Result) -> tuple[float, ...]:
+    """Lower is better."""
+    goal = result.goal
+    if not result.instance.has_homes:
+        return goal.rank(result.objective_value, goal.counted(result.evaluation, result.power_w))
+    by_cost = result.meets_goal and goal.least_power
+    return (not result.meets_goal, result.objective_value if by_cost else -result.coverage)

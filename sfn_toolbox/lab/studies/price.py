@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -14,10 +13,10 @@ from sfn_core.problem.coverage_model import CoverageModel
 from sfn_core.problem.instance import Instance
 from sfn_core.problem.result import Result
 from sfn_core.problem.uncertainty import PAPER_MODELS
-from sfn_core.solve import solve
 from sfn_core.support import checks
 from sfn_core.support.atomic import PathLike, write_text
 from sfn_toolbox.planner.export import FORMAT_VERSION, write_csv
+from sfn_toolbox.planner.homes.planning import solve_network
 
 from .compare import compare, iterations
 from .formula import link_shares
@@ -36,7 +35,7 @@ def price_study(
     Parameters
     ----------
     instance : Instance
-        The network.
+        The network. It is planned `at_testpoints()`, as in the paper.
     moves : int
         About how many moves each search makes. Unlike a time limit, this repeats exactly on any machine.
     seeds : int, default 3
@@ -51,6 +50,7 @@ def price_study(
     xarray.Dataset
         Plans, prices and protections by model, each seed's own power, and the `link_shares` of Det's plan.
     """
+    instance = instance.at_testpoints()
     sweeps = iterations(instance, moves)
     all_seeds = range(checks.whole("seeds", seeds, 1))
     runs = [solve_nested(instance, models, max_iterations=sweeps, seed=seed, bound=not seed) for seed in all_seeds]
@@ -85,7 +85,7 @@ def price_dataset(runs: Sequence[Mapping[str, Result]], moves: int, scenarios: i
     det = best["Det"]
     equal = [det] + [
         whole(
-            solve(
+            solve_network(
                 instance,
                 best[name].uncertainty,
                 power_budget_w=det.total_power_w,
@@ -169,23 +169,7 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
     if checks.choice("The suffix of path", Path(path).suffix, (".csv", ".tex")) == ".csv":
         write_csv(flat.rename_axis("Instance").reset_index(), path)
         return
-    groups = table.columns.get_level_values(0)
-    rows = [
-        ["", *(rf"\multicolumn{{{(groups == group).sum()}}}{{c}}{{{group} (\%)}}" for group in groups.unique())],
-        ["Instance", *table.columns.get_level_values(1)],
-        *([_latex(str(name)), *(f"{value:.1f}" for value in row)] for name, row in table.iterrows()),
-    ]
-    lines = [" & ".join(row) + r" \\" for row in rows]
-    head = [
-        f"% format version {FORMAT_VERSION}",
-        rf"\begin{{tabular}}{{l{'r' * table.shape[1]}}}",
-        r"\hline",
-        *lines[:2],
-        r"\hline",
-    ]
-    write_text(path, "\n".join([*head, *lines[2:], r"\hline", r"\end{tabular}", ""]))
-
-
-def _latex(text: str) -> str:
-    named = {"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum", "<": "textless", ">": "textgreater"}
-    return re.sub(r"[\\~^<>&%$#_{}]", lambda m: f"\\{named[m[0]]}{{}}" if m[0] in named else "\\" + m[0], text)
+    in_per_cent = table.rename(columns=lambda group: f"{group} (%)", level=0)
+    style = in_per_cent.style.format(precision=1, na_rep="--")
+    style = style.format_index(escape="latex", axis="index").format_index(escape="latex", axis="columns")
+    write_text(path, f"% format version {FORMAT_VERSION}\n{style.to_latex(multicol_align='c')}")

@@ -13,12 +13,11 @@ from sfn_core.problem.evaluation import evaluate
 from sfn_core.problem.goal import Clock
 from sfn_core.problem.instance import Instance
 from sfn_core.problem.scenarios import Errors, HistogramErrors, LogNormalErrors, UniformErrors
-from sfn_core.solve import solve
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
-from sfn_toolbox.engine.methods.on_demand import FAMILIES
-from sfn_toolbox.engine.methods.protection_search import ProtectedPlan, ProtectionSearch
+from sfn_toolbox.engine.methods.protection_search import FAMILIES, ProtectedPlan, ProtectionSearch
 from sfn_toolbox.engine.reception.model import Reception
+from sfn_toolbox.planner.homes.planning import solve_network
 
 from .baseline import CONFIDENCE, REGIMES, as_text, median_interval, regimes
 from .compare import iterations, known_power_w
@@ -47,7 +46,7 @@ def tuned(
     Parameters
     ----------
     instance : Instance
-        The network.
+        The network. It is planned `at_testpoints()`, as in the paper.
     family : {"margin", "target", "gamma", "bands"}
         The way to be safe, whose one setting is tuned.
     starts_w : list of arrays of shape (n_stations,)
@@ -66,6 +65,7 @@ def tuned(
     ProtectedPlan
         The plan, and whether it was confirmed.
     """
+    instance = instance.at_testpoints()
     search = ProtectionSearch(instance, level, errors, instance.coverage_target, 0, reception)
     search.last, *search.starts = (instance.levels_of(power_w) for power_w in starts_w)
     search.moves = checks.whole("moves", moves, 1)
@@ -105,7 +105,7 @@ def rivals_study(
     Parameters
     ----------
     instance : Instance
-        The network.
+        The network. It is planned `at_testpoints()`, as in the paper.
     known_w : mapping of str to array of shape (n_stations,)
         The powers in watts of known plans for "Det", "Multi" and "Full", to price against. See `plans_of`.
     moves : int
@@ -120,6 +120,7 @@ def rivals_study(
     xarray.Dataset
         Each family's cheapest confirmed plan, under each kind of error.
     """
+    instance = instance.at_testpoints()
     starts_w = list(known_w.values())
     plans = {
         name: {family: tuned(instance, family, starts_w, moves, level, each) for family in FAMILIES}
@@ -160,7 +161,7 @@ def reception_study(instance: Instance, known_w: Mapping[str, Array], moves: int
     Parameters
     ----------
     instance : Instance
-        The network.
+        The network. It is planned `at_testpoints()`, as in the paper.
     known_w : mapping of str to array of shape (n_stations,)
         The powers in watts of known plans for "Det", "Multi" and "Full", to price against. See `plans_of`.
     moves : int
@@ -173,8 +174,11 @@ def reception_study(instance: Instance, known_w: Mapping[str, Array], moves: int
     xarray.Dataset
         The coverages, and the two plans.
     """
+    instance = instance.at_testpoints()
     reception = Reception().on(instance)
-    plan = whole(solve(instance, reception, max_iterations=iterations(instance, 8 * moves), start=known_w["Multi"]))
+    plan = whole(
+        solve_network(instance, reception, max_iterations=iterations(instance, 8 * moves), start=known_w["Multi"])
+    )
     data = xr.Dataset(
         _figures(tuned(instance, "margin", [plan.power_w], moves, level, UniformErrors(), reception))
     ).assign(

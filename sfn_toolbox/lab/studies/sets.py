@@ -110,7 +110,7 @@ def sets_study(
     Parameters
     ----------
     instance : Instance
-        The network.
+        The network. It is planned `at_testpoints()`, as in the paper.
     moves : int
         About how many moves each search makes. Unlike a time limit, this repeats exactly on any machine.
     families : mapping of str to mapping of str to UncertaintySet, optional
@@ -125,6 +125,7 @@ def sets_study(
     xarray.Dataset
         Plans, prices and protections by set.
     """
+    instance = instance.at_testpoints()
     members = [
         ("Det", "none", Nominal()),
         *((family, label, u) for family, sets in (families or set_families()).items() for label, u in sets.items()),

@@ -20,9 +20,9 @@ import numpy as np
 from sfn_core.support import checks
 from sfn_core.support.atomic import PathLike
 from sfn_core.support.errors import FileFormatError, InputError
-from sfn_core.support.provenance import library
 
 from .inputs import Inputs
+from .library import library
 from .spec import read_yaml
 
 KEYS = ("format_version", "notebook", "grid", "parameters", "files", "output", "threads_per_run")

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import os
 import re
 import zipfile
 from pathlib import Path
 from typing import Any
 
+import h5py
+
+from sfn_core.support import netcdf
 from sfn_core.support.errors import TooLargeError
 
 MAX_BYTES = 4e9  # of all the inputs of a sweep, which are held in memory
@@ -82,13 +86,22 @@ def _with_companions(file: Path) -> list[Path]:
     """A shapefile's parts, a raster's sidecars, a reference case's target, and the files that a list or a VRT names."""
     if not os.path.isfile(file):
         return []
-    found = [file]
+    found = [file, *(_rasters_of(file) if file.suffix == ".nc" else ())]
     for other in sorted(file.parent.iterdir()):
         sidecar = other.stem == file.stem and other.suffix.lower() in _SIDECARS
         target = file.suffix == ".npz" and other.name == "best-known.json"
         if other.is_file() and (sidecar or target or other.name in (f"{file.name}.aux.xml", f"{file.name}.msk")):
             found.append(other)
     return list(dict.fromkeys([*found, *(named for part in found for named in _named_in(part))]))
+
+
+def _rasters_of(network: Path) -> list[Path]:
+    """The rasters that a saved network draws its homes from."""
+    names: list[Any] = []
+    with contextlib.suppress(OSError, KeyError, ValueError), h5py.File(network) as content:  # the run will say why
+        netcdf.with_rasters_at(json.loads(content.attrs["metadata"]), names.append)  # type: ignore[arg-type]
+    rasters = [Path(netcdf.absolute_path(name, network)) for name in names if not os.path.isabs(name)]
+    return [file for path in rasters for file in (files_in(path) if path.is_dir() else _with_companions(path))]
 
 
 def _named_in(file: Path) -> list[Path]:

@@ -20,15 +20,15 @@ from sfn_core.support.netcdf import plain
 RECORD_TYPE = "application/vnd.sfn.record+json"
 
 
-def convert(namespace: dict[str, Any], **kinds: Any) -> None:
+def convert(namespace: dict[str, Any]) -> None:
     """Make each parameter of a notebook the stated type, or refuse it; and refuse injected ones that are unknown.
 
     `papermill -p` passes `false`, `null` and `[1, 2]` as strings. Types are `str`, `bool`, `int`, `float`,
     `dict`, `list`, `list[...]`, and any of them `| None`.
-    With no `kinds`, they are the annotations of the parameters cell.
+    They are the annotations of the parameters cell.
     papermill cannot read `| None` there, so a parameter may be None if its default is, or its name ends in `_file`.
     """
-    kinds = kinds or _annotated(namespace)
+    kinds = _annotated(namespace)
     for source in namespace.get("In", ()):
         if source.startswith("# Parameters\n"):
             for name in re.findall(r"^(\S+) = ", source, re.MULTILINE):

@@ -13,9 +13,9 @@ from threading import Event
 from typing import Any
 
 from sfn_core.support.errors import InputError
-from sfn_core.support.provenance import library
 
 from .grid import Point
+from .library import library
 from .worker import execute
 
 Outcome = tuple[Point, str, str]  # with the executed notebook, and its error or ""
@@ -102,20 +102,17 @@ def _task(needed: str, stop_name: str) -> Callable[[dict[str, Any]], tuple[str |
     """A local function travels as code, so it can run on a worker whose sfn_core differs or is absent."""
 
     def sfn_run(fields: dict[str, Any]) -> tuple[str | None, str]:
-        import importlib
         import platform
 
         import distributed
 
-        found = "no sfn_core"
         try:
-            found = f"sfn_core {importlib.import_module('sfn_core').__version__}"
-            worker = importlib.import_module("sfn_core.sweeps.worker")
-            found = worker.library()
-        except (ImportError, AttributeError):
-            pass
-        if found != needed:
-            return None, f"A worker on {platform.node()} has {found}"
+            from sfn_toolbox.lab.sweeps import grid, worker
+            from sfn_toolbox.lab.sweeps.library import library
+        except ImportError as error:
+            return None, f"A worker on {platform.node()} has no sfn_core that it can import ({error})"
+        if library() != needed:
+            return None, f"A worker on {platform.node()} has {library()}"
 
         class Stop:
             """Set once the sweep is interrupted, or its scheduler is lost."""
@@ -126,7 +123,7 @@ def _task(needed: str, stop_name: str) -> Callable[[dict[str, Any]], tuple[str |
                 except Exception:
                     return True
 
-        notebook, problem = worker.execute(worker.Point(**fields), Stop())
+        notebook, problem = worker.execute(grid.Point(**fields), Stop())  # type: ignore[arg-type]
         return notebook, problem
 
     return sfn_run

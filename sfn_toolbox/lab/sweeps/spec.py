@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
+import ruamel.yaml
 import yaml
 
 from sfn_core.support.atomic import PathLike
@@ -16,22 +15,6 @@ from sfn_toolbox.planner.readers.text import read_text
 MAX_BYTES = 8_000_000
 MAX_DEPTH = 40
 MAX_VALUES = 500_000
-_Base: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-
-
-class _Loader(_Base):
-    """Refuses a repeated key, which plain YAML lets override the first, and reads 1e-3 as a number."""
-
-    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        keys = Counter(key.value for key, _ in node.value if isinstance(key, yaml.ScalarNode))
-        if repeated := [key for key, count in keys.items() if count > 1]:
-            raise yaml.YAMLError(f"the key {repeated[0]!r} is repeated")
-        return super().construct_mapping(node, deep)
-
-
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"^[-+]?\d+(\.\d*)?[eE][-+]?\d+$"), list("-+0123456789")
-)
 
 
 def read_yaml(path: PathLike) -> dict[str, Any]:
@@ -39,8 +22,8 @@ def read_yaml(path: PathLike) -> dict[str, Any]:
     text = read_text(path, MAX_BYTES)
     try:
         _measure(Path(path).name, text)
-        spec = yaml.load(text, _Loader)
-    except yaml.YAMLError as error:
+        spec = ruamel.yaml.YAML(typ="safe", pure=True).load(text)  # YAML 1.2, in which 1e-3 is a number
+    except (yaml.YAMLError, ruamel.yaml.YAMLError) as error:
         raise FileFormatError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
     if not isinstance(spec, dict):
         raise FileFormatError(f"{path} must be a mapping with notebook and grid.")
@@ -52,7 +35,7 @@ def _measure(name: str, text: str) -> None:
     sizes: dict[str | None, int] = {}
     opened: list[tuple[str | None, int]] = []
     count = 0
-    for event in yaml.parse(text, _Loader):
+    for event in yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)):
         if isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor, count))
             sizes[event.anchor] = MAX_VALUES  # an alias inside its own anchor never ends

@@ -18,11 +18,7 @@ import psutil
 import yaml
 from jupyter_client.kernelspec import find_kernel_specs
 
-from sfn_core.support.provenance import library
-
 from .grid import Point
-
-__all__ = ["THREAD_VARIABLES", "Point", "execute", "library"]
 
 THREAD_VARIABLES = ("SFN_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 START_ATTEMPTS = 3  # kernels that start together can pick the same free port, and one of them then dies
@@ -32,7 +28,7 @@ LAST_CELL = """\
 import platform as _platform
 try:
     from sfn_core.support.netcdf import versions as _versions
-    from sfn_core.support.provenance import library as _library
+    from sfn_toolbox.lab.sweeps.library import library as _library
     _stamp = {"library": _library(), "versions": _versions()}
 except ImportError:
     _stamp = {"library": "no sfn_core", "versions": {"python": _platform.python_version()}}

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.spatial import cKDTree
 from scipy.special import betaincinv
 
 from sfn_core.problem.audiences import Audience
-from sfn_core.problem.coverage_model import Evaluation
+from sfn_core.problem.coverage_model import CoverageModel, Evaluation
 from sfn_core.problem.evaluation import evaluate
 from sfn_core.problem.instance import Instance
 from sfn_core.problem.obligations import Cover, Limit
@@ -20,7 +20,6 @@ from sfn_core.support import checks
 from sfn_core.support.atomic import PathLike
 from sfn_core.support.checks import Array
 from sfn_core.support.display import summary_html
-from sfn_core.support.errors import DataWarning
 
 from ..origin import with_new_paths
 from .sampling import Batch, HomeSource
@@ -44,7 +43,7 @@ class Holdout:
     stratified : bool, default False
         Whether homes 2k and 2k + 1 were drawn from one stratum.
     floors : dict of str to Holdout
-        The same check for each `Cover` that is given by an area or by today's service, on its own homes.
+        The same check for each `Cover`, on its own homes.
     """
 
     covered: Array
@@ -134,7 +133,7 @@ def holdout(
 ) -> Holdout:
     """Estimate a plan's coverage of the whole population, on homes that its search never saw.
 
-    Over real terrain, a plan covers fewer homes than testpoints, since it gives each testpoint just enough.
+    Over real terrain, a plan for the testpoints covers fewer homes, since it gives each testpoint just enough.
 
     Parameters
     ----------
@@ -163,7 +162,7 @@ def holdout(
     Examples
     --------
     >>> import sfn_core as sfn
-    >>> result = sfn.solve(sfn.load_instance("valle-d-aosta-terrain"), max_iterations=500)
+    >>> result = sfn.solve(sfn.load_instance("valle-d-aosta-terrain").at_testpoints(), max_iterations=500)
     >>> sfn.holdout(result, n=2000).coverage < result.coverage
     True
     """
@@ -172,10 +171,7 @@ def holdout(
     paths = {"terrain": terrain, "population": population, "land_cover": land_cover}
     source = HomeSource(with_new_paths(result.instance, paths))
     km = source.draw(n + n % 2 * stratified, _fresh_stream(result, seed), stratified)
-    floors = floors_for_homes(result.stated_obligations)
-    if masks := [each for each in result.stated_obligations if isinstance(each, Cover) and each not in floors.values()]:
-        message = f"{len(masks)} floors are masks, which say nothing of other homes, so they were not checked."
-        warnings.warn(message, DataWarning, stacklevel=2)
+    floors = floors_for_homes(result.instance, result.stated_obligations)
     covered, *audiences = covered_homes(source, km, [result], floors)
     return checked_on(km, covered, result.settings["coverage"], stratified, floors, audiences)
 
@@ -188,13 +184,27 @@ def _fresh_stream(result: Result, seed: int | None) -> np.random.Generator:
     return np.random.default_rng(whole_seed)
 
 
-def floors_for_homes(obligations: tuple[Cover | Limit, ...]) -> dict[str, Cover]:
-    """The floors that a rule gives, each by a name of its own. A mask says nothing of other homes."""
+@dataclass(frozen=True, eq=False)
+class _NearestTestpoint(Audience):
+    """A mask, for homes: each belongs if its nearest testpoint does."""
+
+    testpoints: cKDTree
+    flags: Array
+
+    def mask(self, instance: Instance, model: CoverageModel) -> Array:
+        return self.flags[self.testpoints.query(instance.data["testpoint_km"].values)[1]]
+
+
+def floors_for_homes(network: Instance, obligations: tuple[Cover | Limit, ...]) -> dict[str, Cover]:
+    """Every floor as a rule that applies to any homes, and by a name of its own."""
     floors: dict[str, Cover] = {}
+    testpoints = cKDTree(network.data["testpoint_km"].values)
     for k, each in enumerate(obligations, 1):
-        if isinstance(each, Cover) and isinstance(each.testpoints, Audience):
+        if isinstance(each, Cover):
+            rule = each.testpoints
+            rule = rule if isinstance(rule, Audience) else _NearestTestpoint(testpoints, rule)
             name = "Cover" if each.name is None else str(each.name)
-            floors[f"{name} {k}" if each.name is None or name in floors else name] = each
+            floors[f"{name} {k}" if each.name is None or name in floors else name] = Cover(rule, each.share, each.name)
     return floors
 
 

@@ -85,7 +85,7 @@ class HomeSource:
         columns = {"population": people, "testpoint_lat": lat, "testpoint_lon": lon}
         variables |= {name: (("testpoint",), values) for name, values in columns.items()}
         data = xr.Dataset({**self._shared.variables, **variables}, {"testpoint": np.arange(len(people))})
-        return Instance(data, self.network.metadata | {"pixel_km": None, "homes": record})
+        return Instance(data, self.network.metadata | {"pixel_km": None, "homes": record, "people_at": "testpoints"})
 
 
 def joined(batches: list[Batch]) -> Batch:

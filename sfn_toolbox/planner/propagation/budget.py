@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from statistics import NormalDist
 from typing import Any
 
@@ -17,24 +18,17 @@ from sfn_toolbox.engine.reception import pilots
 from sfn_toolbox.engine.reception.model import LOCATION_SPREAD_DB
 
 from . import standards
-from .modes import CODE_RATES, DEFAULT_MODE, FFT_SIZES, GUARD_FRACTIONS, RICEAN_CN_DB, Mode, for_rayleigh_channel
-
-__all__ = [
-    "CODE_RATES",
-    "FFT_SIZES",
-    "GUARD_FRACTIONS",
-    "LOCATION_SPREAD_DB",
-    "RICEAN_CN_DB",
-    "LinkBudget",
-    "Mode",
-    "Unstated",
-]
+from .modes import DEFAULT_MODE, Mode, for_rayleigh_channel
 
 DAB_MHZ = 222.0  # the middle of its most used blocks
 
 
 class Unstated(float):
     """A default that the user did not state, so that a station list may replace it."""
+
+    budget_at: Callable[[float], LinkBudget] | None = (
+        None  # of a standard receiver's frequency: that receiver at another
+    )
 
 
 @dataclass(frozen=True)
@@ -121,7 +115,7 @@ class LinkBudget:
         mode : Mode or str, optional
             The system, or its name, such as "DAB" or "64-QAM 2/3 16K 1/8". By default "256-QAM 2/3 32K 1/16".
         frequency_mhz : float, optional
-            In Band III, IV or V. By default 650, or 222 for DAB.
+            In Band III, IV or V. By default the station list's; or else 650, or 222 for DAB.
         channel_mhz : float, optional
             For a mode that is given by name: 1.7, 5, 6, 7 or 8. By default 7 in Band III, and else 8.
         rural : bool, default False
@@ -142,7 +136,11 @@ class LinkBudget:
         """
         is_dab = pilots.is_dab(mode.name if isinstance(mode, Mode) else str(mode))
         if frequency_mhz is None:
-            frequency_mhz = DAB_MHZ if is_dab else 650.0
+            unstated = Unstated(DAB_MHZ if is_dab else 650.0)
+            unstated.budget_at = lambda mhz: cls.standard(
+                receiver, mode, mhz, channel_mhz=channel_mhz, rural=rural, **changes
+            )
+            return replace(unstated.budget_at(float(unstated)), frequency_mhz=unstated)
         frequency_mhz = checks.number("frequency_mhz", frequency_mhz)
         values = standards.receiver_values(receiver, frequency_mhz, rural)
         in_band_three = standards.in_band_three(frequency_mhz)
@@ -160,18 +158,7 @@ class LinkBudget:
 
     @classmethod
     def from_dict(cls, record: dict[str, Any]) -> LinkBudget:
-        """The budget that a network keeps in its metadata.
-
-        Parameters
-        ----------
-        record : dict
-            The network's `metadata["budget"]`.
-
-        Returns
-        -------
-        LinkBudget
-            The budget.
-        """
+        """The budget that a network keeps in its metadata."""
         values: dict[str, Any] = record | {"mode": Mode(**record["mode"])}
         return cls(**values)
 

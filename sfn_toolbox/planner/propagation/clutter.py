@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
-from sfn_core.support.errors import DataWarning, InputError
+from sfn_core.support.errors import InputError
 
 OPEN_M = 10.0  # the reference height on sea and open ground, which have nothing standing on a path
 COVER_M = {"sea": 0.0, "open": 0.0, "suburban": 10.0, "urban": 15.0, "forest": 15.0, "dense urban": 20.0}
@@ -37,11 +36,9 @@ def kinds_of(codes: list[int], classes: str | Mapping[int, str] | None) -> dict[
     if classes == "corine" and set(codes) <= set(_CORINE_BY_RANK):
         table = _CORINE_BY_RANK
     if classes == "p2108" and 5 in codes and 6 not in codes:
-        warnings.warn(
-            "Land cover class 5 was read as forest, the fifth of six classes. The ITU's profiles number five, with 5 "
-            "as dense urban: for those pass land_cover_classes='p1812', or settle it with a mapping.",
-            DataWarning,
-            stacklevel=2,
+        raise InputError(
+            "Land cover class 5 is forest among six classes, but dense urban among the five of the ITU's "
+            "profiles. Pass land_cover_classes='p1812' for those, or a mapping like {2: 'open', 5: 'forest'}."
         )
     if unknown := [code for code in codes if code not in table]:
         raise InputError(

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import re
-import warnings
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
 from sfn_core.support import checks
-from sfn_core.support.errors import DataWarning, InputError
+from sfn_core.support.errors import InputError
 from sfn_toolbox.engine.reception import pilots
 
 from . import standards
@@ -61,11 +60,6 @@ class Mode:
             The width of the channel: 1.7, 5, 6, 7 or 8. By default that which the name ends in, like '... 7 MHz', or
             else 8.
 
-        Returns
-        -------
-        Mode
-            The mode.
-
         Examples
         --------
         >>> import sfn_core as sfn
@@ -100,11 +94,6 @@ class Mode:
         ----------
         sir_threshold_db : float, default 15.0
             The least ratio of signal to noise and interference, in dB.
-
-        Returns
-        -------
-        Mode
-            The mode.
         """
         return cls("DAB", sir_threshold_db, 246.0, 1.536)
 
@@ -118,11 +107,6 @@ class Mode:
             "DAB", or a name for `dvb_t2`.
         **changes : dict
             `sir_threshold_db`, `guard_interval_us` or `bandwidth_mhz`. None leaves a value as it is.
-
-        Returns
-        -------
-        Mode
-            The mode.
         """
         given: dict[str, Any] = {key: value for key, value in changes.items() if value is not None}
         channel_mhz = given.pop("channel_mhz", None)
@@ -133,12 +117,8 @@ class Mode:
         is_standard = "guard_interval_us" not in given
         if is_standard and "bandwidth_mhz" in given and channel_mhz is None:
             channel_mhz = _channel_holding(checks.number("bandwidth_mhz", given["bandwidth_mhz"]))
-            is_standard = channel_mhz is not None
-            if not is_standard:
-                message = (
-                    "bandwidth_mhz fits no channel of DVB-T2, so the guard interval stays; give guard_interval_us."
-                )
-                warnings.warn(message, DataWarning, stacklevel=2)
+            if channel_mhz is None:
+                raise InputError("bandwidth_mhz fits no channel of DVB-T2, so give its guard_interval_us too.")
         mode = cls.dvb_t2(name, channel_mhz)
         # The modulation and the code rate still give the C/N, but the symbol time no longer follows from the name.
         own_name = " ".join([*mode.name.split()[:3], "as given"])

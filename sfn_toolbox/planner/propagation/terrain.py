@@ -31,7 +31,8 @@ EDGE_NODES = 1e-6  # rounding along a path must not carry a point onto the last 
 FAINT_FROM_KM = 40.0  # a shorter path is always traced in full
 COARSE_STEP = 0.04  # of a coarse profile, as a share of its length
 COARSE_POINTS = 160  # a coarse profile saves too little where a full one has fewer points
-_REPORTED = {"over_sea": OVER_SEA, "over_voids": OVER_VOID, "off_raster": OFF_RASTER}
+OFF_LAND_COVER = 16
+_REPORTED = {"over_sea": OVER_SEA, "over_voids": OVER_VOID, "off_raster": OFF_RASTER, "off_land_cover": OFF_LAND_COVER}
 
 
 class Ground(NamedTuple):

@@ -1,4 +1,4 @@
-"""The frequency or the channel that a station list gives for each station."""
+"""What a station list states of each station's network: its channel, mode, multiplex and status."""
 
 from __future__ import annotations
 
@@ -18,22 +18,50 @@ _OWN = r"((centre|center|central[e]?|carrier|tx|transmit|output|channel|rf|uhf|v
 ROLES: Roles = {
     "frequency": [rf"{_OWN}(freq|frequency|frequenza|frequence|f(?= [kmg]hz))( central[e]?)?( in)?( [kmg]? ?hz)?|mhz"],
     "channel": [rf"{_OWN}(channel|chan|ch|canale|canal|block|bloc|blocco)( (no|number|uhf|vhf))?"],
+    "guard_interval": [r"(guard( interval| time)?|gi|tg|intervallo di guardia|intervalle de garde)( [um]s| fraction)?"],
+    "mode": [r"(dvb ?t2? |transmission |tx )?(mode|modo|modulation|modulazione|constellation)"],
+    "multiplex": [r"((identifiant|nome?( du)?) )?(multiplex|mux|ensemble|bouquet|sfn)( (id|name|no|number))?"],
+    "status": [
+        r"((site|station|tx|operational|operating|service) )?(status|stato|statut|etat)|on air|in service|active"
+    ],
 }
+AS_TEXT = ("channel", "guard_interval", "mode", "multiplex", "status")
+# A column with these words states a role. If that role is empty, or there may be several, the column must not be lost.
+_STATES = {
+    "frequency": r"\b(freq|frequency|frequenza|frequence|mhz|channel|canale|canal)\b",
+    "guard_interval": r"\b(guard|guardia|garde|gi)\b",
+    "multiplex": r"^(multiplex|mux|ensemble)( \d)?$",
+    "status": r"\b(status|stato|statut)\b",
+    "tilt": r"tilt|inclinazione|inclinaison",
+}
+_ABOUT_ANOTHER = r"\b(input|rx|parent|offset|bandwidth|width|azimuth?|bearing|direction|plan)\b"
 MHZ_PER_UNIT = {"mhz": 1.0, "khz": 1e-3, "hz": 1e-6, "ghz": 1e3}
 LOWEST_MHZ = 30
 HIGHEST_MHZ = 6000
 
 
-def channels_of(read: Quantities) -> dict[str, Any]:
-    """The columns `frequency_mhz` and `channel`, as far as the list has them."""
-    columns: dict[str, Any] = {}
-    if "frequency" in read.found:
-        columns["frequency_mhz"] = _frequencies_mhz(read)
-    if "channel" in read.found:
-        columns["channel"] = [
-            "" if is_blank(cell) else text_of(cell) for cell in read.table.cells(read.found["channel"])
-        ]
+def channels_of(read: Quantities, picked: list[str]) -> dict[str, Any]:
+    """`frequency_mhz` and the columns `AS_TEXT`. A status or multiplex that `where` has `picked` by is settled."""
+    columns: dict[str, Any] = {"frequency_mhz": _frequencies_mhz(read)} if "frequency" in read.found else {}
+    for role in AS_TEXT:
+        header = read.found.get(role)
+        if header and not (role in ("multiplex", "status") and header in picked):
+            columns[role] = ["" if is_blank(cell) else text_of(cell) for cell in read.table.cells(header)]
     return columns
+
+
+def unread_statements(read: Quantities) -> dict[str, str]:
+    """For each column that states something of the network, but was given no role: the role that it may have."""
+    filled = {*read.found, *read.chosen} - {"tilt"}
+    filled |= {"frequency"} if "channel" in filled else set()
+    return {
+        header: role
+        for header in read.table.headers
+        for role, pattern in _STATES.items()
+        if role not in filled and header not in read.found.values() and re.search(pattern, words(header))
+        if not re.search(_ABOUT_ANOTHER, words(header))
+        if any(not is_blank(cell) and text_of(cell) != "0" for cell in read.table.cells(header))
+    }
 
 
 def _frequencies_mhz(read: Quantities) -> Array:
@@ -41,8 +69,10 @@ def _frequencies_mhz(read: Quantities) -> Array:
     cells = read.table.cells(header)
     said = read.units.get("frequency", header)
     values = np.array([_frequency_mhz(cell, said) for cell in cells])
-    unread = [i for i, cell in enumerate(cells) if np.isnan(values[i]) and not is_blank(cell)]
-    read.table.warn(unread, f"{header!r} is not one frequency of {LOWEST_MHZ} to {HIGHEST_MHZ} MHz, and was ignored.")
+    problem = (
+        f"this is not one frequency of {LOWEST_MHZ} to {HIGHEST_MHZ} MHz; correct it, or pass ignore=[{header!r}]."
+    )
+    read.table.refuse(np.isnan(values) & [not is_blank(cell) for cell in cells], header, problem)
     read.note("frequency", "converted to MHz")
     return values
 

@@ -10,10 +10,8 @@ from sfn_core.support import checks
 from sfn_core.support.errors import FileFormatError, InputError
 
 from .headers import Vocabulary, understand
-from .places import crs_of, positions
+from .places import crs_of
 from .tables import Table, listed, words
-
-__all__ = ["POSITION", "Roles", "assign", "chosen_columns", "positions", "scorer"]
 
 # For each role, patterns for a header's `words`, surest first.
 Roles = Mapping[str, Sequence[str]]
@@ -91,6 +89,9 @@ def assign(
     """
     found = {role: table.find(header, "columns") for role, header in chosen.items() if header is not None}
     table.named = set(found.values())
+    if values := [header for header in table.named if re.fullmatch(r"-?(\d+[.,]\d+|\d{5,})", header)]:
+        problem = f"columns= names {values[0]!r}, which is a value, so the first row would be lost"
+        raise FileFormatError(f"{table.source}: {problem}. Add a row of headers to the file.")
     rivals = {}
     passed_over = {}
     for role in [role for role in roles if role not in chosen]:

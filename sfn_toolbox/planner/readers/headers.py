@@ -128,14 +128,16 @@ FIELD = Vocabulary(
         "db": ("dB(µV/m)", 1.0),
     },
     "dB(µV/m)",
-    other="dbm|dbw|rssi|free space|minimum|min|required|threshold|margin|usable|nuisance|interfering|std|sigma",
+    other="dbm|dbw|rssi|free space|minimum|min|required|threshold|margin|usable|nuisance|interfering|std|sigma"
+    "|loss|pathloss|attenuation|attenuazione|perdita|affaiblissement|perte|gain",
 )  # fmt: skip
 LOSS = Vocabulary(
     "loss|path|pathloss|basic|transmission|propagation|attenuazione|perdita|affaiblissement|perte|tratta|percorso|"
     "trajet"
     "|base|median|predicted|lb|50|time|locations?",
     {"db": ("dB", 1.0)}, "dB",
-    other="free space|spazio libero|espace libre|clutter|diffraction|excess|additional|feeder|cable|building",
+    other="free space|spazio libero|espace libre|clutter|diffraction|excess|additional|feeder|cable|building"
+    "|field|campo|champ",
 )  # fmt: skip
 PEOPLE = Vocabulary(
     "population|pop|people|persons|inhabitants|residents?|residente|popolazione|abitanti|residenti|habitants|count|sum"

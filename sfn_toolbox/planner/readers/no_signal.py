@@ -26,14 +26,16 @@ PILED_UP = 3  # or occurs this many times as often as all readings within that d
 def marked(
     read: Quantities, role: str, values: Array, possible: tuple[Any, Any], outcome: str, nodata: float | None = None
 ) -> Array:
-    """Which values of a column stand for no signal. Those that `nodata` does not name are warned of."""
+    """Which values of a column stand for no signal. Any that could be a real value needs `nodata`."""
     stated = np.zeros(len(values), bool) if nodata is None else values == checks.number("nodata", nodata, -1e300)
     impossible = (values < possible[0]) | (values > possible[1])
-    guessed = impossible & (np.isin(values, MARKS) | (np.abs(values) >= FAR_OUT))
+    guessed = impossible & (np.isin(np.abs(values), MARKS) | (np.abs(values) >= FAR_OUT))
     if impossible.all():  # another unit or sign, of which the caller has more to say
         guessed[:] = False
-    if nodata is None:
-        guessed |= _stands_apart(values, guessed)
+    if nodata is None and (apart := _stands_apart(values, guessed)).any():
+        mark = values[apart][0]
+        remedy = f"nodata={mark:g}; or if it is a reading, nodata=-999"
+        read.refuse(role, f"{mark:g} stands apart from the other values, and may mean no signal", remedy)
     guessed &= ~stated
     if guessed.any():
         marks = " and ".join(f"{mark:g}" for mark in np.unique(values[guessed]))

@@ -77,11 +77,13 @@ class Numbers:
             raise self._not_a_number(header, cells)
         readings = [_parsed(cells, mark) for mark in marks]
         if np.array_equal(readings[0], readings[-1], equal_nan=True):
-            self._warn_of_two_marks(header, cells, marks[0])
             return readings[0]
         with_point, with_comma = readings
         if whole and _is_whole(with_point) != _is_whole(with_comma):
-            return self._whole_reading(cells, with_point, with_comma)
+            mark, counts = (".", with_point) if _is_whole(with_point) else (",", with_comma)
+            if mark != (self.usual or (mark if self.table.separator == ";" else ".")):  # the file suggests fractions
+                raise self._in_doubt(header, cells, with_point, with_comma)
+            return counts
         return {".": with_point, ",": with_comma}[self._mark_of_the_file(header, cells, with_point, with_comma)]
 
     def _not_a_number(self, header: str, cells: list[Any]) -> FileFormatError:
@@ -95,22 +97,6 @@ class Numbers:
         remedy = f"Correct it, or use skip_rows=[{self.table.rows[bad[0]][0]}]."
         return self.table.error(bad[0], header, f"{cells[bad[0]]!r} is not a number{how}. {remedy}")
 
-    def _warn_of_two_marks(self, header: str, cells: list[Any], mark: str) -> None:
-        if not self.decimal and (doubled := _with_two_marks(cells)):
-            problem = f"has values like {cells[doubled[0]]!r}, and others that allow only {mark!r} as the decimal mark."
-            self.table.warn(doubled[:1], f"{header!r} {problem}")
-
-    def _whole_reading(self, cells: list[Any], with_point: Array, with_comma: Array) -> Array:
-        """Only one mark makes whole people. That gets a warning if the rest of the file suggests the other."""
-        mark, counts = (".", with_point) if _is_whole(with_point) else (",", with_comma)
-        expected = self.usual or (mark if self.table.separator == ";" else ".")
-        if mark != expected:
-            i = _most_different(with_point, with_comma)
-            self.table.warn(
-                [i], f"{cells[i]!r} was read as {counts[i]:,.0f} people; if it is a fraction, pass decimal=."
-            )
-        return counts
-
     def _mark_of_the_file(self, header: str, cells: list[Any], with_point: Array, with_comma: Array) -> str:
         """For a column that allows both marks: that of the other columns, or a point if commas separate them."""
         doubled = _with_two_marks(cells)
@@ -118,9 +104,12 @@ class Numbers:
             return self.usual
         if not doubled and self.table.separator == "," and not any("," in str(cell) for cell in cells):
             return "."
-        i = doubled[0] if doubled else _most_different(with_point, with_comma)
+        raise self._in_doubt(header, cells, with_point, with_comma)
+
+    def _in_doubt(self, header: str, cells: list[Any], with_point: Array, with_comma: Array) -> FileFormatError:
+        i = (_with_two_marks(cells) or [int(np.nanargmax(np.abs(with_point - with_comma)))])[0]
         problem = f"{cells[i]!r} may be {with_point[i]:g} or {with_comma[i]:g}; pass decimal='.' or decimal=','."
-        raise self.table.error(i, header, problem)
+        return self.table.error(i, header, problem)
 
 
 def _parsed(cells: list[Any], mark: str) -> Array:
@@ -134,10 +123,6 @@ def _is_whole(values: Array) -> bool:
 
 def _with_two_marks(cells: list[Any]) -> list[int]:
     return [i for i, cell in enumerate(cells) if isinstance(cell, str) and _TWO_MARKS.fullmatch(cell)]
-
-
-def _most_different(one: Array, other: Array) -> int:
-    return int(np.nanargmax(np.abs(one - other)))
 
 
 _PART = r"(\d+(?:[.,]\d+)?)"

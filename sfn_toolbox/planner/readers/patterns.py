@@ -20,8 +20,6 @@ from .pattern_files import DEEPEST_DB, SUFFIXES, find_pattern_file, looks_like_a
 from .quantities import Quantities
 from .tables import Table, listed, words
 
-__all__ = ["DEEPEST_DB", "MAX_BYTES", "SUFFIXES", "Block", "blocks_of", "from_columns", "from_files", "read_pattern"]
-
 MAX_BYTES = 2e6
 _OMNI = r"|omni\w*( ?directional)?|non ?dir\w*|nd|od|none|no|n a|isotrop\w*"
 _COMPASS = ["n", "nne", "ne", "ene", "e", "ese", "se", "sse", "s", "ssw", "sw", "wsw", "w", "wnw", "nw", "nnw"]
@@ -70,24 +68,18 @@ def from_files(quantities: Quantities, folder: Path | list[Path], bearing_deg: A
     header = quantities.found["pattern_file"]
     folders = folder if isinstance(folder, list) else [folder]
     patterns: list[Array | None] = []
-    not_found = []
     for i, name in enumerate(map(str, table.cells(header))):
         file = find_pattern_file(name, folders)
         if file is None and not re.fullmatch(_OMNI, words(name)):
-            if name.lower().endswith(SUFFIXES) or "pattern_file" in quantities.chosen:
-                raise table.error(i, header, f"{folders[0] / name}: no such file.")
-            not_found.append(i)
+            raise table.error(i, header, f"{name!r}: no such file in the list's folder. Add it, or write 'omni'.")
         try:
             patterns.append(None if file is None else read_pattern(file, np.nan_to_num(bearing_deg[i])))
         except InputError as error:
             raise table.error(i, header, str(error)) from None
-    table.warn(not_found, f"{header!r} names no file in the list's folder, so the station radiates all round.")
-    unturned = [
-        i
-        for i, pattern in enumerate(patterns)
-        if pattern is not None and np.ptp(pattern) > 1 and np.isnan(bearing_deg[i])
-    ]
-    table.warn(unturned, "the pattern has no bearing, so it points north; add a column 'Bearing'.")
+    if "bearing" not in quantities.chosen or "bearing" in quantities.found:
+        is_directional = [pattern is not None and np.ptp(pattern) > 1 for pattern in patterns]
+        remedy = "add a column 'Bearing', or if the files start from north, pass columns={'bearing': None}"
+        table.refuse(np.isnan(bearing_deg) & is_directional, header, f"the pattern has no bearing; {remedy}.")
     return patterns
 
 
@@ -203,7 +195,7 @@ def _attenuation(quantities: Quantities, block: Block, values: Array, rows: Arra
         raise InputError(f"units['pattern'] is not understood; pass {remedy}.")
     quantities.note("pattern", f"read as {kind}" if kind else "", f"{block.headers[0]} … {block.headers[-1]}")
     if unknown := _unknown(label):
-        quantities.assume("pattern", f"{listed(unknown)} is not understood", remedy)
+        quantities.refuse("pattern", f"{listed(unknown)} is not understood", remedy)
     if (
         not kind
         and values.min() >= 0
@@ -214,10 +206,9 @@ def _attenuation(quantities: Quantities, block: Block, values: Array, rows: Arra
             for full in (1, 100)
         )
     ):
-        kind = "relative field"
-        quantities.assume("pattern", "the values peak at 1 or 100, so they were read as relative field", remedy)
-    elif not kind and values.min() >= 0 and (np.median(values.min(axis=1)) > 1 or top.max() == 1 or top.max() > 80):
-        quantities.assume("pattern", "the values were read as attenuation in dB, but do not look like it", remedy)
+        quantities.refuse("pattern", "the values peak at 1 or 100, as a relative field or power does", remedy)
+    if not kind and values.min() >= 0 and (np.median(values.min(axis=1)) > 1 or top.max() == 1 or top.max() > 80):
+        quantities.refuse("pattern", "the values do not look like attenuation in dB", remedy)
     if kind in ("", "dB", "attenuation"):
         quantities.table.warn(
             rows[(values < 0).any(axis=1) & (top != 0)].tolist(),
@@ -236,10 +227,10 @@ def _attenuation(quantities: Quantities, block: Block, values: Array, rows: Arra
             )
         values = unit.size * (10 ** (values / 10) if unit.unit.startswith("dB") else values)
         values = values / (10**0.215 if "isotropic" in power.qualifiers else 1)
-        quantities.table.warn(
-            rows[values.max(axis=1) > 1.06 * max_erp_w].tolist(),
-            "the pattern exceeds the maximum ERP, and was scaled to it.",
-        )
+        if (values.max(axis=1) > 1.06 * max_erp_w).any():
+            quantities.refuse(
+                "pattern", "the pattern exceeds the maximum ERP", "its unit, like units={'pattern': 'ERP dBW'}"
+            )
         full = np.fmax(values.max(axis=1), max_erp_w)[:, None]
     else:
         full = np.full((1, 1), 100.0 if top.max() > 1.5 else 1.0)

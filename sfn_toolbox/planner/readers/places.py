@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -13,7 +12,7 @@ import shapely
 
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
-from sfn_core.support.errors import DataWarning, FileFormatError
+from sfn_core.support.errors import FileFormatError
 
 from .numbers import Numbers, angle, is_blank, parse, tidy
 from .tables import Table, text_of, words
@@ -69,7 +68,7 @@ def positions(
 ) -> tuple[Array, Array]:
     """WGS 84 latitudes and longitudes.
 
-    A geometry that is no point gives one within it. That gets a warning, unless the caller uses such geometries
+    A geometry that is no point gives one within it. That is refused, unless the caller uses such geometries
     whole: `whole_dimensions` has 0 for sets of points, 1 for lines and 2 for polygons.
     """
     headers = ["geometry"] * 2 if table.shapes is not None else _headers(found)
@@ -83,7 +82,7 @@ def positions(
         )
     if table.shapes is not None:
         lon, lat = shapely.get_coordinates(shapely.point_on_surface(table.row_shapes())).T
-        _warn_of_wide_shapes(table, whole_dimensions)
+        _refuse_wide_shapes(table, whole_dimensions)
     else:
         roles = ("x", "y") if "x" in found else ("lon", "lat")
         shared = next((text for role, text in (units or {}).items() if role in roles), None)
@@ -99,19 +98,18 @@ def positions(
                 f"{cell!r} is not on the globe. For projected positions pass the right crs=; for packed ones, "
                 f"units={{'lat': 'DDMMSS'}}.",
             )
-    table.warn(
-        np.flatnonzero((lat == 0) & (lon == 0)).tolist(),
-        "the position is 0, 0, which is at sea; leave it out with skip_rows=.",
-    )
+    problem = "the position is 0, 0, which is at sea. Fill it in, or use skip_rows=[{row}]."
+    table.refuse((lat == 0) & (lon == 0), headers[0], problem)
     return np.asarray(lat), np.asarray(lon)
 
 
-def _warn_of_wide_shapes(table: Table, whole_dimensions: Collection[int]) -> None:
+def _refuse_wide_shapes(table: Table, whole_dimensions: Collection[int]) -> None:
     shapes = table.row_shapes()
     west, south, east, north = shapely.bounds(shapes).T
     span_deg = np.hypot((east - west) * np.cos(np.radians(south)), north - south)
     wide = (span_deg > SITE_DEG) & ~np.isin(shapely.get_dimensions(shapes), list(whole_dimensions))
-    table.warn(np.flatnonzero(wide).tolist(), "this is a line, an area or several points, but was taken for one point.")
+    remedy = "Give each row one point, name columns of positions with columns=, or use skip_rows=[{row}]"
+    table.refuse(wide, "geometry", f"this is a line, an area or several points. {remedy}.")
 
 
 def _written(
@@ -156,13 +154,10 @@ def _east_and_north(table: Table, headers: list[str], x: Array, y: Array, crs: p
         return (x, y) if as_gis else (y, x)
     if crs.axis_info[0].abbrev.upper() != "X":
         return x, y
-    warnings.warn(
-        f"{table.source}: {crs.name} defines X as the northing, but {headers[0]!r} was read as the easting, as a GIS "
-        "writes it. To settle it, pass columns={'easting': ..., 'northing': ...}.",
-        DataWarning,
-        stacklevel=5,
+    raise FileFormatError(
+        f"{table.source}: {crs.name} defines X as the northing, but a GIS writes the easting as {headers[0]!r}. To "
+        "settle it, pass columns={'easting': ..., 'northing': ...}."
     )
-    return x, y
 
 
 def _in_area_of_use(east: Array, north: Array, crs: pyproj.CRS) -> bool:
@@ -179,7 +174,6 @@ def _angles(table: Table, headers: list[str], said: list[str]) -> tuple[Array, A
     columns = _unpacked(table, columns, " ".join(said))
     values = np.empty((len(table.rows), 2))
     lettered = np.zeros(2, bool)
-    swapped = []
     for i, cells in enumerate(zip(*columns, strict=True)):
         axes = []
         for j, cell in enumerate(cells):
@@ -193,14 +187,12 @@ def _angles(table: Table, headers: list[str], said: list[str]) -> tuple[Array, A
             lettered[j] |= bool(axis)
         if axes == ["lat", "lon"]:
             values[i] = values[i, ::-1].copy()
-            swapped.append(i)
         elif axes[0] == "lat" or axes[1] == "lon":
             raise table.error(
                 i,
                 headers[axes[0] != "lat"],
                 f"the hemispheres of {cells[0]!r} and {cells[1]!r} do not make a position.",
             )
-    table.warn(swapped, "latitude and longitude are in each other's columns; their hemisphere letters were followed.")
     for j, (back, forth) in enumerate((("w|west|ovest|ouest", "e|east|est"), ("s|south|sud", "n|north|nord"))):
         text = re.sub(r"\bd m s\b", "", said[j])
         if not lettered[j]:
@@ -233,9 +225,7 @@ def _east_spelt(table: Table, header: str) -> list[Any]:
     if "W" in letters or re.search(_O_IS_EAST, context):
         return [re.sub("[oO]", "E", cell) if isinstance(cell, str) else cell for cell in cells]
     if not re.search(_O_IS_WEST, context):
-        warnings.warn(
-            f"{table.source}: O in {header!r} was read as west; if it is Ost, write E.", DataWarning, stacklevel=6
-        )
+        raise FileFormatError(f"{table.source}: O in {header!r} may be ovest or Ost; write W or E in its place.")
     return cells
 
 
@@ -254,10 +244,9 @@ def _unpacked(table: Table, columns: list[list[Any]], said: str) -> list[list[An
         scale = 1e4
     else:
         if form and np.any(values % 1):
-            table.warn(
-                [0],
-                "the header says DMS, but the positions were read as decimal degrees; if they are DD.MMSS, pass "
-                "units={'lat': 'DD.MMSS'}.",
+            raise FileFormatError(
+                f"{table.source}: the header says DMS, but {text_of(columns[1][0])} may be decimal degrees. To settle "
+                "it, pass units={'lat': 'DD.MMSS'} or units={'lat': 'degrees'}."
             )
         return columns
     packed = np.abs(values).round(8) * scale if scale != 100 else np.abs(values) // 100 * 1e4
@@ -268,9 +257,8 @@ def _unpacked(table: Table, columns: list[list[Any]], said: str) -> list[list[An
     if (minutes >= 60).any() or (seconds > 60).any() or degrees[1].max() > 90:
         return columns
     if not form:
-        table.warn(
-            [0],
-            f"positions like {tidy(text_of(columns[1][0]))} were read as DDMMSS; confirm it with "
-            f"units={{'lat': 'DDMMSS'}}.",
+        raise FileFormatError(
+            f"{table.source}: positions like {tidy(text_of(columns[1][0]))} are not degrees. Pass units="
+            "{'lat': 'DDMMSS'} if they are packed so, or their crs= if they are projected."
         )
     return (np.sign(values) * (degrees + minutes / 60 + seconds / 3600)).tolist()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import re
-import warnings
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
@@ -14,7 +13,7 @@ import shapely
 
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
-from sfn_core.support.errors import DataWarning
+from sfn_core.support.errors import InputError
 
 from ..cells import KM_PER_DEGREE
 from .columns import POSITION, Roles, assign, chosen_columns
@@ -82,10 +81,8 @@ def _with_headers(values: Any, crs: Any) -> pd.DataFrame:
     """Bare pairs are latitudes and longitudes; or in a projected system, eastings and northings."""
     headers = ["easting", "northing"] if crs is not None and crs_of(crs).is_projected else ["latitude", "longitude"]
     if isinstance(values, pd.DataFrame) and any(isinstance(header, str) for header in values):
-        message = (
-            f"The columns {listed(list(values))} were read as {' and '.join(headers)}; or name them with columns=."
-        )
-        warnings.warn(message, DataWarning, stacklevel=4)
+        roles = " and ".join(headers)
+        raise InputError(f"It is not clear which of {listed(list(values))} are the {roles}; name them with columns=.")
     return pd.DataFrame(
         checks.array("points", values, (None, 2), f"(point, {' and '.join(headers)})", signed=True), columns=headers
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
@@ -25,10 +26,8 @@ from .numbers import Numbers
 from .places import drop_unplaced, positions
 from .quantities import Quantities
 from .sources import open_table
-from .tables import Table, listed, text_of, words
-from .vectors import as_area, read_area, within
-
-__all__ = ["ROLES", "geonames_population", "read_area", "read_population"]
+from .tables import Table, listed, text_of
+from .vectors import as_area, within
 
 _PEOPLE = "(population|pop|people|persons|inhabitants|residents|popolazione|abitanti|residenti|habitants)"
 ROLES: Roles = {
@@ -41,6 +40,7 @@ ROLES: Roles = {
     "id": [r"(testpoint|point|pixel|cell)( id)?|id"],
     "name": [r"name|town|place|nome|comune|localita|nom|commune|ville"],
 }
+_TOTAL = re.compile(r"(grand |sub ?)?(total[es]?|totaux|tot\.|gesamt)(\W|$)|sum$|.* total$", re.IGNORECASE)
 MAX_SPREAD = 20_000_000  # pixels that polygons are spread over
 POLYGON_CELLS = 100_000  # about so many stand for polygons that are not put on pixels
 
@@ -105,9 +105,9 @@ def read_population(
     pixel_km = None if pixel_km is None else checks.number("pixel_km", pixel_km, 0.01, 500)
     shape = as_area(area)
     if tiles.is_raster(path):
-        _warn_of_table_options(
-            path, {"columns": columns, "crs": crs, "decimal": decimal, "units": units} | table_options
-        )
+        for_tables = {"columns": columns, "crs": crs, "decimal": decimal, "units": units} | table_options
+        if given := [name for name, value in for_tables.items() if value is not None]:
+            raise InputError(f"{path} is a raster, to which {listed(given)} does not apply.")
         bounds = None if shape is None else list(shape.bounds)
         cells, own_km = tiles.read_cells(path, bounds, nodata, density)
         kept = cells_of_area(cells, shape, own_km)
@@ -125,13 +125,6 @@ def read_population(
     territory = _territory_of_rows(path, table, rows, shape, pixel_km)
     ids, towns = _labels(read, rows, within(shape, lat, lon))
     return dataclasses.replace(territory, towns=towns, ids=None if pixel_km else ids, report=tuple(read.report()))
-
-
-def _warn_of_table_options(path: Any, options: dict[str, Any]) -> None:
-    if given := [name for name, value in options.items() if value is not None]:
-        warnings.warn(
-            f"{path} is read as a raster, to which {listed(given)} does not apply.", DataWarning, stacklevel=3
-        )
 
 
 def _territory(path: Any, cells: Cells, area: Any, pixel_km: float | None) -> geo.Territory:
@@ -221,12 +214,18 @@ def _people(read: Quantities, nodata: float | None, density: bool | None, cell_k
             raise table.error(0, header, "this is a density, not a count; pass cell_km=, the spacing of the points.")
         people *= checks.number("cell_km", cell_km, 0, above=True) ** 2
         read.note("population", f"per km², on cells of {cell_km:g} km")
-    if "name" in read.found:
-        totals = [
-            i for i, name in enumerate(table.cells(read.found["name"])) if words(name) in ("total", "totale", "sum")
-        ]
-        table.warn(totals, "this looks like a total, but was counted as a place; leave it out with skip_rows=.")
+    if "population" not in read.units:
+        remedy = "Leave it out with skip_rows=[{row}]; if it is a place, pass units={'population': 'people'}"
+        table.refuse(_totals(table, people), header, f"this looks like a total of other rows. {remedy}.")
     return people
+
+
+def _totals(table: Table, people: Array) -> Array:
+    """The rows that say that they are totals; and a first or last row that is the sum of several others."""
+    says_so = np.array([any(isinstance(c, str) and _TOTAL.match(c) for c in cells) for _, cells in table.rows])
+    is_the_sum = np.zeros(len(people), bool)
+    is_the_sum[[0, -1]] = np.count_nonzero(people) > 3
+    return (says_so & ~says_so.all()) | (is_the_sum & np.isclose(2 * people, people.sum(), rtol=1e-9))
 
 
 def _spread_evenly(shapes: Any, rows: Cells, step_km: float) -> Cells:

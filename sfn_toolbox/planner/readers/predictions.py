@@ -169,9 +169,9 @@ def _links_named(
 def _losses_db(read: Quantities) -> Array:
     values = read.read("loss", headers.LOSS)[0]
     values[no_signal.marked(read, "loss", values, no_signal.LOSSES_DB, "the link was given none")] = np.inf
-    if (values < 0).any():
-        raise read.table.error(int((values < 0).argmax()), read.found["loss"], "a loss is positive; change its sign.")
-    read.table.warn(np.flatnonzero(values < 30).tolist(), "the loss is less than that of a metre of free space.")
+    read.table.refuse(values < 0, read.found["loss"], "a loss is positive; change its sign.")
+    problem = "the loss is less than that of a metre of free space; name the basic transmission loss with columns=."
+    read.table.refuse((values < 30) & ("loss" not in read.units), read.found["loss"], problem)
     return values
 
 
@@ -225,8 +225,8 @@ def fields_dbuv_m(read: Quantities, outcome: str = "the link was given none", no
     if (negative := linear & (values < 0)).any():
         raise read.table.error(int(negative.argmax()), header, "a field that is not in dB may not be negative.")
     values = np.where(linear, 20 * np.log10(np.maximum(values * size, 1e-30)), values + 10 * np.log10(size))
-    if np.nanmax(values, initial=-999) > 170 or (np.nanmax(values, initial=-999) < 0 and "field" not in read.units):
-        read.assume("field", "the values do not look like fields in dB(µV/m)", "units={'field': ...}")
+    if not 0 <= np.nanmax(values, initial=-999) <= 170 and "field" not in read.units:
+        read.refuse("field", "the values do not look like fields in dB(µV/m)", "units={'field': ...}")
     return np.where(silent | (values <= -600), -np.inf, values)  # a linear 0 comes out as -600 dB
 
 

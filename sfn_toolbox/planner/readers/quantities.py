@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
-from sfn_core.support.errors import DataWarning, FileFormatError, InputError
+from sfn_core.support.errors import FileFormatError, InputError
 
 from .headers import Meaning, Vocabulary, understand
 from .numbers import Numbers, is_blank, tidy
@@ -88,7 +87,7 @@ class Quantities:
         return values * [unit.size for unit in units]
 
     def _check(self, role: str, meaning: Meaning, vocabulary: Vocabulary, unit_given: bool) -> None:
-        """Refuse a header that names another quantity or an unknown unit, and warn of other unknown words."""
+        """Refuse a header that names another quantity, or has a word that is not understood."""
         source = self.table.source
         header = self.found[role]
         remedy = f"units={{{role!r}: {next(iter(vocabulary.units.values()))[0]!r}}}"
@@ -98,22 +97,15 @@ class Quantities:
                 raise InputError(
                     f"units[{role!r}] is {self.units[role]!r}, which is not understood; the units are {names}."
                 )
-        elif meaning.other and (role not in self.chosen or meaning.other.startswith("db")):
+        elif meaning.other:
             raise FileFormatError(
                 f"{source}: {header!r} says {meaning.other!r}, so it is not the {role} that is needed. Name the right "
                 f"column with columns={{{role!r}: ...}}; if this is it, say what it holds, like {remedy}."
             )
-        elif meaning.unknown_unit and unit_given and meaning.unknown == ("db",):
-            return
-        elif meaning.unknown_unit and not unit_given and not (role in self.chosen and vocabulary.default):
-            raise FileFormatError(f"{source}: the unit of {header!r} is not understood; state it, like {remedy}.")
-        elif (meaning.unknown and role not in self.chosen) or meaning.other or meaning.unknown_unit:
-            self.assume(
-                role,
-                f"{listed([meaning.other] if meaning.other else meaning.unknown)} is not understood, and the column "
-                f"was read as plain {role}",
-                remedy,
-            )
+        elif meaning.unknown and not (unit_given and meaning.unknown == ("db",)):
+            unit_is_open = meaning.unknown_unit and not unit_given
+            if unit_is_open or role not in self.chosen:  # naming a column says what it is, but not in which unit
+                self.refuse(role, f"{listed(meaning.unknown)} is not understood", f"what it holds, like {remedy}")
 
     def unit_read(self, role: str) -> str:
         """The unit in which a column was read; "" if its cells have several."""
@@ -125,44 +117,31 @@ class Quantities:
         row = self._rows.setdefault(role, {"column": column or "", "role": role, "unit": "", "note": ""})
         row["note"] = "; ".join(filter(None, [row["note"], text]))
 
-    def assume(self, role: str, text: str, remedy: str) -> None:
-        """Report and warn of something assumed, with the option that settles it."""
-        self.note(role, text)
-        message = f"{self.table.source}, column {self._rows[role]['column']!r}: {text}. To settle it, pass {remedy}."
-        warnings.warn(message, DataWarning, stacklevel=4)
+    def refuse(self, role: str, doubt: str, remedy: str) -> NoReturn:
+        """Stop at what the file leaves open, with the option that settles it."""
+        column = self._rows[role]["column"]
+        raise FileFormatError(f"{self.table.source}, column {column!r}: {doubt}. To settle it, pass {remedy}.")
 
     def report(
         self, also_used: Collection[str] = (), matters: str = "(?!)", telling: str = "(?!)"
     ) -> list[dict[str, str]]:
-        """A row for each column. Unused ones whose words match `matters` get a warning, and `telling` a note."""
+        """A row for each column. An unused one whose words match `matters` is refused, and `telling` gets a note."""
         rows = list(self._rows.values())
         used = {*self.found.values(), *also_used}
         for header in self.table.headers:
             if header not in used and any(not is_blank(c) and text_of(c) != "0" for c in self.table.cells(header)):
-                matters_here, tells_something = (
-                    re.search(rf"\b({pattern})\b", words(header)) for pattern in (matters, telling)
-                )
-                rows.append(
-                    {
-                        "column": header,
-                        "role": "",
-                        "unit": "",
-                        "note": "unused" + ", but may matter" * bool(matters_here or tells_something),
-                    }
-                )
-                if matters_here:
-                    warnings.warn(
-                        f"{self.table.source}: the column {header!r} looks as if it matters, but was not used. Give "
-                        "it a "
-                        "role with columns=, or pass ignore=[...] with its name.",
-                        DataWarning,
-                        stacklevel=4,
+                if re.search(rf"\b({matters})\b", words(header)):
+                    raise FileFormatError(
+                        f"{self.table.source}: the column {header!r} looks as if it matters, but plays no role. Give "
+                        f"it one with columns=, or pass ignore=[{header!r}]."
                     )
+                note = "unused, but may matter" if re.search(rf"\b({telling})\b", words(header)) else "unused"
+                rows.append({"column": header, "role": "", "unit": "", "note": note})
         return rows
 
 
 def reading_report(read: Any) -> pd.DataFrame:
-    """Show which column played which role, in which unit, and what was assumed.
+    """Show which column played which role, in which unit, and how it was converted.
 
     Parameters
     ----------

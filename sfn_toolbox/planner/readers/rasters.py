@@ -22,14 +22,12 @@ from sfn_core.support.errors import DataWarning, FileFormatError, InputError, To
 
 from ..geo import Plane
 from ..propagation import clutter
+from ..propagation.budget import Unstated
 from ..propagation.profile import COAST, INLAND, SEA
-from ..propagation.terrain import BELOW_SEA, MOST_POINTS, OFF_RASTER, OVER_SEA, OVER_VOID, Ground
+from ..propagation.terrain import BELOW_SEA, OFF_LAND_COVER, OFF_RASTER, OVER_SEA, OVER_VOID, Ground
 from .lattice import Lattice, pieces, sample
-from .tiles import MAX_NODES, opened, read_people, resolution_km, tiles_of
+from .tiles import MAX_NODES, opened, resolution_km, tiles_of
 
-__all__ = ["DEFAULT_NODES", "MAX_NODES", "Terrain", "ground_of", "opened", "read_ground", "read_people"]
-
-DEFAULT_NODES = MOST_POINTS
 FINEST_KM = 0.09
 COAST_KM = 50
 TILES_AGREE_M = 5.0  # tiles of one product give the same heights where they overlap
@@ -47,17 +45,17 @@ class Terrain:
         GeoTIFF or SRTM `.hgt` tiles, as one file, a list, a folder or an archive.
     time_percent : float, default 50.0
         Predict the field that is exceeded for this percentage of the time.
-    polarisation : {"horizontal", "vertical"}, default "horizontal"
-        That of the network.
+    polarisation : {"horizontal", "vertical"}, optional
+        That of the network. By default that of most stations in the list, or else horizontal.
     clutter_m : float, default 0.0
         The height of buildings and trees in metres, on all land that `land_cover` does not describe. 0 is open
-        ground.
+        ground. It must be stated if a path leaves the land cover.
     step_km : float, optional
         The spacing at which the ground is sampled, in km. By default half the finest tile's, and at least 0.09.
     sea_level_m : float or None, default 0.0
         Ground at or below this height in metres is sea. Pass None if land lies that low.
     voids_are_sea : bool, default False
-        Whether voids and ground off the raster are sea. Otherwise they take the nearest height.
+        Whether voids and ground off the raster are sea. A path over them needs this or `voids_are_land`.
     delta_n : float, default 45.0
         How fast the air's refractivity falls with height, in N-units per km.
     n0 : float, default 325.0
@@ -71,14 +69,16 @@ class Terrain:
     land_cover_classes : str or mapping of int to str, optional
         "worldcover", "corine", "p2108", "p1812", or each class's kind, such as `{7: "forest"}`. WorldCover's and
         CORINE's three-digit codes are recognised.
+    voids_are_land : bool, default False
+        Whether voids and ground off the raster are land, at the nearest known height.
     """
 
     path: PathLike | Sequence[PathLike]
     time_percent: float = 50.0
-    polarisation: str = "horizontal"
-    clutter_m: float = 0.0
+    polarisation: str | None = None
+    clutter_m: float = Unstated(0.0)
     step_km: float | None = None
-    sea_level_m: float | None = 0.0
+    sea_level_m: float | None = Unstated(0.0)
     voids_are_sea: bool = False
     delta_n: float = 45.0
     n0: float = 325.0
@@ -86,20 +86,11 @@ class Terrain:
     height_unit: str | None = None
     land_cover: PathLike | Sequence[PathLike] | None = None
     land_cover_classes: str | Mapping[int, str] | None = None
+    voids_are_land: bool = False
 
-
-def read_ground(
-    paths: Sequence[PathLike],
-    plane: Plane,
-    points_km: Array,
-    step_km: float | None,
-    sea_level_m: float | None,
-    voids_are_sea: bool,
-) -> Ground:
-    """`ground_of`, with no clutter."""
-    return ground_of(
-        Terrain(paths, step_km=step_km, sea_level_m=sea_level_m, voids_are_sea=voids_are_sea), plane, points_km
-    )
+    def __post_init__(self) -> None:
+        if self.voids_are_sea and self.voids_are_land:
+            raise InputError("Give voids_are_sea or voids_are_land, not both.")
 
 
 def ground_of(terrain: Terrain, plane: Plane, points_km: Array) -> Ground:
@@ -123,9 +114,12 @@ def ground_of(terrain: Terrain, plane: Plane, points_km: Array) -> Ground:
         raise FileFormatError(
             f"{', '.join(t.name for t in sizes)}: no height lies under the network, near {plane.lat}, {plane.lon}."
         )
+    if (voids := np.count_nonzero(missing & on_raster)) and not (terrain.voids_are_sea or terrain.voids_are_land):
+        message = f"The terrain has voids at {voids:,} points. A path over any needs voids_are_sea or voids_are_land."
+        warnings.warn(message, DataWarning, stacklevel=4)
     sea = _sea(terrain, elevation)
     below = elevation < (-np.inf if terrain.sea_level_m is None else terrain.sea_level_m - 0.5)
-    _warn_if_awash(terrain, elevation)
+    _refuse_awash(terrain, elevation)
     elevation[sea] = terrain.sea_level_m or 0.0
     if (missing & ~sea).any():
         nearest = tuple(ndimage.distance_transform_edt(missing & ~sea, return_distances=False, return_indices=True))
@@ -142,6 +136,8 @@ def ground_of(terrain: Terrain, plane: Plane, points_km: Array) -> Ground:
     zone = np.where(_near_sea(terrain, sizes, lattice, points_km) & (elevation < 100), np.int8(COAST), np.int8(INLAND))
     zone[sea] = SEA
     clutter_m = _clutter_m(terrain, lattice)
+    flags[np.isnan(clutter_m) & ~sea] |= OFF_LAND_COVER
+    clutter_m[np.isnan(clutter_m)] = terrain.clutter_m
     clutter_m[sea] = 0
     x, y = lattice.first * lattice.step_km
     return Ground(elevation, zone, flags, (float(x), float(y)), float(lattice.step_km), clutter_m)
@@ -152,31 +148,26 @@ def _sea(terrain: Terrain, elevation: Array) -> Array:
     return (elevation <= level) | (np.isnan(elevation) & terrain.voids_are_sea)
 
 
-def _warn_if_awash(terrain: Terrain, elevation: Array) -> None:
+def _refuse_awash(terrain: Terrain, elevation: Array) -> None:
     """Some terrain models give the sea as a few decimetres, which would be taken for land."""
-    if terrain.sea_level_m is None:
+    if not isinstance(terrain.sea_level_m, Unstated):
         return
     sea = elevation <= terrain.sea_level_m + 1e-3
     awash = np.count_nonzero(~sea & (elevation < terrain.sea_level_m + 1))
     share = awash / np.count_nonzero(np.isfinite(elevation))
     if share > AWASH_SHARE and 2 * awash > np.count_nonzero(sea):
-        warnings.warn(
-            f"{share:.0%} of the ground lies less than 1 m above sea_level_m, and counts as land; if it is sea, pass "
-            f"Terrain(sea_level_m={terrain.sea_level_m + 1:g}).",
-            DataWarning,
-            stacklevel=5,
+        raise FileFormatError(
+            f"{share:.0%} of the ground lies less than 1 m above the sea. Pass Terrain(sea_level_m=1) if that is sea, "
+            "and sea_level_m=0 if it is land."
         )
 
 
-def _warn_if_tiles_differ(tile: Any, total: Array, weight: Array, heights: Array, known: Array) -> None:
+def _check_tiles_agree(tile: Any, total: Array, weight: Array, heights: Array, known: Array) -> None:
     """A tile that contradicts another on the same ground is another layer or product, and they must not be averaged."""
     overlap = (weight > 0.99) & (known > 0.99)
     if overlap.any() and np.median(np.abs(total[overlap] / weight[overlap] - heights[overlap])) > TILES_AGREE_M:
-        warnings.warn(
-            f"{tile.name} gives other heights than a tile that it overlaps, and the two were averaged. If it is a "
-            "quality layer or another product, leave it out.",
-            DataWarning,
-            stacklevel=6,
+        raise FileFormatError(
+            f"{tile.name} gives other heights than a tile that it overlaps; name those of one product."
         )
 
 
@@ -207,7 +198,7 @@ def _heights(terrain: Terrain, sizes: Mapping[Any, float], lattice: Lattice) -> 
                 ):
                     heights = sample(np.nan_to_num(cells), places)
                     has_height = sample(np.isfinite(cells).astype(np.float32), places)
-                    _warn_if_tiles_differ(tile, total[block], weight[block], heights, has_height)
+                    _check_tiles_agree(tile, total[block], weight[block], heights, has_height)
                     total[block] += heights
                     weight[block] += has_height
                     on_raster[block] |= sample(np.ones(cells.shape, np.uint8), places, 0) > 0
@@ -250,24 +241,19 @@ def _unit_m(terrain: Terrain, source: Any) -> float:
     if len(axes) > 2:
         return float(axes[2].unit_conversion_factor) * (-1 if axes[2].direction == "down" else 1)
     if "foot" in axes[0].unit_name:
-        warnings.warn(
-            f"{source.name} has positions in feet, and its heights were read as metres; pass height_unit=.",
-            DataWarning,
-            stacklevel=2,
-        )
+        raise FileFormatError(f"{source.name} has positions in feet, and heights in no unit; pass height_unit=.")
     return 1.0
 
 
-def _warn_if_classes_differ(tile: Any, earlier: Array, classes: Array) -> None:
+def _check_classes_agree(tile: Any, earlier: Array, classes: Array) -> None:
     """Neighbouring tiles meet along a seam. One that contradicts another over an area is another layer or product."""
     differing = (earlier != 0) & (classes != 0) & (earlier != classes)
     if ndimage.binary_erosion(differing).any():
-        message = f"{tile.name} gives other classes than a raster that it overlaps, and was not used there."
-        warnings.warn(message, DataWarning, stacklevel=6)
+        raise FileFormatError(f"{tile.name} gives other classes than a raster that it overlaps; name one product.")
 
 
 def _clutter_m(terrain: Terrain, lattice: Lattice) -> Array:
-    """The height of the clutter at each node."""
+    """The height of the clutter at each node; NaN where the land cover has no class."""
     heights = np.full(lattice.shape, checks.number("clutter_m", terrain.clutter_m, 0, 100), np.float32)
     if terrain.land_cover is None:
         return heights
@@ -278,12 +264,13 @@ def _clutter_m(terrain: Terrain, lattice: Lattice) -> Array:
                 source, lattice, lambda cells: np.nan_to_num(cells.filled(0)).astype(np.int32)
             ):
                 classes = sample(cells, places, 0)
-                _warn_if_classes_differ(tile, codes[block], classes)
+                _check_classes_agree(tile, codes[block], classes)
                 codes[block] = np.where(codes[block] == 0, classes, codes[block])
     present = [code for code in np.unique(codes).tolist() if code]
     if not present:
         name = terrain.land_cover if isinstance(terrain.land_cover, str | os.PathLike) else "land_cover"
         raise InputError(f"{name} has no class under the network.")
+    heights[:] = np.nan
     for code, kind in clutter.kinds_of(present, terrain.land_cover_classes).items():
         heights[codes == code] = clutter.COVER_M[kind]
     return heights

@@ -26,7 +26,6 @@ RECEIVED = Vocabulary(
     "dBm",
     other="tx|erp|eirp|transmit|transmitter|noise|threshold|sensitivity",
 )
-TELEVISION_OHM = 75.0
 LEFT_OUT = "this was left out"
 
 
@@ -72,8 +71,8 @@ def measured_dbuv_m(
     lowest, highest = (limit_dbm - 30 - to_dbw for limit_dbm in no_signal.POWERS_DBM)
     power_dbw = values + to_dbw
     power_dbw[no_signal.marked(read, "field", values, (lowest, highest), LEFT_OUT, nodata)] = -np.inf
-    if np.nanmax(power_dbw, initial=-999) > -10:
-        read.assume("field", "the values are too high for a received power; is a minus sign lost?", "columns=")
+    if np.nanmax(power_dbw, initial=-999) > -10 and "field" not in read.units:
+        read.refuse("field", "the values are too high for a received power, as if a minus sign were lost", "units=")
     return power_dbw - receiver.field_to_power_db
 
 
@@ -83,8 +82,7 @@ def _impedance_ohm(read: Quantities, header: str, stated_ohm: float | None) -> f
         return checks.number("impedance_ohm", stated_ohm, 0, above=True)
     if named := re.search(r"\b(50|75) ?(ohm|ω)", words(header)):
         return float(named[1])
-    read.assume("field", f"the voltage was taken to be across {TELEVISION_OHM:g} Ω", "impedance_ohm=")
-    return TELEVISION_OHM
+    read.refuse("field", "the voltage may be across 75 Ω or 50 Ω", "impedance_ohm=")
 
 
 def _is_at_the_meter(header: str) -> bool:

@@ -16,6 +16,7 @@ from .quantities import Quantities
 from .tables import words
 
 POWER_UNITS = {"w": "W", "watt": "W", "watts": "W", "kw": "kW", "dbw": "dBW", "dbm": "dBm", "dbk": "dBk"}
+MOST_ERP_W = 5e6
 TALLEST_M = 640  # no mast is taller
 
 
@@ -47,15 +48,9 @@ def erp_w_of(read: Quantities, role: str, power_unit: str | None) -> Array:
             watts /= np.maximum(loss, 1 / loss)
         read.note(role, "the transmitter's output, times the antenna's gain, less any feeder loss")
     elif "radiated" not in said and (said & {"output", "transmitter"} or "antenna_gain" in read.found):
-        read.assume(role, "this may be the transmitter's output, but was read as ERP", remedy)
-    table.warn(np.flatnonzero(np.isnan(watts)).tolist(), f"{header!r} is blank, so {role}_w is NaN.")
-    if (watts < 0).any():
-        raise table.error(
-            int((watts < 0).argmax()),
-            header,
-            "it may not be negative. If it is in dB, say so in its header or with power_unit=.",
-        )
-    table.warn(np.flatnonzero(watts > 5e6).tolist(), f"{header!r} is above 5 MW; check power_unit= and decimal=.")
+        read.refuse(role, "this may be the transmitter's output, or its ERP", remedy)
+    table.refuse(watts < 0, header, "it may not be negative. If it is in dB, say so in its header or with power_unit=.")
+    table.refuse(watts > MOST_ERP_W, header, "no transmitter radiates so much; check power_unit= and decimal=.")
     return watts
 
 
@@ -66,41 +61,30 @@ def heights_m_of(read: Quantities, default_m: float | None) -> dict[str, Array]:
     heights = {"antenna_height_m": np.full(len(table.rows), np.nan)}
     if "site_height" in found:
         site_m = heights["site_height_m"] = read.linear("site_height", headers.SITE_HEIGHT)
-        table.warn(
-            np.flatnonzero((site_m < -450) | (site_m > 6000)).tolist(),
-            "no site lies at such a height; check units={'site_height': ...}.",
-        )
+        problem = "no site lies at such a height; check units={'site_height': ...}."
+        table.refuse((site_m < -450) | (site_m > 6000), found["site_height"], problem)
     if "antenna_height" in found:
         header = found["antenna_height"]
         said = read.meaning("antenna_height", headers.ANTENNA_HEIGHT).qualifiers
         values = read.linear("antenna_height", headers.ANTENNA_HEIGHT)
-        if default_m is None:
-            table.warn(np.flatnonzero(np.isnan(values)).tolist(), f"{header!r} is blank, so antenna_height_m is NaN.")
         remedy = "units={'antenna_height': 'm above ground'} or 'm above sea'"
-        if "sea" in said or ("altitude" in said and "ground" not in said):
+        if "altitude" in said and not said & {"sea", "ground"}:
+            read.refuse("antenna_height", "an altitude may be above the ground or above the sea", remedy)
+        if "sea" in said:
             heights["antenna_altitude_m"] = values
             values = values - heights.get("site_height_m", np.nan)
             read.note("antenna_height", "above sea level")
-            if "sea" not in said:
-                read.assume("antenna_height", "an altitude was taken to be above sea level", remedy)
-            elif "site_height" not in found and "antenna_height" not in read.units:
-                read.assume(
-                    "antenna_height",
-                    "with no site heights, antenna_height_m is NaN until build_network has terrain",
-                    remedy,
-                )
-        if (values < 0).any():
-            raise table.error(int((values < 0).argmax()), header, "the height above ground may not be negative.")
+        table.refuse(values < 0, header, "the height above ground may not be negative.")
         above_site = (
             np.isfinite(values).sum() > 3
             and "site_height" in found
             and (values > site_m).all()
             and np.nanmedian(site_m) > 150
         )
-        if "ground" not in said and (
+        if not said & {"sea", "ground"} and (
             np.nanmax(values, initial=0) > TALLEST_M or np.median(np.nan_to_num(values)) > 400 or above_site
         ):
-            read.assume("antenna_height", "the heights were read as above ground, but look like altitudes", remedy)
+            read.refuse("antenna_height", "the heights look like altitudes above the sea", remedy)
         heights["antenna_height_m"] = values
     if default_m is not None:
         known = np.isfinite(heights["antenna_height_m"]) | np.isfinite(heights.get("antenna_altitude_m", np.nan))
@@ -119,16 +103,8 @@ def aerials_of(
     own = "".join(sorted(read.meaning("max_erp", headers.POWER).qualifiers & {"H", "V"}))
     sides = np.full(len(table.rows), own if len(own) == 1 else "")
     if "polarisation" in found and not own:
-        spelt = {
-            "h": "H",
-            "horizontal": "H",
-            "horizontale": "H",
-            "o": "H",
-            "orizzontale": "H",
-            "v": "V",
-            "vertical": "V",
-            "verticale": "V",
-        }
+        spelt = dict.fromkeys(("h", "horizontal", "horizontale", "o", "orizzontale"), "H")
+        spelt |= dict.fromkeys(("v", "vertical", "verticale"), "V")
         sides = np.array([spelt.get(words(cell), "") for cell in table.cells(found["polarisation"])])
     if any(sides):
         aerials["polarisation"] = sides.tolist()
@@ -143,7 +119,7 @@ def aerials_of(
                 )
         if "bearing" not in read.chosen and "pattern_file" not in found and np.nan_to_num(bearing_deg).any():
             remedy = f"columns={{'bearing': {found['bearing']!r}}} to turn it, or {{'bearing': None}}"
-            read.assume("bearing", "the pattern was taken to start from north, not from this bearing", remedy)
+            read.refuse("bearing", "the pattern may start from north, or from this bearing", remedy)
     if "pattern_file" in found:
         shapes = [
             a if b is None else b for a, b in zip(shapes, patterns.from_files(read, folder, bearing_deg), strict=True)

@@ -97,7 +97,7 @@ _ALSO_AS_TEXT = ("polarisation", *channels.ROLES, *vertical_patterns.ROLES)
 _FLAGS = ("must_stay_on", "fixed", "other_network")
 _YES = {"1", "y", "yes", "true", "x", "si", "vero", "oui", "vrai"}
 _NO = {"", "0", "n", "no", "false", "falso", "non", "faux"}
-_IF_ABSENT = {  # an unused column with these words gets a warning, unless the role is filled
+_IF_ABSENT = {  # an unused column with these words is refused, unless the role is filled
     "delay": "delay|ritardo|retard|delai|latency|verzogerung|retardo|us",
     "antenna_height": "height|ht|hgt|altezza|hauteur|haat|heff|hohe|altura",
     "pattern": "azimuth?|bearing|orientation|orientamento|puntamento|beamwidth",
@@ -126,7 +126,8 @@ def read_stations(
 ) -> pd.DataFrame:
     """Read a list of transmitters. Options are needed only where a message asks for them.
 
-    A blank power or height becomes NaN, with a warning. `reading_report` shows how each column was read, and
+    A blank power or height becomes NaN, which `build_network` refuses.
+    `reading_report` shows how each column was read, and
     `docs/formats.md` lists the roles.
 
     Parameters
@@ -210,10 +211,11 @@ def read_stations(
     stations |= {role: _flags(table, found[role]) for role in _FLAGS if role in found}
     stations |= aerials_of(read, blocks, pattern_block, stations["max_erp_w"], folders)
     stations |= vertical_patterns.vertical_columns(read, folders)
-    stations |= channels.channels_of(read)
+    stations |= channels.channels_of(read, [table.find(header, "where") for header in where or ()])
     stations |= _other_columns(read, azimuths, stations)
     result = pd.DataFrame(stations)
     result.attrs["report"] = _report(read, azimuths, "pattern_db" in stations)
+    result.attrs["unread"] = channels.unread_statements(read)
     return result
 
 
@@ -238,12 +240,12 @@ def _powers_and_heights(read: Quantities, power_unit: str | None, antenna_height
     columns |= heights_m_of(read, antenna_height_m)
     if "delay" in read.found:
         columns["delay_us"] = np.nan_to_num(read.linear("delay", headers.DELAY))
-        too_long = np.abs(columns["delay_us"]) > 5000
-        table.warn(np.flatnonzero(too_long).tolist(), "the delay is over 5 ms; check units={'delay': ...}.")
+        too_long = (np.abs(columns["delay_us"]) > 5000) & ("delay" not in read.units)
+        table.refuse(too_long, read.found["delay"], "the delay is over 5 ms; pass units={'delay': ...}.")
     if "current_erp" in read.found:
         columns["current_erp_w"] = erp_w_of(read, "current_erp", power_unit)
         too_high = columns["current_erp_w"] > 1.05 * columns["max_erp_w"]
-        table.warn(np.flatnonzero(too_high).tolist(), "today's power is above the maximum; check both units.")
+        table.refuse(too_high, read.found["current_erp"], "today's power is above the maximum; check both units.")
     return columns
 
 
@@ -259,7 +261,7 @@ def _other_columns(read: Quantities, azimuths: list[str], taken: Collection[str]
 
 
 def _report(read: Quantities, azimuths: list[str], has_patterns: bool) -> list[dict[str, str]]:
-    """How each column was read, with a warning of unused ones that look as if they fill an empty role."""
+    """How each column was read, refusing unused ones that look as if they fill an empty role."""
     filled = {*read.found, *read.chosen} | ({"pattern"} if has_patterns or "bearing" in read.chosen else set())
     matters = "|".join([_ALWAYS, *(pattern for role, pattern in _IF_ABSENT.items() if role not in filled)])
     return read.report(azimuths, matters, _TELLING)

@@ -7,20 +7,25 @@ import io
 import re
 import unicodedata
 import warnings
+import zipfile
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from sfn_core.support.archives import existing
 from sfn_core.support.atomic import PathLike
 from sfn_core.support.errors import DataWarning, FileFormatError, InputError
 
-from .text import decode
+from .text import read_text
 from .workbooks import UnsavedFormula, read_sheets
 
 NAME_WORDS = {"name", "nome", "nom"}
 SEPARATORS = ",;\t|"
+WORKBOOKS = (".xlsx", ".xls")
 HEADER_WITHIN = 40
 MAX_BYTES = 1e9
 Row = tuple[int, list[Any]]  # its number in the file, and its cells: text, or numbers from a workbook
@@ -67,6 +72,12 @@ class Table:
             if isinstance(cell, UnsavedFormula):
                 remedy = "open the workbook in a spreadsheet program, recalculate it and save it"
                 raise self.error(position, header, f"the formula {str(cell)!r} has no saved result; {remedy}.")
+
+    def refuse(self, rows: Any, header: str, problem: str) -> None:
+        """Raise for the first of the rows that this mask picks, if there is one. `{row}` stands for its number."""
+        if np.any(rows):
+            position = int(np.argmax(rows))
+            raise self.error(position, header, problem.replace("{row}", str(self.rows[position][0])))
 
     def warn(self, positions: Sequence[int], problem: str) -> None:
         """A warning that names the rows, if there are any."""
@@ -140,18 +151,13 @@ def read_table(
 ) -> Table:
     """The table whose header row has the highest `score`, which counts the headers that the caller knows."""
     file = existing(path, MAX_BYTES)
-    content = file.read_bytes()
     source = file.name
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise FileFormatError(
-            f"{source} is an old .xls or a password-protected workbook; save it as plain .xlsx or CSV."
-        )
-    if content.startswith(b"PK\x03\x04"):
-        name, rows = _pick_sheet(source, _sheets(source, content), score, sheet)
+    if file.suffix.lower() in WORKBOOKS or zipfile.is_zipfile(file):
+        name, rows = _pick_sheet(source, _sheets(file), score, sheet)
         return _under_header(f"{source}, sheet {name!r}", rows, "", score, skip_rows)
     if sheet is not None:
         warnings.warn(f"{source} has no sheets or layers, so {sheet!r} picks nothing.", DataWarning, stacklevel=4)
-    text = decode(source, content, encoding)
+    text = read_text(file, MAX_BYTES, encoding)
     if re.match(r"\s*(\{\s*\"|<\?xml|<kml|<html|<!doctype)", text, re.IGNORECASE):
         raise FileFormatError(f"{source} holds JSON or markup, not CSV or xlsx; if it is GeoJSON or KML, name it so.")
     declared = re.match(r'"?sep=(.)"?\s*[\r\n]', text)
@@ -186,9 +192,9 @@ def _clean(cell: Any) -> Any:
     return "" if cell is None else re.sub("[\u200b\u200e\u200f\ufeff]", "", str(cell)).replace("\xa0", " ").strip()
 
 
-def _sheets(source: str, content: bytes) -> dict[str, list[Row]]:
+def _sheets(file: Path) -> dict[str, list[Row]]:
     sheets = {}
-    for name, rows in read_sheets(source, content).items():
+    for name, rows in read_sheets(file).items():
         cleaned = ((number, [_clean(cell) for cell in rows[number]]) for number in sorted(rows))
         sheets[name] = [(number, cells) for number, cells in cleaned if any(cell != "" for cell in cells)]
     return sheets
@@ -240,6 +246,9 @@ def _under_header(
         if number in skip_rows or cells in repeated_rows:
             continue
         if len(filled) == 1 and len(headers) > 2:
+            if len(re.findall(rf"[{SEPARATORS}] ?-?\d", str(filled[0]))) >= max(len(headers) // 2, 2):
+                problem = "holds its values in one cell; give it the separator of the other rows"
+                raise FileFormatError(f"{source}, row {number} {problem}, or use skip_rows=[{number}].")
             notes.append(number)
         elif any(cell != "" for cell in cells[len(headers) :]):
             raise FileFormatError(

@@ -19,7 +19,7 @@ import pyproj
 from scipy.spatial import cKDTree
 
 from sfn_core.support import archives, checks
-from sfn_core.support.atomic import PathLike
+from sfn_core.support.atomic import PathLike, note_read
 from sfn_core.support.checks import Array
 from sfn_core.support.errors import DataWarning, FileFormatError, InputError, TooLargeError
 
@@ -46,6 +46,8 @@ def tiles_of(paths: PathLike | Sequence[PathLike]) -> list[Path]:
         if not tiles:
             raise FileFormatError(f"{path} holds no .tif or .hgt file.")
         found |= {tile.resolve() for tile in tiles}
+    for tile in found:
+        note_read(tile)
     found = {tile for tile in found if not re.fullmatch(_QUALITY_LAYER, tile.stem.lower())} or found
     if not found:
         raise InputError("The list of tiles names no file.")
@@ -109,6 +111,8 @@ def opened(path: PathLike) -> Iterator[Any]:
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             source = rasterio.open(Path(path).expanduser())
         with source:
+            for name in source.files:
+                note_read(name)
             if source.crs is None:
                 raise FileFormatError(f"{path} has no CRS; assign one, such as with gdal_edit -a_srs EPSG:4326.")
             yield source
@@ -149,17 +153,6 @@ def fill_value(values: Array) -> float | None:
         top > 1.5 * rest or (values == top).sum() > 3
     )
     return top if common or top > 1e10 else None
-
-
-def read_people(
-    path: PathLike | Sequence[PathLike],
-    bounds: Sequence[float] | None,
-    nodata: float | None = None,
-    density: bool | None = None,
-) -> tuple[Array, Array, Array, float]:
-    """Latitude, longitude and people of the inhabited cells within `bounds` (W, S, E, N), and a cell's size."""
-    cells, size_km = read_cells(path, bounds, nodata, density)
-    return cells.lat, cells.lon, cells.people, size_km
 
 
 def read_cells(

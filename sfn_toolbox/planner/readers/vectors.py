@@ -202,10 +202,8 @@ def drop_rows_without_area(table: Table) -> None:
     has_area = ~missing & (shapely.get_dimensions(shapes) == 2)
     if not has_area.any():
         return
-    table.warn(
-        np.flatnonzero(missing).tolist(),
-        "the geometry is damaged or missing, so the area may lack a part; export the file again, or use skip_rows=.",
-    )
+    problem = "it is damaged or missing, so the area may lack a part; export the file again, or use skip_rows=[{row}]."
+    table.refuse(missing, "geometry", problem)
     table.warn(
         np.flatnonzero(~missing & ~has_area).tolist(),
         "this is a point or a line, and was left out of the area; to confirm that, use skip_rows= or where=.",

@@ -133,8 +133,6 @@ def vertical_columns(read: Quantities, folders: list[Path]) -> dict[str, Any]:
     patterns = [_pattern_of_row(read, row, folders, replaces_beam[row]) for row in range(len(blank))]
     if any(pattern is not None for pattern in patterns):
         return columns | {"vertical_pattern_db": patterns}
-    for role in VOCABULARY.keys() & read.found.keys():
-        read.note(role, "unused without a vertical pattern, but may matter: see vertical_pattern= in build_network")
     return columns
 
 
@@ -173,11 +171,10 @@ def _from_file(read: Quantities, role: str, row: int, name: str, folders: list[P
 def _tilts_deg(read: Quantities, role: str) -> Array:
     """Positive is down, unless the header or `units` says "up"."""
     tilts_deg = read.linear(role, TILT)
-    if (steep := np.abs(tilts_deg) > MOST_TILT_DEG).any():
-        raise read.table.error(int(steep.argmax()), read.found[role], f"a tilt may not pass {MOST_TILT_DEG:g}°.")
+    read.table.refuse(np.abs(tilts_deg) > MOST_TILT_DEG, read.found[role], f"a tilt may not pass {MOST_TILT_DEG:g}°.")
     if "up" in read.meaning(role, TILT).qualifiers:
         return -tilts_deg
     if (tilts_deg < 0).any() and not (tilts_deg > 0).any() and role not in read.units:
         remedy = f"units={{{role!r}: 'deg up'}} if negative means down, or 'deg down'"
-        read.assume(role, "every tilt is negative, and was read as upwards", remedy)
+        read.refuse(role, "every tilt is negative, which may mean up or down", remedy)
     return tilts_deg

@@ -2,82 +2,51 @@
 
 from __future__ import annotations
 
-import io
-import posixpath
 import warnings
 import zipfile
+from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 from sfn_core.support.errors import FileFormatError
 
 Rows = dict[int, list[Any]]  # the cells of each row that has any, by the row's number
+XLSXWRITER_ID = 124519  # it stores 0 as the result of every formula
 
 
 class UnsavedFormula(str):
     """The text of a formula whose result the file does not hold. Scripts write such workbooks."""
 
 
-def read_sheets(source: str, content: bytes) -> dict[str, Rows]:
-    """Every worksheet's rows, by the sheet's name. `source` names the file in messages."""
+def read_sheets(file: Path) -> dict[str, Rows]:
+    """Every worksheet's rows, by the sheet's name."""
     import openpyxl
 
     try:
-        with warnings.catch_warnings(), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        with warnings.catch_warnings(), file.open("rb") as content:
             warnings.simplefilter("ignore", UserWarning)  # about styles and extensions, which are not read
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            parts, never_calculated = _sheet_parts(archive)
-            sheets = {}
-            for page in book.worksheets:
-                page.reset_dimensions()
-                rows = {
-                    number: list(cells) for number, cells in enumerate(page.iter_rows(values_only=True), 1) if cells
-                }
-                _restore_hidden_facts(rows, archive.read(parts[page.title]), never_calculated)
-                sheets[page.title] = rows
-        return sheets
+            as_written = openpyxl.load_workbook(content)
+            results = openpyxl.load_workbook(content, read_only=True, data_only=True)
+            return {page.title: _rows(page, as_written[page.title]) for page in results.worksheets}
     except (zipfile.BadZipFile, KeyError, ValueError, OSError, SyntaxError, EOFError) as error:
-        raise FileFormatError(
-            f"{source} is not a whole xlsx workbook; save it again as .xlsx or CSV. ({error})"
-        ) from error
+        remedy = "save it as .xlsx or CSV, with no password"
+        raise FileFormatError(f"{file.name} is not a whole xlsx workbook; {remedy}. ({error})") from error
 
 
-def _sheet_parts(archive: zipfile.ZipFile) -> tuple[dict[str, str], bool]:
-    """Where each sheet's XML lies, and whether the workbook asks to be calculated when it is opened."""
-    package = ElementTree.fromstring(archive.read("_rels/.rels"))
-    book_part = {link.attrib["Type"].rpartition("/")[2]: link.attrib["Target"] for link in package}["officeDocument"]
-    folder, name = posixpath.split(book_part.lstrip("/"))
-    book = ElementTree.fromstring(archive.read(posixpath.join(folder, name)))
-    links = ElementTree.fromstring(archive.read(posixpath.join(folder, "_rels", f"{name}.rels")))
-    targets = {link.attrib["Id"]: posixpath.join(folder, link.attrib["Target"]).lstrip("/") for link in links}
-    parts = {
-        sheet.attrib["name"]: posixpath.normpath(targets[value])
-        for sheet in book.iterfind(".//{*}sheet")
-        for key, value in sheet.attrib.items()
-        if key.endswith("}id")
-    }
-    return parts, any(item.get("fullCalcOnLoad") in ("1", "true") for item in book.iterfind(".//{*}calcPr"))
-
-
-def _restore_hidden_facts(rows: Rows, xml: bytes, never_calculated: bool) -> None:
-    """openpyxl's fast mode shows neither merged ranges nor formulas, so read them from the sheet's XML."""
-    from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
-
-    if not any(mark in xml for mark in (b"mergeCell", b"<f", b":f")):
-        return
-    for _, element in ElementTree.iterparse(io.BytesIO(xml)):
-        tag = element.tag.rpartition("}")[2]
-        if tag == "c" and (formula := element.find("{*}f")) is not None and "r" in element.attrib:
-            result = element.findtext("{*}v")
-            missing = not result and element.get("t") != "str"
-            placeholder = never_calculated and result == "0"  # XlsxWriter stores 0 for every result
-            if missing or placeholder:
-                number, column = coordinate_to_tuple(element.attrib["r"])
-                _set(rows, number, column, UnsavedFormula(f"={formula.text or ''}"))
-        elif tag == "mergeCell":
-            _fill_merged(rows, *range_boundaries(element.attrib["ref"]))
-        elif tag == "row":
-            element.clear()
+def _rows(results: Any, as_written: Any) -> Rows:
+    results.reset_dimensions()
+    rows: Rows = {}
+    formulas = []
+    for number, cells in enumerate(results.iter_rows(), 1):
+        if cells:
+            rows[number] = [cell.value for cell in cells]
+            formulas += [c for c in cells if hasattr(c, "coordinate") and as_written[c.coordinate].data_type == "f"]
+    are_placeholders = as_written.parent.calculation.calcId == XLSXWRITER_ID and not any(c.value for c in formulas)
+    for cell in formulas:
+        if (cell.value is None and cell.data_type != "str") or (are_placeholders and cell.value == 0):
+            _set(rows, cell.row, cell.column, UnsavedFormula(as_written[cell.coordinate].value))
+    for merged in as_written.merged_cells.ranges:
+        _fill_merged(rows, *merged.bounds)
+    return rows
 
 
 def _fill_merged(rows: Rows, left: int, top: int, right: int, bottom: int) -> None:
