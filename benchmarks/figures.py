@@ -38,6 +38,12 @@ def _of_speed(found: dict[str, Any]) -> Iterator[tuple[str, str]]:
         one = run["moves_per_s_1"]
         two = run["moves_per_s_2"]
         yield "A second core", f"{two / one:.2f} times the moves ({one:,.0f} and {two:,.0f} a second on large-a)"
+    if run := found.get("deviation_scale"):
+        shares = (run[f"moves_per_s_{by}"] / run["moves_per_s_none"] for by in ("distance", "station"))
+        yield (
+            "A deviation scale, on large-a",
+            "{:.0%} of the moves a second by distance, and {:.0%} by station".format(*shares),
+        )
     for name, under in (("scale", ""), ("reception_scale", ", under Reception")):
         if run := found.get(name):
             one = run["one"]

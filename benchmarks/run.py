@@ -26,7 +26,7 @@ MODELS = ("Det", "Multi", "Full")
 SEEDS = range(5)
 OTHER_CASES = ("umbria", "marche", "lazio", "puglia@120@3@101", "trentino-alto-adige@90@3@102", "sardegna@100@4@104@32")
 CONTEST_CASES = ("liguria@25@5@501", "basilicata@40@5@502@32", "puglia@80@6@503")
-SPEED = ("compile", "cores", "protection", "scale", "reception_scale", "terrain")
+SPEED = ("compile", "cores", "deviation_scale", "protection", "scale", "reception_scale", "terrain")
 RECEPTION = [
     ("umbria", "266@0.95"),
     ("molise", "266@0.95"),

@@ -53,6 +53,20 @@ def cores() -> dict[str, float]:
     return rates
 
 
+def deviation_scale() -> dict[str, float]:
+    """The search's moves a second at 300 × 4000 on one thread, with no scale and with each kind, by turns."""
+    compile_kernels()
+    plain = load_case("large-a")
+    scales = {"none": None} | {by: sfn.studies.unequal_scale(plain, by, 0.8) for by in ("distance", "station")}
+    seconds = dict.fromkeys(scales, 0.0)
+    for seed in range(2):
+        for name, scale in scales.items():
+            instance = plain.with_deviation_scale(scale)
+            search = Search(Incumbent(instance, sfn.Multiband(), Goal.of(instance, None), Clock()), seed, 1)
+            seconds[name] += timed(lambda search=search: search.run(Clock(), 600_000))[0]
+    return {f"moves_per_s_{name}": 1_200_000 / total_s for name, total_s in seconds.items()}
+
+
 def plain_numpy_people(
     instance: sfn.Instance, power_w: np.ndarray, errors: sfn.UniformErrors, scenarios: int
 ) -> np.ndarray:

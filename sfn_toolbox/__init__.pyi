@@ -1,5 +1,5 @@
 from .engine.methods.hybrid import fast_algorithm_1
-from .engine.methods.protection_search import ProtectedPlan
+from .engine.methods.protected_plan import ProtectedPlan
 from .engine.milp.compact import write_model
 from .engine.reception.model import Reception
 from .engine.reception.summation import lnm_probability

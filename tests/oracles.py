@@ -28,12 +28,12 @@ def lp_loss(uncertainty, v):
 def lp_covered(instance, power, uncertainty):
     """Coverage with every station, on air or not, tried as the server."""
     covered = []
-    for gain, delay in zip(instance.gain, instance.delay_us, strict=True):
+    for gain, delay, scale in zip(instance.gain, instance.delay_us, instance.deviation_scale, strict=True):
         margins = []
         for opens in delay:
             useful = (delay - opens >= 0) & (delay - opens <= instance.guard_interval_us)
             v = gain * power * np.where(useful, 1, -instance.sir_threshold)
-            margins.append(v.sum() - lp_loss(uncertainty, v))
+            margins.append(v.sum() - lp_loss(uncertainty, v * scale))
         covered.append(max(margins) >= instance.sir_threshold * instance.noise)
     return np.array(covered)
 
@@ -60,8 +60,9 @@ def enumerate_coverage(instance, uncertainty):
         for ladder, stay in zip(instance.power_levels_w, instance.must_stay_on, strict=True)
     ]
     plans = np.array(list(itertools.product(*ladders)))
-    factors, covered = 1 + all_deviations(uncertainty, instance.n_stations), []
-    for gain, delay in zip(instance.gain, instance.delay_us, strict=True):
+    deviations, covered = all_deviations(uncertainty, instance.n_stations), []
+    for gain, delay, scale in zip(instance.gain, instance.delay_us, instance.deviation_scale, strict=True):
+        factors = 1 + deviations * scale
         lag = delay[None] - delay[:, None]
         sign = np.where((lag >= 0) & (lag <= instance.guard_interval_us), 1, -instance.sir_threshold)
         margin = ((plans[:, None] * gain * sign) @ factors.T).min(axis=2).max(axis=1)
@@ -117,6 +118,14 @@ def tiny_case(seed):
     rng = np.random.default_rng(seed)
     instance = random_instance(rng, rng.integers(2, 5), rng.integers(3, 7), rng.integers(2, 4))
     return instance, random_set(rng, instance.n_stations), rng.choice([0.3, 0.6, 0.8, 0.9, 1.0])
+
+
+def with_random_scale(instance, uncertainty, rng):
+    """By station or by link, some of it 0, and as large as the set's deepest fall allows."""
+    fall = -min(getattr(uncertainty, "deviations", [-getattr(uncertainty, "deviation", 0)]))
+    shape = instance.gain.shape[rng.integers(2) :]
+    scale = rng.uniform(rng.choice([0, 0.8]), 1, shape) * (rng.random(shape) > rng.choice([0, 0.2]))
+    return instance.with_deviation_scale(scale * rng.choice([0.3, 1]) / max(fall, 0.3))
 
 
 def plain_probability(instance, power, reception, draws, seed=0, offsets=0.0):

@@ -8,8 +8,6 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from tqdm import tqdm
-
 from ..problem.costs import amount, objective_words
 from ..problem.goal import Incumbent
 from ..support.display import watched
@@ -44,6 +42,8 @@ def showing_line(make_line: Callable[[], str], enabled: bool) -> Iterator[None]:
     if not enabled:
         yield
         return
+    from tqdm import tqdm  # slow to import
+
     done = threading.Event()
     bar = tqdm(bar_format="{desc}", file=sys.stdout, leave=False, delay=1, mininterval=0, miniters=0)
 

@@ -17,7 +17,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
 
-from ..problem.adversary import worst_assignment
+from ..problem.adversary import worst_assignments
 from ..problem.coverage_model import rows_are_a_relaxation, steering_rows
 from ..problem.instance import Instance
 from ..support.checks import Array
@@ -112,7 +112,7 @@ def _robust(run: Run) -> LinearRelaxation:
     gain = _predicted_gain(run)
     if (approximation := steering_rows(run.uncertainty)) is not None:
         adversary = approximation.rows.adversary(run.instance.n_stations)
-        gain = gain * (1 + np.array([worst_assignment(adversary, row) for row in gain]))
+        gain = gain * (1 + worst_assignments(adversary, gain, run.instance.deviation_scale))
     return LinearRelaxation(run, gain)
 
 

@@ -194,8 +194,7 @@ class Run:
         """The offsets, checked against `max_delay_us`."""
         if delay_offset_us is None:
             return None
-        shape = (self.instance.n_stations,)
-        offsets_us = checks.array("delay_offset_us", delay_offset_us, shape, "(station,)", signed=True)
+        offsets_us = checks.by_station(self.instance.data, "delay_offset_us", delay_offset_us, signed=True)
         limit_us = self.options.max_delay_us
         if (np.abs(offsets_us) > (0 if limit_us is None else limit_us)).any():
             raise InputError("delay_offset_us is past the max_delay_us that solve was given.")

@@ -17,7 +17,7 @@ from ..problem.outcome import result_of
 from ..problem.plausibility import warn_if_on_lowest_levels
 from ..problem.result import Result
 from ..problem.uncertainty import resolve_model
-from ..support import checks, jit
+from ..support import checks, jit, labels, stop
 from ..support.checks import Array
 from . import Options, start_offsets
 from . import progress as watching
@@ -55,6 +55,7 @@ def run_method(
     goal = Goal.of(instance, coverage, power_budget_w, objective, budget)
     model = resolve_model(uncertainty, instance)
     goal = goal.obliged(instance, model, obligations)
+    max_delay_us = labels.along(instance.data, "max_delay_us", max_delay_us, "station")
     limit_us = _delay_limits(instance, max_delay_us)
     time_limit = checked_time_limit(time_limit, max_iterations)
     options = Options(
@@ -72,7 +73,7 @@ def run_method(
     statistics: dict[str, Any] = {"compile_s": ready.compile_s, "interrupted": False}
     people_of(instance)  # first, so that no search is lost if they cannot be predicted
 
-    incumbent = Incumbent(instance, model, goal, Clock(time_limit))
+    incumbent = Incumbent(instance, model, goal, Clock(time_limit, grace_s=stop.grace_s(instance.gain.size)))
     with watching.showing(incumbent, watching.interactive() if progress is None else progress):
         erp_bound_w = _run(ready, incumbent, options, statistics)
     if incumbent.feasible:

@@ -8,7 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..problem.adversary import Adversary, worst_assignment
+from ..problem.adversary import Adversary, worst_assignments
 from ..problem.coverage_model import CoverageModel, steering_rows
 from ..problem.evaluation import signed_gains
 from ..problem.goal import Goal
@@ -56,15 +56,16 @@ def build_big_m(
     # Unscaled, a solver's rounding can cut off the optimum. Scaled, it can only admit plans, which `evaluate` catches.
     unit = np.maximum(np.abs(a).max(axis=1), 1)
     a = a / unit[:, None]  # the terms of a row are a · load
+    scale = instance.deviation_scale[testpoint]  # the paper's d_ts: a term loses as if it were so many times its size
     if isinstance(uncertainty, ConvexSet):
         model.restricted = type(uncertainty).evaluate is not ConvexSet.evaluate  # else these rows are the set's own
-        loss = uncertainty.loss(a @ cp.diag(model.load))
-        big = large_enough_m(uncertainty, per_watt * instance.power_of(model.high))
+        loss = uncertainty.loss((a * scale) @ cp.diag(model.load))
+        big = large_enough_m(uncertainty, per_watt * instance.power_of(model.high), scale)
     else:
         adversary = uncertainty.adversary(instance.n_stations)
-        loss = _loss_in_bands(model, a, adversary)
+        loss = _loss_in_bands(model, a * scale, adversary)
         worst_w = np.where(per_watt > 0, instance.power_of(model.low), instance.power_of(model.high))
-        big = smallest_m(per_watt * worst_w, adversary)
+        big = smallest_m(per_watt * worst_w, adversary, scale)
     model.constraints += [
         a @ model.load - loss + cp.multiply(big / unit, 1 - model.x) >= 1 / unit,  # (2) and (8)
         model.served() @ model.x <= 1,  # (4)
@@ -103,9 +104,9 @@ def budget_loss(model: Model, size: Any, budget: Budget) -> Any:
     return budget.gamma * w[:, 0] + cp.sum(z, axis=1)
 
 
-def smallest_m(worst_terms: Array, adversary: Adversary) -> Array:
+def smallest_m(worst_terms: Array, adversary: Adversary, scale: Array) -> Array:
     """What each row lacks with its useful stations at their lowest and the others at their highest."""
-    return np.maximum([1 - terms @ (1 + worst_assignment(adversary, terms)) for terms in worst_terms], 0)
+    return np.maximum(1 - np.vecdot(worst_terms, 1 + worst_assignments(adversary, worst_terms, scale)), 0)
 
 
 def count_coefficients(instance: Instance, uncertainty: CoverageModel) -> int:

@@ -12,8 +12,7 @@ import numpy as np
 from ..problem.coverage_model import CoverageModel, Evaluation, decibels
 from ..problem.evaluation import signed_gains
 from ..problem.instance import Instance
-from ..problem.scenarios import Errors
-from ..problem.uncertainty import Nominal
+from ..problem.uncertainty import Box
 from ..support.checks import Array
 from ..support.errors import InputError
 
@@ -44,7 +43,8 @@ class ConvexSet(CoverageModel):
         Parameters
         ----------
         terms : CVXPY expression of shape (n_rows, n_stations)
-            Each row's terms: `+a·p` for a useful station, and `-δ·a·p` for an interfering one.
+            Each row's terms: `+a·p` for a useful station, and `-δ·a·p` for an interfering one, each times its link's
+            deviation scale.
 
         Returns
         -------
@@ -54,6 +54,7 @@ class ConvexSet(CoverageModel):
 
     def evaluate(self, instance: Instance, power_w: Array, offset_us: Array) -> Evaluation:
         instance = instance.delayed(offset_us)
+        self._check_falls(instance)
         testpoints = np.arange(instance.n_testpoints)
         need = instance.sir_threshold * instance.noise
         best_ratio = np.zeros(len(testpoints))
@@ -61,14 +62,14 @@ class ConvexSet(CoverageModel):
         covered = np.zeros(len(testpoints), bool)
         for server in np.flatnonzero(power_w):
             terms = signed_gains(instance, testpoints, np.full(len(testpoints), server)) * power_w / need
-            worst = terms.sum(axis=1) - self._loss_of(terms)
+            worst = terms.sum(axis=1) - self._loss_of(terms * instance.deviation_scale)
             interference = np.maximum(-terms, 0).sum(axis=1)
             ratio = (worst + interference) / (1 + interference)
             covered |= worst >= 1
             best_server[ratio > best_ratio] = server
             best_ratio = np.maximum(best_ratio, ratio)
         all_useful = instance.gains()[0] * power_w / need
-        audible = all_useful.sum(axis=1) - self._loss_of(all_useful) >= 1
+        audible = all_useful.sum(axis=1) - self._loss_of(all_useful * instance.deviation_scale) >= 1
         return Evaluation.of(instance, covered, best_server, decibels(best_ratio), audible)
 
     def resolve(self, instance: Instance) -> CoverageModel:
@@ -83,17 +84,18 @@ class ConvexSet(CoverageModel):
         once, twice = self._loss_of(np.array([row, 2 * row]))
         if not np.isclose(twice, 2 * once):
             raise InputError(f"{name} must double when the terms do, as deviations are relative.")
-        if _losses_per_unit(self, instance.n_stations)[0].max() > 1:
-            raise InputError(f"{name} takes more than all of a useful signal; no deviation may be below -100%.")
+        self._check_falls(instance)
         return self
 
-    def simulate(
-        self, instance: Instance, power_w: Array, promise: Evaluation, errors: Errors, seed: int, scenarios: int
-    ) -> tuple[Array, Array]:
-        return Nominal().simulate(instance, power_w, promise, errors, seed, scenarios)  # each scenario is known
+    def _check_falls(self, instance: Instance) -> None:
+        if (_losses_per_unit(self, instance.n_stations)[0] * instance.deviation_scale.max(axis=0)).max() > 1:
+            name = (
+                f"{type(self).__name__}.loss" + ", with the instance's deviation_scale," * instance.has_deviation_scale
+            )
+            raise InputError(f"{name} takes more than all of a useful signal; no deviation may be below -100%.")
 
     def describe_coverage(self, instance: Instance, power_w: Array) -> str:
-        return Nominal().describe_coverage(instance, power_w)
+        return Box().describe_coverage(instance, power_w)
 
     def _loss_of(self, terms: Array) -> Array:
         return np.asarray(self.loss(cp.Constant(terms)).value, float)
@@ -104,8 +106,8 @@ def _losses_per_unit(convex: ConvexSet, n_stations: int) -> tuple[Array, Array]:
     return convex._loss_of(np.eye(n_stations)), convex._loss_of(-np.eye(n_stations))
 
 
-def large_enough_m(convex: ConvexSet, terms_at_most: Array) -> Array:
+def large_enough_m(convex: ConvexSet, terms_at_most: Array, scale: Array) -> Array:
     """The most that each row can lack. A row loses no more than its terms would, each alone."""
     if_useful, if_interfering = _losses_per_unit(convex, terms_at_most.shape[1])
-    alone = terms_at_most - np.abs(terms_at_most) * np.where(terms_at_most > 0, if_useful, if_interfering)
+    alone = terms_at_most - np.abs(terms_at_most) * scale * np.where(terms_at_most > 0, if_useful, if_interfering)
     return 1 - np.minimum(alone, 0).sum(axis=1)

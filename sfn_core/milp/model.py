@@ -16,7 +16,7 @@ from ..problem.goal import Clock, Incumbent
 from ..problem.homes import people_of
 from ..problem.outcome import result_of
 from ..problem.result import Result
-from ..support import checks
+from ..support import checks, stop
 from ..support.errors import InputError
 from . import rows
 from .driver import optimise
@@ -97,7 +97,9 @@ class Model(Program):
         helper = make_help(self) if make_help else Help()
         people_of(self.instance)  # first, so that no solve is lost if they cannot be predicted
 
-        incumbent = Incumbent(self.instance, self.uncertainty, self.goal, Clock(time_limit))
+        incumbent = Incumbent(
+            self.instance, self.uncertainty, self.goal, Clock(time_limit, grace_s=stop.grace_s(self.instance.gain.size))
+        )
         statistics: dict[str, Any] = {"compile_s": helper.compile_s, "rejected_plans": 0, "cuts": 0}
         rules = None
         try:

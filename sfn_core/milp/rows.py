@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sparse
 
-from ..problem.adversary import worst_assignment
+from ..problem.adversary import worst_assignments
 from ..problem.evaluation import Evaluation, signed_gains
 from ..support.checks import Array
 from .convex_set import ConvexSet
@@ -73,11 +73,12 @@ def worst_case_terms(model: Program, columns: Array, power_w: Array) -> Array:
     adversary = model.uncertainty.adversary(model.instance.n_stations)
     if adversary.deviations.any():
         # Spare deviations go to the strongest links that are off, which never displace one that is on.
+        scale = model.instance.deviation_scale[model.testpoint[columns]]
         terms = per_watt * power_w
         idle = per_watt * model.top_w * (power_w == 0)
-        faintest = np.where(terms != 0, np.abs(terms), 1).min(axis=1, keepdims=True)
-        terms += idle * (1e-14 * faintest / np.maximum(np.abs(idle).max(axis=1, keepdims=True), 1e-200))
-        per_watt *= 1 + np.array([worst_assignment(adversary, row) for row in terms])
+        faintest = np.where(terms * scale != 0, np.abs(terms * scale), 1).min(axis=1, keepdims=True)
+        terms += idle * (1e-14 * faintest / np.maximum(np.abs(idle * scale).max(axis=1, keepdims=True), 1e-200))
+        per_watt *= 1 + worst_assignments(adversary, terms, scale)
     return per_watt
 
 
@@ -89,7 +90,7 @@ def honest(model: Program, levels: Array, evaluation: Evaluation) -> Array:
     if len(windows):
         if isinstance(model.uncertainty, ConvexSet):
             terms = predicted_terms(model, windows) * power_w
-            loss = model.uncertainty._loss_of(terms)
+            loss = model.uncertainty._loss_of(terms * model.instance.deviation_scale[model.testpoint[windows]])
         else:
             terms = worst_case_terms(model, windows, power_w) * power_w
             loss = np.zeros(len(windows))  # those terms have deviated already

@@ -119,11 +119,44 @@ def sort_descending(values: Array, n: int) -> None:
         gap //= 3
 
 
-def worst_assignment(adversary: Adversary, terms: Array) -> Array:
-    """The worst deviation of each term of one whole row, in the row's own order."""
-    order = np.argsort(-terms, kind="stable")
+@kernel(allocates=False)
+def sort_with_places(values: Array, places: Array) -> None:
+    """`sort_descending`, which also writes where each value came from."""
+    n = len(values)
+    for i in range(n):
+        places[i] = i
+    gap = 1
+    while gap < n // 3:
+        gap = 3 * gap + 1
+    while gap:
+        for i in range(gap, n):
+            value = values[i]
+            place = places[i]
+            j = i
+            while j >= gap and values[j - gap] < value:
+                values[j] = values[j - gap]
+                places[j] = places[j - gap]
+                j -= gap
+            values[j] = value
+            places[j] = place
+        gap //= 3
+
+
+def worst_assignment(adversary: Adversary, terms: Array, scale: Array | float = 1.0) -> Array:
+    """The worst deviation of each term of one whole row, in the row's own order.
+
+    A term with a deviation `scale` loses as one of `scale` times its size would, so it is sorted as that.
+    """
+    exposed = terms * scale
+    order = np.argsort(-exposed, kind="stable")
     ordered = np.empty(len(terms))
     result = np.empty(len(terms))
-    worst_deviations(adversary, terms[order], len(terms), ordered, np.empty(len(adversary.deviations), np.int64))
+    worst_deviations(adversary, exposed[order], len(terms), ordered, np.empty(len(adversary.deviations), np.int64))
     result[order] = ordered
-    return result
+    return result * scale
+
+
+def worst_assignments(adversary: Adversary, terms: Array, scale: Array) -> Array:
+    """`worst_assignment` for each row of `terms` and of `scale`."""
+    rows = [worst_assignment(adversary, *row) for row in zip(terms, scale, strict=True)]
+    return np.reshape(rows, terms.shape)

@@ -31,7 +31,7 @@ class Audience:
 class ServedToday(Audience):
     """Those whom today's powers and delays cover, under the plan's own coverage model."""
 
-    today_w: list[float] | None = None
+    today_w: list[float] | dict[str, float] | None = None
 
     def mask(self, instance: Instance, model: CoverageModel) -> Array:
         return evaluate(instance, todays_power(instance.data, self.today_w), model).covered

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support import checks
+from ..support import checks, labels
 from ..support.checks import Array
 from ..support.errors import InputError
 from .instance import LISTED, Instance
@@ -41,9 +41,13 @@ class Energy:
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if not isinstance(value, str):
-                values = _checked(name, value, None)
-                object.__setattr__(self, name, tuple(values.tolist()) if np.ndim(value) else float(values[0]))
+            if isinstance(value, str):
+                continue
+            keys = labels.station_keys(name, value)
+            value = labels.labels_of(name, value, ["station"])[0]
+            values = _checked(name, value, None).tolist()
+            kept = tuple(values) if keys is None else dict(zip(keys, values, strict=True))
+            object.__setattr__(self, name, kept if np.ndim(value) else values[0])
 
     def mains_w(self, instance: Instance, power_w: Array) -> Array:
         """What each station draws from the mains.
@@ -61,7 +65,8 @@ class Energy:
             Watts, in the shape of `power_w`.
         """
         idle_w, efficiency, gain_dbd = (_by_station(instance, name, value) for name, value in vars(self).items())
-        power_w = np.asarray(power_w, float)
+        dims = ("station", "level")[: max(np.ndim(power_w), 1)]
+        power_w = np.asarray(labels.along(instance.data, "power_w", power_w, *dims), float)
         return np.where(power_w.T > 0, idle_w + power_w.T / (efficiency * 10 ** (gain_dbd / 10)), 0.0).T
 
 
@@ -74,6 +79,7 @@ def cost_table(instance: Instance, objective: Any) -> Array | None:
         objective = objective.mains_w(instance, instance.power_levels_w)
     elif isinstance(objective, str) or not hasattr(objective, "__len__"):
         raise InputError(f"objective must be Energy(...) or a table of costs by (station, level), not {objective!r}.")
+    objective = labels.along(instance.data, "objective", objective, "station", "level")
     table = checks.array("objective", objective, shape, "(station, level)", signed=True)
     if (table < 0).any():
         raise InputError(f"objective{np.argwhere(table < 0)[0].tolist()} is negative; no cost may be.")
@@ -103,7 +109,7 @@ def _by_station(instance: Instance, name: str, value: Any) -> Array:
             raise InputError(f"{name}={value!r} is not a column of numbers in the station list; it has {known}.")
         name = f"{name} (the column {value!r})"
         value = instance.data[listed[value]].values
-    return _checked(name, value, instance.n_stations)
+    return _checked(name, labels.along(instance.data, name, value, "station"), instance.n_stations)
 
 
 def _checked(name: str, value: Any, n_stations: int | None) -> Array:

@@ -162,6 +162,7 @@ class CoverageModel(ABC):
 
     label: ClassVar[str] = "Model"  # its heading in a result's summary
     whole_echoes: ClassVar[bool] = True  # each signal is either wholly useful or wholly interference
+    decides_scenarios: ClassVar[bool] = False  # whether `protection` applies this rule, in place of the paper's
 
     def __init_subclass__(cls, saved_by_name: bool = False, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -194,12 +195,23 @@ class CoverageModel(ABC):
     def simulate(
         self, instance: Instance, power_w: Array, promise: Evaluation, errors: Errors, seed: int, scenarios: int
     ) -> tuple[Array, Array]:
-        """For `protection`: the people covered in each scenario, and whether a testpoint of the `promise` was lost."""
+        """For `protection`: the people covered in each scenario, and whether a testpoint of the `promise` was lost.
+
+        In a scenario the deviations are known, so the paper's rule decides, and no worst case comes on top of them.
+        A model that changes what a receiver can do, as `Reception` does, sets `decides_scenarios`.
+        """
+        if not self.decides_scenarios:
+            from .scenario_coverage import simulate  # it builds on this module
+
+            return simulate(instance, power_w, promise.covered, errors, seed, scenarios)
         people = np.zeros(scenarios)
         lost = np.zeros(scenarios, bool)
         for scenario in range(scenarios):
-            factors = errors.factors(seed, scenario, instance.n_testpoints, np.arange(instance.n_stations))
-            seen = self.evaluate(instance.replace(gain=instance.gain * factors), power_w, np.zeros(len(power_w)))
+            stations = np.arange(instance.n_stations)
+            gain = instance.gain * errors.factors(
+                seed, scenario, instance.n_testpoints, stations, instance.deviation_scale
+            )
+            seen = self.evaluate(instance.replace(gain=gain), power_w, np.zeros(len(power_w)))
             people[scenario] = seen.people_covered
             lost[scenario] = (promise.covered & ~seen.covered).any()
         return people, lost

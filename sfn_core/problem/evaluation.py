@@ -44,17 +44,16 @@ def evaluate(
     >>> seen.covered.tolist(), seen.coverage
     ([True, True, False, True], 0.9)
     """
-    shape = (check_instance(instance).n_stations,)
-    power = checks.array("power_w", power_w, shape, "(station,)")
-    offset = np.zeros(shape)
+    power = checks.by_station(check_instance(instance).data, "power_w", power_w)
+    offset = np.zeros(len(power))
     if delay_offset_us is not None:
-        offset = checks.array("delay_offset_us", delay_offset_us, shape, "(station,)", signed=True)
+        offset = checks.by_station(instance.data, "delay_offset_us", delay_offset_us, signed=True)
     return checked(uncertainty).evaluate(instance, power, offset)
 
 
 def row_terms(instance: Instance, power_w: Array, testpoint: int, server: int) -> Array:
     """The terms of one SIR row: `+a·p` for useful stations and `-δ·a·p` for the others."""
-    return signed_gains(instance, testpoint, server) * power_w
+    return signed_gains(instance, testpoint, server) * checks.by_station(instance.data, "power_w", power_w)
 
 
 def signed_gains(instance: Instance, testpoint: Any, server: Any) -> Array:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..support import checks
+from ..support import checks, stop
 from ..support.checks import Array
 from ..support.errors import InputError
 from .costs import Energy, cost_table
@@ -119,6 +119,7 @@ class Clock:
     start: float = field(default_factory=time.perf_counter)
     parent: Clock | None = None
     stopped: bool = False
+    grace_s: float = math.inf  # what is left after a notebook's Stop. A whole run's clock has it, and its parts follow
 
     @property
     def elapsed_s(self) -> float:
@@ -129,6 +130,7 @@ class Clock:
     def left_s(self) -> float:
         """Seconds until this clock or one of its parents runs out."""
         own = 0.0 if self.stopped else max(self.limit_s - self.elapsed_s, 0.0)
+        own = min(own, max(self.grace_s - stop.since_s(self.start), 0.0))
         return min(own, self.parent.left_s) if self.parent else own
 
     @property

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..support import checks, netcdf, resources
+from ..support import checks, labels, netcdf, resources
 from ..support.atomic import PathLike
 from ..support.checks import Array
 from ..support.errors import InputError, TooLargeError
 from .levels import held_ladders, new_ladders, todays_power
-from .network_arrays import NetworkArrays
+from .network_arrays import LAID_OUT, NetworkArrays
 
 MAX_LINKS = 150_000_000
 MAX_STATIONS = 30_000  # the search keeps arrival ranks in 16 bits
 MAX_LEVELS = 10_000
 BYTES_PER_LINK = 70  # of an instance while it is built and solved
 _CORE = ("gain", "delay_us", "population", "power_levels_w", "noise", "sir_threshold", "guard_interval_us")
-_OPTIONAL = ("must_stay_on", "interference_excess", "foreign_w")
+_OPTIONAL = ("must_stay_on", "interference_excess", "foreign_w", "deviation_scale")
 _DERIVED = {"static_delay_us": "delay_us", "max_power_w": "power_levels_w"}  # what a change of each makes untrue
 LISTED = "listed "  # the prefix of a station list's further columns in `Instance.data`
 
@@ -71,8 +71,11 @@ class Instance(NetworkArrays):
         metadata: dict[str, Any] | None = None,
         interference_excess: Any = None,
         foreign_w: Any = None,
+        deviation_scale: Any = None,
     ) -> Instance:
         """Make an instance from checked copies of arrays. All units are linear, not dB.
+
+        pandas and xarray objects are matched by their labels, to the order of `gain` or of `station_names`.
 
         Parameters
         ----------
@@ -93,7 +96,7 @@ class Instance(NetworkArrays):
         name : str, default "unnamed"
             The instance's name, for titles and messages.
         station_names : sequence of str, optional
-            By default "S0", "S1" and so on.
+            By default the labels of `gain`, or else "S0", "S1" and so on.
         station_km : array of shape (n_stations, 2), optional
             Kilometres east and north. Only maps need them.
         testpoint_km : array of shape (n_testpoints, 2), optional
@@ -106,6 +109,8 @@ class Instance(NetworkArrays):
             A factor of 1 or more on a link's gain when it interferes.
         foreign_w : array of shape (n_testpoints, n_foreign), optional
             The power received from each station of other networks, in the unit of `noise`.
+        deviation_scale : array of shape (n_stations,) or (n_testpoints, n_stations), optional
+            As in `with_deviation_scale`.
 
         Examples
         --------
@@ -123,21 +128,26 @@ class Instance(NetworkArrays):
         """
         if len(getattr(gain, "shape", ())) == 2:
             check_size(*gain.shape)
-        gain = checks.array("gain", gain, (None, None), "(testpoint, station)")
+        link = ("testpoint", "station")
+        matched = labels.Matcher(station_names)
+        gain = checks.array("gain", matched("gain", gain, *link), (None, None), "(testpoint, station)")
         n_testpoints, n_stations = gain.shape
         check_size(n_testpoints, n_stations)
+        delay_us = matched("delay_us", delay_us, *link)
+        population = matched("population", population, "testpoint")
         people = checks.array("population", population, (n_testpoints,), "(testpoint,)")
         if people.sum() == 0:
             raise InputError("population is zero everywhere; at least one testpoint needs people.")
-        ladders = _ladders(power_levels_w, n_stations)
-        stay = np.zeros(n_stations) if must_stay_on is None else must_stay_on
+        ladders = _ladders(matched("power_levels_w", power_levels_w, "station", "level"), n_stations)
+        stay = np.zeros(n_stations) if must_stay_on is None else matched("must_stay_on", must_stay_on, "station")
         stay = checks.array("must_stay_on", stay, (n_stations,), "(station,)") > 0
         if (stuck := stay & (ladders[:, -1] == 0)).any():
             raise InputError(f"must_stay_on is set for station {stuck.argmax()}, whose power_levels_w are all 0.")
+        if station_names is None:
+            station_names = next((each for each in matched.known["station"] if each.dtype.kind not in "iuf"), None)
         names = [f"S{s}" for s in range(n_stations)] if station_names is None else [str(n) for n in station_names]
         if len(names) != n_stations:
             raise InputError(f"station_names has {len(names)} names for {n_stations} stations.")
-        link = ("testpoint", "station")
         variables: dict[str, Any] = {
             "gain": (link, gain),
             "delay_us": (link, checks.array("delay_us", delay_us, gain.shape, "(testpoint, station)", signed=True)),
@@ -150,14 +160,24 @@ class Instance(NetworkArrays):
             "guard_interval_us": checks.number("guard_interval_us", guard_interval_us, 0),
         }
         if interference_excess is not None:
-            excess = checks.array("interference_excess", interference_excess, gain.shape, "(testpoint, station)")
+            excess = matched("interference_excess", interference_excess, *link)
+            excess = checks.array("interference_excess", excess, gain.shape, "(testpoint, station)")
             checks.number("The least interference_excess, a linear factor,", excess.min(), 1)
             variables["interference_excess"] = (link, excess)
         if foreign_w is not None:
-            received = checks.array("foreign_w", foreign_w, (n_testpoints, None), "(testpoint, foreign station)")
+            received = matched("foreign_w", foreign_w, "testpoint", "foreign")
+            received = checks.array("foreign_w", received, (n_testpoints, None), "(testpoint, foreign station)")
             variables["foreign_w"] = (("testpoint", "foreign"), received)
+        if deviation_scale is not None:
+            dims = link if _is_a_table(deviation_scale) else link[1:]
+            scale = matched("deviation_scale", deviation_scale, *dims)
+            scale = checks.array(
+                "deviation_scale", scale, gain.shape[-len(dims) :], "(station,) or (testpoint, station)"
+            )
+            variables |= {"deviation_scale": (dims, scale)} if (scale != 1).any() else {}
         for dim, size, km in (("station", n_stations, station_km), ("testpoint", n_testpoints, testpoint_km)):
             if km is not None:
+                km = matched(f"{dim}_km", km, dim, "axis")
                 variables[f"{dim}_km"] = (
                     (dim, "axis"),
                     checks.array(f"{dim}_km", km, (size, 2), f"({dim}, 2)", signed=True),
@@ -176,6 +196,7 @@ class Instance(NetworkArrays):
         metadata : dict
             JSON-ready facts about the instance. Its "coverage" is the default target.
         """
+        data = cls(data).data  # with its dimensions in order
         optional = [key for key in ("station_km", "testpoint_km", *_OPTIONAL) if key in data]
         arrays: dict[str, Any] = {key: data[key].values for key in (*_CORE, *optional)}
         core = cls.from_arrays(**arrays, station_names=data["station_name"].values).data
@@ -191,12 +212,21 @@ class Instance(NetworkArrays):
         """
         for key in changes:
             checks.choice("The name of a change", key, (*_CORE, *_OPTIONAL))
+        changes = {
+            key: labels.along(self.data, key, value, *self._dims_of(key, value)) for key, value in changes.items()
+        }
         arrays: dict[str, Any] = {key: self._values(key) for key in (*_CORE, *_OPTIONAL) if key in self.data} | changes
         core = Instance.from_arrays(**arrays).data
         changed = {key: core[key].variable for key in changes if key in core}
         outdated = [name for name, source in _DERIVED.items() if source in changes]
         kept = self.data.drop_vars([*changes, *outdated], errors="ignore").assign(changed)
         return Instance(kept, {**self.metadata, "changed": sorted({*self.metadata.get("changed", ()), *changes})})
+
+    def _dims_of(self, key: str, value: Any) -> tuple[str, ...]:
+        """The dimensions that a new value for one of the arrays must have."""
+        if key in LAID_OUT and getattr(value, "ndim", 1) == 2:
+            return LAID_OUT[key]
+        return ({"population": "testpoint", "power_levels_w": "level"}.get(key, "station"),)
 
     def with_levels(self, n_levels: int, ratio: float = 2.0, ladder: str = "db") -> Instance:
         """A copy with other power levels. Each station keeps its highest power.
@@ -226,6 +256,27 @@ class Instance(NetworkArrays):
         licensed = {"max_power_w": self.data["max_power_w"]} if "max_power_w" in self.data else {}
         return Instance(changed.data.assign(licensed), changed.metadata)
 
+    def with_deviation_scale(self, scale: Any) -> Instance:
+        """A copy in which each link has its own range of deviation: the paper's `d_ts`.
+
+        A link's deviation in every uncertainty set, and its spread in every distribution of errors, is multiplied by
+        its scale. Over terrain, a home takes the scale of the nearest testpoint.
+
+        Parameters
+        ----------
+        scale : array of shape (n_stations,) or (n_testpoints, n_stations), or None
+            Factors of 0 or more, in place of any that the instance has. 0 is a link that is known exactly. None is 1
+            for all links.
+
+        Examples
+        --------
+        >>> import sfn_core as sfn
+        >>> well_known = sfn.load_instance("tiny").with_deviation_scale([0.1, 1, 0.1])
+        >>> sfn.solve(well_known, sfn.Box(0.2), max_iterations=100).total_power_w
+        70.0
+        """
+        return Instance(self.replace(deviation_scale=scale).data, self.metadata)
+
     def hold(self, *, fixed: Any = (), on_air: Any = (), within_db: Any = None, today_w: Any = None) -> Instance:
         """A copy in which some stations may not change, or not by much.
 
@@ -252,7 +303,7 @@ class Instance(NetworkArrays):
         offset_us : array of shape (n_stations,)
             A static delay to add at each station, in microseconds.
         """
-        offset = checks.array("delay_offset_us", offset_us, (self.n_stations,), "(station,)", signed=True)
+        offset = checks.by_station(self.data, "delay_offset_us", offset_us, signed=True)
         if not offset.any():
             return self
         moved = {"delay_us": self.delay_us + offset, "static_delay_us": self.static_delay_us + offset}
@@ -292,6 +343,13 @@ def _freeze(data: xr.Dataset) -> xr.Dataset:
         if key in data.variables:
             data.variables[key].values.flags.writeable = False
     return data
+
+
+def _is_a_table(values: Any) -> bool:
+    """Whether there are two dimensions. The rows need not be equally long."""
+    if isinstance(values, list | tuple):
+        return any(map(np.ndim, values))
+    return np.ndim(values) > 1
 
 
 def _ladders(power_levels_w: Any, n_stations: int) -> Array:

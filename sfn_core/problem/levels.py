@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..support import checks
+from ..support import checks, labels
 from ..support.checks import Array
 from ..support.errors import InputError
 
@@ -37,15 +37,16 @@ def todays_power(data: xr.Dataset, today_w: Any) -> Array:
     if today_w is None and "current_power_w" not in data:
         raise InputError("The instance does not hold today's powers; pass them as today_w.")
     today = data["current_power_w"] if today_w is None else today_w
-    return checks.array("today_w", today, (data.sizes["station"],), "(station,)")
+    return checks.by_station(data, "today_w", today)
 
 
 def held_ladders(data: xr.Dataset, fixed: Any, on_air: Any, within_db: Any, today_w: Any) -> dict[str, Array]:
     """The ladders and `must_stay_on` of `Instance.hold`."""
     names = data["station_name"].values
+    within_db = labels.along(data, "within_db", within_db, "station")
     limit_db = np.full(len(names), np.nan) if within_db is None else _limits(within_db, len(names))
-    limit_db[_chosen("fixed", fixed, names)] = 0
-    stay = data["must_stay_on"].values | _chosen("on_air", on_air, names)
+    limit_db[_chosen("fixed", fixed, data)] = 0
+    stay = data["must_stay_on"].values | _chosen("on_air", on_air, data)
     ladders = list(data["power_levels_w"].values)
     for s in np.flatnonzero(np.isfinite(limit_db)):
         today = todays_power(data, today_w)[s]
@@ -69,11 +70,12 @@ def _limits(within_db: Any, count: int) -> Array:
     return np.where(free, np.nan, checks.array("within_db", np.where(free, 0, within_db), (count,), "(station,)"))
 
 
-def _chosen(argument: str, stations: Any, names: Array) -> Array:
+def _chosen(argument: str, stations: Any, data: xr.Dataset) -> Array:
     """A mask of stations, from names, numbers or a mask."""
+    names = data["station_name"].values
     items = np.atleast_1d(np.array(list(stations) if isinstance(stations, set) else stations, object))
     if len(items) and all(isinstance(item, bool | np.bool_) for item in items):
-        return checks.array(argument, items, (len(names),), "(station,)") > 0
+        return checks.by_station(data, argument, stations) > 0
     mask = np.zeros(len(names), bool)
     for item in items:
         found = names == item if isinstance(item, str) else np.arange(len(names)) == item

@@ -129,8 +129,8 @@ def protection(
     >>> sfn.protection(sfn.load_instance("tiny"), [20, 0, 20], coverage=0.7).share
     0.484
     """
-    power = checks.array("power_w", power_w, (check_instance(instance).n_stations,), "(station,)")
-    errors = drawing.checked(errors)
+    power = checks.by_station(check_instance(instance).data, "power_w", power_w)
+    errors = drawing.checked(errors, instance)
     scenarios = checks.at_most("scenarios", checks.whole("scenarios", scenarios, 1), MAX_SCENARIOS)
     instance = people_of(instance)
     needed = instance.people_needed(

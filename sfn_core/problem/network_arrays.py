@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,13 +10,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..support import checks
+from ..support import checks, labels
 from ..support.checks import Array
 from ..support.display import summary_html
 from ..support.errors import InputError
 
 LIGHT_KM_PER_US = 0.299792458
 PREDICTED = {"gain", "population", "interference_excess", "foreign_w"}  # once replaced, they exist at testpoints only
+LAID_OUT = dict.fromkeys(("gain", "delay_us", "interference_excess", "deviation_scale"), ("testpoint", "station")) | {
+    "power_levels_w": ("station", "level"),
+    "foreign_w": ("testpoint", "foreign"),
+    "station_km": ("station", "axis"),
+    "testpoint_km": ("testpoint", "axis"),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,6 +31,13 @@ class NetworkArrays:
 
     data: xr.Dataset
     metadata: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        variables = self.data.variables
+        turned = [key for key in LAID_OUT if key in variables and variables[key].dims[::-1] == LAID_OUT[key]]
+        if turned:
+            data = self.data.assign({key: (LAID_OUT[key], variables[key].values.T.copy()) for key in turned})
+            object.__setattr__(self, "data", data)
 
     def _values(self, key: str) -> Array:
         return self.data.variables[key].values
@@ -77,6 +91,31 @@ class NetworkArrays:
     def foreign_w(self) -> Array:
         """(testpoint, foreign station): the power received from other networks."""
         return self._values("foreign_w") if "foreign_w" in self.data.variables else np.zeros((self.n_testpoints, 0))
+
+    @property
+    def has_deviation_scale(self) -> bool:
+        """Whether some link deviates more or less than a set or a distribution of errors says."""
+        return "deviation_scale" in self.data.variables
+
+    @property
+    def deviation_scale(self) -> Array:
+        """(testpoint, station): the factor on each link's deviations. It is 1 unless `with_deviation_scale` set it."""
+        return np.broadcast_to(self._values("deviation_scale") if self.has_deviation_scale else 1.0, self.gain.shape)
+
+    @functools.cached_property
+    def scale_range(self) -> tuple[float, float]:
+        """The least and the largest `deviation_scale`."""
+        scale = self._values("deviation_scale") if self.has_deviation_scale else np.ones(1)
+        return float(scale.min()), float(scale.max())
+
+    def check_fall(self, deviation: float, of: object) -> None:
+        """Refuse a relative deviation that would take more than all of some link's signal."""
+        if (fall := -deviation * self.scale_range[1]) > 1 + 1e-12:
+            raise InputError(
+                f"deviation_scale is up to {self.scale_range[1]:g}, so the fall of {-deviation:.0%} in "
+                f"{of!r:.100} would be {fall:.0%} on some link. No fall may pass 100%; lower the scale or the "
+                "deviation."
+            )
 
     @property
     def static_delay_us(self) -> Array:
@@ -176,6 +215,7 @@ class NetworkArrays:
             ERP in watts.
         """
         ladders = self.power_levels_w
+        levels = labels.along(self.data, "levels", levels, "station")
         return ladders[np.arange(len(ladders)), checks.indices("levels", levels, *ladders.shape)]
 
     def levels_of(self, power_w: Any, name: str = "power_w") -> Array:
@@ -193,17 +233,18 @@ class NetworkArrays:
         int array of shape (n_stations,)
             Each station's level.
         """
-        power = checks.array(name, power_w, (self.n_stations,), "(station,)")
+        power = checks.by_station(self.data, name, power_w)
         return np.maximum(np.abs(self.power_levels_w - power[:, None]).argmin(axis=1), self.must_stay_on)
 
     def exact_levels(self, power_w: Any, name: str = "power_w") -> Array:
         """The level of each station's power, which must be one of its allowed levels."""
+        power_w = checks.by_station(self.data, name, power_w)
         levels = self.levels_of(power_w, name)
         between = ~np.isclose(self.power_of(levels), power_w, rtol=1e-6, atol=0)
         if between.any():
             s = int(between.argmax())
             raise InputError(
-                f"{name}[{s}] is {np.asarray(power_w)[s]:g} W, which is not an allowed level of that station. "
+                f"{name}[{s}] is {power_w[s]:g} W, which is not an allowed level of that station. "
                 "instance.power_of(instance.levels_of(power_w)) moves each power to the nearest."
             )
         return levels
@@ -225,6 +266,8 @@ class NetworkArrays:
             "Guard interval": f"{self.guard_interval_us:g} µs ({self.guard_interval_us * LIGHT_KM_PER_US:.0f} km)",
             "Coverage target": f"{self.coverage_target:.0%}",
         }
+        if self.has_deviation_scale:
+            rows["Deviation scale"] = "{:.3g} to {:.3g}".format(*self.scale_range)
         return rows | {key.capitalize(): str(self.metadata[key]) for key in ("mode", "credit") if key in self.metadata}
 
     def __repr__(self) -> str:

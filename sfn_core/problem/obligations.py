@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy.sparse as sparse
 
-from ..support import checks
+from ..support import checks, labels
 from ..support.checks import Array
 from ..support.errors import InputError
 from .audiences import Audience, audience_from
@@ -52,7 +52,9 @@ class Cover:
         object.__setattr__(self, "share", checks.share("share", self.share))
         if isinstance(self.testpoints, Audience):
             return
-        flags = checks.array("testpoints", self.testpoints, (None,), "one flag for each testpoint", signed=True)
+        numbers = [range(len(self.testpoints))] if hasattr(self.testpoints, "ndim") and self.testpoints.ndim else None
+        flags = labels.in_order("testpoints", self.testpoints, testpoint=numbers)
+        flags = checks.array("testpoints", flags, (None,), "one flag for each testpoint", signed=True)
         if not np.isin(flags, (0, 1)).all():
             raise InputError("testpoints must be a mask, with True or False for each testpoint, and not their numbers.")
         if not flags.any():
@@ -98,8 +100,8 @@ class Limit:
     name: str | None = None
 
     def __post_init__(self) -> None:
-        per_watt = checks.array("per_watt", self.per_watt, (None,), "one number for each station", signed=True)
-        object.__setattr__(self, "per_watt", per_watt)
+        per_watt = checks.by_station_later("per_watt", self.per_watt, signed=True)
+        object.__setattr__(self, "per_watt", per_watt if isinstance(per_watt, dict) else np.array(per_watt))
         object.__setattr__(self, "at_most", checks.number("at_most", self.at_most))
 
     def __repr__(self) -> str:
@@ -153,8 +155,9 @@ class Obligations:
                 raise InputError(f"{cover!r} holds nobody: none of its testpoints has any people.")
         for limit in limits:
             _check_length(limit, len(limit.per_watt), instance.n_stations, "stations")
+        in_order = [labels.along(instance.data, "per_watt", limit.per_watt, "station") for limit in limits]
         people = sparse.vstack([*rows, sparse.csr_array((0, instance.n_testpoints))], format="csr")
-        per_watt = np.reshape([limit.per_watt for limit in limits], (-1, instance.n_stations))
+        per_watt = np.reshape(in_order, (-1, instance.n_stations))
         at_most = np.array([limit.at_most for limit in limits])
         size = np.where(at_most != 0, np.abs(at_most), np.abs(per_watt) @ instance.max_power_w + 1e-300)
         held = people.sum(axis=1)
@@ -198,7 +201,8 @@ def to_records(stated: tuple[Cover | Limit, ...]) -> list[dict[str, Any]]:
     for each in stated:
         record: dict[str, Any] = {"name": None if each.name is None else str(each.name)}
         if isinstance(each, Limit):
-            record |= {"per_watt": each.per_watt.tolist(), "at_most": each.at_most}
+            per_watt = each.per_watt if isinstance(each.per_watt, dict) else each.per_watt.tolist()
+            record |= {"per_watt": per_watt, "at_most": each.at_most}
         elif isinstance(each.testpoints, Audience):
             record |= {"share": each.share, "audience": each.testpoints.to_dict()}
         else:

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..support.stop import stopped
 from .goal import Incumbent
 from .result import COST_HISTORY, HISTORY, Result
 
@@ -22,6 +23,8 @@ def result_of(incumbent: Incumbent, settings: dict[str, Any], statistics: dict[s
     else:
         history[list(COST_HISTORY)] = history[["total_power_w", "lower_bound_w"]]
         history = history.assign(total_power_w=incumbent.radiated_w, lower_bound_w=floor_w)
+    if stopped() and not incumbent.proved:
+        statistics = statistics | {"interrupted": True}
     names = ("optimal", "feasible") if incumbent.feasible else ("infeasible", "not_found")
     result = Result(
         instance,

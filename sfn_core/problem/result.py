@@ -148,7 +148,7 @@ class Result:
         """
         check_instance(instance)
         goal = Goal.of(instance, coverage, power_budget_w, objective, budget)
-        power = checks.array("power_w", power_w, (instance.n_stations,), "(station,)")
+        power = checks.by_station(instance.data, "power_w", power_w)
         if goal.table is not None:
             instance.exact_levels(power)  # a table of costs prices nothing between the levels
         elif not np.allclose(instance.power_of(instance.levels_of(power)), power, rtol=1e-6, atol=0):
@@ -167,7 +167,7 @@ class Result:
             statistics={"elapsed_s": 0.0, "interrupted": False},
             objective=goal.objective,
             cost_bound=0.0,
-            delay_offset_us=checks.array("delay_offset_us", offsets_us, power.shape, "(station,)", signed=True),
+            delay_offset_us=checks.by_station(instance.data, "delay_offset_us", offsets_us, signed=True),
             stated_obligations=listed_obligations(obligations),
         )
         history = pd.DataFrame([(0.0, result.total_power_w, result.coverage, 0.0, "given")], columns=list(HISTORY))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -10,8 +11,8 @@ import numpy as np
 from ..support.checks import Array
 from ..support.jit import cores, kernel
 from .instance import Instance
-from .scenarios import MIX_1, MIX_2, STRIDE, Errors
-from .worst_case import by_arrival
+from .scenarios import MIX_1, MIX_2, STRIDE, Errors, Spread
+from .worst_case import by_arrival, scale_by_arrival
 
 BLOCKS = 8  # fixed, so that sums are added in the same order on any machine
 DRAWS_AT_ONCE = 1_000_000_000  # about a second, so that an interrupt is soon seen
@@ -23,7 +24,7 @@ def simulate(
 ) -> tuple[Array, Array]:
     """The people covered in each scenario, and whether a `promised` testpoint was lost."""
     keys = errors.keys(seed, instance.n_testpoints, np.flatnonzero(power))
-    table = errors.table()
+    spread = errors.spread()
 
     def simulate_block(block: int, first: int, count: int) -> tuple[Array, Array]:
         rows = slice(block, None, BLOCKS)
@@ -36,11 +37,12 @@ def simulate(
         _simulate(
             signal,
             against,
+            scale_by_arrival(instance, np.flatnonzero(power)[order], rows),
             delay,
             key,
             instance.population[rows].copy(),
             promised[rows].copy(),
-            table,
+            spread,
             instance.noise,
             instance.sir_threshold,
             instance.guard_interval_us,
@@ -65,11 +67,12 @@ def simulate(
 def _simulate(
     signal: Array,
     against: Array,
+    scale: Array,
     delay: Array,
     key: Array,
     population: Array,
     promised: Array,
-    table: Array,
+    spread: Spread,
     noise: float,
     delta: float,
     guard_us: float,
@@ -78,19 +81,21 @@ def _simulate(
 ) -> None:
     """Rows are in order of arrival. Testpoints that no draw can change are settled without drawing."""
     n = signal.shape[1]
-    least = table[0] * (1 - 1e-9)
-    most = table[-1] * (1 + 1e-9)
+    table = spread.table
     before = np.zeros((n + 1, LANES))
     harm = np.zeros((n + 1, LANES))
     windows = np.empty((n, 2), np.int64)
-    nominal = np.zeros(n + 1)
-    nominal_harm = np.zeros(n + 1)
+    extremes = np.zeros((n + 1, 4))  # running totals of the least and the most signal, and of harm
     covered = np.empty(LANES, np.bool_)
     always = 0.0
     for t in range(len(population)):
         for j in range(n):
-            nominal[j + 1] = nominal[j] + signal[t, j]
-            nominal_harm[j + 1] = nominal_harm[j] + against[t, j]
+            least = (_factor(spread, 0, scale[t, j]) if scale.shape[1] else table[0]) * (1 - 1e-9)
+            most = (_factor(spread, len(table) - 1, scale[t, j]) if scale.shape[1] else table[-1]) * (1 + 1e-9)
+            extremes[j + 1, 0] = extremes[j, 0] + least * signal[t, j]
+            extremes[j + 1, 1] = extremes[j, 1] + most * signal[t, j]
+            extremes[j + 1, 2] = extremes[j, 2] + least * against[t, j]
+            extremes[j + 1, 3] = extremes[j, 3] + most * against[t, j]
         count = 0
         last = 0
         certain = False
@@ -98,10 +103,10 @@ def _simulate(
             previous = last
             while last < n and delay[t, last] - delay[t, first] <= guard_us:
                 last += 1
-            inside = nominal[last] - nominal[first]
-            outside = nominal_harm[n] - (nominal_harm[last] - nominal_harm[first])
-            certain = certain or least * inside >= delta * (noise + most * outside)
-            if last > previous and most * inside >= delta * (noise + least * outside):
+            least_harm = extremes[n, 2] - (extremes[last, 2] - extremes[first, 2])
+            most_harm = extremes[n, 3] - (extremes[last, 3] - extremes[first, 3])
+            certain = certain or extremes[last, 0] - extremes[first, 0] >= delta * (noise + most_harm)
+            if last > previous and extremes[last, 1] - extremes[first, 1] >= delta * (noise + least_harm):
                 windows[count, 0] = first
                 windows[count, 1] = last
                 count += 1
@@ -118,11 +123,13 @@ def _simulate(
                 later = before[j + 1]
                 harm_earlier = harm[j]
                 harm_later = harm[j + 1]
+                own_scale = scale[t, j] if scale.shape[1] else 1.0
                 for i in range(lanes):
                     z = stream + np.uint64(start + i + 1) * STRIDE
                     z = (z ^ (z >> np.uint64(30))) * MIX_1
                     z = (z ^ (z >> np.uint64(27))) * MIX_2
-                    factor = table[z >> np.uint64(48)]
+                    quantile = z >> np.uint64(48)
+                    factor = table[quantile] if own_scale == 1 else _factor(spread, quantile, own_scale)
                     later[i] = earlier[i] + strength * factor
                     harm_later[i] = harm_earlier[i] + threat * factor
             for i in range(lanes):
@@ -140,3 +147,10 @@ def _simulate(
                 broken[start + i] |= promised[t] and not covered[i]
     for i in range(len(people)):
         people[i] += always
+
+
+@kernel(allocates=False, inline=True)
+def _factor(spread: Spread, quantile: int, scale: float) -> float:
+    """`Errors.scaled`, compiled."""
+    error = scale * spread.error[quantile]
+    return math.exp(error) if spread.in_db else 1 + error

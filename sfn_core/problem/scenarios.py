@@ -8,13 +8,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from ..support import checks
+from ..support import checks, labels
 from ..support.checks import Array
 from ..support.errors import InputError
+from .instance import Instance
 
 QUANTILES = (np.arange(65_536) + 0.5) / 65_536
 STRIDE = np.uint64(0x9E3779B97F4A7C15)
@@ -29,11 +31,20 @@ def scramble(z: Array) -> Array:
     return z ^ (z >> np.uint64(31))
 
 
+class Spread(NamedTuple):
+    """The factor at each quantile. With a deviation scale s, it is `exp(s·error)` if `in_db`, or `1 + s·error`."""
+
+    table: Array
+    error: Array
+    in_db: bool
+
+
 @dataclass(frozen=True)
 class Errors:
     """Each link errs on its own, or with `per="station"` all links of a station err alike."""
 
     per: str = field(default="link", kw_only=True)
+    in_db: ClassVar[bool] = True  # whether a deviation scale multiplies an error in dB, or the relative error
 
     def __post_init__(self) -> None:
         checks.choice("per", self.per, ("link", "station"))
@@ -51,10 +62,22 @@ class Errors:
         links = (testpoints[:, None] << np.uint64(20)) + stations.astype(np.uint64)
         return scramble(scramble(np.array([seed % 2**64], np.uint64) + STRIDE) + links * STRIDE)
 
-    def factors(self, seed: int, scenario: int, n_testpoints: int, stations: Array) -> Array:
-        """One scenario's factors, (testpoint, station)."""
+    def spread(self) -> Spread:
+        """The distribution as the kernels read it."""
+        table = self.table()
+        return Spread(table, np.log(np.maximum(table, 1e-300)) if self.in_db else table - 1, self.in_db)
+
+    def scaled(self, factor: Any, scale: Any) -> Any:
+        """What a factor of the `table` becomes on a link with this deviation scale."""
+        return factor**scale if self.in_db else 1 + (factor - 1) * scale
+
+    def factors(
+        self, seed: int, scenario: int, n_testpoints: int, stations: Array, scale: Array | None = None
+    ) -> Array:
+        """One scenario's factors, (testpoint, station), for links with this deviation `scale`."""
         shift = np.array([scenario + 1], np.uint64) * STRIDE
-        return self.table()[scramble(self.keys(seed, n_testpoints, stations) + shift) >> np.uint64(48)]
+        factors = self.table()[scramble(self.keys(seed, n_testpoints, stations) + shift) >> np.uint64(48)]
+        return factors if scale is None else self.scaled(factors, scale)
 
 
 @dataclass(frozen=True)
@@ -70,6 +93,7 @@ class UniformErrors(Errors):
     """
 
     deviation: float = 0.2
+    in_db = False
 
     def table(self) -> Array:
         return 1 + checks.share("deviation", self.deviation) * (2 * QUANTILES - 1)
@@ -112,19 +136,27 @@ class HistogramErrors(Errors):
 
     def table(self) -> Array:
         errors = checks.array("errors_db", self.errors_db, (None,), "(error,)", signed=True)
-        mass = (
-            np.ones(len(errors))
-            if self.weights is None
-            else checks.array("weights", self.weights, errors.shape, "(error,)")
-        )
+        mass = weights_of(self.errors_db, self.weights)
         if not mass.any():
             raise InputError("weights may not all be zero.")
         order = np.argsort(errors)
         return 10 ** (errors[order][np.searchsorted(np.cumsum(mass[order]), QUANTILES * mass.sum())] / 10)
 
 
-def checked(errors: Errors | None) -> Errors:
-    """`errors` itself, or uniform ±20% per link for None."""
+def weights_of(errors_db: Any, weights: Any) -> Array:
+    """The weight of each error of a sample or a histogram."""
+    if weights is None:
+        return np.ones(len(errors_db))
+    if (bins := labels.labels_of("errors_db", errors_db, ["error"])[1][0]) is not None:
+        weights = labels.in_order("weights", weights, error=[bins])
+    return checks.array("weights", weights, (len(errors_db),), "(error,)")
+
+
+def checked(errors: Errors | None, instance: Instance) -> Errors:
+    """`errors` itself, or uniform ±20% per link for None, if the instance's links can have them."""
     if not isinstance(errors, Errors | None):
         raise InputError(f"errors must be UniformErrors, LogNormalErrors or HistogramErrors, not {errors!r}.")
-    return errors or UniformErrors()
+    errors = errors or UniformErrors()
+    if isinstance(errors, UniformErrors):
+        instance.check_fall(-errors.deviation, errors)
+    return errors

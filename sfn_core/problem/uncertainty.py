@@ -13,11 +13,10 @@ import numpy as np
 from ..support import checks
 from ..support.checks import Array
 from ..support.errors import InputError
-from . import scenario_coverage
 from .adversary import Adversary, worst_assignment
 from .coverage_model import CoverageModel, Evaluation, LinearApproximation
 from .instance import Instance
-from .scenarios import Errors
+from .scenarios import weights_of
 from .worst_case import evaluate_worst_case
 
 
@@ -47,15 +46,12 @@ class UncertaintySet(CoverageModel):
         if kind.bands is not UncertaintySet.bands or kind.adversary is UncertaintySet.adversary:
             return checked(self.bands(instance.n_stations)).resolve(instance)
         adversary = self.adversary(instance.n_stations)
+        instance.check_fall(adversary.deviations[0], self)
         return self if built_in and kind.adversary is built_in.adversary else _built_in_set(adversary)
 
-    def simulate(
-        self, instance: Instance, power_w: Array, promise: Evaluation, errors: Errors, seed: int, scenarios: int
-    ) -> tuple[Array, Array]:
-        """In a scenario the deviations are known, so the set itself plays no part."""
-        return scenario_coverage.simulate(instance, power_w, promise.covered, errors, seed, scenarios)
-
     def describe_coverage(self, instance: Instance, power_w: Array) -> str:
+        if not self.adversary(instance.n_stations).deviations.any():
+            return "as predicted"
         predicted = Nominal().evaluate(instance, power_w, np.zeros(len(power_w)))
         return f"in the worst case, {predicted.coverage:.2%} as predicted"
 
@@ -85,13 +81,15 @@ class UncertaintySet(CoverageModel):
         """The set as arrays, for rows of `n_stations` terms."""
         return checked(self.bands(n_stations)).adversary(n_stations)
 
-    def worst_deviations(self, terms: Any) -> Array:
+    def worst_deviations(self, terms: Any, scale: Any = None) -> Array:
         """The deviation of each term that hurts an SIR row most.
 
         Parameters
         ----------
         terms : array of shape (n_stations,)
             The terms of one SIR row: `+a·p` for a useful station, and `-δ·a·p` for an interfering one.
+        scale : array of shape (n_stations,), optional
+            Each term's deviation scale. By default 1.
 
         Returns
         -------
@@ -99,22 +97,25 @@ class UncertaintySet(CoverageModel):
             Relative deviations, such as -0.2.
         """
         row = checks.array("terms", terms, (None,), "(station,)", signed=True)
-        return worst_assignment(self.adversary(len(row)), row)
+        scale = 1.0 if scale is None else checks.array("scale", scale, row.shape, "(station,)")
+        return worst_assignment(self.adversary(len(row)), row, scale)
 
-    def worst_case_loss(self, terms: Any) -> float:
+    def worst_case_loss(self, terms: Any, scale: Any = None) -> float:
         """The most that the sum of `terms` can fall.
 
         Parameters
         ----------
         terms : array of shape (n_stations,)
             The terms of one SIR row: `+a·p` for a useful station, and `-δ·a·p` for an interfering one.
+        scale : array of shape (n_stations,), optional
+            Each term's deviation scale. By default 1.
 
         Returns
         -------
         float
             The loss, in the unit of `terms`.
         """
-        return float(-self.worst_deviations(terms) @ np.asarray(terms, dtype=float))
+        return float(-self.worst_deviations(terms, scale) @ np.asarray(terms, dtype=float))
 
 
 def _built_in_set(adversary: Adversary) -> UncertaintySet:
@@ -262,7 +263,7 @@ class Multiband(UncertaintySet, saved_by_name=True):
             The share of the errors that is left out at each end.
         """
         errors = checks.array("errors_db", errors_db, (None,), "(error,)", signed=True)
-        mass = np.ones(len(errors)) if weights is None else checks.array("weights", weights, errors.shape, "(error,)")
+        mass = weights_of(errors_db, weights)
         if checks.at_most("bands", checks.whole("bands", bands, 3), 1001) % 2 == 0 or mass.sum() == 0:
             raise InputError("bands must be odd (falls, zero, rises), and weights may not all be zero.")
         links = checks.whole("links", links, 1)

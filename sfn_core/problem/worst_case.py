@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..support.checks import Array
 from ..support.jit import kernel
-from .adversary import Adversary, sort_descending, worst_deviations
+from .adversary import Adversary, sort_descending, sort_with_places, worst_deviations
 from .coverage_model import Evaluation, decibels
 from .instance import Instance
 
@@ -28,6 +30,7 @@ def evaluate_worst_case(instance: Instance, power_w: Array, offset_us: Array, ad
         _try_every_server(
             signal,
             against,
+            scale_by_arrival(instance, on[order], rows),
             delay,
             np.ascontiguousarray(on[order]),
             instance.noise,
@@ -56,10 +59,17 @@ def by_arrival(instance: Instance, power_w: Array, rows: slice, offset_us: Array
     return order, ordered(delay), signal, signal if interfering is useful else ordered(interfering * power_w[on])
 
 
+def scale_by_arrival(instance: Instance, stations: Array, rows: Any) -> Array:
+    """The deviation scale of the links to these stations, (testpoint, arrival); with no column if there is none."""
+    stations = stations if instance.has_deviation_scale else stations[:, :0]
+    return np.ascontiguousarray(np.take_along_axis(instance.deviation_scale[rows], stations, axis=1))
+
+
 @kernel(entry=True)
 def _try_every_server(
     signal: Array,
     against: Array,
+    scale: Array,
     delay: Array,
     station: Array,
     noise: float,
@@ -78,6 +88,8 @@ def _try_every_server(
     before = np.zeros(n + 1)
     ends = np.empty(len(adversary.deviations), np.int64)
     ceiling = np.empty(n)
+    exposed = np.empty(n)
+    places = np.empty(n, np.int64)
     # Only a forced deviation can help a row, so the nominal SIR, widened by those, caps the worst-case one.
     rise = fall = 0.0
     for k in range(len(ends)):
@@ -87,13 +99,17 @@ def _try_every_server(
     for t in range(signal.shape[0]):
         for j in range(n):
             before[j + 1] = before[j] + signal[t, j]
+        widest = 0.0 if scale.shape[1] else 1.0
+        for each in scale[t]:
+            widest = max(widest, each)
         last = 0
         slop = 1e-12 * before[n]
         for j in range(n):
             while last < n and delay[t, last] - delay[t, j] <= guard_us:
                 last += 1
             inside = before[last] - before[j] + slop
-            ceiling[j] = inside * (1 + rise) / (delta * (noise + max(before[n] - inside, 0.0) * (1 + fall)))
+            outside = max(before[n] - inside, 0.0)
+            ceiling[j] = inside * (1 + rise * widest) / (delta * (noise + outside * (1 + fall * widest)))
         while True:
             j = 0
             for i in range(n):
@@ -104,7 +120,7 @@ def _try_every_server(
             ceiling[j] = 0.0
             for i in range(n):
                 terms[i] = signal[t, i] if 0 <= delay[t, i] - delay[t, j] <= guard_us else -delta * against[t, i]
-            wanted, unwanted = _worst_sums(adversary, terms, deviations, ends)
+            wanted, unwanted = _worst_sums(adversary, terms, scale[t], exposed, places, deviations, ends)
             covered[t] = covered[t] or wanted - unwanted >= delta * noise
             if wanted / (delta * noise + unwanted) > ratio[t]:
                 ratio[t] = wanted / (delta * noise + unwanted)
@@ -112,19 +128,28 @@ def _try_every_server(
         if not covered[t]:
             for i in range(n):
                 terms[i] = signal[t, i]
-            audible[t] = _worst_sums(adversary, terms, deviations, ends)[0] >= delta * noise
+            audible[t] = _worst_sums(adversary, terms, scale[t], exposed, places, deviations, ends)[0] >= delta * noise
 
 
 @kernel(allocates=False)
-def _worst_sums(adversary: Adversary, terms: Array, deviations: Array, ends: Array) -> tuple[float, float]:
+def _worst_sums(
+    adversary: Adversary, terms: Array, scale: Array, exposed: Array, places: Array, deviations: Array, ends: Array
+) -> tuple[float, float]:
     """The useful and the interfering side of a row under its worst deviations."""
     n = len(terms)
-    sort_descending(terms, n)
-    worst_deviations(adversary, terms, n, deviations, ends)
+    if len(scale):
+        for i in range(n):
+            exposed[i] = terms[i] * scale[i]
+        sort_with_places(exposed, places)
+    else:
+        sort_descending(terms, n)
+    worst_deviations(adversary, exposed if len(scale) else terms, n, deviations, ends)
     wanted = unwanted = 0.0
     for i in range(n):
-        if terms[i] > 0:
-            wanted += terms[i] * (1 + deviations[i])
+        term = terms[places[i]] if len(scale) else terms[i]
+        factor = 1 + (deviations[i] * scale[places[i]] if len(scale) else deviations[i])
+        if term > 0:
+            wanted += term * factor
         else:
-            unwanted -= terms[i] * (1 + deviations[i])
+            unwanted -= term * factor
     return wanted, unwanted

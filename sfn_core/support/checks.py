@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from . import labels
 from .errors import InputError, TooLargeError
 
 Array = NDArray[Any]
@@ -77,6 +78,21 @@ def array(name: str, value: Any, shape: tuple[int | None, ...], axes: str, *, si
     if not signed:
         _refuse(name, result, result < 0, "no value may be negative (units are linear, not dB)")
     return result
+
+
+def by_station(data: Any, name: str, value: Any, *, signed: bool = False) -> Array:
+    """`array`, with one value for each station of an instance's `data`. One with labels is read by them."""
+    return array(
+        name, labels.along(data, name, value, "station"), (data.sizes["station"],), "(station,)", signed=signed
+    )
+
+
+def by_station_later(name: str, value: Any, *, signed: bool = False) -> Any:
+    """For `by_station`, before the instance is known: a list of the values, or a dict of them by their labels."""
+    keys = labels.station_keys(name, value)
+    listed = labels.labels_of(name, value, ["station"])[0]
+    values = array(name, listed, (None,), "one number for each station", signed=signed).tolist()
+    return values if keys is None else dict(zip(keys, values, strict=True))
 
 
 def indices(name: str, value: Any, length: int, count: int) -> Array:

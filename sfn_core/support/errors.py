@@ -4,6 +4,10 @@
 class InputError(ValueError):
     """An argument is wrong. The message names it and says what to do."""
 
+    def _render_traceback_(self) -> list[str]:
+        """What IPython shows. The message is all that a reader needs."""
+        return [f"{type(self).__name__}: {self}"]
+
 
 class FileFormatError(InputError):
     """A file is missing, damaged, ambiguous or too new."""

@@ -5,18 +5,18 @@ from __future__ import annotations
 import math
 import os
 
-import dask.system
 import psutil
-from dask.utils import parse_bytes
 
 RESERVE = 0.12  # the share of the memory that is kept in hand, for Jupyter's server and for estimates that fall short
 
 
 def cores() -> int:
     """The cores that this process may use; `SFN_THREADS` overrides it. Binder announces its quota as `CPU_LIMIT`."""
+    from dask.system import CPU_COUNT  # slow to import
+
     if math.isfinite(stated := _limit("SFN_THREADS")):
         return int(stated)
-    return int(min(dask.system.CPU_COUNT, _limit("CPU_LIMIT")))
+    return int(min(CPU_COUNT, _limit("CPU_LIMIT")))
 
 
 def memory_bytes() -> float:
@@ -40,6 +40,8 @@ def _container_bytes() -> float:
 
 def _limit(variable: str) -> float:
     """A number from the environment, perhaps with a suffix as in "2G". Anything else means that there is no limit."""
+    from dask.utils import parse_bytes
+
     text = os.environ.get(variable, "").strip()
     try:
         return max(parse_bytes(text), 1) if text.strip("0.") and text[0] != "-" else math.inf

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 from sfn_core.problem.instance import Instance, check_instance, check_size
 from sfn_core.problem.obligations import Limit
-from sfn_core.support import checks
+from sfn_core.support import checks, labels
 from sfn_core.support.checks import Array
 from sfn_core.support.errors import InputError
 
@@ -63,6 +63,7 @@ def field_limits(
     places = read_points(points, whole_dimensions=(0, 1, 2), **options)
     names = row_names(places.table, "Point")
     most = np.full(len(names), max_dbuv_m) if np.ndim(max_dbuv_m) == 0 else max_dbuv_m
+    most = labels.in_order("max_dbuv_m", most, point=[names, range(len(names))])
     most = checks.array("max_dbuv_m", most, (len(names),), "one number or (point,)", signed=True)
     rows, lat, lon = along_shapes(places, checks.number("step_km", step_km, 0.001))
     check_size(len(rows), network.n_stations)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from sfn_core.problem.instance import Instance, check_instance
 from sfn_core.problem.levels import todays_power
@@ -33,6 +34,8 @@ ROLES = {role: predictions.ROLES[role] for role in (*POSITION, "station", "field
 FEWEST = 10  # measurements
 MOST_BIAS_DB = 30.0  # no propagation model is so wrong on average
 STUCK = 4  # so many rows in a row, of one station at one position, are one place
+PRIOR_COUNT = 20  # the overall spread counts for so many measurements, in each station's and each distance's own
+MOST_RINGS = 6  # of distance, each with equally many measurements
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +51,8 @@ class Calibration:
     residual_db : float
         The standard deviation that is left in the corrected network.
     by_station : pandas.DataFrame
-        Each station's `count`, `bias_db` and `spread_db`, and the `correction_db` that was applied.
+        Each station's `count`, `bias_db` and `spread_db`, the `correction_db` that was applied, and its own
+        factor in the deviation `scale`.
     network : Instance
         The corrected network.
     errors : HistogramErrors
@@ -57,6 +61,9 @@ class Calibration:
         The same as an uncertainty set, for `solve`.
     points : pandas.DataFrame
         Each measurement's `station`, `testpoint`, `predicted_dbuv_m` and `measured_dbuv_m`.
+    deviation_scale : array of shape (n_testpoints, n_stations)
+        Each link's spread over `residual_db`, by its station and its length, for `network.with_deviation_scale`.
+        Where there are few measurements, it is drawn towards 1.
     """
 
     bias_db: float
@@ -67,6 +74,7 @@ class Calibration:
     errors: HistogramErrors
     bands: Multiband
     points: pd.DataFrame
+    deviation_scale: Array
 
     def __repr__(self) -> str:
         return (
@@ -78,6 +86,7 @@ class Calibration:
             "Measurements": f"{len(self.points):,}, of {(self.by_station['count'] > 0).sum()} stations",
             "Measured minus predicted": f"{self.bias_db:+.1f} dB, with a spread of {self.spread_db:.1f} dB",
             "Spread after correction": f"{self.residual_db:.1f} dB",
+            "Deviation scale": f"{self.deviation_scale.min():.2f} to {self.deviation_scale.max():.2f}",
         }
         return summary_html("Calibration", rows)
 
@@ -189,6 +198,9 @@ def calibrate(
     by_station = by_station.set_axis(pd.Index(names, name="station"))
     correction = by_station["correction_db"].to_numpy()
     left = error - correction[s]
+    # A measurement of the whole network is mostly of its strongest station.
+    heard = s if "station" in found else (network.gain[t[used]] * today).argmax(axis=1)
+    by_station["scale"], scale = _deviation_scale(network, t[used], heard, left)
     points = {
         "station": s,
         "testpoint": t[used],
@@ -204,6 +216,7 @@ def calibrate(
         HistogramErrors(tuple(left.round(2).tolist())),
         Multiband.from_errors_db(left.round(2)),
         pd.DataFrame(points),
+        scale,
     )
 
 
@@ -266,3 +279,20 @@ def _by_station(s: Array, error: Array, count: int) -> tuple[pd.DataFrame, float
         correction = common + between * weight * (means - common)
     figures = {"count": n.astype(int), "bias_db": groups["mean"], "spread_db": groups["std"]}
     return pd.DataFrame(figures | {"correction_db": correction}), float(common)
+
+
+def _deviation_scale(network: Instance, t: Array, s: Array, error: Array) -> tuple[Array, Array]:
+    """Each station's factor, and each link's scale: that, times a factor for the link's length."""
+    testpoint_km, station_km = (network.data[f"{name}_km"].values for name in ("testpoint", "station"))
+    log_km = np.log(np.maximum(cdist(testpoint_km, station_km), 0.1))
+    squares = (error**2 + 1e-12) / np.mean(error**2 + 1e-12)
+
+    def variance_of(group: Array, relative: Array, count: int) -> Array:
+        return (np.bincount(group, relative, count) + PRIOR_COUNT) / (np.bincount(group, minlength=count) + PRIOR_COUNT)
+
+    rings = int(np.clip(len(error) // PRIOR_COUNT, 1, MOST_RINGS))
+    ring = log_km[t, s].argsort(kind="stable").argsort() * rings // len(error)
+    centres = np.bincount(ring, log_km[t, s]) / np.bincount(ring)
+    by_distance = np.interp(log_km, centres, variance_of(ring, squares, rings))
+    by_station = variance_of(s, squares / by_distance[t, s], network.n_stations)
+    return np.sqrt(by_station), np.sqrt(by_distance * by_station)

@@ -16,6 +16,7 @@ from sfn_core.problem.obligations import Cover
 from sfn_core.problem.uncertainty import Nominal
 from sfn_core.support.checks import Array
 from sfn_core.support.errors import DataWarning, InputError
+from sfn_core.support.labels import along
 
 from . import geo
 from .readers import headers, population, vectors
@@ -62,6 +63,7 @@ def cover_groups(network: Instance, groups: Any, share: float, by: str | None = 
     elif unused := [*options, *["by"] * (by is not None)]:
         raise InputError(f"groups is a sequence of labels, to which {listed(unused)} does not apply.")
     else:
+        groups = along(network.data, "groups", groups, "testpoint")
         labels = [None if pd.isna(label) else text_of(label).strip() for label in groups]
         if len(labels) != network.n_testpoints:
             raise InputError(

@@ -32,7 +32,7 @@ def keep_today(share: float, today_w: Any = None, name: str = "Served today") ->
     Cover
         It counts today's audience under the plan's own coverage model, and applies to fresh homes too.
     """
-    powers = None if today_w is None else checks.array("today_w", today_w, (None,), "(station,)").tolist()
+    powers = None if today_w is None else checks.by_station_later("today_w", today_w)
     return Cover(ServedToday(powers), share, name)
 
 

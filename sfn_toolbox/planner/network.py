@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from sfn_core.problem.instance import LISTED, MAX_LEVELS, Instance, check_size
 from sfn_core.problem.levels import DEFAULT_LEVELS
 from sfn_core.problem.plausibility import warn_if_today_covers_few
-from sfn_core.support import checks
+from sfn_core.support import checks, labels
 from sfn_core.support.atomic import PathLike
 from sfn_core.support.checks import Array
 from sfn_core.support.errors import DataWarning, InputError
@@ -135,6 +135,11 @@ def build_network(
     for listing in (stations, other_networks):
         if isinstance(listing, pd.DataFrame):
             check_list(listing, budget)
+    listings = [each for each in (stations, other_networks) if isinstance(each, pd.DataFrame) and "name" in each]
+    known = [[name for each in listings for name in each["name"]], [row for each in listings for row in each.index]]
+    field_dbuv_m = labels.in_order(
+        "field_dbuv_m", field_dbuv_m, testpoint=[range(len(territory.population))], station=known
+    )
     stations, kept = _usable_stations(stations, other_networks, incomplete, terrain, field_dbuv_m)
     ours = column(stations, "other_network", 0) == 0
     check_size(len(territory.population), len(stations))

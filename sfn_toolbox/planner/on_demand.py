@@ -14,15 +14,17 @@ from sfn_core.problem.montecarlo import protection
 from sfn_core.problem.obligations import Obligations
 from sfn_core.problem.scenarios import Errors
 from sfn_core.problem.uncertainty import Nominal
-from sfn_core.support import checks
+from sfn_core.support import checks, stop
 from sfn_core.support.errors import InputError
-from sfn_toolbox.engine.methods.protection_search import FAMILIES, ROUNDS, STRATEGIES, ProtectedPlan, ProtectionSearch
+from sfn_toolbox.engine.methods.protected_plan import ProtectedPlan
+from sfn_toolbox.engine.methods.protection_search import ANNEALERS, FAMILIES, ROUNDS, STRATEGIES, ProtectionSearch
 from sfn_toolbox.engine.reception.model import Reception, check_reception
 from sfn_toolbox.engine.search.tracking import tracked
 from sfn_toolbox.engine.warmup import compile_kernels
 
 from .homes.protected import move_to_homes
 
+SAFE_SHARE = 0.12  # of the effort: the plan that is safe in every scenario, which no answer may be dearer than
 HOMES_SHARE = 0.45  # of the effort: over terrain, it goes on a sample of homes and a first plan for them
 
 
@@ -59,10 +61,12 @@ def solve_for_protection(
     confidence : float, default 0.95
         How sure the confirmation must be that the true protection is at least `level`.
     strategy : str, default "all"
-        "margin" tunes a flat margin on the threshold, and "bands" the width of a multiband set. "scenarios" searches
-        on sampled scenarios, and "risk" anneals on each testpoint's odds of being lost. "all" tries those four, or
+        "margin" tunes a flat margin on the threshold, and "bands" the width of a multiband set. "scenarios" anneals
+        under a chance constraint on sampled scenarios, and "risk" on each testpoint's odds of being lost.
+        "all" tries those four, or
         under a `reception` or over terrain the first. For comparison, "target" tunes a raised coverage target, and
-        "gamma" Bertsimas and Sim's Γ.
+        "gamma" Bertsimas and Sim's Γ. Where the errors are bounded, the plan that is safe against all of them competes
+        too.
     time_limit : float, optional
         The time allowed, in seconds: 60 unless `max_iterations` is given. The confirmation comes on top.
     max_iterations : int, optional
@@ -104,7 +108,9 @@ def solve_for_protection(
         reception = check_reception(reception).on(instance)
     if reception is not None or instance.has_homes:
         names = names[:1]
-    search = ProtectionSearch(instance, level, drawing.checked(errors), target, checks.whole("seed", seed), reception)
+    search = ProtectionSearch(
+        instance, level, drawing.checked(errors, instance), target, checks.whole("seed", seed), reception
+    )
     search.obligations = Obligations.on(instance, reception or Nominal(), obligations)
     if search.obligations:
         search.stated = search.obligations.stated
@@ -116,9 +122,9 @@ def solve_for_protection(
         search.last = instance.levels_of(getattr(start, "power_w", start), "start")
     compile_kernels(tracked(instance, reception or Nominal()))
     protection(instance, instance.max_power_w, reception, scenarios=1)  # this and the next compile the other kernels
-    if "risk" in names and max_iterations is None:
-        search.warm_up_risk()
-    clock = Clock(time_limit)
+    for name in ANNEALERS.keys() & set(names):
+        search.warm_up(name)
+    clock = Clock(time_limit, grace_s=stop.GRACE_S)
     try:
         if instance.has_homes:
             homes_iterations = None if max_iterations is None else math.ceil(HOMES_SHARE * iterations)
@@ -126,6 +132,10 @@ def solve_for_protection(
             iterations *= 1 - HOMES_SHARE
         if search.last is not None:
             search.screen(search.last, "start", math.nan)
+        if search.has_a_safe_set:
+            search.moves = SAFE_SHARE * iterations * instance.n_stations
+            search.safe(clock.part(SAFE_SHARE))
+            iterations *= 1 - SAFE_SHARE
         for name in names:
             share = 1 if name == names[-1] else 0.5 if search.obligations else 0.2
             search.moves = share * iterations * instance.n_stations / ROUNDS
@@ -133,7 +143,7 @@ def solve_for_protection(
             search.run(name, clock.part(share))
         return search.confirm(confidence)
     except KeyboardInterrupt:
-        search.hurried = True
+        search.was_interrupted = True
         if not search.trials:
             search.screen(instance.level_range()[0] if search.last is None else search.last, "start", math.nan)
         return search.confirm(confidence)

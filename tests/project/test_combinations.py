@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import ROOT
-from oracles import random_instance, random_set, with_neighbours
+from oracles import random_instance, random_set, with_neighbours, with_random_scale
 
 import sfn_core as sfn
 from sfn_toolbox.lab.cli import main
@@ -51,6 +51,8 @@ def draw_case(seed):
     options["bound"] = rng.random() < 0.8
     if options["method"] == "auto" and rng.random() < 0.15:
         options["method"] = sfn.Algorithm1(gamma=2)
+    if seed % 3 == 1:
+        instance = with_random_scale(instance, model, rng)
     return instance, model, options, most_w
 
 

@@ -13,7 +13,7 @@ from sfn_core.problem.result import Result
 from sfn_core.support.checks import Array
 from sfn_core.support.resources import cores
 
-from ..layout.links import make_links, make_losses
+from ..layout.links import losses_on, make_links
 from .tree import Prover
 
 REPEATABLE_ROUNDS = 3
@@ -57,7 +57,7 @@ def bound_for_target(result: Result, clock: Clock, repeatable: bool = False) -> 
 def prover_of(incumbent: Incumbent) -> Prover:
     """A prover that shares no search's links."""
     links = make_links(incumbent.instance, incumbent.goal.table)
-    return Prover(incumbent, links, make_losses(incumbent.uncertainty, incumbent.instance.n_stations))
+    return Prover(incumbent, links, losses_on(incumbent.instance, incumbent.uncertainty))
 
 
 def any_offsets(incumbent: Incumbent, limit_us: Array) -> Incumbent:

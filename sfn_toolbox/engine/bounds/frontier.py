@@ -15,7 +15,7 @@ from sfn_core.support.checks import Array
 from sfn_core.support.errors import InputError
 from sfn_core.support.jit import kernel
 
-from ..layout.links import make_losses
+from ..layout.links import losses_on
 
 NEED = 1 - 1e-9  # of δ·N: rounding must never make a frontier too low
 NEVER, MAYBE, ALWAYS = range(3)
@@ -49,9 +49,11 @@ def frontier(instance: Instance, uncertainty: UncertaintySet, step_w: float, ste
 
 
 def _rows(instance: Instance, uncertainty: UncertaintySet, step_w: float) -> _Rows:
-    losses = make_losses(uncertainty, instance.n_stations)
+    losses = losses_on(instance, uncertainty)
     if losses.forced or losses.shared:
         raise InputError("uncertainty must be Nominal, Box, or a Multiband with no lower counts, for a known optimum.")
+    if losses.scaled:
+        raise InputError("An instance with a deviation_scale can have no known optimum; leave the scale out.")
     further = np.zeros((2, max(len(losses.falls), len(losses.rises))))
     further[0, : len(losses.falls)] = losses.falls
     further[1, : len(losses.rises)] = losses.rises

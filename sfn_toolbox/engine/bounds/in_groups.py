@@ -135,6 +135,8 @@ def _subset(links: Links, testpoints: slice | Array) -> Links:
     by_testpoint = ("testpoint", "people", "gain", "station", "window_start", "window_end")
     parts = {name: getattr(links, name)[testpoints] for name in by_testpoint}
     parts |= {name: getattr(links, name)[:, testpoints] for name in ("reach", "rank")}
+    if links.scale.size:
+        parts |= {"scale": links.scale[testpoints], "exposed": links.exposed[:, testpoints]}
     return links._replace(**{name: values.copy() for name, values in parts.items()})
 
 

@@ -46,7 +46,7 @@ class Relaxation:
         self._residuals = Residuals(
             np.empty(count, np.int64),
             np.empty((count, n), np.float32),
-            np.empty(count, np.bool_),
+            np.empty(count, np.float32),
             np.empty((n, 4), np.int64),
             np.empty(n),
         )

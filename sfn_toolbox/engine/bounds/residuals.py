@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from sfn_core.support.checks import Array
 from sfn_core.support.jit import ZERO, kernel
 
 from ..layout.links import Links, Losses
-from ..layout.margin import Scratch, window_margin
+from ..layout.margin import Scratch, steady_margin, window_margin
 
 OPTIMISM = 1e-10  # every margin is raised by this share of its terms, which is more than rounding can take
 
@@ -20,7 +21,7 @@ class Residuals(NamedTuple):
 
     testpoint: Array
     per_watt: Array  # (open testpoint, station): the share of what it lacks that one more watt can supply
-    falls_apply: Array  # whether the worst case is charged to the added signals, not the present ones
+    fall_scale: Array  # 0 if the worst case is charged to the present signals; else the row's least deviation scale
     spans: Array  # scratch, (window group, 4): first and last signal on air, first and last rank
     lack: Array  # scratch, per window group
 
@@ -36,7 +37,8 @@ def find_open(
     """
     n_stations = len(low_w)
     most = losses.useful_range[1]
-    mildest = links.delta * losses.interfering_range[0]
+    best_exposed = losses.exposed_useful[1]
+    mildest_exposed = links.delta * losses.exposed_interfering[0]
     n_open = 0
     covered = 0.0
     reachable = 0.0
@@ -47,29 +49,35 @@ def find_open(
         total = 0.0
         strongest_signal = 0.0
         best_gain = 0.0
+        steady = 0.0
         for r in range(n_stations):
             s = station[r]
             best_gain = max(best_gain, gain[r] if room_w[s] > 0 else 0.0)
             if low_w[s] > 0:
                 signal = gain[r] * low_w[s]
-                total += signal
                 strongest_signal = max(strongest_signal, signal)
+                if losses.scaled:
+                    steady += signal * (1 - links.scale[t, r])
+                    signal *= links.scale[t, r]
+                    work.steady[n + 1] = steady
+                total += signal
                 work.rank[n] = r
                 work.signal[n] = signal
                 work.before[n + 1] = total
                 n += 1
         work.rank[n] = 1 << 20
         falls_apply = losses.forced == 0 and len(losses.falls) > 0 and strongest_signal < 0.3 * links.need
-        slop = OPTIMISM * (links.need + (1 + links.delta) * total)
+        slop = OPTIMISM * (links.need + (1 + links.delta) * (total + abs(steady)))
         groups = _group_windows(links, work, out.spans, t)
         done = False
         for k in range(groups):
             first = out.spans[k, 0]
             last = out.spans[k, 1]
             inside = work.before[last] - work.before[first]
-            lack = links.need + mildest * (total - inside) - most * inside - slop
+            sure = slop + (steady_margin(links, work, n, first, last) if losses.scaled else 0.0)
+            lack = links.need + mildest_exposed * (total - inside) - best_exposed * inside - sure
             if (lack <= 0 or not falls_apply) and lack <= most * best_gain * left_w:
-                exact = -window_margin(links, losses, work, n, first, last, n_stations - n >= losses.forced) - slop
+                exact = -window_margin(links, losses, work, n, first, last, n_stations - n >= losses.forced) - sure
                 if exact <= 0:
                     done = True
                     break
@@ -82,6 +90,7 @@ def find_open(
             continue
         row = out.per_watt[n_open]
         alive = False
+        least_scale = math.inf if losses.scaled else 1.0
         for k in range(groups):
             if out.lack[k] > most * best_gain * left_w:
                 continue
@@ -100,10 +109,15 @@ def find_open(
             scale = (1 + 1e-6) / out.lack[k]
             for r in range(out.spans[k, 2], out.spans[k, 3]):
                 s = station[np.uint64(r)]
-                row[s] = max(row[s], min(max(gain[np.uint64(r)] * scale, 1e-20), 1e20))
+                worth = 1.0
+                if losses.scaled:  # the rows count every signal at `most`, which this link may never reach
+                    own_scale = links.scale[t, np.uint64(r)]
+                    worth = min((1 + (best_exposed - 1) * own_scale) / most + 1e-9, 1.0)
+                    least_scale = min(least_scale, own_scale * (1 - 1e-6))
+                row[s] = max(row[s], min(max(gain[np.uint64(r)] * scale * worth, 1e-20), 1e20))
         if alive and links.people[t] > 0:
             out.testpoint[n_open] = t
-            out.falls_apply[n_open] = falls_apply
+            out.fall_scale[n_open] = least_scale if falls_apply else 0.0
             reachable += links.people[t]
             n_open += 1
     return n_open, covered, reachable

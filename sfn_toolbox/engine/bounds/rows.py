@@ -42,8 +42,7 @@ def _score(x: Single, first: Single, second: Single, third: Single, rest: Single
 
 
 @kernel(allocates=False, inline=True, fast=True)
-def _falls(keeps: Array, apply: bool) -> tuple[Single, Single, Single]:
-    scale = np.float32(apply)
+def _falls(keeps: Array, scale: Single) -> tuple[Single, Single, Single]:
     return scale * (keeps[3] - keeps[0]), scale * (keeps[3] - keeps[1]), scale * (keeps[3] - keeps[2])
 
 
@@ -73,7 +72,7 @@ def write_row(open_: Residuals, items: Items, keeps: Array, i: int, base_w: Arra
     per_watt = open_.per_watt[i]
     rest = keeps[3]
     limit = np.float32(share)
-    falls = _falls(keeps, open_.falls_apply[i])
+    falls = _falls(keeps, open_.fall_scale[i])
     supplied = 0.0
     a = np.float32(0)
     b = np.float32(0)
@@ -129,7 +128,7 @@ def separate(
             limit = np.float32(BASE_SHARES[c])
             _give_base(per_watt, used, bases_w[b], limit, keeps[3], unmet, largest)
             for i in range(n):
-                falls = _falls(keeps, open_.falls_apply[i])
+                falls = _falls(keeps, open_.fall_scale[i])
                 lacking, kept[0, i], kept[1, i], kept[2, i] = _share_falls(
                     falls, keeps[3], unmet[i], largest[0, i], largest[1, i], largest[2, i]
                 )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -36,10 +36,16 @@ class Links(NamedTuple):
     allowance: Array = np.zeros(0)
     cost: Array = np.zeros((0, 0))  # (station, level)
     focus: Array = np.zeros(0, np.int64)  # if any, the stations on which all moves are centred
+    scale: Array = np.zeros((0, 0))  # (testpoint, arrival rank): the deviation scale, if there is one
+    exposed: Array = np.zeros((0, 0), np.float32)  # (station, testpoint): `reach` times that scale
 
 
 class Losses(NamedTuple):
-    """Without lower counts, the loss is a sort: the i-th largest term of a side loses its i-th share."""
+    """Without lower counts, the loss is a sort: the i-th largest term of a side loses its i-th share.
+
+    A signal with a deviation scale s is split in two. The exposed part, s times the signal, deviates as if there were
+    no scale. The steady part, which is the rest and may be negative, does not deviate.
+    """
 
     keep_useful: float  # the factors that apply to every term
     keep_interfering: float
@@ -50,6 +56,30 @@ class Losses(NamedTuple):
     useful_range: tuple[float, float]  # the least and the most that a unit of signal can be worth
     interfering_range: tuple[float, float]
     adversary: Adversary
+    scaled: bool  # whether `Links.scale` applies. The two ranges above then hold for every link,
+    exposed_useful: tuple[float, float]  # and these two for the exposed parts
+    exposed_interfering: tuple[float, float]
+    usual: tuple[float, float]  # to steer by: about the worst that a useful unit, and an interfering one, is worth
+
+
+def losses_on(instance: Instance, uncertainty: CoverageModel) -> Losses:
+    """`make_losses`, with the instance's deviation scale."""
+    losses = make_losses(uncertainty, instance.n_stations)
+    if not (instance.has_deviation_scale and losses.adversary.deviations.any()):
+        return losses
+
+    def on_any_link(worths: tuple[float, float]) -> tuple[float, float]:
+        scaled = 1 + np.outer(np.subtract(worths, 1), instance.scale_range)
+        return max(float(scaled.min()), 0.0), float(scaled.max())
+
+    signal = instance.gain * instance.max_power_w + 1e-300
+    usual_scale = float(np.average(instance.deviation_scale, axis=1, weights=signal).mean())
+    return losses._replace(
+        scaled=True,
+        useful_range=on_any_link(losses.useful_range),
+        interfering_range=on_any_link(losses.interfering_range),
+        usual=(1 + (losses.usual[0] - 1) * usual_scale, 1 + (losses.usual[1] - 1) * usual_scale),
+    )
 
 
 def make_losses(uncertainty: CoverageModel, n_stations: int) -> Losses:
@@ -58,9 +88,13 @@ def make_losses(uncertainty: CoverageModel, n_stations: int) -> Losses:
     losses = _unrolled(rows.adversary(n_stations))
     if useful_factor is None or interfering_factor is None:
         return losses
-    return losses._replace(
-        useful_range=(useful_factor, useful_factor), interfering_range=(interfering_factor, interfering_factor)
-    )
+    return losses._replace(**_worths((useful_factor, useful_factor), (interfering_factor, interfering_factor)))
+
+
+def _worths(useful: tuple[float, float], interfering: tuple[float, float]) -> dict[str, Any]:
+    """The fields of `Losses` that follow from these two ranges, where there is no scale."""
+    ranges = {"useful_range": useful, "interfering_range": interfering, "usual": (useful[0], interfering[1])}
+    return ranges | {"exposed_useful": useful, "exposed_interfering": interfering}
 
 
 def _unrolled(adversary: Adversary) -> Losses:
@@ -84,9 +118,9 @@ def _unrolled(adversary: Adversary) -> Losses:
         rises[rises > all_rise] - all_rise,
         adversary.gamma >= 0,
         int(adversary.lower.sum()),
-        (1 - float(falls[0]), 1 + helps_useful),
-        (1 + helps_interfering, 1 + float(rises[0])),
-        adversary,
+        adversary=adversary,
+        scaled=False,
+        **_worths((1 - float(falls[0]), 1 + helps_useful), (1 + helps_interfering, 1 + float(rises[0]))),
     )
 
 
@@ -99,6 +133,9 @@ def make_links(instance: Instance, cost: Array | None = None) -> Links:
     (station, window_start, window_end) = np.empty((3, *shape), np.uint16)
     reach = np.empty(shape[::-1], np.float32)
     rank = np.empty(shape[::-1], np.int16)
+    scaled_shape = shape if instance.has_deviation_scale else (0, 0)
+    scale = np.empty(scaled_shape)
+    exposed = np.empty(scaled_shape[::-1], np.float32)
     step = max(1, 250_000 // shape[1])
     for start in range(0, shape[0], step):
         rows = slice(start, start + step)
@@ -111,6 +148,10 @@ def make_links(instance: Instance, cost: Array | None = None) -> Links:
         _windows(arrival, instance.guard_interval_us, window_start[rows], window_end[rows])
         np.put_along_axis(rank[:, rows].T, order, np.arange(shape[1], dtype=np.int16)[None, :], axis=1)
         reach[:, rows] = np.clip(block / need, 1e-25, 1e25).T  # subnormal numbers are slow
+        if instance.has_deviation_scale:
+            own = instance.deviation_scale[testpoint[rows]]
+            scale[rows] = np.take_along_axis(own, order, axis=1)
+            exposed[:, rows] = reach[:, rows] * np.maximum(own.T, 1e-9)
     people = instance.population[testpoint]
     return Links(
         testpoint,
@@ -127,6 +168,8 @@ def make_links(instance: Instance, cost: Array | None = None) -> Links:
         instance.sir_threshold,
         need,
         cost=np.array(instance.power_levels_w if cost is None else cost, order="C"),
+        scale=scale,
+        exposed=exposed,
     )
 
 

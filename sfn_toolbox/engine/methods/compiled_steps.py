@@ -17,7 +17,7 @@ from sfn_core.support import checks
 from sfn_core.support.checks import Array
 
 from ..bounds.relaxation import Warm
-from ..layout.links import Losses, make_links, make_losses
+from ..layout.links import Losses, losses_on, make_links, make_losses
 from ..search.repair import Repair
 from .measures import Probe
 
@@ -43,7 +43,7 @@ class CompiledSteps:
     def __init__(self, run: Run) -> None:
         self.run = run
         self.links = make_links(run.instance, run.goal.table)
-        self.losses = make_losses(run.uncertainty, run.instance.n_stations)
+        self.losses = losses_on(run.instance, run.uncertainty)
         self.nominal_losses = make_losses(Nominal(), run.instance.n_stations)
         self.scale = typical_cost(run)
         self.literal = False

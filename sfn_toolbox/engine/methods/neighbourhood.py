@@ -172,6 +172,7 @@ def _part(whole: Incumbent, centre: Array, group: Array, clock: Clock) -> Part:
         guard_interval_us=instance.guard_interval_us,
         must_stay_on=low[stations] > 0,
         interference_excess=None if excess is None else excess[np.ix_(rows, stations)],
+        deviation_scale=instance.deviation_scale[np.ix_(rows, stations)],
     )
     costs = None if whole.goal.table is None else whole.goal.table[stations[:, None], levels]
     obligations = whole.goal.obligations and whole.goal.obligations.part(rows, stations)
@@ -191,9 +192,10 @@ def _surely_covered(whole: Incumbent, centre: Array, low: Array, high: Array) ->
     adversary = whole.uncertainty.adversary(len(centre))
     need = instance.sir_threshold * instance.noise * (1 + 1e-9)
     # Most are settled by moving every term to its worst, or by moving none. The rest need the set's own worst case.
-    margin = np.minimum(terms * (1 + adversary.deviations[0]), terms * (1 + adversary.deviations[-1])).sum(axis=1)
+    scale = instance.deviation_scale[covered]
+    margin = np.minimum(*(terms * (1 + scale * f) for f in adversary.deviations[[0, -1]])).sum(axis=1)
     for i in np.flatnonzero((margin < need) & (terms.sum(axis=1) >= need)):
-        margin[i] = terms[i] @ (1 + worst_assignment(adversary, terms[i]))
+        margin[i] = terms[i] @ (1 + worst_assignment(adversary, terms[i], scale[i]))
     safe = np.zeros(instance.n_testpoints, bool)
     safe[covered[margin >= need]] = True
     return safe

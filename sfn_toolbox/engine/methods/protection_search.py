@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,11 +21,13 @@ from sfn_core.problem.scenarios import Errors
 from sfn_core.problem.uncertainty import Budget, Multiband, Nominal
 from sfn_core.support import jit
 from sfn_core.support.checks import Array
-from sfn_core.support.display import summary_html
+from sfn_core.support.stop import stopped
 
 from ..reception.model import Reception
+from ..search.chance import ChanceSearch
 from ..search.evolve import Search
 from ..search.risk import RiskSearch
+from .protected_plan import ProtectedPlan, power_at_level
 
 STRATEGIES = ("margin", "bands", "scenarios", "risk")
 FAMILIES = ("margin", "target", "gamma", "bands")  # each has one setting; "all" leaves the middle two out
@@ -34,64 +35,9 @@ ROUNDS = 8  # searches per strategy
 ATTEMPTS = 6  # plans that may be put to the confirmation, which share its risk
 HURRIED_DRAWS = 400_000_000
 DRAWS_PER_LOCATION_TEST = 500  # a scenario under a `Reception` draws about so many locations of each link
-SAMPLED_LINKS = 4_000_000
+ANNEALERS = {"scenarios": ChanceSearch, "risk": RiskSearch}
+NEAR_THE_LEVEL = 3  # plans on either side, which are simulated afresh to read the frontier
 Problem = tuple[Instance, CoverageModel, float]  # and a coverage target
-
-
-@dataclass(frozen=True, eq=False)
-class ProtectedPlan:
-    """What `solve_for_protection` returns. If no plan could be confirmed, it is the best protected one found.
-
-    Parameters
-    ----------
-    power_w : array of shape (n_stations,)
-        Each station's effective radiated power (ERP), in watts.
-    level : float
-        The protection asked for: the share of scenarios in which the coverage target must hold.
-    confirmed : bool
-        Whether `lower_limit` reaches `level`.
-    lower_limit : float
-        A lower confidence limit on the true protection, from scenarios that no search saw.
-    protection : Protection
-        What happened in those scenarios.
-    strategy : str
-        The strategy that found the plan.
-    trials : pandas.DataFrame
-        Each plan that was tried: its `strategy`, `setting`, `total_power_w` and `protection`.
-    interrupted : bool, default False
-        Whether Ctrl-C ended the search.
-    result : Result, optional
-        The same plan, for maps and for `save`.
-    """
-
-    power_w: Array
-    level: float
-    confirmed: bool
-    lower_limit: float
-    protection: Protection
-    strategy: str
-    trials: pd.DataFrame
-    interrupted: bool = False
-    result: Result | None = None
-
-    @property
-    def total_power_w(self) -> float:
-        """The total ERP, in watts."""
-        return float(self.power_w.sum())
-
-    def __repr__(self) -> str:
-        return f"<ProtectedPlan {self.total_power_w:,.0f} W, protection at least {self.lower_limit:.2%}>"
-
-    def _repr_html_(self) -> str:
-        rows = {
-            "Asked": f"{self.level:.1%} under {self.protection.errors!r}"[:200],
-            "Total power": (
-                f"{self.total_power_w:,.0f} W from {np.count_nonzero(self.power_w)} stations, found by {self.strategy}"
-            ),
-            "Protection": f"{self.protection.share:.2%} of {len(self.protection.held):,} fresh scenarios",
-            "Lower confidence limit": f"{self.lower_limit:.2%} ({'confirmed' if self.confirmed else 'NOT confirmed'})",
-        }
-        return summary_html("Plan with protection on demand", rows)
 
 
 class Trial(NamedTuple):
@@ -118,27 +64,55 @@ class ProtectionSearch:
         self.aim = 1 - 0.6 * (1 - level)  # above the level, so that the lower limit can clear it
         self.trials: dict[bytes, dict[str, Any]] = {}
         self.last: Array | None = None
-        self.hurried = False
+        self.was_interrupted = False
         self.reception = reception
         self.obligations: Obligations | None = None
         self.stated: Any = ()  # the obligations as they were given
         self.starts: list[Array] = []  # further plans that every search begins from
         self.moves = math.inf  # of each search; a limit makes the tuning of a family repeatable
 
-    @cached_property
-    def risk_search(self) -> RiskSearch:
-        """The annealer of the "risk" strategy, made on first use."""
-        return RiskSearch(self.instance, self.errors.table(), self.seed)
+    @property
+    def hurried(self) -> bool:
+        """Whether Ctrl-C or Stop has ended the search, so that the confirmation must be brief."""
+        return self.was_interrupted or stopped()
 
-    def warm_up_risk(self) -> None:
-        """Compile its kernels."""
-        search = RiskSearch(self.instance, self.errors.table(), self.seed)
-        search.at_risk(self.instance.level_range()[0], 1.0, 1.0)
-        search.anneal(0.0, Clock(2e-3))
+    def warm_up(self, strategy: str) -> None:
+        """Compile the kernels of one of the `ANNEALERS`."""
+        search = ANNEALERS[strategy](self.instance, self.errors, self.aim, self.seed)
+        search.begin_at(self.instance.level_range()[0], 1.0)
+        search.anneal(0.0, Clock(), 1)
 
     def run(self, strategy: str, clock: Clock) -> None:
         """Collect the plans of one strategy."""
-        getattr(self, "raised_target" if strategy == "target" else strategy)(clock)
+        if strategy in ANNEALERS:
+            self.anneal(strategy, clock)
+        else:
+            getattr(self, "raised_target" if strategy == "target" else strategy)(clock)
+
+    @property
+    def has_a_safe_set(self) -> bool:
+        """Whether the errors' extremes are near enough to their usual range for a plan against them to compete."""
+        return self.reception is None and 0 < self.extremes()[0] < 1.5 * self.errors.table()[0]
+
+    def safe(self, clock: Clock) -> None:
+        """Every link at its worst at once, which no scenario can beat: for uniform errors, the paper's Full."""
+        factors = self.errors.scaled(self.errors.table()[[0, -1]], self.instance.scale_range[1])
+        deviations = (factors - 1) / (self.instance.scale_range[1] or 1)
+        given = self.last
+        self.search(
+            self.instance, self.banded(deviations, [None, None]), self.planned_for, clock, ROUNDS - 1, "safe", 1
+        )
+        self.last = self.last if given is None else given
+
+    def banded(self, deviations: Any, upper: Any) -> Multiband:
+        """These bands, with no fall of more than 100% on any link."""
+        counts = {max(f, -self.deepest_fall): count for f, count in zip(deviations, upper, strict=True)} | {0.0: None}
+        return Multiband(list(counts), list(counts.values()))
+
+    @property
+    def deepest_fall(self) -> float:
+        """The fall that takes all of the signal from the link with the largest deviation scale."""
+        return 1 / max(self.instance.scale_range[1], 1)
 
     def margin(self, clock: Clock) -> None:
         """A flat margin on the threshold, in dB."""
@@ -162,7 +136,11 @@ class ProtectionSearch:
         fall = 1 - self.extremes()[0]
 
         def counted(gamma: float) -> Problem:
-            return self.instance, Budget(1 - (1 - fall) ** max(gamma / 3, 1), gamma), self.planned_for
+            return (
+                self.instance,
+                Budget(min(1 - (1 - fall) ** max(gamma / 3, 1), self.deepest_fall), gamma),
+                self.planned_for,
+            )
 
         self.tune("gamma", counted, 1.0, clock)
 
@@ -170,12 +148,11 @@ class ProtectionSearch:
         """The width of a multiband set, as a share in dB of the errors' range."""
         fall, rise = self.extremes()
 
-        def banded(width: float) -> Problem:
+        def widened(width: float) -> Problem:
             deviations = [fall**width - 1, fall ** (width / 2) - 1, rise ** (width / 2) - 1, rise**width - 1]
-            counts = {f: count for f, count in zip(deviations, (1, 2, 2, 1), strict=True) if f} | {0.0: None}
-            return self.instance, Multiband(list(counts), list(counts.values())), self.planned_for
+            return self.instance, self.banded(deviations, (1, 2, 2, 1)), self.planned_for
 
-        self.tune("bands", banded, 0.6, clock)
+        self.tune("bands", widened, 0.6, clock)
 
     def extremes(self) -> tuple[float, float]:
         """The factors that 2% of the errors pass, at either end."""
@@ -195,49 +172,23 @@ class ProtectionSearch:
             step *= 0.6 if turned else 1.3
             setting = max(setting + (step if missed else -step), setting / 2)
 
-    def scenarios(self, clock: Clock) -> None:
-        """Cover the mean of a sample of scenarios; ask for as much more as the worst of the screened ones lacked."""
-        instance = self.instance
-        extra = 0.02 * (1 - self.target)
-        excess = self.instance.interference_excess
-        copies = min(max(SAMPLED_LINKS // instance.gain.size, 2), 12)
-        stations = np.arange(instance.n_stations)
-        gains = [
-            instance.gain * self.errors.factors(self.stream(1), k, instance.n_testpoints, stations)
-            for k in range(copies)
-        ]
-        sampled = Instance.from_arrays(
-            gain=np.vstack(gains),
-            delay_us=np.tile(instance.delay_us, (copies, 1)),
-            population=np.tile(instance.population, copies),
-            power_levels_w=instance.power_levels_w,
-            noise=instance.noise,
-            sir_threshold=instance.sir_threshold,
-            guard_interval_us=instance.guard_interval_us,
-            must_stay_on=instance.must_stay_on,
-            interference_excess=None if excess is None else np.tile(excess, (copies, 1)),
-            foreign_w=np.tile(instance.foreign_w, (copies, 1)) if instance.foreign_w.size else None,
-        )
-        for done in range(ROUNDS):
-            surplus, _ = self.search(sampled, Nominal(), self.planned_for + extra, clock, done, "scenarios", extra)
-            extra = min(max(extra - surplus * (1.2 if surplus < 0 else 0.7), -self.target), 1 - self.target)
-
-    def risk(self, clock: Clock) -> None:
-        """Raise the allowance of people at risk after a hit, and lower it after a miss."""
+    def anneal(self, strategy: str, clock: Clock) -> None:
+        """Raise the allowance of people who are lost, or at risk, after a hit, and lower it after a miss."""
+        search = ANNEALERS[strategy](self.instance, self.errors, self.aim, self.seed)
         everyone = float(self.instance.population.sum())
         rounds = 12
         if self.last is None:
-            self.search(self.instance, Nominal(), self.planned_for, clock, 0, "risk", math.nan)
+            self.search(self.instance, Nominal(), self.planned_for, clock, 0, strategy, math.nan)
         levels: Any = self.passing()[0]["levels"] if self.passing() else self.last
         spread = 0.025 * everyone * max(1 - self.target, 0.002)
-        allowance = everyone * (1 - self.target)
+        allowance = everyone * (1 - self.planned_for)
         step = 1.5 * spread
         for done in range(rounds):
             if clock.over:
                 return
-            self.risk_search.at_risk(levels, spread, 1 / (1 - self.aim))
-            levels = self.risk_search.anneal(max(allowance, 0.0), clock.part(0.85 / (rounds - done)), self.moves)
-            surplus = everyone * self.screen(levels, "risk", allowance / everyone)
+            search.begin_at(levels, spread)
+            levels = search.anneal(max(allowance, 0.0), clock.part(0.85 / (rounds - done)), self.moves)
+            surplus = everyone * self.screen(levels, strategy, allowance / everyone)
             allowance += min(max(surplus, -step), step)
             step *= 0.85 if self.passing() else 1.3
 
@@ -302,7 +253,15 @@ class ProtectionSearch:
 
     def confirm(self, confidence: float) -> ProtectedPlan:
         """Test the cheapest plans in turn, and last the safest. Each test takes an equal part of the risk."""
-        safest = max(self.trials.values(), key=lambda t: (-t["shortfall"], t["protection"], t["surplus"]))
+        # Of the plans that never missed, the cheapest. So no answer is dearer than one that is always safe.
+        safest = max(
+            self.trials.values(),
+            key=lambda t: (
+                -t["shortfall"],
+                t["protection"],
+                -t["total_power_w"] if t["protection"] == 1 else t["surplus"],
+            ),
+        )
         candidates = [*self.passing()[: ATTEMPTS - 1], safest]
         for attempt, trial in enumerate(candidates[:1] if self.hurried and self.reception else candidates):
             found = self.simulate(self.confirming, trial["power_w"], 100, 2 + attempt)
@@ -325,6 +284,18 @@ class ProtectionSearch:
             result,
         )
 
+    def power_at_level_w(self) -> float:
+        """The power at a protection of exactly `level`, off the frontier of the plans tried, on fresh scenarios."""
+        frontier: list[dict[str, Any]] = []
+        for trial in sorted(self.trials.values(), key=lambda t: t["total_power_w"]):
+            if not frontier or trial["protection"] >= frontier[-1]["protection"]:
+                frontier.append(trial)
+        crossing = sum(trial["protection"] < self.level for trial in frontier)
+        near = frontier[max(crossing - NEAR_THE_LEVEL, 0) : crossing + NEAR_THE_LEVEL]
+        found = [self.simulate(self.confirming, trial["power_w"], 100, 1) for trial in near]
+        powers_w = [trial["total_power_w"] for trial in near]
+        return power_at_level(powers_w, [each.share for each in found], self.level, len(found[0].held))
+
     def simulate(self, trial: Trial, power_w: Array, failures: int, stream: int) -> Protection:
         """On enough scenarios to expect this many failures from a plan that is just at the level."""
         count = max(round(failures / (1 - self.level)), 20 * failures)
@@ -344,5 +315,5 @@ class ProtectionSearch:
         )
 
     def stream(self, index: int) -> int:
-        """Separate seeds for screening, sampling and each confirmation, apart from a user's small ones."""
+        """Separate seeds for screening, the frontier and each confirmation, apart from a user's small ones."""
         return 2**40 + 16 * self.seed + index

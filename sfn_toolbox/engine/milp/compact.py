@@ -217,13 +217,15 @@ def _build(instance: Instance, adversary: Adversary, goal: Goal, testpoint: Arra
     builder.add(builder.rows(instance.n_testpoints, upper=1)[testpoint], x, 1)  # (4)
 
     per_watt = signed_gains(instance, testpoint, server) / (instance.sir_threshold * instance.noise)
-    big_m = smallest_m(per_watt * np.where(per_watt > 0, instance.power_of(low), instance.power_of(high)), adversary)
+    scale = instance.deviation_scale[testpoint]
+    worst_w = np.where(per_watt > 0, instance.power_of(low), instance.power_of(high))
+    big_m = smallest_m(per_watt * worst_w, adversary, scale)
     sir = builder.rows(len(x), lower=1 - big_m)  # (2) and (8)
     builder.add(sir, x, -big_m)
     if adversary.moves_every_term:
-        per_watt = per_watt * (1 + np.where(per_watt > 0, adversary.deviations[0], adversary.deviations[-1]))
+        per_watt = per_watt * (1 + scale * np.where(per_watt > 0, adversary.deviations[0], adversary.deviations[-1]))
     builder.add(sir[:, None], power, per_watt)
-    _add_worst_case_loss(builder, _bands(adversary), sir, power, per_watt)
+    _add_worst_case_loss(builder, _bands(adversary), sir, power, per_watt * scale)
 
     if obligations := goal.obligations:
         floors = obligations.people[:, testpoint].tocoo()

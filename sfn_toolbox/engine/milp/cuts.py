@@ -45,6 +45,8 @@ def worst_case_cuts(model: Program, levels: Array, false_claims: Array, evaluati
         delta = instance.sir_threshold
         useful, interfering = (gain[:, :, None] for gain in instance.gains(testpoint))
         helps = np.maximum(useful * change_w, -delta * interfering * change_w)
-        helps *= (1 + adversary.deviations[-1]) / (delta * instance.noise)
+        helps *= (1 + adversary.deviations[-1] * instance.deviation_scale[testpoint, :, None]) / (
+            delta * instance.noise
+        )
         parts.append(covers(model, wholes, helps, 1 - 10 ** (evaluation.margin_db[testpoint] / 10)))
     return parts

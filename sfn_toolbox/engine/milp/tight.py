@@ -20,7 +20,7 @@ from sfn_core.support.checks import Array
 from sfn_core.support.errors import TooLargeError
 
 from ..bounds.relaxation import Relaxation
-from ..layout.links import make_links, make_losses
+from ..layout.links import losses_on, make_links
 from .cuts import window_rows, worst_case_cuts
 from .search_help import search_help
 
@@ -75,7 +75,7 @@ def tight(
     checked(uncertainty).adversary(instance.n_stations)
     goal = goal.obliged(instance, resolve_model(uncertainty, instance), obligations)
     cap = math.inf if cap_w is None else checks.number("cap_w", cap_w, 0)
-    near = None if near_w is None else checks.array("near_w", near_w, (instance.n_stations,), "(station,)")
+    near = None if near_w is None else checks.by_station(instance.data, "near_w", near_w)
     return build(
         instance, resolve_model(uncertainty, instance), goal, instance.level_range(), cap, near, restrict, Clock()
     )
@@ -152,7 +152,7 @@ def possible_servers(
 
     Yields the testpoint, those servers, and the one among them whose window holds the most under `near_w`.
     """
-    losses = make_losses(uncertainty, instance.n_stations)
+    losses = losses_on(instance, uncertainty)
     most = losses.useful_range[1]
     mildest = instance.sir_threshold * losses.interfering_range[0]
     low_w = instance.power_of(ranges[0])
@@ -199,7 +199,7 @@ def _cover_cuts(model: Model, served: Any, clock: Clock) -> Iterator[rows.Rows]:
     """The clipped noise rows and the cover cuts that the relaxation's bound rests on."""
     links = make_links(model.instance, model.goal.table)
     goal = model.goal
-    relaxation = Relaxation(links, make_losses(model.uncertainty, model.instance.n_stations), slots=3)
+    relaxation = Relaxation(links, losses_on(model.instance, model.uncertainty), slots=3)
     if not relaxation.confine(
         model.low, model.high, goal.people if goal.least_power else 0, min(model.cap_w, goal.budget_w)
     ):

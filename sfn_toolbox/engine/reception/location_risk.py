@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sfn_core.problem.scenarios import MIX_1, MIX_2, STRIDE, Errors
+from sfn_core.problem.scenarios import MIX_1, MIX_2, STRIDE, Errors, Spread
+from sfn_core.problem.worst_case import scale_by_arrival
 from sfn_core.support.checks import Array
 from sfn_core.support.jit import ZERO, kernel
 
@@ -29,7 +30,7 @@ def simulate(
     """
     instance = air.instance
     receiver = air.receiver
-    table = errors.table()
+    spread = errors.spread()
     on = np.flatnonzero(air.power_w)
     people = np.zeros(scenarios)
     lost = np.zeros(scenarios, bool)
@@ -38,8 +39,9 @@ def simulate(
     everyone = np.arange(instance.n_testpoints)
     promised = probability >= receiver.locations
     # The extreme errors settle many testpoints. Other networks keep their medians.
-    least = max(table[0], 1e-9)
-    most = max(table[-1], 1e-9)
+    extremes = np.maximum(errors.scaled(spread.table[[0, -1], None], np.array(instance.scale_range)), 1e-9)
+    least = extremes.min()
+    most = extremes.max()
     scale = np.where(promised, min(least / most, least), max(most / least, most))
     extreme = np.hstack(in_blocks(lambda t: air.survey(t, draws.EVALUATOR, 0, 2048, scale[t])[0], everyone, 8 * STEP))
     unsettled = np.where(promised, extreme < receiver.locations + 0.005, extreme > receiver.locations - 0.005)
@@ -56,7 +58,10 @@ def simulate(
             key = keys[block[:, None], np.searchsorted(on, links.station)] + np.array([first], np.uint64) * STRIDE
             row = make_row(air.width)
             plain = np.zeros(LARGE_STAGES)
-            _simulate(links, key, table, receiver, factors, row, probability[block], stages[block], plain, covered)
+            own = scale_by_arrival(instance, links.station, block)
+            _simulate(
+                links, key, spread, own, receiver, factors, row, probability[block], stages[block], plain, covered
+            )
             return np.array([instance.population[block] @ covered, (~covered[promised[block]]).any(axis=0)])
 
         for won, broken in in_blocks(simulate_block, everyone[unsettled], STEP):
@@ -69,7 +74,8 @@ def simulate(
 def _simulate(
     links: Arrivals,
     key: Array,
-    table: Array,
+    spread: Spread,
+    scale: Array,
     receiver: Receiver,
     factors: Array,
     row: Row,
@@ -90,7 +96,9 @@ def _simulate(
                     z = key[t, i] + np.uint64(scenario + 1) * STRIDE
                     z = (z ^ (z >> np.uint64(30))) * MIX_1
                     z = (z ^ (z >> np.uint64(27))) * MIX_2
-                    factor = table[z >> np.uint64(48)]
+                    factor = spread.table[z >> np.uint64(48)]
+                    if scale.shape[1]:
+                        factor = factor ** scale[t, i] if spread.in_db else 1 + (factor - 1) * scale[t, i]
                 set_link(row, i, factor * links.signal[t, i], factor * links.harm[t, i])
             served = 0
             drawn = ZERO

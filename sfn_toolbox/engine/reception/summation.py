@@ -37,7 +37,7 @@ def lnm_probability(instance: Instance, power_w: Any, reception: Reception, k: f
     array of shape (n_testpoints,)
         The share of each testpoint's locations that is served.
     """
-    power = checks.array("power_w", power_w, (check_instance(instance).n_stations,), "(station,)")
+    power = checks.by_station(check_instance(instance).data, "power_w", power_w)
     check_reception(reception)
     air = LocationEvaluator(instance, power, reception.receiver(instance))
     k = checks.number("k", k, 0, 1, above=True)

@@ -51,7 +51,7 @@ def make_field(instance: Instance, uncertainty: CoverageModel, links: Links, los
     """Lay the instance out for `approximate_coverage`."""
     count = instance.n_testpoints
     excess = instance.interference_excess
-    needed_signal = 1 / max(losses.useful_range[0], 1e-3)
+    needed_signal = 1 / max(losses.usual[0], 1e-3)
     field = Field(
         root=np.sqrt(np.pad(links.reach, [(0, 0), (0, padded(count) - count)])),
         arrival=by_station(links, instance.delay_us - instance.delay_us.min(axis=1, keepdims=True)),

@@ -26,8 +26,8 @@ def descend(links: Links, losses: Losses, goal: Goal, levels: Array, price: floa
     first_w = links.ladder[stations, np.minimum(links.highest, 1)]
     least_w = np.maximum(links.ladder[stations, links.lowest], tuned.OFF_SHARE * first_w)
     power_w = np.maximum(links.ladder[stations, levels], tuned.START_SHARE * first_w)
-    useful = losses.useful_range[0]
-    interfering = links.delta * losses.interfering_range[1]
+    useful = losses.usual[0]
+    interfering = links.delta * losses.usual[1]
     slope, mean, square = np.zeros((3, len(levels)))
     before = np.zeros(len(levels) + 1)
     blurs = np.geomspace(*tuned.BLUR, tuned.DESCENT_STEPS)

@@ -19,7 +19,7 @@ from sfn_core.problem.evaluation import Evaluation
 from sfn_core.problem.goal import Clock, Incumbent
 from sfn_core.support.checks import Array
 
-from ..layout.links import Links, make_links, make_losses
+from ..layout.links import Links, losses_on, make_links
 from . import parameters as tuned
 from . import starts
 from .anneal import Anneal, Found, anneal
@@ -53,7 +53,7 @@ class Search:
         self.thermostat_odds = 1.0 if self.goal.obligations else tuned.THERMOSTAT
         self.most_islands = tuned.ISLANDS
         self.links = links or with_limits_of(self.goal, make_links(incumbent.instance, self.goal.table))
-        self.losses = make_losses(incumbent.uncertainty, incumbent.instance.n_stations)
+        self.losses = losses_on(incumbent.instance, incumbent.uncertainty)
         self.rng = np.random.default_rng(seed)
         self.island_costs: list[float] = []  # what each island had reached when they met
         self._islands = [Island()]

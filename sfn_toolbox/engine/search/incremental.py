@@ -1,11 +1,12 @@
 """What the annealer asks of an incremental evaluator, which follows a plan's coverage from move to move.
 
 An evaluator is a `NamedTuple` of arrays with a field `offset`, and registers the operations below for its type.
-numba chooses among them when it compiles, so they cost nothing at run time. There are three:
+numba chooses among them when it compiles, so they cost nothing at run time. There are four:
 
 - `screen.Screen` is exact, for windows that the order of arrival fixes;
 - `approximate_coverage.Tracker` follows arrival times, for weighted echoes and free delays;
-- `risk.Odds` estimates the people at risk under random errors.
+- `risk.Odds` estimates the people at risk under random errors;
+- `chance.Sample` counts those lost in sampled scenarios.
 
 The move on trial is in `state.changed` and `state.new_level`.
 """

@@ -8,12 +8,13 @@ The estimate only proposes plans; sampled scenarios test them.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sfn_core.problem.goal import Clock, Goal
 from sfn_core.problem.instance import Instance
+from sfn_core.problem.scenarios import Errors
 from sfn_core.problem.uncertainty import Nominal
 from sfn_core.support.checks import Array
 from sfn_core.support.jit import ZERO, kernel
@@ -22,6 +23,7 @@ from ..layout.links import Links, make_links, make_losses
 from . import incremental
 from . import parameters as tuned
 from .anneal import Anneal, anneal
+from .arrival_arrays import by_station
 from .state import COST, PEOPLE, RECOMPUTED, State, make_state, total_cost
 
 
@@ -31,6 +33,8 @@ class Odds(NamedTuple):
     margin: Array  # (2, testpoint): of the plan, and of the move on trial
     square: Array  # the sum of the squared terms, likewise
     aversion: Array  # how much more the first odds of a loss count than the last
+    harm: Array  # (station, testpoint): `Links.reach` when the signal interferes
+    scale: Array  # (station, testpoint): the deviation scale; or one row of ones
     factor: float  # the errors' mean
     width: float  # the margin, over the root of `square`, beyond which the outcome is certain
     trial_risk: Array = np.zeros(1)  # the people at risk after the move on trial
@@ -40,29 +44,48 @@ class Odds(NamedTuple):
 class RiskSearch:
     """Least power whose people at risk stay within an allowance."""
 
-    def __init__(self, instance: Instance, factors: Array, seed: int) -> None:
+    def __init__(self, instance: Instance, errors: Errors, level: float, seed: int) -> None:
         self.links = make_links(instance)
         self.losses = make_losses(Nominal(), instance.n_stations)
         self.state = make_state(self.links, self.losses)
+        self.level = level
+        self.harm = self.links.reach
+        if instance.interference_excess is not None:
+            self.harm = self.harm * self._by_station(np.minimum(instance.interference_excess, 1e6))
+        self.evaluator: Any = self._evaluator(instance, errors)
         count = instance.n_testpoints
-        mean = float(factors.mean())
-        deepest_fall = mean - float(factors[len(factors) // 1000])
-        width = max(min(tuned.RISK_SIGMAS * float(factors.std()), tuned.RISK_REACH * deepest_fall), 1e-6)
-        self.odds = Odds(np.zeros((2, count)), np.zeros((2, count)), np.zeros(count), mean, width, np.zeros(1))
         self._rng = np.random.default_rng(seed)
         self._moves_per_s = tuned.GUESSED_TESTPOINTS_PER_S / (count + tuned.MOVE_OVERHEAD)
         self._temperature = 0.0
 
-    def at_risk(self, levels: Array, spread_people: float, most_weight: float) -> float:
-        """Weigh the testpoints for a coverage that varies by `spread_people`, and return this plan's estimate."""
-        exponent = np.clip(tuned.RISK_AVERSION * self.links.people / spread_people, 1e-9, tuned.MOST_RISK_EXPONENT)
-        self.odds.aversion[:] = np.minimum(np.expm1(exponent) / exponent, most_weight) - 1
+    def _by_station(self, values: Array) -> Array:
+        return by_station(self.links, values)[:, : len(values)].copy()
+
+    def _evaluator(self, instance: Instance, errors: Errors) -> Any:
+        count = instance.n_testpoints
+        factors = errors.table()
+        mean = float(factors.mean())
+        deepest_fall = mean - float(factors[len(factors) // 1000])
+        width = max(min(tuned.RISK_SIGMAS * float(factors.std()), tuned.RISK_REACH * deepest_fall), 1e-6)
+        scale = self._by_station(
+            instance.deviation_scale[:, : instance.n_stations if instance.has_deviation_scale else 1]
+        )
+        margin, square = np.zeros((2, 2, count))
+        return Odds(margin, square, np.zeros(count), self.harm, scale, mean, width, np.zeros(1))
+
+    def begin_at(self, levels: Array, spread_people: float) -> None:
+        """Take this plan as the next anneal's start. The coverage varies by about `spread_people` between scenarios."""
         self.state.level[:] = levels
         self.state.power[:] = self.links.ladder[np.arange(len(levels)), levels]
-        return _survey(self.links, self.state, self.odds)
+        self._prepare(spread_people)
+
+    def _prepare(self, spread_people: float) -> None:
+        exponent = np.clip(tuned.RISK_AVERSION * self.links.people / spread_people, 1e-9, tuned.MOST_RISK_EXPONENT)
+        self.evaluator.aversion[:] = np.minimum(np.expm1(exponent) / exponent, 1 / (1 - self.level)) - 1
+        _survey(self.links, self.state, self.evaluator)
 
     def anneal(self, allowance: float, clock: Clock, moves: float = math.inf) -> Array:
-        """One anneal from the plan last given to `at_risk`, of so many moves or else sized to end with the clock."""
+        """One anneal from the plan last given to `begin_at`, of so many moves or else sized to end with the clock."""
         started_s = clock.elapsed_s
         scale = max(allowance, tuned.LEAST_SCALE * float(self.links.people.sum()))
         run = Anneal(
@@ -77,7 +100,7 @@ class RiskSearch:
             cap_w=math.inf,
             seed=int(self._rng.integers(2**63)),
         )
-        found = anneal(self.links, self.losses, self.state, Goal(people=-allowance), run, clock, self.odds)
+        found = anneal(self.links, self.losses, self.state, Goal(people=-allowance), run, clock, self.evaluator)
         tried = int(found.counts[:, 0].sum())
         if tried > tuned.STAGE_MOVES:  # a shorter run may have been spent compiling
             self._moves_per_s = tried / (clock.elapsed_s - started_s)
@@ -89,7 +112,7 @@ class RiskSearch:
 def _estimate_move(odds: Odds, links: Links, state: State, n_changes: int) -> tuple[float, float]:
     for i in range(n_changes):
         s = state.changed[i]
-        _shift(links, state, odds, s, links.ladder[s, state.new_level[i]], min(i, 1))
+        _shift(links, state, odds, s, state.power[s], links.ladder[s, state.new_level[i]], min(i, 1), ZERO + 1)
     odds.trial_risk[0] = _total(links, odds, ZERO + 1)
     gain = -odds.trial_risk[0] - state.totals[PEOPLE]
     return max(gain, 0.0), max(-gain, 0.0)
@@ -112,21 +135,17 @@ def _try_move(odds: Odds, links: Links, state: State, n_changes: int, least_gain
     return True
 
 
-@kernel(entry=True, allocates=False)
-def _survey(links: Links, state: State, odds: Odds) -> float:
-    """Give each testpoint its best window, and return the people at risk."""
+@kernel(allocates=False)
+def choose_windows(links: Links, state: State) -> None:
+    """Give each testpoint the window that holds the most signal."""
     rank = state.work.last
     before = state.work.before
-    squares = state.work.terms
-    delta = links.delta
-    squares[0] = 0
     for t in range(len(links.people)):
         n = 0
         for r in range(links.gain.shape[1]):
-            signal = links.gain[t, r] * state.power[links.station[t, r]] / links.need
+            signal = links.gain[t, r] * state.power[links.station[t, r]]
             rank[n] = r
             before[n + 1] = before[n] + signal
-            squares[n + 1] = squares[n] + signal * signal
             n += signal > 0
         opens = closes = last = 0
         for first in range(n):
@@ -135,38 +154,49 @@ def _survey(links: Links, state: State, odds: Odds) -> float:
             if before[last] - before[first] > before[closes] - before[opens]:
                 opens = first
                 closes = last
-        useful = before[closes] - before[opens]
-        useful_squares = squares[closes] - squares[opens]
-        odds.margin[0, t] = odds.factor * (useful - delta * (before[n] - useful)) - 1
-        odds.square[0, t] = useful_squares + delta * delta * (squares[n] - useful_squares)
         # A newcomer that arrives first of all would only move the window a little.
         state.opens[t] = rank[opens] if opens else 0
         state.closes[t] = links.window_end[t, rank[opens] if n else 0]
-    risk = _total(links, odds, ZERO)
+
+
+@kernel(entry=True, allocates=False)
+def _survey(links: Links, state: State, odds: Odds) -> None:
+    """Count the people at risk afresh."""
+    choose_windows(links, state)
+    for t in range(len(links.people)):
+        odds.margin[0, t] = -1
+        odds.square[0, t] = 0
+    for s in range(len(state.power)):
+        if state.power[s] > 0:
+            _shift(links, state, odds, s, 0.0, state.power[s], ZERO, ZERO)
     state.totals[COST] = total_cost(links, state)
-    state.totals[PEOPLE] = -risk
+    state.totals[PEOPLE] = -_total(links, odds, ZERO)
     state.totals[RECOMPUTED] = 0
-    return risk
 
 
 @kernel(allocates=False, fast=True)
-def _shift(links: Links, state: State, odds: Odds, s: int, after: float, source: int) -> None:
-    """Apply one station's change to the trial, within the windows as they are."""
-    step = odds.factor * (after - state.power[s])
-    square_step = after * after - state.power[s] ** 2
+def _shift(links: Links, state: State, odds: Odds, s: int, before: float, after: float, source: int, sink: int) -> None:
+    """Apply one station's change to the plan (0) or the trial (1), within the windows as they are."""
+    step = odds.factor * (after - before)
+    square_step = after * after - before * before
     reach = links.reach[s]
+    harm = odds.harm[s]
+    scale = odds.scale[min(s, len(odds.scale) - 1)]
     rank = links.rank[s]
     opens = state.opens
     closes = state.closes
     delta = links.delta
-    margin = odds.margin[0]
-    square = odds.square[0]
-    new_margin = odds.margin[1]
-    new_square = odds.square[1]
+    margin = odds.margin[sink]
+    square = odds.square[sink]
+    for t in range(len(reach) if source != sink else 0):
+        margin[t] = odds.margin[source, t]
+        square[t] = odds.square[source, t]
     for t in range(len(reach)):
-        term = reach[t] * (1.0 if (opens[t] <= rank[t]) & (rank[t] < closes[t]) else -delta)
-        new_margin[t] = (new_margin[t] if source else margin[t]) + term * step
-        new_square[t] = (new_square[t] if source else square[t]) + term * term * square_step
+        if_useful = float(reach[t])
+        if_interfering = -delta * harm[t]
+        term = if_useful if (opens[t] <= rank[t]) & (rank[t] < closes[t]) else if_interfering
+        margin[t] += term * step
+        square[t] += (term * scale[t]) ** 2 * square_step
 
 
 @kernel(allocates=False, fast=True)

@@ -20,6 +20,7 @@ from . import incremental
 from .parameters import ANCHOR
 from .state import State, attempt, load, refresh
 
+Single = np.float32
 Change = tuple[Array, Array, Array, Array, np.float32, np.float32]
 
 
@@ -30,13 +31,15 @@ class Screen(NamedTuple):
     early: Array  # the ranks that the window could slide to take in, without losing a strong signal
     late: Array
     step_w: Array  # the changes of the move last estimated
+    trial: Array  # under a deviation scale: see `_take_losses`
     offset: Array = np.zeros(0)  # no delay changes
 
 
 def make_screen(links: Links) -> Screen:
     """Room for a plan; `renew` fills it."""
     count = len(links.people)
-    return Screen(np.zeros(count, np.float32), np.zeros(count, np.int16), np.zeros(count, np.int16), np.zeros(16))
+    lead, trial = np.zeros((2, count), np.float32)
+    return Screen(lead, np.zeros(count, np.int16), np.zeros(count, np.int16), np.zeros(16), trial)
 
 
 def load_exact(links: Links, losses: Losses, state: State, levels: Array) -> Screen:
@@ -55,21 +58,31 @@ def guess(links: Links, losses: Losses, state: State, screen: Screen, n_changes:
     a = _change(links, losses, state, screen, ZERO)
     b = _change(links, losses, state, screen, ZERO + 1)
     c = _change(links, losses, state, screen, ZERO + 2)
-    won = lost = zero = np.float32(0)
-    lead = screen.lead
-    weight = state.weight
-    for t in range(len(lead)):
-        after = lead[t] + _effect(a, t)
-        if n_changes > 1:
-            after += _effect(b, t)
-        if n_changes > 2:
-            after += _effect(c, t)
-        was = lead[t] >= 0
-        now = after >= 0
-        people = weight[t]
-        won += people if now & (not was) else zero
-        lost += people if was & (not now) else zero
+    if losses.scaled:
+        _take_losses(links, losses, state, screen, n_changes)
+    return _tally(screen.lead, screen.trial if losses.scaled else screen.lead, state.weight, a, b, c, n_changes)
+
+
+@kernel(allocates=False, fast=True)
+def _tally(
+    before: Array, lead: Array, weight: Array, a: Change, b: Change, c: Change, n_changes: int
+) -> tuple[float, float]:
+    """The people won and lost. Each count of changes has a loop of its own, since a branch would keep out SIMD."""
+    won = lost = np.float32(0)
+    for t in range(len(lead) if n_changes == 1 else 0):
+        won, lost = _counted(won, lost, weight[t], before[t], lead[t] + _effect(a, t))
+    for t in range(len(lead) if n_changes == 2 else 0):
+        won, lost = _counted(won, lost, weight[t], before[t], lead[t] + _effect(a, t) + _effect(b, t))
+    for t in range(len(lead) if n_changes > 2 else 0):
+        won, lost = _counted(won, lost, weight[t], before[t], lead[t] + _effect(a, t) + _effect(b, t) + _effect(c, t))
     return float(won), float(lost)
+
+
+@kernel(allocates=False, fast=True, inline=True)
+def _counted(won: Single, lost: Single, people: Single, before: Single, after: Single) -> tuple[Single, Single]:
+    was = before >= 0
+    now = after >= 0
+    return won + (people if now & (not was) else Single(0)), lost + (people if was & (not now) else Single(0))
 
 
 @kernel(allocates=False, inline=True)
@@ -77,9 +90,25 @@ def _change(links: Links, losses: Losses, state: State, screen: Screen, i: int) 
     s = state.changed[i]
     step_w = screen.step_w[i]
     opens, closes = (screen.early, screen.late) if step_w > 0 else (state.opens, state.closes)
-    helps = step_w * losses.useful_range[0]
-    harms = -step_w * links.delta * losses.interfering_range[1]
+    helps = step_w * (1.0 if losses.scaled else losses.useful_range[0])
+    harms = -step_w * links.delta * (1.0 if losses.scaled else losses.interfering_range[1])
     return links.reach[s], links.rank[s], opens, closes, np.float32(helps), np.float32(harms)
+
+
+@kernel(allocates=False, fast=True, inline=True)
+def _take_losses(links: Links, losses: Losses, state: State, screen: Screen, n_changes: int) -> None:
+    """Under a deviation scale, `_change` is as predicted. Put the lead less what it may lose into `trial`."""
+    lead = screen.lead
+    after = screen.trial
+    for i in range(n_changes):
+        _, rank, opens, closes, helps, harms = _change(links, losses, state, screen, i)
+        falls = np.float32(helps * (losses.exposed_useful[0] - 1))
+        rises = np.float32(harms * (losses.exposed_interfering[1] - 1))
+        loss = links.exposed[state.changed[i]], rank, opens, closes, falls, rises
+        for t in range(len(lead) if i == 0 else 0):
+            after[t] = lead[t] + _effect(loss, t)
+        for t in range(len(lead) if i > 0 else 0):
+            after[t] += _effect(loss, t)
 
 
 @kernel(allocates=False, fast=True, inline=True)
@@ -94,6 +123,9 @@ def renew(links: Links, losses: Losses, state: State, screen: Screen, n_changes:
     lead = screen.lead
     covered = state.covered
     slack = state.slack
+    trial = screen.trial
+    for t in range(len(lead) if losses.scaled and n_changes else 0):
+        lead[t] = trial[t]
     for i in range(n_changes):
         change = _change(links, losses, state, screen, i)
         for t in range(len(lead)):

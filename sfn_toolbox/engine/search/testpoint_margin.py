@@ -99,10 +99,10 @@ def draw(
     opens = _best_opening(links, field, slots, heard, strongest_signal)
     margin = 0.0
     if not field.by_location:
-        margin = _worst_margin(links, losses, field, slots, work, opens)
+        margin = _worst_margin(links, losses, field, slots, work, t, opens)
         # The best window on the medians is nearly always the best in the worst case. Among few, try them all.
         for k in range(n if margin < 0 and len(links.lowest) <= WIDTH else 0):
-            other = _worst_margin(links, losses, field, slots, work, at[k]) if amplitude[k] > 0 else margin
+            other = _worst_margin(links, losses, field, slots, work, t, at[k]) if amplitude[k] > 0 else margin
             opens = at[k] if other > margin else opens
             margin = max(margin, other)
     strong = 0.5 * max(heard, 1.0)
@@ -126,7 +126,7 @@ def draw(
     out[LATE] = max(-top(firsts), opens) + guard_us
     out[DOUBT] = 0
     out[STRONGEST] = strongest_signal
-    harshest = field.mean if field.by_location else losses.interfering_range[1]
+    harshest = field.mean if field.by_location else losses.usual[1]
     out[ALONE] = math.sqrt(field.lone * (1 + harshest * total(harms)))
     against = field.noise + harshest * (total(suffered) + field.foreign[0, t])
     if field.by_location:
@@ -213,7 +213,9 @@ def _by_location(field: Field, amplitude: Array, against: float, squares: float,
 
 
 @kernel(allocates=False, inline=True)
-def _worst_margin(links: Links, losses: Losses, field: Field, slots: Slots, work: Scratch, opens: float) -> float:
+def _worst_margin(
+    links: Links, losses: Losses, field: Field, slots: Slots, work: Scratch, t: int, opens: float
+) -> float:
     """The paper's margin in one window, in units of δ·N."""
     amplitude = slots.work[0]
     at = slots.work[1]
@@ -228,4 +230,18 @@ def _worst_margin(links: Links, losses: Losses, field: Field, slots: Slots, work
     for k in range(np.uint64(slots.width[0])):
         work.signal[np.uint64(n)] = harm[k] * unit
         n += (harm[k] > 0) & ((at[k] < opens) | (closes < at[k]))
-    return window_margin(links, losses, work, n, ZERO, useful, len(links.lowest) - n >= losses.forced) / links.need
+    steady = 0.0
+    if losses.scaled:  # the same signals again, in the same order, each cut down to its exposed part
+        inside = ZERO
+        outside = useful
+        for k in range(np.uint64(slots.width[0])):
+            is_useful = (opens <= at[k]) & (at[k] <= closes)
+            if amplitude[k] > 0 if is_useful else harm[k] > 0:
+                i = inside if is_useful else outside
+                scale = links.exposed[slots.owner[k], t] / links.reach[slots.owner[k], t]
+                steady += work.signal[i] * (1 - scale) * (1.0 if is_useful else -links.delta)
+                work.signal[i] *= scale
+                inside += is_useful
+                outside += not is_useful
+    margin = window_margin(links, losses, work, n, ZERO, useful, len(links.lowest) - n >= losses.forced)
+    return (margin + steady) / links.need

@@ -17,11 +17,12 @@ from .price import choices, depth
 from .studies import demand_prices, equal_power, frontier, mismatch, paired, prices, rivals, set_sweeps, tuning
 from .style import COLOURS, save, table, use_style
 from .teaching import explore, sketch
-from .words import change_words, comparison_words, effect_words, power_words
+from .words import as_markdown, change_words, comparison_words, effect_words, power_words, stop_words
 
 __all__ = [
     "COLOURS",
     "adversary",
+    "as_markdown",
     "cause_map",
     "change_map",
     "change_words",
@@ -51,6 +52,7 @@ __all__ = [
     "server_map",
     "set_sweeps",
     "sketch",
+    "stop_words",
     "table",
     "tuning",
     "use_style",

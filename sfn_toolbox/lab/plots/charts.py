@@ -6,14 +6,18 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter, StrMethodFormatter
 
+from sfn_core.problem.costs import objective_words
 from sfn_core.problem.evaluation import evaluate, useful_stations
 from sfn_core.problem.instance import Instance
 from sfn_core.problem.montecarlo import Protection
-from sfn_core.problem.result import Result
+from sfn_core.problem.result import COST_HISTORY, Result
 from sfn_core.problem.uncertainty import UncertaintySet
+from sfn_core.support import checks
 from sfn_core.support.checks import Array
+from sfn_core.support.errors import InputError
 
 from .style import BLUE, COLOURS, GREY, SKY, VERMILION, axes, plain
 
@@ -35,6 +39,7 @@ def window(instance: Instance, power_w: Array, testpoint: int, ax: Any = None) -
         Where to draw. By default in a new figure.
     """
     ax = axes(ax)
+    power_w = checks.by_station(instance.data, "power_w", power_w)
     evaluation = evaluate(instance, power_w)
     on = np.greater(power_w, 0)
     server = evaluation.server[testpoint]
@@ -78,6 +83,7 @@ def adversary(terms: Array, uncertainty: UncertaintySet, ax: Any = None, most: i
         How many terms to show.
     """
     ax = axes(ax)
+    terms = np.asarray(terms, float)
     deviations = uncertainty.worst_deviations(terms)
     shown = np.argsort(-np.abs(terms))[: min(most, np.count_nonzero(terms))]
     place = np.arange(len(shown))
@@ -132,7 +138,9 @@ def coverage_histogram(protections: Mapping[str, Protection], target: float, ax:
 
 
 def convergence(results: Mapping[str, Result], ax: Any = None) -> Any:
-    """Each run's best feasible plan (solid) and proved bound (dotted) over time.
+    """Each run's best feasible plan (solid) and proved bound (dotted) over time, in what the run minimised.
+
+    Under a budget, that is the people left out.
 
     Parameters
     ----------
@@ -141,19 +149,42 @@ def convergence(results: Mapping[str, Result], ax: Any = None) -> Any:
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
     """
+    quantities = {_minimised(result) for result in results.values()}
+    if len(quantities) > 1:
+        raise InputError(f"These runs minimise different things: {' and '.join(sorted(quantities))}. Draw them apart.")
     ax = axes(ax)
     for name, result in results.items():
-        history = result.history
         end_s = result.statistics["elapsed_s"]
-        plans = history[history["coverage"] >= (result.settings["coverage"] or 0)]
-        bounds = history[history["lower_bound_w"].between(0, np.inf, inclusive="neither")]
-        line = steps(
-            ax, plans["time_s"], plans["total_power_w"], end_s, label=plain(name) + ("" if len(plans) else " (no plan)")
-        )
-        steps(ax, bounds["time_s"], bounds["lower_bound_w"], end_s, color=line.get_color(), ls=":")
+        plans, bounds = _progress(result)
+        line = steps(ax, plans.index, plans, end_s, label=plain(name) + ("" if len(plans) else " (no plan)"))
+        steps(ax, bounds.index, bounds, end_s, color=line.get_color(), ls=":")
     ax.plot([], [], ":", color="black", label="Proved bounds")
     power_over_time(ax)
+    ax.set_ylabel(next(iter(quantities), "Total power (W)"))
     return ax
+
+
+def _minimised(result: Result) -> str:
+    if not result.goal.least_power:
+        return "People left out"
+    noun, unit = objective_words(result.objective)
+    return f"Total {noun}" + f" ({unit})" * bool(unit)
+
+
+def _progress(result: Result) -> tuple[pd.Series, pd.Series]:
+    """A run's plans that met its goal, and its bounds, by time."""
+    history = result.history.set_index("time_s")
+    in_cost = "objective_value" in history
+    costs, bounds = (history[key] for key in (COST_HISTORY if in_cost else ("total_power_w", "lower_bound_w")))
+    if not result.goal.least_power:
+        everyone = result.instance.population.sum()
+        bound = pd.Series(everyone * (1 - result.coverage_bound), history.index[-1:])
+        return everyone * (1 - history["coverage"][costs <= result.goal.budget_w]), bound[bound > 0]
+    # A plan gives way to a dearer one only if it missed its target or an obligation.
+    met = (history["coverage"] >= result.settings["coverage"] * (1 - 1e-12)) & (
+        costs == costs[::-1].cummax()[::-1].values
+    )
+    return costs[met & result.feasible], bounds[bounds.between(0, np.inf, inclusive="neither")]
 
 
 def steps(ax: Any, time_s: Any, values: Any, end_s: float, **style: Any) -> Any:

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from sfn_core.problem.result import Result
 from sfn_core.problem.summary import status_words
+from sfn_core.problem.uncertainty import PAPER_MODELS
 from sfn_core.support.atomic import PathLike, place_for_plan, write_text
 
 from .maps import CAUSES, SERVER_COLOURS, SIZE, coverage_map, raster_of, server_shades, towns
@@ -65,9 +66,14 @@ def interactive_map(result: Result) -> InteractiveMap:
     evaluation = result.evaluation
     raster = raster_of(result.instance)
     west, east, south, north = raster.extent_km
+    summary = result.summary()
+    status = status_words(result) + " (interrupted)" * bool(result.statistics.get("interrupted"))
+    covers = summary["Coverage"]
+    left_out = (1 - result.coverage) * instance.population.sum()
     data = {
-        "title": f"{instance.name}: {result.total_power_w:,.0f} W covers {result.coverage:.1%}",
-        "status": f"{result.uncertainty!r}; {result.summary()['Goal']}; {status_words(result)}",
+        "title": f"{instance.name}, {_model_words(result)}: {summary['Goal']}. Status: {status}",
+        "outcome": f"{result.total_power_w:,.0f} W covers {covers}, and leaves out {left_out:,.0f} people.",
+        "meets_goal": result.feasible,
         "credit": instance.metadata.get("credit", ""),
         "extent": [float(edge) for edge in raster.extent_km],
         "pixel": raster.spacing_km,
@@ -95,3 +101,9 @@ def interactive_map(result: Result) -> InteractiveMap:
         still.getvalue(),
         result.feasible,
     )
+
+
+def _model_words(result: Result) -> str:
+    """The paper's name for the model, if it has one."""
+    named = [name for name, model in PAPER_MODELS.items() if model == result.uncertainty]
+    return named[0] if named else "Reception" if result.evaluation.served is not None else repr(result.uncertainty)

@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 from sfn_core.problem.evaluation import Evaluation, evaluate
 from sfn_core.problem.instance import Instance
 from sfn_core.problem.result import Result
+from sfn_core.support import checks, labels
 from sfn_core.support.checks import Array
 from sfn_core.support.errors import InputError
 from sfn_toolbox.planner.geo import Raster
@@ -54,6 +55,7 @@ def value_map(instance: Instance, values: Array, label: str, ax: Any = None, **s
     """
     ax = axes(ax, SIZE)
     extend = style.pop("extend", "neither")
+    values = labels.along(instance.data, "values", values, "testpoint")
     image = paint(ax, instance, values, **{"cmap": "cividis", **style})
     ax.figure.colorbar(image, ax=ax, label=label, shrink=0.7, extend=extend)
     return ax
@@ -101,6 +103,7 @@ def cause_map(
         Powers in watts that set the size of the symbols, so that several maps share one scale.
     """
     ax = axes(ax, SIZE)
+    power_w = checks.by_station(instance.data, "power_w", power_w)
     evaluation = evaluation or evaluate(instance, power_w)
     paint(ax, instance, evaluation.cause, cmap=colors.ListedColormap(list(CAUSES.values())), vmin=0, vmax=2)
     if scale_w is None and "current_power_w" in instance.data:  # so that today's map and the plan's compare

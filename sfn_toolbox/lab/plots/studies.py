@@ -12,10 +12,10 @@ import seaborn as sns
 import xarray as xr
 from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
 
-from ..studies.baseline import CONFIDENCE, REGIMES, median_interval
+from ..studies.baseline import CONFIDENCE, REGIMES, instance_names, median_interval
 from ..studies.baseline import regimes as regimes_of
 from ..studies.paper import PAPER_TABLE
-from ..studies.rivals import NAMES
+from ..studies.rivals import NAMES, rival_power_w
 from .style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, axes, plain
 from .words import change_words
 
@@ -25,7 +25,7 @@ LINEAR_WITHIN = 0.1  # beyond it, an axis of differences is logarithmic, so that
 
 
 def _by_instance(study: xr.Dataset | xr.DataArray, ax: Any, label: str, row_inches: float = 0.25) -> tuple[Any, Any]:
-    names = [plain(name) for name in study["instance"].values]
+    names = [plain(name) for name in instance_names(study)]
     ax = axes(ax, (7.5, 1.8 + row_inches * len(names)))
     ax.set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5), xlabel=label)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
@@ -129,7 +129,7 @@ def rivals(study: xr.Dataset, regimes: pd.Series | None = None) -> Any:
     regimes : pandas.Series, optional
         Each instance's group, from `studies.regimes`. Each group then gets a panel.
     """
-    names = study["instance"].values
+    names = instance_names(study)
     groups = {"": names}
     if regimes is not None:
         groups = {name: names[regimes[names] == name] for name in REGIMES if (regimes[names] == name).any()}
@@ -143,8 +143,8 @@ def rivals(study: xr.Dataset, regimes: pd.Series | None = None) -> Any:
 
 
 def _over_the_margin(study: xr.Dataset, ax: Any) -> None:
-    """One panel of `rivals`. Only instances on which both have a confirmed plan count."""
-    power_w = study["total_power_w"].where(study["confirmed"])
+    """One panel of `rivals`. Only instances on which both reach the protection count."""
+    power_w = rival_power_w(study)
     over = power_w / power_w.sel(family="margin") - 1
     errors = study["errors"].values
     rows = np.arange(len(errors))
@@ -245,7 +245,7 @@ def set_sweeps(study: xr.Dataset, regimes: pd.Series | None = None) -> Any:
         squeeze=False,
         layout="constrained",
     )
-    for name in study["instance"].values:
+    for name in instance_names(study):
         one = study.sel(instance=name)
         line = "^--" if regimes is not None and regimes[name] == "Interference" else "o-"
         rows = {
@@ -305,7 +305,11 @@ def tuning(effects: pd.DataFrame, label: str) -> Any:
         1, len(groups), figsize=(3 * len(groups) + 0.5, 3.2), sharey=True, squeeze=False, layout="constrained"
     )
     for ax, (name, group) in zip(row[0], groups, strict=True):
-        ticks = [f"{value:.2g}" for value in group["value"]]
+        ticks = [plain(value) if isinstance(value, str) else f"{value:g}" for value in group["value"]]
+        if "failed" in group:
+            ticks = [
+                tick + f"\n{count} failed" * bool(count) for tick, count in zip(ticks, group["failed"], strict=True)
+            ]
         ax.errorbar(ticks, group["mean"], (group["high"] - group["mean"]).fillna(0), fmt="o", capsize=4)
         ax.set_xlabel(name)
         ax.margins(x=0.25)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ VERMILION = "#D55E00"
 PURPLE = "#CC79A7"
 GREY = "#777777"
 COLOURS = {"Det": GREY, "Multi": BLUE, "Full": VERMILION, "Γ": ORANGE, "On demand": GREEN, "Flat margin": PURPLE}
+_UNDATED = {".png": {"Software": None}, ".pdf": {"CreationDate": None}, ".svg": {"Date": None}}
 _HEADINGS = {
     "status": ("Status", "{}"),
     "objective_value": ("Objective", "{:,.0f}"),
@@ -59,12 +61,12 @@ def axes(ax: Any, size: tuple[float, float] = (7.5, 4)) -> Any:
 
 
 def plain(text: object) -> str:
-    """Text that matplotlib will not read as mathematics."""
-    return str(text).replace("$", r"\$")
+    """Text that matplotlib will neither read as mathematics, nor leave out of a legend."""
+    return re.sub("^_", " _", str(text)).replace("$", r"\$")
 
 
 def save(figure: Any, folder: PathLike, name: str) -> None:
-    """Write `folder/name.png`, from a figure or one of its axes.
+    """Write a figure, whole or not at all. A PDF or SVG keeps its text as text, with no Type 3 font and no date.
 
     Parameters
     ----------
@@ -73,10 +75,13 @@ def save(figure: Any, folder: PathLike, name: str) -> None:
     folder : str or Path
         It is made if it does not exist.
     name : str
-        The file's name, without its suffix.
+        The file's name. It gets ".png", unless it ends in ".png", ".pdf" or ".svg".
     """
-    with replacing(Path(folder) / f"{name}.png") as scratch:
-        figure.figure.savefig(scratch, dpi=110, metadata={"Software": None})
+    file = Path(folder) / (name if Path(name).suffix.lower() in _UNDATED else f"{name}.png")
+    suffix = file.suffix.lower()
+    fonts: Any = {"pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "sfn"}
+    with replacing(file) as scratch, plt.rc_context(fonts):
+        figure.figure.figure.savefig(scratch, dpi=110 if suffix == ".png" else 300, metadata=_UNDATED[suffix])
 
 
 def table(frame: pd.DataFrame) -> pd.DataFrame:
@@ -93,6 +98,10 @@ def table(frame: pd.DataFrame) -> pd.DataFrame:
             for low, high in zip(frame["protection_low"], frame["protection_high"], strict=True)
         ]
         frame = frame.assign(interval=interval)
+    if "interrupted" in frame and "status" in frame:
+        frame = frame.assign(
+            status=frame["status"].mask(frame["interrupted"].eq(True), frame["status"] + " (interrupted)")
+        )
     headings = dict(_HEADINGS)
     if "gap" in frame:  # a plan that was not found has none
         frame = frame.assign(gap=frame["gap"].where(frame["gap"].abs() < float("inf")))

@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 from sfn_core.problem.coverage_model import CoverageModel
 from sfn_core.problem.evaluation import evaluate
 from sfn_core.problem.instance import Instance
+from sfn_core.support import checks
 from sfn_core.support.display import watched
 
 from .maps import CAUSES
@@ -34,6 +35,7 @@ def sketch(instance: Instance, power_w: Any, uncertainty: CoverageModel | None =
         Where to draw. By default in a new figure.
     """
     ax = axes(ax, (7.5, 2.6))
+    power_w = checks.by_station(instance.data, "power_w", power_w)
     seen = evaluate(instance, power_w, uncertainty)
     stations, towns = (instance.data[f"{name}_km"].values[:, 0] for name in ("station", "testpoint"))
     for x, name, watts in zip(stations, instance.data["station_name"].values, power_w, strict=True):

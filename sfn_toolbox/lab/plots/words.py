@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+import re
+from typing import Any
+
 import pandas as pd
+import xarray as xr
 
 from sfn_core.problem.result import Result
+
+from ..studies.nested import was_interrupted
 
 FOUND = ("feasible", "optimal")
 SETTINGS = {
@@ -13,6 +19,46 @@ SETTINGS = {
     "gamma": "Plans in a cycle",
     "construction_share": "Time before line 14",
 }
+
+
+def as_markdown(name: object) -> str:
+    """A name that Markdown will show as it was typed.
+
+    Parameters
+    ----------
+    name : str
+        Such as that of an instance, which may hold tags, stars or dollars.
+
+    Returns
+    -------
+    str
+        The name itself, or a code span of it.
+    """
+    text = " ".join(str(name).split())
+    if not re.search(r"[\\`*$<>\[\]|~&#]|\b_|_\b|://", text):
+        return text
+    fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
+    return f"{fence} {text} {fence}" if "`" in text else f"`{text}`"
+
+
+def stop_words(*runs: Any) -> str:
+    """A paragraph to put before an answer, if Stop cut one of its runs short.
+
+    Parameters
+    ----------
+    *runs : Result, ProtectedPlan or xarray.Dataset
+        The plans or studies that the answer rests on.
+
+    Returns
+    -------
+    str
+        Markdown, or "" if none was interrupted.
+    """
+    cut_short = [
+        bool(run.get("interrupted", xr.DataArray(False)).any()) if isinstance(run, xr.Dataset) else was_interrupted(run)
+        for run in runs
+    ]
+    return "**This run was interrupted,** so better plans may well exist.\n\n" * any(cut_short)
 
 
 def power_words(result: Result) -> str:
@@ -26,8 +72,10 @@ def power_words(result: Result) -> str:
     Returns
     -------
     str
-        Such as "3,056 W", or "no plan".
+        Such as "3,056 W", or "no plan". It says so if the run was interrupted.
     """
+    if was_interrupted(result):
+        return f"{result.total_power_w:,.0f} W when interrupted" if result.feasible else "interrupted before any plan"
     return f"{result.total_power_w:,.0f} W" if result.feasible else "no plan"
 
 
@@ -45,19 +93,24 @@ def comparison_words(table: pd.DataFrame) -> str:
         A Markdown list, with a line for each plan.
     """
     lines = []
-    for name, plan in table.iterrows():
+    first = as_markdown(table.index[0])
+    for row, (name, plan) in enumerate(table.iterrows()):
+        interrupted = plan.get("interrupted", False)
         if plan["status"] not in FOUND:
-            lines.append(f"* **{name}:** {_missing_words(plan['status'])}.")
+            lines.append(f"* **{as_markdown(name)}:** {_missing_words(plan['status'], interrupted)}.")
             continue
         power = f"{plan['total_power_w']:,.0f} W"
-        if name != table.index[0] and pd.notna(plan["price"]):
-            power += f", {abs(plan['price']):.0%} {'less' if plan['price'] < 0 else 'more'} than {table.index[0]},"
-        lines.append(f"* **{name}** takes {power} and keeps the target in {plan['protection']:.1%} of the scenarios.")
+        if row and pd.notna(plan["price"]):
+            power += f", {abs(plan['price']):.0%} {'less' if plan['price'] < 0 else 'more'} than {first},"
+        title = f"**{as_markdown(name)}**" + " (interrupted)" * bool(interrupted)
+        lines.append(f"* {title} takes {power} and keeps the target in {plan['protection']:.1%} of the scenarios.")
     return "\n".join(lines)
 
 
-def _missing_words(status: str) -> str:
-    return "it is proved that no plan meets the target" if status == "infeasible" else "no plan was found"
+def _missing_words(status: str, interrupted: bool) -> str:
+    if status == "infeasible":
+        return "it is proved that no plan meets the target"
+    return "interrupted before it had a plan" if interrupted else "no plan was found"
 
 
 def change_words(effect: pd.Series) -> str:
@@ -90,8 +143,16 @@ def effect_words(effects: pd.DataFrame) -> str:
     str
         A Markdown list, with a line for each change.
     """
-    lines = [f"* {change_words(effect)}: {_size_words(effect)}." for _, effect in effects.iterrows()]
+    lines = [
+        f"* {as_markdown(change_words(effect))}: {_size_words(effect)}.{_unpaired_words(effect)}"
+        for _, effect in effects.iterrows()
+    ]
     return "\n".join(lines) or "Each setting has only one value, so there is nothing to compare."
+
+
+def _unpaired_words(effect: pd.Series) -> str:
+    count = effect.get("unpaired", 0)
+    return f" Pairs left out, since a run found no plan: {count}." if count else ""
 
 
 def _size_words(effect: pd.Series) -> str:

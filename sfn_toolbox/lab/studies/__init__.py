@@ -13,12 +13,14 @@ from .price import price_dataset, price_study, table_one, write_table
 from .rivals import paired_with_margin, reception_study, rival_prices, rivals_dataset, rivals_study, rivals_table, tuned
 from .sets import set_families, sets_dataset, sets_study, three_models
 from .tuning import main_effects, paired_effects
+from .unequal import Frontiers, unequal_scale
 
 __all__ = [
-    "PAPER_TABLE", "REGIMES", "by_regime", "choices_study", "compare", "demand_study", "depth_dataset", "depth_study",
+    "PAPER_TABLE", "REGIMES", "Frontiers", "by_regime", "choices_study", "compare", "demand_study",
+    "depth_dataset", "depth_study",
     "formula_price", "frontier", "homes_study", "link_shares", "load_for_study", "main_effects", "median_interval",
     "paired_effects", "paired_with_margin", "plans_of", "price_dataset", "price_study", "price_table",
     "reception_study", "regimes", "rival_prices", "rivals_dataset", "rivals_study", "rivals_table", "set_families",
     "sets_dataset", "sets_study", "solve_beside", "solve_nested", "study_levels", "table_one", "three_models", "tuned",
-    "versus_today", "write_table",
+    "unequal_scale", "versus_today", "write_table",
 ]  # fmt: skip

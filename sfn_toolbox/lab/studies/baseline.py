@@ -14,6 +14,7 @@ from scipy import stats
 from sfn_core.problem.instance import Instance
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
+from sfn_core.support.errors import InputError
 
 REGIMES = ("Noise", "Interference", "Real terrain")
 CONFIDENCE = 0.95  # of every interval that a study shows
@@ -56,6 +57,17 @@ def _digest(arrays: Iterable[Array]) -> str:
     return hashlib.sha256(b"".join(np.ascontiguousarray(a, "<f8").tobytes() for a in arrays)).hexdigest()[:16]
 
 
+def instance_names(study: xr.Dataset | xr.DataArray) -> Array:
+    """A study's instances, which must be told apart by their names."""
+    names = study["instance"].to_index()
+    if names.has_duplicates:
+        raise InputError(
+            f"The study has two instances named {names[names.duplicated()][0]!r}. Give each its own, with name= in "
+            "generate, or with study.assign_coords(instance=[...])."
+        )
+    return study["instance"].values
+
+
 def regimes(baseline: xr.Dataset) -> pd.Series:
     """Each instance's group. Interference limits it if that is why Det's plan loses over a fifth of those it loses.
 
@@ -69,7 +81,7 @@ def regimes(baseline: xr.Dataset) -> pd.Series:
     pandas.Series
         One of `REGIMES` for each instance.
     """
-    names = baseline["instance"].values
+    names = instance_names(baseline)
     jammed = baseline["jammed"].values > JAMMED if "jammed" in baseline else np.zeros(len(names), bool)
     return pd.Series(
         [REGIMES[2 if n.endswith("-terrain") else int(j)] for n, j in zip(names, jammed, strict=True)], names

@@ -14,14 +14,14 @@ from sfn_core.problem.montecarlo import protection
 from sfn_core.problem.result import Result
 from sfn_core.problem.scenarios import Errors, LogNormalErrors, UniformErrors
 from sfn_core.problem.uncertainty import PAPER_MODELS, UncertaintySet
-from sfn_core.support import checks
+from sfn_core.support import checks, stop
 from sfn_core.support.checks import Array
 from sfn_core.support.errors import InputError
 from sfn_toolbox.planner.generator import generate
 from sfn_toolbox.planner.homes.planning import solve_network
 
 from .compare import iterations
-from .nested import solve_nested, whole
+from .nested import solve_nested_whole, whole
 from .price import as_dataset
 
 AS_GIVEN = "As given"
@@ -75,7 +75,7 @@ def choices_study(
         raise InputError(f"Only an instance from generate can vary in {refused[0]!r}. Leave that out of choices.")
 
     def planned(network: Instance) -> dict[str, Result]:
-        return solve_nested(network, models, max_iterations=iterations(network, moves), bound=False)
+        return solve_nested_whole(network, models, max_iterations=iterations(network, moves), bound=False)
 
     if known_w:
         given = {name: Result.from_plan(instance, known_w[name], model) for name, model in models.items()}
@@ -98,7 +98,9 @@ def choices_study(
                 rows[choice, label] = _figures(planned(network), network.coverage_target, scenarios)
     table = pd.DataFrame(rows.values(), [": ".join(filter(None, key)) for key in rows])
     table[["choice", "label"]] = list(rows)
-    return as_dataset(table, "variant").expand_dims(instance=np.array([instance.name], object))
+    return as_dataset(table.assign(interrupted=stop.stopped()), "variant").expand_dims(
+        instance=np.array([instance.name], object)
+    )
 
 
 def _varied(instance: Instance, choice: str) -> Iterator[tuple[str, Instance]]:

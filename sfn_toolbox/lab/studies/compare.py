@@ -41,6 +41,7 @@ def figures(result: Result, base_w: float, errors: Errors | None = None, scenari
     held = result.protection(errors, scenarios)
     return {
         "status": result.status,
+        "interrupted": bool(result.statistics.get("interrupted")),
         "total_power_w": result.total_power_w,
         **({} if result.objective is None else {"objective_value": result.objective_value}),
         "on_air": int(np.count_nonzero(result.power_w)),

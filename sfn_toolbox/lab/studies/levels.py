@@ -16,7 +16,7 @@ from sfn_core.support.checks import Array
 from sfn_toolbox.planner.catalogue import instance_from, is_region
 
 from .compare import iterations
-from .nested import solve_nested
+from .nested import solve_nested_whole
 
 DEPTHS = (7, 9, 11, 13, DEFAULT_LEVELS)
 
@@ -89,7 +89,9 @@ def depth_study(
         if known_w and np.array_equal(network.power_levels_w, instance.power_levels_w):
             runs[depth] = {name: Result.from_plan(network, known_w[name], u) for name, u in PAPER_MODELS.items()}
         else:
-            runs[depth] = solve_nested(network, max_iterations=iterations(instance, moves), bound=False)
+            runs[depth] = solve_nested_whole(
+                network, PAPER_MODELS, max_iterations=iterations(instance, moves), bound=False
+            )
     return depth_dataset(runs)
 
 

@@ -15,10 +15,10 @@ from sfn_core.problem.coverage_model import CoverageModel
 from sfn_core.problem.instance import Instance
 from sfn_core.problem.result import Result
 from sfn_core.problem.uncertainty import PAPER_MODELS
-from sfn_core.support import checks
+from sfn_core.support import checks, stop
 from sfn_core.support.checks import Array
 from sfn_toolbox.engine.methods.auto import improve
-from sfn_toolbox.engine.methods.protection_search import ProtectedPlan
+from sfn_toolbox.engine.methods.protected_plan import ProtectedPlan
 from sfn_toolbox.planner.homes.planning import solve_network
 
 WAY_BACK = 0.2  # the share of a set's effort that starts from the plan of the next smaller set
@@ -27,10 +27,23 @@ Plan = TypeVar("Plan", Result, ProtectedPlan)
 
 
 def whole(run: Plan) -> Plan:
-    """A run that was not cut short. An interrupt ends one solve quietly, but must end a study as a whole."""
-    if run.statistics.get("interrupted") if isinstance(run, Result) else run.interrupted:
+    """A run that Ctrl-C did not cut short. That ends one solve quietly, but must end a study as a whole.
+
+    After a notebook's Stop, the study goes on in a hurry instead, and says that it was interrupted.
+    """
+    if was_interrupted(run) and not stop.stopped():
         raise KeyboardInterrupt
     return run
+
+
+def was_interrupted(run: Result | ProtectedPlan) -> bool:
+    """Whether Ctrl-C or Stop ended a run."""
+    return bool(run.statistics.get("interrupted")) if isinstance(run, Result) else run.interrupted
+
+
+def solve_nested_whole(instance: Instance, sets: Mapping[str, CoverageModel], **options: Any) -> dict[str, Result]:
+    """`solve_nested`, for a study."""
+    return {name: whole(result) for name, result in solve_nested(instance, sets, **options).items()}
 
 
 def solve_nested(
@@ -40,6 +53,7 @@ def solve_nested(
 
     A plan is scaled as it is passed on, since a Full plan with 0.8 of each power is a Det plan. In the end every set
     gets the best of all the plans. So search noise never puts a set's power above that of a set which contains it.
+    After an interrupt, the sets that are left get a moment each, and their results say so.
 
     Parameters
     ----------
@@ -63,15 +77,19 @@ def solve_nested(
     for name in reversed(names):
         share = 1 - WAY_BACK if goes_back and name != names[0] else 1.0
         if results:
-            start = _scaled_for(sets[name], start)
-        start = results[name] = whole(solve_network(instance, sets[name], start=start, **_limited(options, share)))
+            start = scaled_for(sets[name], start)
+        with stop.hurried(any(map(was_interrupted, results.values()))):
+            start = results[name] = solve_network(instance, sets[name], start=start, **_limited(options, share))
 
     for smaller, name in itertools.pairwise(names if goes_back else ()):
         if results[name].status not in ("optimal", "infeasible"):
             back: dict[str, Any] = _limited(options, WAY_BACK) | {"method": improve, "bound": False}
             back.pop("continuation", None)
-            again = whole(solve_network(instance, sets[name], start=_scaled_for(sets[name], results[smaller]), **back))
-            results[name] = best_of(results[name], [again])
+            with stop.hurried(any(map(was_interrupted, results.values()))):
+                again = solve_network(instance, sets[name], start=scaled_for(sets[name], results[smaller]), **back)
+            best = best_of(results[name], [again])
+            cut_short = {"interrupted": was_interrupted(best) or was_interrupted(again)}
+            results[name] = dataclasses.replace(best, statistics=best.statistics | cut_short)
     return {name: best_of(results[name], results.values()) for name in names}
 
 
@@ -88,7 +106,7 @@ def _limited(options: dict[str, Any], share: float) -> dict[str, Any]:
     return limited
 
 
-def _scaled_for(model: CoverageModel, plan: Result) -> Result:
+def scaled_for(model: CoverageModel, plan: Result) -> Result:
     """A plan as a start under another model: the best of it, and of it with all powers scaled alike."""
     instance = plan.instance
     scaled = np.unique([instance.levels_of(plan.power_w * scale) for scale in SCALES], axis=0)
@@ -119,7 +137,7 @@ def solve_beside(
     dict of str to Result
         Each set's plan.
     """
-    results = solve_nested(instance, sets, **options)
+    results = solve_nested_whole(instance, sets, **options)
     known_w = known_w or {}
     kept: dict[CoverageModel, Array] = {PAPER_MODELS[name]: power_w for name, power_w in known_w.items()}
     return {

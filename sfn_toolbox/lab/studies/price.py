@@ -18,9 +18,10 @@ from sfn_core.support.atomic import PathLike, write_text
 from sfn_toolbox.planner.export import FORMAT_VERSION, write_csv
 from sfn_toolbox.planner.homes.planning import solve_network
 
+from .baseline import instance_names
 from .compare import compare, iterations
 from .formula import link_shares
-from .nested import best_of, solve_nested, whole
+from .nested import best_of, solve_nested_whole, was_interrupted, whole
 
 
 def price_study(
@@ -53,7 +54,9 @@ def price_study(
     instance = instance.at_testpoints()
     sweeps = iterations(instance, moves)
     all_seeds = range(checks.whole("seeds", seeds, 1))
-    runs = [solve_nested(instance, models, max_iterations=sweeps, seed=seed, bound=not seed) for seed in all_seeds]
+    runs = [
+        solve_nested_whole(instance, models, max_iterations=sweeps, seed=seed, bound=not seed) for seed in all_seeds
+    ]
     return price_dataset(runs, moves, scenarios)
 
 
@@ -82,6 +85,7 @@ def price_dataset(runs: Sequence[Mapping[str, Result]], moves: int, scenarios: i
         name: best_of(max((run[name] for run in runs), key=lambda r: r.lower_bound_w), plans) for name in PAPER_MODELS
     }
     data = as_dataset(compare(best, scenarios=scenarios), "model")
+    data["interrupted"] = "model", [any(was_interrupted(run[name]) for run in runs) for name in PAPER_MODELS]
     det = best["Det"]
     equal = [det] + [
         whole(
@@ -131,6 +135,8 @@ def as_dataset(table: pd.DataFrame, dim: str) -> xr.Dataset:
 def table_one(study: xr.Dataset) -> pd.DataFrame:
     """The study in per cent, with a last row of means. Spread is the worst seed's power over the best plan's.
 
+    Where a run found no plan, its figure is NaN, and so is every spread or mean that it would be part of.
+
     Parameters
     ----------
     study : xarray.Dataset
@@ -141,17 +147,18 @@ def table_one(study: xr.Dataset) -> pd.DataFrame:
     pandas.DataFrame
         A row for each instance, laid out like the paper's Table 1.
     """
-    spread = study["seed_power_w"].max("seed") / study["total_power_w"] - 1
+    instance_names(study)
+    spread = study["seed_power_w"].max("seed", skipna=False) / study["total_power_w"] - 1
     blocks = {
-        "Coverage": study["nominal_coverage"],
-        "Protection": study["protection"],
+        "Coverage": study["nominal_coverage"].where(study["gap"].notnull()),
+        "Protection": study["protection"].where(study["gap"].notnull()),
         "Price": study["price"].drop_sel(model="Det"),
     }
     blocks |= {"Optimality gap": study["gap"], "Seed spread": spread}
     table = 100 * pd.concat(
         {name: block.transpose("instance", "model").to_pandas() for name, block in blocks.items()}, axis=1
     )
-    table.loc["Mean"] = table.mean()
+    table.loc["Mean"] = table.mean(skipna=False)
     return table.rename_axis(index=None, columns=[None, None])
 
 
@@ -171,5 +178,12 @@ def write_table(table: pd.DataFrame, path: PathLike) -> None:
         return
     in_per_cent = table.rename(columns=lambda group: f"{group} (%)", level=0)
     style = in_per_cent.style.format(precision=1, na_rep="--")
-    style = style.format_index(escape="latex", axis="index").format_index(escape="latex", axis="columns")
+    style = style.format_index(_as_latex_text, escape="latex", axis="index")
+    style = style.format_index(_as_latex_text, escape="latex", axis="columns")
     write_text(path, f"% format version {FORMAT_VERSION}\n{style.to_latex(multicol_align='c')}")
+
+
+def _as_latex_text(escaped: object) -> str:
+    """What pandas leaves: signs that the default font lacks, and those that the end of a row takes as its options."""
+    signs = {"|": r"\textbar{}", "<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "*": "{*}"}
+    return str(escaped).translate(str.maketrans(signs))

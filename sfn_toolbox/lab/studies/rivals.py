@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,17 +10,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from sfn_core.problem import scenarios
 from sfn_core.problem.evaluation import evaluate
 from sfn_core.problem.goal import Clock
 from sfn_core.problem.instance import Instance
 from sfn_core.problem.scenarios import Errors, HistogramErrors, LogNormalErrors, UniformErrors
-from sfn_core.support import checks
+from sfn_core.support import checks, stop
 from sfn_core.support.checks import Array
-from sfn_toolbox.engine.methods.protection_search import FAMILIES, ProtectedPlan, ProtectionSearch
+from sfn_toolbox.engine.methods.protected_plan import ProtectedPlan
+from sfn_toolbox.engine.methods.protection_search import FAMILIES, ProtectionSearch
 from sfn_toolbox.engine.reception.model import Reception
 from sfn_toolbox.planner.homes.planning import solve_network
 
-from .baseline import CONFIDENCE, REGIMES, as_text, median_interval, regimes
+from .baseline import CONFIDENCE, REGIMES, as_text, instance_names, median_interval, regimes
 from .compare import iterations, known_power_w
 from .nested import whole
 
@@ -63,21 +66,27 @@ def tuned(
     Returns
     -------
     ProtectedPlan
-        The plan, and whether it was confirmed.
+        The plan, and whether it was confirmed. Compare families by its `power_at_level_w`: one confirmed plan may have
+        far more protection to spare than another.
     """
     instance = instance.at_testpoints()
-    search = ProtectionSearch(instance, level, errors, instance.coverage_target, 0, reception)
+    level = checks.number("level", checks.share("level", level), 0.01, 0.9999)
+    search = ProtectionSearch(
+        instance, level, scenarios.checked(errors, instance), instance.coverage_target, 0, reception
+    )
     search.last, *search.starts = (instance.levels_of(power_w) for power_w in starts_w)
     search.moves = checks.whole("moves", moves, 1)
-    search.run(checks.choice("family", family, FAMILIES), Clock())
-    return search.confirm(0.95)
+    search.run(checks.choice("family", family, FAMILIES), Clock(grace_s=stop.GRACE_S))
+    return dataclasses.replace(search.confirm(0.95), power_at_level_w=search.power_at_level_w())
 
 
 def _figures(plan: ProtectedPlan) -> dict[str, Any]:
     chosen = plan.trials[plan.trials["total_power_w"] == plan.total_power_w].sort_values("protection").iloc[-1]
     return {
         "total_power_w": plan.total_power_w,
+        "power_at_level_w": plan.power_at_level_w,
         "confirmed": plan.confirmed,
+        "interrupted": plan.interrupted,
         "protection": plan.protection.share,
         "setting": chosen["setting"],
         "power_w": ("station", plan.power_w),
@@ -118,7 +127,7 @@ def rivals_study(
     Returns
     -------
     xarray.Dataset
-        Each family's cheapest confirmed plan, under each kind of error.
+        Under each kind of error: each family's cheapest confirmed plan, and its power at exactly that protection.
     """
     instance = instance.at_testpoints()
     starts_w = list(known_w.values())
@@ -193,8 +202,18 @@ def reception_study(instance: Instance, known_w: Mapping[str, Array], moves: int
     return _of(instance, data.assign_coords(model=np.array(list(known_w), object)))
 
 
+def rival_power_w(study: xr.Dataset) -> xr.DataArray:
+    """Each family's power at equal protection; NaN if it never got there.
+
+    A study that was stored with no frontiers has only the power of the confirmed plans.
+    """
+    if "power_at_level_w" in study:
+        return study["power_at_level_w"]
+    return study["total_power_w"].where(study["confirmed"])
+
+
 def rival_prices(study: xr.Dataset) -> xr.DataArray:
-    """Each family's power over Det's; infinite where it found no confirmed plan.
+    """Each family's power over Det's, at equal protection; infinite where no plan of it has that much.
 
     Parameters
     ----------
@@ -206,7 +225,7 @@ def rival_prices(study: xr.Dataset) -> xr.DataArray:
     xarray.DataArray
         Prices as fractions, by instance, errors and family.
     """
-    return (study["total_power_w"] / study["det_w"] - 1).where(study["confirmed"], np.inf)
+    return (rival_power_w(study) / study["det_w"] - 1).where(rival_power_w(study).notnull(), np.inf)
 
 
 def paired_with_margin(study: xr.Dataset, family: str = "bands") -> pd.DataFrame:
@@ -226,7 +245,7 @@ def paired_with_margin(study: xr.Dataset, family: str = "bands") -> pd.DataFrame
         of its 95% interval, and all three as `text`; how often the family was `cheaper`, `tied` or `dearer`; and how
         often it alone found a plan (`only_family`), the margin alone (`only_margin`), or `neither`.
     """
-    power_w = study["total_power_w"].where(study["confirmed"])
+    power_w = rival_power_w(study)
     rows = {}
     for errors in study["errors"].values:
         own_w = power_w.sel(errors=errors, family=checks.choice("family", family, FAMILIES)).to_series()
@@ -262,7 +281,7 @@ def rivals_table(study: xr.Dataset, baseline: xr.Dataset | None = None) -> pd.Da
         Text, with a row for each kind of error and regime.
     """
     price = rival_prices(study)
-    names = study["instance"].values
+    names = instance_names(study)
     regime = pd.Series("All", names) if baseline is None else regimes(baseline)[names]
     rows = {}
     for errors in study["errors"].values:

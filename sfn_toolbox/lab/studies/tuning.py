@@ -13,6 +13,9 @@ from scipy import stats
 def main_effects(values: xr.DataArray, over: str = "seed") -> pd.DataFrame:
     """For each parameter and value: the mean over all other parameters, with a 95% interval over the seeds.
 
+    A run with no result is NaN. It takes its twins at the parameter's other values out of the means too, since a
+    value that fails on the hard cases would otherwise look the best.
+
     Parameters
     ----------
     values : xarray.DataArray
@@ -23,16 +26,20 @@ def main_effects(values: xr.DataArray, over: str = "seed") -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        The columns `parameter`, `value`, `mean`, `low` and `high`.
+        The columns `parameter`, `value`, `mean`, `low` and `high`; the `runs` in that mean, and those that `failed`.
     """
     rows = []
     for name in (dim for dim in values.dims if dim != over):
-        by_seed = values.mean([dim for dim in values.dims if dim not in (name, over)])
+        comparable = values.where(values.notnull().all([name]))
+        by_seed = comparable.mean([dim for dim in values.dims if dim not in (name, over)])
         count = by_seed.count(over)
+        mean = by_seed.mean(over)
         half = stats.t.ppf(0.975, count - 1) * by_seed.std(over, ddof=1) / count**0.5
-        for value, mean, width in zip(values[name].values, by_seed.mean(over).values, half.values, strict=True):
-            rows.append({"parameter": name, "value": value, "mean": mean, "low": mean - width, "high": mean + width})
-    return pd.DataFrame(rows)
+        others = [dim for dim in values.dims if dim != name]
+        columns = {"value": values[name], "mean": mean, "low": mean - half, "high": mean + half}
+        columns |= {"runs": comparable.count(others), "failed": values.isnull().sum(others)}
+        rows.append(pd.DataFrame({"parameter": name} | {key: column.values for key, column in columns.items()}))
+    return pd.concat(rows, ignore_index=True)
 
 
 def paired_effects(
@@ -56,7 +63,8 @@ def paired_effects(
     Returns
     -------
     pandas.DataFrame
-        A row for each parameter and value, with its `effect`, interval and number of `blocks`.
+        A row for each parameter and value, with its `effect`, interval and number of `blocks`. `unpaired` counts the
+        pairs of runs that are left out, since one or both have no result.
     """
     rows = []
     logs = xr.apply_ufunc(np.log, values)
@@ -75,5 +83,7 @@ def paired_effects(
                 "detectable": t.sum() * error,
             }
             about = {"parameter": name, "from": first, "to": value, "blocks": len(blocks)}
+            about["unpaired"] = int(change.isnull().sum())
             rows.append(about | {key: np.expm1(size) for key, size in sizes.items()})
-    return pd.DataFrame(rows, columns=["parameter", "from", "to", "blocks", "effect", "low", "high", "detectable"])
+    columns = ["parameter", "from", "to", "blocks", "effect", "low", "high", "detectable", "unpaired"]
+    return pd.DataFrame(rows, columns=columns)

@@ -159,10 +159,11 @@ def _check_parameters(
     count = math.prod(len(values) for values in axes.values() if isinstance(values, list))
     checks.at_most(f"The number of runs in {label}", count, MAX_RUNS)
     try:
-        json.dumps([axes, fixed], sort_keys=True)
+        json.dumps([axes, fixed], sort_keys=True, allow_nan=False)
     except (TypeError, ValueError, RecursionError) as error:
         raise InputError(
-            f"{label}: parameters must be numbers, text, lists or mappings; put a date in quotes. ({error})"
+            f"{label}: parameters must be finite numbers, text, lists or mappings. Put a date in quotes, and "
+            f"write null for no limit. ({error})"
         ) from None
     for name, values in axes.items():
         if not isinstance(values, list) or not values or len(set(map(_identity, values))) < len(values):

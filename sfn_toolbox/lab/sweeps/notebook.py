@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import contextlib
 import json
 import re
 import types
@@ -10,14 +11,17 @@ import typing
 from typing import Any
 
 import numpy as np
-import yaml
+import ruamel.yaml
 
 from sfn_core.support import checks
 from sfn_core.support.display import in_notebook
 from sfn_core.support.errors import InputError
 from sfn_core.support.netcdf import plain
 
+from .reader import keep_plans_on_stop
+
 RECORD_TYPE = "application/vnd.sfn.record+json"
+TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
 
 
 def convert(namespace: dict[str, Any]) -> None:
@@ -27,7 +31,10 @@ def convert(namespace: dict[str, Any]) -> None:
     `dict`, `list`, `list[...]`, and any of them `| None`.
     They are the annotations of the parameters cell.
     papermill cannot read `| None` there, so a parameter may be None if its default is, or its name ends in `_file`.
+
+    From here on, Stop ends a cell's solves with their best plans so far. A second Stop aborts the cell.
     """
+    keep_plans_on_stop()
     kinds = _annotated(namespace)
     for source in namespace.get("In", ()):
         if source.startswith("# Parameters\n"):
@@ -68,16 +75,19 @@ def _as(name: str, value: Any, kind: Any) -> Any:
         return None if nothing else _as(name, value, typing.get_args(kind)[0])
     if kind is str and isinstance(value, str | int | float) and not isinstance(value, bool):
         return str(value)
+    item_kind = next(iter(typing.get_args(kind)), None)
     if isinstance(value, str):
         try:
-            value = float(value) if kind in (int, float) else yaml.safe_load(value)
-        except (ValueError, yaml.YAMLError):
+            value = _from_text(value, kind, item_kind)
+        except (ValueError, ruamel.yaml.YAMLError):
             raise InputError(f"The parameter {name} must be {_spelt(kind)}, not {value!r}.") from None
-    if kind is list and isinstance(value, list | tuple):
-        return [None if item == "None" else item for item in value]  # YAML knows only null
-    if typing.get_origin(kind) is list:
-        items = value.split(",") if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
-        return [_as(name, item.strip() if isinstance(item, str) else item, typing.get_args(kind)[0]) for item in items]
+    if kind in (list, dict):
+        value = _as_in_python(value)
+    if kind is list and isinstance(value, list):
+        return value
+    if item_kind:
+        items = value if isinstance(value, list | tuple | range | np.ndarray) else [value]
+        return [_as(name, item, item_kind) for item in items]
     if kind is float:
         return checks.number(f"The parameter {name}", value)
     if kind is int:
@@ -85,6 +95,32 @@ def _as(name: str, value: Any, kind: Any) -> Any:
     if (kind is bool and value in (0, 1)) or (kind is dict and isinstance(value, dict)):
         return kind(value)
     raise InputError(f"The parameter {name} must be {_spelt(kind)}, not {value!r}.")
+
+
+def _from_text(text: str, kind: Any, item_kind: Any) -> Any:
+    """papermill passes as text whatever is typed after `-p`, and from Python any tuple or array."""
+    if kind in (int, float):
+        return float(text)
+    if kind is bool:
+        return TRUTH.get(text.strip().lower(), text)
+    if kind is not dict:
+        items = re.sub(r"^[(\[](.*)[)\]]$", r"\1", text.strip(), flags=re.DOTALL)
+        if item_kind in (int, float):
+            return items.replace(",", " ").split()
+        text = f"[{items}]"
+    return ruamel.yaml.YAML(typ="base" if item_kind is str else "safe", pure=True).load(text)  # as a grid is read
+
+
+def _as_in_python(value: Any) -> Any:
+    """Within a list or a mapping, None and tuples arrive as their text."""
+    if isinstance(value, dict):
+        return {key: _as_in_python(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_as_in_python(item) for item in value]
+    if isinstance(value, str) and re.fullmatch(r"None|\(.*,.*\)", value):
+        with contextlib.suppress(ValueError, SyntaxError):
+            return _as_in_python(ast.literal_eval(value))
+    return value
 
 
 def _spelt(kind: Any) -> str:

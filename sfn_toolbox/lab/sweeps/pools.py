@@ -8,11 +8,12 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Generator
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor, wait
 from threading import Event
 from typing import Any
 
 from sfn_core.support.errors import InputError
+from sfn_core.support.stop import stopped
 
 from .grid import Point
 from .library import library
@@ -28,8 +29,9 @@ def locally(runs: list[Point], workers: int) -> Generator[Outcome, None, None]:
     stop = Event()
     try:
         futures = {pool.submit(execute, run, stop): run for run in runs}
-        for future in as_completed(futures):
-            yield futures.pop(future), *future.result()
+        while futures and not stopped():
+            for future in wait(futures, 0.1).done:
+                yield futures.pop(future), *future.result()
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
@@ -56,7 +58,7 @@ def on_cluster(runs: list[Point], scheduler: str) -> Generator[Outcome, None, No
                 with contextlib.suppress(OSError):
                     client.cancel(list(futures))
                     stop.set()
-        for run in futures.values():
+        for run in () if stopped() else futures.values():
             yield run, run.notebook, f"The scheduler at {scheduler} was lost; run the sweep again to resume it."
 
 
@@ -67,7 +69,7 @@ def _collect(client: Any, futures: dict[Any, Point], scheduler: str) -> Generato
     finished = distributed.as_completed(futures, loop=client.loop)
     busy_at = time.monotonic()
     warned = False
-    while futures:
+    while futures and not stopped():
         for future in finished.next_batch(block=False):
             if future.cancelled():
                 return

@@ -44,7 +44,8 @@ def sweep(
     Returns
     -------
     xarray.Dataset
-        With a dimension for each parameter of the grid. `error` is "" where a run succeeded.
+        With a dimension for each parameter of the grid. `error` is "" where a run succeeded, and "interrupted"
+        where a notebook's Stop came first.
     """
     plan = read_grid(grid, output)
     workers = None if workers is None else checks.whole("workers", workers, 1)
@@ -70,7 +71,11 @@ def sweep(
                 for stale in (failed, failed.with_suffix(".txt")):
                     stale.unlink(missing_ok=True)
             bar.update()
+    unfinished = [key for key in waiting if records[key] is None and key not in errors]  # after a Stop
+    errors |= dict.fromkeys(unfinished, "interrupted")
     data = gather(plan, records, errors, {key: versions_of(plan.output / "runs" / f"{key}.ipynb") for key in records})
+    if unfinished:
+        return data
     store.save(plan.output / "sweep.nc", "sweep", data)
     data.encoding["source"] = str(plan.output / "sweep.nc")
     return data

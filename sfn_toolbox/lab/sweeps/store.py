@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from sfn_core.support import netcdf
@@ -22,6 +23,8 @@ def save(path: PathLike, kind: str, data: xr.Dataset) -> None:
         is_a_path = kind == "sweep" and os.path.isabs(text)
         return relative.setdefault(text, netcdf.relative_path(text, path)) if is_a_path else text
 
+    categories = [name for name, each in data.variables.items() if isinstance(each.dtype, pd.CategoricalDtype)]
+    data = data.assign({name: (data[name].dims, np.asarray(data[name].values)) for name in categories})
     data = _with_parameters(data, made_relative)
     paths = {"relative_paths": list(relative.values())} if relative else {}
     netcdf.write(path, kind, data, {"versions": netcdf.versions(), **data.attrs, **paths})

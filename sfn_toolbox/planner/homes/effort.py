@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from sfn_core.problem.goal import Clock
-from sfn_core.support import checks, resources
+from sfn_core.support import checks, resources, stop
 
 from .sampling import HomeSource
 
@@ -36,7 +36,7 @@ class Effort:
 
     def start(self) -> None:
         """Start the clock."""
-        self.clock = Clock(self.clock.limit_s)
+        self.clock = Clock(self.clock.limit_s, grace_s=stop.GRACE_S)
 
     @property
     def spent(self) -> float:

@@ -19,6 +19,7 @@ from sfn_core.problem.result import Result
 from sfn_core.problem.uncertainty import resolve_model
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
+from sfn_core.support.stop import stopped
 from sfn_toolbox.engine.bounds.floors import bound_for_target
 from sfn_toolbox.engine.methods.auto import improve
 from sfn_toolbox.engine.methods.built_in import solve_at_testpoints
@@ -120,6 +121,8 @@ class Planner:
             for batch, home_interest, batch_flags in self.source.map(self._survey, km):
                 self.sample.add(batch, home_interest)
                 flags.append(batch_flags)
+                if stopped() and self.result is not None:
+                    raise KeyboardInterrupt
         if self.result is None:
             return
         covered, as_predicted, *audiences = np.hstack(flags)
@@ -211,13 +214,14 @@ class Planner:
         result = dataclasses.replace(
             result, settings=result.settings | settings, stated_obligations=(*floors, *self._limits())
         )
+        interrupted = interrupted or stopped()
         proves = self.options.get("bound", True) and not interrupted
         try:
             bounds = bound_for_target(result, self.effort.clock.part(0.9 * proves), self.effort.iterations is not None)
         except KeyboardInterrupt:
             bounds = bound_for_target(result, Clock(0))
             interrupted = True
-        statistics = result.statistics | {"rounds": self.rounds, "interrupted": interrupted}
+        statistics: dict[str, Any] = result.statistics | {"rounds": self.rounds, "interrupted": interrupted}
         statistics |= {"compile_s": self._first.statistics["compile_s"], "elapsed_s": self.effort.clock.elapsed_s}
         result = dataclasses.replace(
             result, instance=self.network, statistics=statistics, stated_obligations=self.obligations, **bounds

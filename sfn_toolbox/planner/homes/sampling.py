@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
+from scipy.spatial import cKDTree
 
 from sfn_core.problem.instance import Instance, check_instance, check_size
 from sfn_core.support import checks
@@ -42,6 +43,8 @@ class HomeSource:
         self.batch_size = 2 * max(1, LINKS_AT_ONCE // (network.n_stations + network.foreign_w.shape[1]) // 2)
         per_home = [name for name, variable in network.data.variables.items() if "testpoint" in variable.dims]
         self._shared = network.data.drop_vars(per_home).assign(static_delay_us=("station", network.static_delay_us))
+        by_link = "deviation_scale" in per_home
+        self._testpoints = cKDTree(network.data["testpoint_km"].values) if by_link else None
 
     def draw(self, n: int, rng: np.random.Generator, stratified: bool = False) -> Array:
         """The positions of `n` homes, in km.
@@ -84,6 +87,9 @@ class HomeSource:
         lat, lon = self.plane.latlon(homes["testpoint_km"])
         columns = {"population": people, "testpoint_lat": lat, "testpoint_lon": lon}
         variables |= {name: (("testpoint",), values) for name, values in columns.items()}
+        if self._testpoints is not None:
+            nearest = self._testpoints.query(homes["testpoint_km"])[1]
+            variables["deviation_scale"] = (("testpoint", "station"), self.network.deviation_scale[nearest])
         data = xr.Dataset({**self._shared.variables, **variables}, {"testpoint": np.arange(len(people))})
         return Instance(data, self.network.metadata | {"pixel_km": None, "homes": record, "people_at": "testpoints"})
 

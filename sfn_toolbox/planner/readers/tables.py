@@ -243,7 +243,8 @@ def _under_header(
     notes = []
     for number, cells in below:
         filled = [cell for cell in cells if cell != ""]
-        if number in skip_rows or cells in repeated_rows:
+        is_a_rule = all(re.fullmatch(r"[-–—=_ ]+", str(cell)) for cell in filled)  # or a row of no units
+        if number in skip_rows or cells in repeated_rows or is_a_rule:
             continue
         if len(filled) == 1 and len(headers) > 2:
             if len(re.findall(rf"[{SEPARATORS}] ?-?\d", str(filled[0]))) >= max(len(headers) // 2, 2):
