@@ -1,5 +1,7 @@
 """Sphinx's settings; `scripts/build_site.py` gathers the pages."""
 
+import textwrap
+
 from docutils import nodes
 from latex2mathml.converter import convert
 
@@ -34,5 +36,21 @@ def write_mathml(translator, node):
     raise nodes.SkipNode
 
 
+def help_the_reader(app, page, name):
+    """Give a notebook's page a link to its file, and each of its figures the words that read it."""
+    if not name.startswith("notebooks/"):
+        return
+    link = nodes.reference("", "Download this notebook", refuri=f"../_sources/{name}.ipynb")
+    page.next_node(nodes.section).insert(1, nodes.paragraph("", "", link, classes=["download-notebook"]))
+    for image in page.findall(lambda node: isinstance(node, nodes.image) and not node.get("alt")):
+        cell = image
+        while not isinstance(cell.parent, nodes.section):
+            cell = cell.parent
+        reading = cell.next_node(nodes.paragraph, descend=False, siblings=True)
+        words = " ".join(reading.astext().split()) if reading else ""
+        image["alt"] = f"Figure: {cell.parent[0].astext()}. {textwrap.shorten(words, 240, placeholder=' …')}".strip()
+
+
 def setup(app):
+    app.connect("doctree-resolved", help_the_reader)
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))

@@ -35,6 +35,7 @@ class ConvexSet(CoverageModel):
     """
 
     label = "Uncertainty"
+    decides_scenarios = False
 
     @abstractmethod
     def loss(self, terms: Any) -> Any:

@@ -162,7 +162,7 @@ class CoverageModel(ABC):
 
     label: ClassVar[str] = "Model"  # its heading in a result's summary
     whole_echoes: ClassVar[bool] = True  # each signal is either wholly useful or wholly interference
-    decides_scenarios: ClassVar[bool] = False  # whether `protection` applies this rule, in place of the paper's
+    decides_scenarios: ClassVar[bool | None] = None  # whether `protection` applies this rule, or else the paper's
 
     def __init_subclass__(cls, saved_by_name: bool = False, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -197,10 +197,10 @@ class CoverageModel(ABC):
     ) -> tuple[Array, Array]:
         """For `protection`: the people covered in each scenario, and whether a testpoint of the `promise` was lost.
 
-        In a scenario the deviations are known, so the paper's rule decides, and no worst case comes on top of them.
-        A model that changes what a receiver can do, as `Reception` does, sets `decides_scenarios`.
+        In a scenario the deviations are known. So a worst case must not come on top of them, and the paper's rule
+        decides. A model of another receiver decides by itself.
         """
-        if not self.decides_scenarios:
+        if not self._decides_scenarios(instance, power_w):
             from .scenario_coverage import simulate  # it builds on this module
 
             return simulate(instance, power_w, promise.covered, errors, seed, scenarios)
@@ -215,6 +215,28 @@ class CoverageModel(ABC):
             people[scenario] = seen.people_covered
             lost[scenario] = (promise.covered & ~seen.covered).any()
         return people, lost
+
+    def _decides_scenarios(self, instance: Instance, power_w: Array) -> bool:
+        """A model that covers someone whom the paper's rule does not is no worst case. A stricter one must say."""
+        from .uncertainty import Nominal  # it builds on this module
+
+        if self.decides_scenarios is not None:
+            return self.decides_scenarios
+        no_offsets = np.zeros(len(power_w))
+        is_stricter = False
+        jammed = instance.replace(guard_interval_us=0)  # where the paper's rule covers few, and other receivers differ
+        for case, plan in ((instance, power_w), (jammed, 1000 * instance.max_power_w)):
+            own, papers = (model.evaluate(case, plan, no_offsets).covered for model in (self, Nominal()))
+            if (own & ~papers).any():
+                return True
+            is_stricter |= bool((papers & ~own).any())
+        if is_stricter:
+            raise InputError(
+                f"{type(self).__name__} is stricter than the paper's rule. If it is a worst case, set "
+                "decides_scenarios = False in its class, so that scenarios do not come on top of it. If it "
+                "is another receiver, set True."
+            )
+        return True
 
     def describe_coverage(self, instance: Instance, power_w: Array) -> str:
         """The words that follow a plan's coverage in its summary."""

@@ -28,6 +28,7 @@ class UncertaintySet(CoverageModel):
     """
 
     label = "Uncertainty"
+    decides_scenarios = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -108,3 +108,14 @@ def test_studies_of_format_3_still_open():
     folder = FIXTURES.parent / "v3"
     assert sfn.load_study(folder / "study.nc")["price"].sel(plan="Multi").item() == pytest.approx(2784 / 2496 - 1)
     assert sfn.load_sweep(folder / "sweep.nc")["total_power_w"].count() == 60
+
+
+def test_format_4_opens_whole():
+    folder = FIXTURES.parent / "v4"
+    scale = np.arange(12).reshape(4, 3) / 10
+    assert np.array_equal(sfn.load_instance(folder / "instance.nc").deviation_scale, scale)
+    result = sfn.load_result(folder / "result.nc")
+    assert np.array_equal(result.instance.deviation_scale, scale)
+    assert result.meets_goal and result.stated_obligations[0].per_watt == {"C": 1, "B": 0, "A": 0}
+    assert sfn.load_study(folder / "study.nc")["total_power_w"].values.tolist() == [[70, 80, 100]]
+    assert sfn.load_sweep(folder / "sweep.nc")["total_power_w"].values.tolist() == [70, 80]

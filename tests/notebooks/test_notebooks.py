@@ -19,7 +19,7 @@ SMALL = [
     ("00", {"instance": "MINE", "time_limit": "0.5", "coverage": "null", "n_levels": "9", **BANDS}),
     ("01", {"instance": "MINE", "max_iterations": "200", "terrain_instance": "valle-d-aosta-terrain"}),
     ("02", {"larger_instance": "MINE", "time_limit": "0.5", "sizes": "[3]", "solver": "HIGHS"}),
-    ("03", {"instance": "MINE", "max_iterations": "500"}),
+    ("03", {"instance": "MINE", "max_iterations": "500", **BANDS}),
     ("04", {"instance": "MINE", "time_limit": "1"}),
     ("05", {"instances": "[MINE]", "moves": "2000", "seeds": "2", "time_limit": "0.3", "depths": "[3, 9]", **BANDS}),
     ("06", {"instance": "MINE", "moves": "2000", "families": "[Γ, Counts]", "grid_file": "GRID", **BANDS}),
@@ -66,10 +66,11 @@ SMALL = [
             "aerial": "true",
             "hold": "{fixed: [Colle 1]}",
             "measurements_file": "../data/samples/measurements.csv",
+            "measured_scale": "true",
             "example_instance": "",
         },
     ),
-    ("10", {"instance": "MINE", "max_iterations": "10", "n_levels": "9", **BANDS}),
+    ("10", {"instance": "MINE", "max_iterations": "10", "n_levels": "9", "inequality": "0.5", **BANDS}),
     ("10", {"instance": "toy", "max_iterations": "10", "model": "Reception", "idle_w": "50", "max_delay_us": "20"}),
     ("11", {"instance": "MINE", "max_iterations": "200"}),
     ("12", {"instances": "[MINE]", "max_iterations": "300"}),
@@ -86,11 +87,12 @@ SMALL = [
         },
     ),
     ("16", {"instance": "MINE", "floors": "[0.6]", "kept_shares": "[0.9]", "max_iterations": "100"}),
+    ("17", {"instance": "MINE", "moves": "1000", "scenarios": "200", "inequalities": "[0, 0.6]", "per": "link"}),
 ]
 
 
 ON_MINE = [(number, parameters) for number, parameters in SMALL if "MINE" in str(parameters)]
-OUT_OF_REACH = {"03": {"deviation": "0.3"}, "06": {"grid_file": "null"}, "11": {"coverage": "1"}}
+OUT_OF_REACH = {"06": {"grid_file": "null"}, "11": {"coverage": "1"}}
 
 
 def words_of_a_run(number, parameters, folder, coverage):
