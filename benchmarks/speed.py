@@ -59,12 +59,12 @@ def deviation_scale() -> dict[str, float]:
     plain = load_case("large-a")
     scales = {"none": None} | {by: sfn.studies.unequal_scale(plain, by, 0.8) for by in ("distance", "station")}
     seconds = dict.fromkeys(scales, 0.0)
-    for seed in range(2):
+    for seed in range(5):
         for name, scale in scales.items():
             instance = plain.with_deviation_scale(scale)
             search = Search(Incumbent(instance, sfn.Multiband(), Goal.of(instance, None), Clock()), seed, 1)
             seconds[name] += timed(lambda search=search: search.run(Clock(), 600_000))[0]
-    return {f"moves_per_s_{name}": 1_200_000 / total_s for name, total_s in seconds.items()}
+    return {f"moves_per_s_{name}": 3_000_000 / total_s for name, total_s in seconds.items()}
 
 
 def plain_numpy_people(

@@ -64,7 +64,7 @@ def test_full_is_always_intact(toy):
 @pytest.mark.parametrize("strategy", ["bands", "scenarios", "risk", "all"])
 def test_a_confirmed_plan_has_its_protection(strategy):
     instance = sfn.load_instance("valle-d-aosta")
-    plan = sfn.solve_for_protection(instance, 0.95, strategy=strategy, time_limit=4)
+    plan = sfn.solve_for_protection(instance, 0.95, strategy=strategy, max_iterations=4000)
     assert plan.confirmed and plan.lower_limit >= 0.95
     assert sfn.protection(instance, plan.power_w, scenarios=5000, seed=99).share > 0.94
 

@@ -32,7 +32,7 @@ def test_the_search_matches_a_grid_of_offsets(seed):
     check_delays(seed)
 
 
-@pytest.mark.parametrize("judge", [sfn.Multiband(), sfn.Reception(pilot="PP6")])
+@pytest.mark.parametrize("judge", [sfn.Multiband(), pytest.param(sfn.Reception(pilot="PP6"), marks=pytest.mark.long)])
 def test_offsets_save_power_and_travel_with_the_plan(judge, tmp_path):
     instance = sfn.load_instance("molise")
     fixed, free = (sfn.solve(instance, judge, 0.9, max_delay_us=limit, max_iterations=5000) for limit in (0, 100))

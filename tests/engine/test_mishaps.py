@@ -41,7 +41,6 @@ def interrupted_search(monkeypatch):
 @pytest.mark.parametrize(
     "study",
     [
-        lambda toy: sfn.studies.solve_nested(toy),
         lambda toy: sfn.studies.price_study(toy, 1000),
         lambda toy: sfn.studies.sets_study(toy, 1000),
         lambda toy: sfn.studies.frontier(toy, 1),
@@ -52,6 +51,10 @@ def test_a_study_stops_as_a_whole(study, toy, interrupted_search):
     with pytest.raises(KeyboardInterrupt):
         study(toy)
     assert len(interrupted_search) == 1
+
+
+def test_nested_plans_outlive_an_interrupt(toy, interrupted_search):
+    assert all(plan.statistics["interrupted"] for plan in sfn.studies.solve_nested(toy).values())
 
 
 def test_an_interrupt_returns_the_best_plan_so_far(toy, interrupted_search):
@@ -99,6 +102,7 @@ gc.collect()
     assert sfn.load_result(tmp_path / "plan.nc").total_power_w == toy_result.total_power_w
 
 
+@pytest.mark.long
 def test_a_damaged_kernel_cache_is_rebuilt(tmp_path):
     (tmp_path / "one.py").write_text(
         "from sfn_core.support.jit import kernel\n@kernel(entry=True)\ndef twice(x):\n    return 2 * x\n"

@@ -39,7 +39,10 @@ def test_hostile_numbers_give_nothing_false(fuzz, seed):
 
 @BOTH
 @SOLVERS
-@pytest.mark.parametrize(("watt", "head"), [(1e-12, 1), (1e13, 1e-14), (1, 1e12)])
+@pytest.mark.parametrize(
+    ("watt", "head"),
+    [pytest.param(1e-12, 1, marks=pytest.mark.long), (1e13, 1e-14), pytest.param(1, 1e12, marks=pytest.mark.long)],
+)
 def test_the_solver_alone_is_free_of_units(build, solver, watt, head, toy, solver_alone):
     other = toy.replace(
         power_levels_w=toy.power_levels_w * watt, gain=toy.gain / watt, population=toy.population * head

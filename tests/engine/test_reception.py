@@ -151,6 +151,7 @@ def molise():
     return sfn.solve(sfn.load_instance("molise"), sfn.Reception(), max_iterations=5000)
 
 
+@pytest.mark.long
 def test_a_plan_repeats_and_holds_on_fresh_draws(molise):
     assert molise.lower_bound_w <= molise.total_power_w <= CASES[1]["total_power_w"]
     again = sfn.solve(molise.instance, sfn.Reception(), max_iterations=5000, threads=1)
@@ -216,6 +217,7 @@ def test_the_correction_settles_where_many_signals_add_up(many_faint_signals):
     assert np.abs(biases[2] - biases[1]).mean() < 0.2 * np.abs(biases[0]).mean()
 
 
+@pytest.mark.long
 def test_no_power_is_wasted_where_many_signals_add_up(many_faint_signals):
     result = sfn.solve(many_faint_signals, BARE, coverage=0.9, max_iterations=20_000)
     assert result.feasible and result.total_power_w <= 57  # each watt is worth some two points of coverage

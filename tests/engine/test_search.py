@@ -149,7 +149,7 @@ def test_auto_matches_enumeration_for_both_objectives(seed):
     assert result.lower_bound_w <= power[people >= result.evaluation.people_covered].min() * (1 + 1e-9)
 
 
-@pytest.mark.parametrize("model", sfn.PAPER_MODELS)
+@pytest.mark.parametrize("model", ["Multi", *(pytest.param(name, marks=pytest.mark.long) for name in ("Det", "Full"))])
 @pytest.mark.parametrize("case", best_known(REFERENCE))
 def test_every_reference_case_gets_a_plan(case, model):
     instance = sfn.load_instance(REFERENCE / f"{case}.npz")

@@ -73,7 +73,9 @@ def test_the_links_between_blocks_only_harm_and_are_as_strong_as_the_plan_allows
     assert weakened.any() and not sfn.evaluate(stronger, power_w, uncertainty).covered[weakened].any()
 
 
-@pytest.mark.parametrize("name", STORED)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.long] * (k > 1)) for k, name in enumerate(STORED)]
+)
 def test_a_built_in_optimum_is_feasible_and_of_the_papers_size(name):
     optimum = sfn.known_optimum(name)
     assert optimum.total_power_w == STORED[name]["optimum_w"] and optimum.meets_goal

@@ -77,6 +77,7 @@ def test_a_failure_is_kept_and_the_others_go_on(grid, tmp_path, capsys):
     assert "ZeroDivisionError" in (tmp_path / "out" / "failed" / f"{data['run'].sel(a=0).item()}.ipynb").read_text()
 
 
+@pytest.mark.long
 def test_a_run_is_reused_only_while_nothing_changes(grid, tmp_path):
     for count, options in enumerate([{}, {"flag": True}, {"body": BODY + "# edited"}], 1):
         sfn.sweep(grid([1], **options))
@@ -86,6 +87,7 @@ def test_a_run_is_reused_only_while_nothing_changes(grid, tmp_path):
     assert sfn.sweep(grid([1]))["text"].item() == "second"
 
 
+@pytest.mark.long
 def test_it_resumes_after_a_kill(grid, tmp_path):
     path = grid([1, 2], hold_from=2)
     with subprocess.Popen([sys.executable, "-m", "sfn_toolbox.lab.cli", "sweep", path, "--workers", "2"]) as process:
@@ -96,6 +98,7 @@ def test_it_resumes_after_a_kill(grid, tmp_path):
     assert starts(tmp_path).count("1") == 1
 
 
+@pytest.mark.long
 def test_a_real_scheduler_that_loses_a_worker_gives_the_same_dataset(grid, tmp_path):
     path, address = grid([1, 2, 3], hold_from=0), tmp_path / "scheduler.json"
     dask = [sys.executable, "-m", "dask"]
@@ -147,13 +150,15 @@ def test_a_bad_grid_is_refused_before_any_run(grid, tmp_path, capsys, text, mess
 
 def test_strings_from_the_command_line_are_converted_or_refused():
     given = {"a": "false", "b": "[1, 2]", "c": "x, y", "d": "null", "e": "1e3", "f": "{k: v}", "g": 3}
-    convert(given, a=bool, b=list[int], c=list[str], d=float | None, e=int, f=dict, g=list[float])
+    kinds = {"a": bool, "b": list[int], "c": list[str], "d": float | None, "e": int, "f": dict, "g": list[float]}
+    convert(namespace := given | {"__annotations__": kinds})
+    given = {name: namespace[name] for name in given}
     assert given == {"a": False, "b": [1, 2], "c": ["x", "y"], "d": None, "e": 1000, "f": {"k": "v"}, "g": [3.0]}
-    for value, kind in (("maybe", bool), ("1.5", int), ("[a]", list[int]), ("fast", float), ("3", dict), (None, str)):
+    for value, kind in (("maybe", bool), ("1.5", int), ("[a]", list[int]), ("fast", float), ("3", dict), ([1], str)):
         with pytest.raises(sfn.InputError, match="parameter a"):
-            convert({"a": value}, a=kind)
+            convert({"a": value, "__annotations__": {"a": kind}})
     with pytest.raises(sfn.InputError, match="'sead'"):
-        convert({"In": ["# Parameters\nsead = 1\n"], "seed": 0}, seed=int)
+        convert({"In": ["# Parameters\nsead = 1\n"], "seed": 0, "__annotations__": {"seed": int}})
 
 
 @pytest.mark.parametrize(
@@ -161,7 +166,7 @@ def test_strings_from_the_command_line_are_converted_or_refused():
     [
         "[" * 2000 + "]" * 2000,
         "[" * 100 + "]" * 100,
-        str(list(range(100_001))),
+        pytest.param(str(list(range(100_001))), marks=pytest.mark.long),
         "&x [*x]",
         "[&a0 [1, 1], " + ", ".join(f"&a{i + 1} [*a{i}, *a{i}]" for i in range(35)) + "]",
     ],
@@ -191,6 +196,7 @@ def test_a_default_sweep_listens_on_loopback_alone_and_stops_whole(grid, tmp_pat
     assert bound == {"127.0.0.1"}  # the notebooks' own kernels
 
 
+@pytest.mark.long
 def test_odd_names_a_missing_kernel_and_the_versions_of_old_runs(grid, tmp_path, monkeypatch):
     body = BODY + "sfn.record(**{'W/km²': a, 'series_0': 7, 'error': 1})"
 
@@ -218,7 +224,7 @@ def test_a_key_changes_with_the_library(grid, monkeypatch):
 
 def test_a_cluster_with_no_workers_and_then_with_another_version(grid, monkeypatch):
     monkeypatch.setattr(pools, "PATIENCE_S", 0)
-    monkeypatch.setattr(worker, "library", lambda: "sfn_core 0.0.1")
+    monkeypatch.setattr("sfn_toolbox.lab.sweeps.library.library", lambda: "sfn_core 0.0.1")
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp://", **local) as cluster:
         with warnings.catch_warnings(), pytest.raises(RuntimeWarning, match="no workers"):
@@ -257,6 +263,7 @@ def test_numpy_values_and_a_run_that_exits_early(grid, tmp_path):
     assert data["error"].values.tolist() == ["", "The notebook exited before the end of its last cell."]
 
 
+@pytest.mark.long
 def test_a_kernel_that_dies_at_its_start_is_tried_again(grid, tmp_path, monkeypatch):
     kernel = tmp_path / "kernels" / "flaky"
     kernel.mkdir(parents=True)
@@ -271,7 +278,7 @@ def test_a_kernel_that_dies_at_its_start_is_tried_again(grid, tmp_path, monkeypa
     assert sfn.sweep(path)["ratio"].item() == 12 and (kernel / "x").exists()
 
 
-@pytest.mark.parametrize("mishap", ["interrupt", "lost scheduler"])
+@pytest.mark.parametrize("mishap", ["interrupt", pytest.param("lost scheduler", marks=pytest.mark.long)])
 def test_a_cluster_sweep_ends_cleanly(mishap, grid, tmp_path):
     path, address = grid([1, 2], hold_from=0), tmp_path / "scheduler.json"
     dask = [sys.executable, "-m", "dask"]

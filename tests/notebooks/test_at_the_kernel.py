@@ -85,7 +85,7 @@ def test_an_answer_is_about_one_run(tmp_path):
     ("number", "parameters", "advice"),
     [
         ("08", {"level": 99}, "pass 0.99"),
-        ("02", {"solver": "SCPI"}, "SCIP"),
+        pytest.param("02", {"solver": "SCPI"}, "SCIP", marks=pytest.mark.long),
         pytest.param("01", {"terrain_instance": "molise"}, "marche-terrain", marks=pytest.mark.long),
     ],
 )

@@ -2,7 +2,9 @@ import json
 import re
 import subprocess
 import sys
+import types
 
+import matplotlib.pyplot as plt
 import papermill
 import pytest
 from conftest import ROOT
@@ -92,11 +94,17 @@ SMALL = [
 
 
 ON_MINE = [(number, parameters) for number, parameters in SMALL if "MINE" in str(parameters)]
+QUICKER = {
+    "06": {"grid_file": "null"},
+    "07": {"blends": "[]"},
+    "11": {"max_iterations": "20"},
+    "04": {"time_limit": "0.3"},
+}
 OUT_OF_REACH = {"06": {"grid_file": "null"}, "11": {"coverage": "1"}}
 
 
-def words_of_a_run(number, parameters, folder, coverage):
-    """Run a notebook, check that it records and draws, and return all that its outputs say."""
+def on_small_files(number, parameters, folder, coverage):
+    """The parameters, with a saved network and a grid in place of MINE and GRID, and with outputs in `folder`."""
     mine = sfn.generate("molise", 10, 9, seed=3, mode="256-QAM 2/3 32K 1/128", coverage=coverage)
     mine.save(folder / "mine.nc")
     axes = {"model": ["Multi", "Budget"], "deviation": [0.1], "upper": [[1, 1, None, 1, 1]], "budget_gamma": [1]}
@@ -104,12 +112,17 @@ def words_of_a_run(number, parameters, folder, coverage):
     files = {"MINE": (folder / "mine.nc").as_posix(), "GRID": (folder / "grid.yml").as_posix()}
     given = {name: re.sub("MINE|GRID", lambda word: files[word[0]], value) for name, value in parameters.items()}
     known = papermill.inspect_notebook(NOTEBOOKS[number])
-    given |= {name: str(folder) for name in ("figures_dir", "output_dir") if name in known}
+    return given | {name: str(folder) for name in ("figures_dir", "output_dir") if name in known}
+
+
+def words_of_a_run(number, parameters, folder, coverage):
+    """Run a notebook, check that it records and draws, and return all that its outputs say."""
+    given = on_small_files(number, parameters, folder, coverage)
     run = papermill.execute_notebook(
         NOTEBOOKS[number], folder / "run.ipynb", given, cwd=ROOT / "notebooks", progress_bar=False
     )
     assert recorded(folder / "run.ipynb")
-    assert bool(list(folder.glob("*.png"))) == ("figures_dir" in known)
+    assert bool(list(folder.glob("*.png"))) == ("figures_dir" in given)
     outputs = [output for cell in run.cells for output in cell.get("outputs", ())]
     forms = [output.get("data", {"text/plain": output.get("text", "")}) for output in outputs]
     return "\n".join(form.get(kind, "") for form in forms for kind in ("text/plain", "text/markdown", "text/html"))
@@ -121,7 +134,29 @@ def quick(cases, numbers):
     return [pytest.param(*case, marks=() if case in firsts else pytest.mark.long) for case in cases]
 
 
-@pytest.mark.parametrize(("number", "parameters"), quick(SMALL, NOTEBOOKS))
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("number", NOTEBOOKS)
+def test_its_cells_run(number, tmp_path, monkeypatch):
+    """In this process, which spares the start of a kernel, and with no sweep."""
+    first = next(parameters for each, parameters in SMALL if each == number)
+    given = on_small_files(number, first | QUICKER.get(number, {}), tmp_path, coverage=0.5)
+    monkeypatch.chdir(ROOT / "notebooks")
+    monkeypatch.setattr("matplotlib.pyplot.show", lambda: None)
+    cells = json.loads(NOTEBOOKS[number].read_text("utf-8"))["cells"]
+    parameters, *sources = ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    recorded = {}
+    monkeypatch.setattr(sfn, "record", recorded.update)
+    monkeypatch.setitem(sys.modules, "notebook_cells", module := types.ModuleType("notebook_cells"))
+    exec(parameters, vars(module))
+    module.In = [parameters]  # as IPython keeps the cells that were run
+    vars(module).update(given)
+    for source in sources:
+        exec(source, vars(module))
+    plt.close("all")
+    assert recorded and bool(list(tmp_path.glob("*.png"))) == ("figures_dir" in given)
+
+
+@pytest.mark.parametrize(("number", "parameters"), quick(SMALL, ["10"]))
 def test_it_runs_at_a_small_size(number, parameters, tmp_path):
     assert not NO_NUMBER.findall(words_of_a_run(number, parameters, tmp_path, coverage=0.5))
 
@@ -155,6 +190,7 @@ def test_it_is_committed_executed_and_clean(number):
     assert "convert(globals())" in "".join(code[1]["source"]) and NOTEBOOKS[number].name in CONTENTS
 
 
+@pytest.mark.long
 def test_plain_papermill_stops_at_a_misspelt_parameter(tmp_path):
     command = [sys.executable, "-m", "papermill", NOTEBOOKS["10"], tmp_path / "run.ipynb", "-p", "sead", "1"]
     process = subprocess.run(command, capture_output=True, text=True)

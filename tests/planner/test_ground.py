@@ -108,12 +108,20 @@ def test_population_rasters(tmp_path):
     )
 
 
-@pytest.mark.parametrize(("country", "census"), [("IT", 58.85e6), ("GB", 67.0e6), ("NZ", 5.2e6)])
+@pytest.mark.parametrize(
+    ("country", "census"),
+    [
+        pytest.param("IT", 58.85e6, marks=pytest.mark.long),
+        pytest.param("GB", 67.0e6, marks=pytest.mark.long),
+        ("NZ", 5.2e6),
+    ],
+)
 @pytest.mark.filterwarnings("ignore:.*far from the rest")
 def test_geonames_is_near_the_census(country, census):
     assert sfn.geonames_population(country, 40).population.sum() == pytest.approx(census, rel=0.08)
 
 
+@pytest.mark.long
 def test_geonames_counts_turin_once_and_takes_a_total():
     turin = shapely.Point(7.68, 45.07).buffer(0.075)
     assert sfn.geonames_population("IT", 3, area=turin).population.sum() < 1.3e6

@@ -38,8 +38,8 @@ def test_the_dependency_lists_are_in_step():
     assert sfn.__version__ == PROJECT["version"]
 
 
-@pytest.mark.parametrize("route", ["wheel", pytest.param("git", marks=pytest.mark.long)])
-def test_an_installation_elsewhere_is_the_whole_product(route, tmp_path):
+def install(route, tmp_path):
+    """The folder of a fresh installation, and an environment that sees it in place of this checkout."""
     source, target = tmp_path / "source", tmp_path / "site"
     for name in ("sfn_core", "sfn_toolbox", "notebooks", "data", "docs", "figures", ".jupyter"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
@@ -63,7 +63,7 @@ def test_an_installation_elsewhere_is_the_whole_product(route, tmp_path):
         for command in ("init", "add .", "-c user.name=test -c user.email=test@example.org commit -m test"):
             subprocess.run(["git", *command.split()], cwd=source, check=True, capture_output=True)
         package = f"git+{source.as_uri()}"
-    install = [
+    options = [
         "install",
         "--no-deps",
         "--no-build-isolation",
@@ -73,7 +73,24 @@ def test_an_installation_elsewhere_is_the_whole_product(route, tmp_path):
         target,
         package,
     ]
-    subprocess.run([sys.executable, "-m", "pip", *install], check=True, capture_output=True)
+    subprocess.run([sys.executable, "-m", "pip", *options], check=True, capture_output=True)
+    return target, os.environ | {"PYTHONPATH": os.pathsep.join([str(target), *site.getsitepackages()])}
+
+
+def test_a_wheel_holds_the_code_the_data_and_the_notebooks(tmp_path):
+    target, environment = install("wheel", tmp_path)
+    for package in ("sfn_core", "sfn_toolbox"):
+        own = [path for path in (ROOT / package).rglob("*.*") if path.is_file() and path.suffix != ".pyc"]
+        assert [path for path in own if not (target / path.relative_to(ROOT)).exists()] == []
+    command = [sys.executable, "-S", "-m", "sfn_toolbox.lab.cli", "notebooks", "mine"]
+    subprocess.run(command, cwd=tmp_path, env=environment, check=True)
+    assert (tmp_path / "mine" / "notebooks" / "00_quickstart.ipynb").exists()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_an_installation_elsewhere_is_the_whole_product(route, tmp_path):
+    target, environment = install(route, tmp_path)
     installed = sorted(target.rglob("*"))
     for path in installed:
         path.chmod(0o555)
@@ -81,7 +98,6 @@ def test_an_installation_elsewhere_is_the_whole_product(route, tmp_path):
         "import sfn_core as s; r = s.solve(s.load_instance('umbria'), max_iterations=200); s.plots.interactive_map(r);"
         "print(s.__file__, r.status)"
     )
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(target), *site.getsitepackages()])}
     printed = subprocess.check_output(
         [sys.executable, "-B", "-S", "-c", code], cwd=tmp_path, env=environment, text=True
     )

@@ -135,8 +135,8 @@ def _subset(links: Links, testpoints: slice | Array) -> Links:
     by_testpoint = ("testpoint", "people", "gain", "station", "window_start", "window_end")
     parts = {name: getattr(links, name)[testpoints] for name in by_testpoint}
     parts |= {name: getattr(links, name)[:, testpoints] for name in ("reach", "rank")}
-    if links.scale.size:
-        parts |= {"scale": links.scale[testpoints], "exposed": links.exposed[:, testpoints]}
+    if links.gain_and_scale.size:
+        parts |= {"gain_and_scale": links.gain_and_scale[testpoints], "rough_scale": links.rough_scale[:, testpoints]}
     return links._replace(**{name: values.copy() for name, values in parts.items()})
 
 

@@ -57,8 +57,8 @@ def find_open(
                 signal = gain[r] * low_w[s]
                 strongest_signal = max(strongest_signal, signal)
                 if losses.scaled:
-                    steady += signal * (1 - links.scale[t, r])
-                    signal *= links.scale[t, r]
+                    steady += signal * (1 - links.gain_and_scale[t, r, 1])
+                    signal *= links.gain_and_scale[t, r, 1]
                     work.steady[n + 1] = steady
                 total += signal
                 work.rank[n] = r
@@ -111,7 +111,7 @@ def find_open(
                 s = station[np.uint64(r)]
                 worth = 1.0
                 if losses.scaled:  # the rows count every signal at `most`, which this link may never reach
-                    own_scale = links.scale[t, np.uint64(r)]
+                    own_scale = links.gain_and_scale[t, np.uint64(r), 1]
                     worth = min((1 + (best_exposed - 1) * own_scale) / most + 1e-9, 1.0)
                     least_scale = min(least_scale, own_scale * (1 - 1e-6))
                 row[s] = max(row[s], min(max(gain[np.uint64(r)] * scale * worth, 1e-20), 1e20))

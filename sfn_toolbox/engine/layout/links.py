@@ -36,8 +36,9 @@ class Links(NamedTuple):
     allowance: Array = np.zeros(0)
     cost: Array = np.zeros((0, 0))  # (station, level)
     focus: Array = np.zeros(0, np.int64)  # if any, the stations on which all moves are centred
-    scale: Array = np.zeros((0, 0))  # (testpoint, arrival rank): the deviation scale, if there is one
-    exposed: Array = np.zeros((0, 0), np.float32)  # (station, testpoint): `reach` times that scale
+    gain_and_scale: Array = np.zeros((0, 0, 2))  # if there is a deviation scale; side by side, for one read of memory
+    rough_scale: Array = np.zeros((1, 0), np.uint8)  # (station, testpoint), for estimates: a byte spares the cache
+    scale_step: float = 0.0  # what one unit of that is
 
 
 class Losses(NamedTuple):
@@ -56,7 +57,7 @@ class Losses(NamedTuple):
     useful_range: tuple[float, float]  # the least and the most that a unit of signal can be worth
     interfering_range: tuple[float, float]
     adversary: Adversary
-    scaled: bool  # whether `Links.scale` applies. The two ranges above then hold for every link,
+    scaled: bool  # whether the links' scale applies. The two ranges above then hold for every link,
     exposed_useful: tuple[float, float]  # and these two for the exposed parts
     exposed_interfering: tuple[float, float]
     usual: tuple[float, float]  # to steer by: about the worst that a useful unit, and an interfering one, is worth
@@ -133,9 +134,9 @@ def make_links(instance: Instance, cost: Array | None = None) -> Links:
     (station, window_start, window_end) = np.empty((3, *shape), np.uint16)
     reach = np.empty(shape[::-1], np.float32)
     rank = np.empty(shape[::-1], np.int16)
-    scaled_shape = shape if instance.has_deviation_scale else (0, 0)
-    scale = np.empty(scaled_shape)
-    exposed = np.empty(scaled_shape[::-1], np.float32)
+    gain_and_scale = np.empty((*shape, 2) if instance.has_deviation_scale else (0, 0, 2))
+    rough_scale = np.empty(shape[::-1] if instance.has_deviation_scale else (1, 0), np.uint8)
+    scale_step = (instance.scale_range[1] or 1.0) / 255
     step = max(1, 250_000 // shape[1])
     for start in range(0, shape[0], step):
         rows = slice(start, start + step)
@@ -150,8 +151,8 @@ def make_links(instance: Instance, cost: Array | None = None) -> Links:
         reach[:, rows] = np.clip(block / need, 1e-25, 1e25).T  # subnormal numbers are slow
         if instance.has_deviation_scale:
             own = instance.deviation_scale[testpoint[rows]]
-            scale[rows] = np.take_along_axis(own, order, axis=1)
-            exposed[:, rows] = reach[:, rows] * np.maximum(own.T, 1e-9)
+            gain_and_scale[rows] = np.dstack([gain[rows], np.take_along_axis(own, order, axis=1)])
+            rough_scale[:, rows] = np.rint(own.T / scale_step)
     people = instance.population[testpoint]
     return Links(
         testpoint,
@@ -168,8 +169,9 @@ def make_links(instance: Instance, cost: Array | None = None) -> Links:
         instance.sir_threshold,
         need,
         cost=np.array(instance.power_levels_w if cost is None else cost, order="C"),
-        scale=scale,
-        exposed=exposed,
+        gain_and_scale=gain_and_scale,
+        rough_scale=rough_scale,
+        scale_step=scale_step,
     )
 
 

@@ -67,10 +67,11 @@ def _best_window(
         while bits:
             r = np.uint64(64 * word) + trailing_zeros(bits)  # type: ignore[call-arg]
             bits &= bits - ONE
-            signal = links.gain[t, r] * power[links.station[t, r]]
+            signal = (links.gain_and_scale[t, r, 0] if scaled else links.gain[t, r]) * power[links.station[t, r]]
             if scaled:
-                steady += signal * (1 - links.scale[t, r])
-                signal *= links.scale[t, r]
+                exposed = signal * links.gain_and_scale[t, r, 1]
+                steady += signal - exposed
+                signal = exposed
                 work.steady[np.uint64(n + 1)] = steady
             total += signal
             strongest_signal = max(strongest_signal, signal)

@@ -21,7 +21,7 @@ from .parameters import ANCHOR
 from .state import State, attempt, load, refresh
 
 Single = np.float32
-Change = tuple[Array, Array, Array, Array, np.float32, np.float32]
+Change = tuple[Array, Array, Array, Array, Single, Single, Array, Single, Single]  # see `_change`
 
 
 class Screen(NamedTuple):
@@ -31,15 +31,13 @@ class Screen(NamedTuple):
     early: Array  # the ranks that the window could slide to take in, without losing a strong signal
     late: Array
     step_w: Array  # the changes of the move last estimated
-    trial: Array  # under a deviation scale: see `_take_losses`
     offset: Array = np.zeros(0)  # no delay changes
 
 
 def make_screen(links: Links) -> Screen:
     """Room for a plan; `renew` fills it."""
     count = len(links.people)
-    lead, trial = np.zeros((2, count), np.float32)
-    return Screen(lead, np.zeros(count, np.int16), np.zeros(count, np.int16), np.zeros(16), trial)
+    return Screen(np.zeros(count, Single), np.zeros(count, np.int16), np.zeros(count, np.int16), np.zeros(16))
 
 
 def load_exact(links: Links, losses: Losses, state: State, levels: Array) -> Screen:
@@ -58,23 +56,29 @@ def guess(links: Links, losses: Losses, state: State, screen: Screen, n_changes:
     a = _change(links, losses, state, screen, ZERO)
     b = _change(links, losses, state, screen, ZERO + 1)
     c = _change(links, losses, state, screen, ZERO + 2)
-    if losses.scaled:
-        _take_losses(links, losses, state, screen, n_changes)
-    return _tally(screen.lead, screen.trial if losses.scaled else screen.lead, state.weight, a, b, c, n_changes)
+    return _tally(screen.lead, state.weight, a, b, c, n_changes, losses.scaled)
 
 
 @kernel(allocates=False, fast=True)
-def _tally(
-    before: Array, lead: Array, weight: Array, a: Change, b: Change, c: Change, n_changes: int
+def _tally(lead: Array, weight: Array, a: Change, b: Change, c: Change, n: int, scaled: bool) -> tuple[float, float]:
+    """The people won and lost. Each case gets a loop of its own, since a branch within one would keep out SIMD."""
+    if scaled:
+        return _tally_loops(lead, weight, a, b, c, n, np.bool_(True))
+    return _tally_loops(lead, weight, a, b, c, n, np.bool_(False))
+
+
+@kernel(allocates=False, fast=True, inline=True)
+def _tally_loops(
+    lead: Array, weight: Array, a: Change, b: Change, c: Change, n: int, scaled: np.bool_
 ) -> tuple[float, float]:
-    """The people won and lost. Each count of changes has a loop of its own, since a branch would keep out SIMD."""
-    won = lost = np.float32(0)
-    for t in range(len(lead) if n_changes == 1 else 0):
-        won, lost = _counted(won, lost, weight[t], before[t], lead[t] + _effect(a, t))
-    for t in range(len(lead) if n_changes == 2 else 0):
-        won, lost = _counted(won, lost, weight[t], before[t], lead[t] + _effect(a, t) + _effect(b, t))
-    for t in range(len(lead) if n_changes > 2 else 0):
-        won, lost = _counted(won, lost, weight[t], before[t], lead[t] + _effect(a, t) + _effect(b, t) + _effect(c, t))
+    won = lost = Single(0)
+    for t in range(len(lead) if n == 1 else 0):
+        won, lost = _counted(won, lost, weight[t], lead[t], lead[t] + _effect(a, t, scaled))
+    for t in range(len(lead) if n == 2 else 0):
+        won, lost = _counted(won, lost, weight[t], lead[t], lead[t] + _effect(a, t, scaled) + _effect(b, t, scaled))
+    for t in range(len(lead) if n > 2 else 0):
+        after = lead[t] + _effect(a, t, scaled) + _effect(b, t, scaled) + _effect(c, t, scaled)
+        won, lost = _counted(won, lost, weight[t], lead[t], after)
     return float(won), float(lost)
 
 
@@ -87,34 +91,39 @@ def _counted(won: Single, lost: Single, people: Single, before: Single, after: S
 
 @kernel(allocates=False, inline=True)
 def _change(links: Links, losses: Losses, state: State, screen: Screen, i: int) -> Change:
+    """One station's links and windows, and what its change is worth for each unit of reach: if useful, and if not.
+
+    Under a deviation scale those two are as predicted, and two more are what each step of the scale adds.
+    """
     s = state.changed[i]
     step_w = screen.step_w[i]
     opens, closes = (screen.early, screen.late) if step_w > 0 else (state.opens, state.closes)
-    helps = step_w * (1.0 if losses.scaled else losses.useful_range[0])
-    harms = -step_w * links.delta * (1.0 if losses.scaled else losses.interfering_range[1])
-    return links.reach[s], links.rank[s], opens, closes, np.float32(helps), np.float32(harms)
+    helps = step_w * losses.exposed_useful[0]
+    harms = -step_w * links.delta * losses.exposed_interfering[1]
+    reach = links.reach[s]
+    if not losses.scaled:
+        return (
+            reach,
+            links.rank[s],
+            opens,
+            closes,
+            Single(helps),
+            Single(harms),
+            links.rough_scale[0],
+            Single(0),
+            Single(0),
+        )
+    jams = -step_w * links.delta
+    falls, rises = Single((helps - step_w) * links.scale_step), Single((harms - jams) * links.scale_step)
+    return reach, links.rank[s], opens, closes, Single(step_w), Single(jams), links.rough_scale[s], falls, rises
 
 
 @kernel(allocates=False, fast=True, inline=True)
-def _take_losses(links: Links, losses: Losses, state: State, screen: Screen, n_changes: int) -> None:
-    """Under a deviation scale, `_change` is as predicted. Put the lead less what it may lose into `trial`."""
-    lead = screen.lead
-    after = screen.trial
-    for i in range(n_changes):
-        _, rank, opens, closes, helps, harms = _change(links, losses, state, screen, i)
-        falls = np.float32(helps * (losses.exposed_useful[0] - 1))
-        rises = np.float32(harms * (losses.exposed_interfering[1] - 1))
-        loss = links.exposed[state.changed[i]], rank, opens, closes, falls, rises
-        for t in range(len(lead) if i == 0 else 0):
-            after[t] = lead[t] + _effect(loss, t)
-        for t in range(len(lead) if i > 0 else 0):
-            after[t] += _effect(loss, t)
-
-
-@kernel(allocates=False, fast=True, inline=True)
-def _effect(change: Change, t: int) -> np.float32:
-    reach, rank, opens, closes, helps, harms = change
-    return reach[t] * (helps if (opens[t] <= rank[t]) & (rank[t] < closes[t]) else harms)
+def _effect(change: Change, t: int, scaled: np.bool_) -> Single:
+    reach, rank, opens, closes, helps, harms, steps, falls, rises = change
+    useful = (opens[t] <= rank[t]) & (rank[t] < closes[t])
+    worth = helps if useful else harms
+    return reach[t] * (worth + Single(steps[t]) * (falls if useful else rises) if scaled else worth)
 
 
 @kernel(entry=True, allocates=False, fast=True)
@@ -123,13 +132,12 @@ def renew(links: Links, losses: Losses, state: State, screen: Screen, n_changes:
     lead = screen.lead
     covered = state.covered
     slack = state.slack
-    trial = screen.trial
-    for t in range(len(lead) if losses.scaled and n_changes else 0):
-        lead[t] = trial[t]
     for i in range(n_changes):
         change = _change(links, losses, state, screen, i)
-        for t in range(len(lead)):
-            lead[t] += _effect(change, t)
+        for t in range(len(lead) if losses.scaled else 0):
+            lead[t] += _effect(change, t, np.bool_(True))
+        for t in range(0 if losses.scaled else len(lead)):
+            lead[t] += _effect(change, t, np.bool_(False))
     for t in range(len(lead)):
         lead[t] = max(lead[t], slack[t]) if covered[t] else min(lead[t], slack[t])
     for i in range(1, state.redone[0, 0] + 1):

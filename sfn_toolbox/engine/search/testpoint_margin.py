@@ -238,7 +238,7 @@ def _worst_margin(
             is_useful = (opens <= at[k]) & (at[k] <= closes)
             if amplitude[k] > 0 if is_useful else harm[k] > 0:
                 i = inside if is_useful else outside
-                scale = links.exposed[slots.owner[k], t] / links.reach[slots.owner[k], t]
+                scale = links.gain_and_scale[t, links.rank[slots.owner[k], t], 1]
                 steady += work.signal[i] * (1 - scale) * (1.0 if is_useful else -links.delta)
                 work.signal[i] *= scale
                 inside += is_useful

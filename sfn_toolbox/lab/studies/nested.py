@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
@@ -43,7 +43,7 @@ def was_interrupted(run: Result | ProtectedPlan) -> bool:
 
 def solve_nested_whole(instance: Instance, sets: Mapping[str, CoverageModel], **options: Any) -> dict[str, Result]:
     """`solve_nested`, for a study."""
-    return {name: whole(result) for name, result in solve_nested(instance, sets, **options).items()}
+    return _both_ways(instance, sets, options, whole)
 
 
 def solve_nested(
@@ -69,6 +69,12 @@ def solve_nested(
     dict of str to Result
         Each set's plan.
     """
+    return _both_ways(instance, sets, options, lambda result: result)
+
+
+def _both_ways(
+    instance: Instance, sets: Mapping[str, CoverageModel], options: dict[str, Any], checked: Callable[[Result], Result]
+) -> dict[str, Result]:
     names = list(sets)
     start = options.pop("start", None)
     goes_back = options.get("method", "auto") == "auto" and options.get("max_delay_us") is None
@@ -79,7 +85,9 @@ def solve_nested(
         if results:
             start = scaled_for(sets[name], start)
         with stop.hurried(any(map(was_interrupted, results.values()))):
-            start = results[name] = solve_network(instance, sets[name], start=start, **_limited(options, share))
+            start = results[name] = checked(
+                solve_network(instance, sets[name], start=start, **_limited(options, share))
+            )
 
     for smaller, name in itertools.pairwise(names if goes_back else ()):
         if results[name].status not in ("optimal", "infeasible"):
@@ -87,7 +95,7 @@ def solve_nested(
             back.pop("continuation", None)
             with stop.hurried(any(map(was_interrupted, results.values()))):
                 again = solve_network(instance, sets[name], start=scaled_for(sets[name], results[smaller]), **back)
-            best = best_of(results[name], [again])
+            best = best_of(results[name], [checked(again)])
             cut_short = {"interrupted": was_interrupted(best) or was_interrupted(again)}
             results[name] = dataclasses.replace(best, statistics=best.statistics | cut_short)
     return {name: best_of(results[name], results.values()) for name in names}
