@@ -136,7 +136,7 @@ def _subset(links: Links, testpoints: slice | Array) -> Links:
     parts = {name: getattr(links, name)[testpoints] for name in by_testpoint}
     parts |= {name: getattr(links, name)[:, testpoints] for name in ("reach", "rank")}
     if links.gain_and_scale.size:
-        parts |= {"gain_and_scale": links.gain_and_scale[testpoints], "rough_scale": links.rough_scale[:, testpoints]}
+        parts |= {"gain_and_scale": links.gain_and_scale[testpoints]}
     return links._replace(**{name: values.copy() for name, values in parts.items()})
 
 

@@ -37,8 +37,6 @@ class Links(NamedTuple):
     cost: Array = np.zeros((0, 0))  # (station, level)
     focus: Array = np.zeros(0, np.int64)  # if any, the stations on which all moves are centred
     gain_and_scale: Array = np.zeros((0, 0, 2))  # if there is a deviation scale; side by side, for one read of memory
-    rough_scale: Array = np.zeros((1, 0), np.uint8)  # (station, testpoint), for estimates: a byte spares the cache
-    scale_step: float = 0.0  # what one unit of that is
 
 
 class Losses(NamedTuple):
@@ -61,6 +59,10 @@ class Losses(NamedTuple):
     exposed_useful: tuple[float, float]  # and these two for the exposed parts
     exposed_interfering: tuple[float, float]
     usual: tuple[float, float]  # to steer by: about the worst that a useful unit, and an interfering one, is worth
+    # To steer by under a scale: `Links.reach` after each link's deepest fall, and for each station how much more than
+    # that its links count for when they interfere.
+    sure_reach: Array = np.zeros((0, 0), np.float32)
+    harm_over_help: Array = np.zeros(0)
 
 
 def losses_on(instance: Instance, uncertainty: CoverageModel) -> Losses:
@@ -75,8 +77,12 @@ def losses_on(instance: Instance, uncertainty: CoverageModel) -> Losses:
 
     signal = instance.gain * instance.max_power_w + 1e-300
     usual_scale = float(np.average(instance.deviation_scale, axis=1, weights=signal).mean())
+    kept, risen = (np.maximum(1 + (worth - 1) * instance.deviation_scale, 0.05) for worth in losses.usual)
+    sure_reach = (instance.gains()[0] * kept)[_by_people(instance)] / (instance.sir_threshold * instance.noise)
     return losses._replace(
         scaled=True,
+        sure_reach=np.ascontiguousarray(np.clip(sure_reach, 1e-25, 1e25).T, np.float32),
+        harm_over_help=(risen / kept).mean(axis=0),
         useful_range=on_any_link(losses.useful_range),
         interfering_range=on_any_link(losses.interfering_range),
         usual=(1 + (losses.usual[0] - 1) * usual_scale, 1 + (losses.usual[1] - 1) * usual_scale),
@@ -125,9 +131,13 @@ def _unrolled(adversary: Adversary) -> Losses:
     )
 
 
+def _by_people(instance: Instance) -> Array:
+    return np.argsort(-instance.population, kind="stable")
+
+
 def make_links(instance: Instance, cost: Array | None = None) -> Links:
     """Sort each testpoint's links by arrival. The cost is by default the power."""
-    testpoint = np.argsort(-instance.population, kind="stable")
+    testpoint = _by_people(instance)
     shape = instance.gain.shape
     need = instance.sir_threshold * instance.noise
     gain = np.empty(shape)
@@ -135,8 +145,6 @@ def make_links(instance: Instance, cost: Array | None = None) -> Links:
     reach = np.empty(shape[::-1], np.float32)
     rank = np.empty(shape[::-1], np.int16)
     gain_and_scale = np.empty((*shape, 2) if instance.has_deviation_scale else (0, 0, 2))
-    rough_scale = np.empty(shape[::-1] if instance.has_deviation_scale else (1, 0), np.uint8)
-    scale_step = (instance.scale_range[1] or 1.0) / 255
     step = max(1, 250_000 // shape[1])
     for start in range(0, shape[0], step):
         rows = slice(start, start + step)
@@ -152,7 +160,6 @@ def make_links(instance: Instance, cost: Array | None = None) -> Links:
         if instance.has_deviation_scale:
             own = instance.deviation_scale[testpoint[rows]]
             gain_and_scale[rows] = np.dstack([gain[rows], np.take_along_axis(own, order, axis=1)])
-            rough_scale[:, rows] = np.rint(own.T / scale_step)
     people = instance.population[testpoint]
     return Links(
         testpoint,
@@ -170,8 +177,6 @@ def make_links(instance: Instance, cost: Array | None = None) -> Links:
         need,
         cost=np.array(instance.power_levels_w if cost is None else cost, order="C"),
         gain_and_scale=gain_and_scale,
-        rough_scale=rough_scale,
-        scale_step=scale_step,
     )
 
 

@@ -21,7 +21,7 @@ from .parameters import ANCHOR
 from .state import State, attempt, load, refresh
 
 Single = np.float32
-Change = tuple[Array, Array, Array, Array, Single, Single, Array, Single, Single]  # see `_change`
+Change = tuple[Array, Array, Array, Array, Single, Single]
 
 
 class Screen(NamedTuple):
@@ -56,28 +56,19 @@ def guess(links: Links, losses: Losses, state: State, screen: Screen, n_changes:
     a = _change(links, losses, state, screen, ZERO)
     b = _change(links, losses, state, screen, ZERO + 1)
     c = _change(links, losses, state, screen, ZERO + 2)
-    return _tally(screen.lead, state.weight, a, b, c, n_changes, losses.scaled)
+    return _tally(screen.lead, state.weight, a, b, c, n_changes)
 
 
 @kernel(allocates=False, fast=True)
-def _tally(lead: Array, weight: Array, a: Change, b: Change, c: Change, n: int, scaled: bool) -> tuple[float, float]:
-    """The people won and lost. Each case gets a loop of its own, since a branch within one would keep out SIMD."""
-    if scaled:
-        return _tally_loops(lead, weight, a, b, c, n, np.bool_(True))
-    return _tally_loops(lead, weight, a, b, c, n, np.bool_(False))
-
-
-@kernel(allocates=False, fast=True, inline=True)
-def _tally_loops(
-    lead: Array, weight: Array, a: Change, b: Change, c: Change, n: int, scaled: np.bool_
-) -> tuple[float, float]:
+def _tally(lead: Array, weight: Array, a: Change, b: Change, c: Change, n: int) -> tuple[float, float]:
+    """The people won and lost. Each count of changes has a loop of its own, since a branch would keep out SIMD."""
     won = lost = Single(0)
     for t in range(len(lead) if n == 1 else 0):
-        won, lost = _counted(won, lost, weight[t], lead[t], lead[t] + _effect(a, t, scaled))
+        won, lost = _counted(won, lost, weight[t], lead[t], lead[t] + _effect(a, t))
     for t in range(len(lead) if n == 2 else 0):
-        won, lost = _counted(won, lost, weight[t], lead[t], lead[t] + _effect(a, t, scaled) + _effect(b, t, scaled))
+        won, lost = _counted(won, lost, weight[t], lead[t], lead[t] + _effect(a, t) + _effect(b, t))
     for t in range(len(lead) if n > 2 else 0):
-        after = lead[t] + _effect(a, t, scaled) + _effect(b, t, scaled) + _effect(c, t, scaled)
+        after = lead[t] + _effect(a, t) + _effect(b, t) + _effect(c, t)
         won, lost = _counted(won, lost, weight[t], lead[t], after)
     return float(won), float(lost)
 
@@ -91,39 +82,23 @@ def _counted(won: Single, lost: Single, people: Single, before: Single, after: S
 
 @kernel(allocates=False, inline=True)
 def _change(links: Links, losses: Losses, state: State, screen: Screen, i: int) -> Change:
-    """One station's links and windows, and what its change is worth for each unit of reach: if useful, and if not.
-
-    Under a deviation scale those two are as predicted, and two more are what each step of the scale adds.
-    """
     s = state.changed[i]
     step_w = screen.step_w[i]
     opens, closes = (screen.early, screen.late) if step_w > 0 else (state.opens, state.closes)
-    helps = step_w * losses.exposed_useful[0]
-    harms = -step_w * links.delta * losses.exposed_interfering[1]
+    helps = step_w * losses.useful_range[0]
+    harms = -step_w * links.delta * losses.interfering_range[1]
     reach = links.reach[s]
-    if not losses.scaled:
-        return (
-            reach,
-            links.rank[s],
-            opens,
-            closes,
-            Single(helps),
-            Single(harms),
-            links.rough_scale[0],
-            Single(0),
-            Single(0),
-        )
-    jams = -step_w * links.delta
-    falls, rises = Single((helps - step_w) * links.scale_step), Single((harms - jams) * links.scale_step)
-    return reach, links.rank[s], opens, closes, Single(step_w), Single(jams), links.rough_scale[s], falls, rises
+    if losses.scaled:
+        helps = step_w
+        harms = -step_w * links.delta * losses.harm_over_help[s]
+        reach = losses.sure_reach[s]
+    return reach, links.rank[s], opens, closes, Single(helps), Single(harms)
 
 
 @kernel(allocates=False, fast=True, inline=True)
-def _effect(change: Change, t: int, scaled: np.bool_) -> Single:
-    reach, rank, opens, closes, helps, harms, steps, falls, rises = change
-    useful = (opens[t] <= rank[t]) & (rank[t] < closes[t])
-    worth = helps if useful else harms
-    return reach[t] * (worth + Single(steps[t]) * (falls if useful else rises) if scaled else worth)
+def _effect(change: Change, t: int) -> Single:
+    reach, rank, opens, closes, helps, harms = change
+    return reach[t] * (helps if (opens[t] <= rank[t]) & (rank[t] < closes[t]) else harms)
 
 
 @kernel(entry=True, allocates=False, fast=True)
@@ -134,10 +109,8 @@ def renew(links: Links, losses: Losses, state: State, screen: Screen, n_changes:
     slack = state.slack
     for i in range(n_changes):
         change = _change(links, losses, state, screen, i)
-        for t in range(len(lead) if losses.scaled else 0):
-            lead[t] += _effect(change, t, np.bool_(True))
-        for t in range(0 if losses.scaled else len(lead)):
-            lead[t] += _effect(change, t, np.bool_(False))
+        for t in range(len(lead)):
+            lead[t] += _effect(change, t)
     for t in range(len(lead)):
         lead[t] = max(lead[t], slack[t]) if covered[t] else min(lead[t], slack[t])
     for i in range(1, state.redone[0, 0] + 1):
