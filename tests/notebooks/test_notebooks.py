@@ -89,7 +89,17 @@ SMALL = [
         },
     ),
     ("16", {"instance": "MINE", "floors": "[0.6]", "kept_shares": "[0.9]", "max_iterations": "100"}),
-    ("17", {"instance": "MINE", "moves": "1000", "scenarios": "200", "inequalities": "[0, 0.6]", "per": "link"}),
+    (
+        "17",
+        {
+            "instance": "MINE",
+            "moves": "1000",
+            "scenarios": "200",
+            "inequalities": "[0, 0.6]",
+            "per": "link",
+            "seeds": "0, 1",
+        },
+    ),
 ]
 
 

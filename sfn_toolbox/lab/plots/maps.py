@@ -114,6 +114,7 @@ def cause_map(
     legend(ax, patches + _stations(ax, instance, power_w, scale_w=scale_w))
     ax.set_title(
         f"{power_w.sum():,.0f} W ERP from {np.count_nonzero(power_w)} stations covers {evaluation.coverage:.1%}"
+        + " at the testpoints" * instance.has_homes
     )
     return ax
 
@@ -128,7 +129,10 @@ def coverage_map(result: Result, ax: Any = None) -> Any:
     ax : matplotlib Axes, optional
         Where to draw. By default in a new figure.
     """
-    return cause_map(result.instance, result.power_w, result.evaluation, ax)
+    ax = cause_map(result.instance, result.power_w, result.evaluation, ax)
+    if result.instance.has_homes:
+        ax.set_title(f"{ax.get_title()},\nand {result.coverage:.1%} of fresh homes")
+    return ax
 
 
 def probability_map(result: Result, ax: Any = None) -> Any:
