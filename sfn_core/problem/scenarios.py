@@ -11,7 +11,6 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..support import checks, labels
 from ..support.checks import Array
@@ -114,6 +113,8 @@ class LogNormalErrors(Errors):
     sigma_db: float = 1.0
 
     def table(self) -> Array:
+        from scipy.special import ndtri  # slow to import
+
         return 10 ** (checks.number("sigma_db", self.sigma_db, 0, 30) * ndtri(QUANTILES) / 10)
 
 
