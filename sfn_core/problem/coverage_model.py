@@ -195,15 +195,7 @@ class CoverageModel(ABC):
     def simulate(
         self, instance: Instance, power_w: Array, promise: Evaluation, errors: Errors, seed: int, scenarios: int
     ) -> tuple[Array, Array]:
-        """For `protection`: the people covered in each scenario, and whether a testpoint of the `promise` was lost.
-
-        In a scenario the deviations are known. So a worst case must not come on top of them, and the paper's rule
-        decides. A model of another receiver decides by itself.
-        """
-        if not self._decides_scenarios(instance, power_w):
-            from .scenario_coverage import simulate  # it builds on this module
-
-            return simulate(instance, power_w, promise.covered, errors, seed, scenarios)
+        """For `protection`: the people covered in each scenario, and whether a testpoint of the `promise` was lost."""
         people = np.zeros(scenarios)
         lost = np.zeros(scenarios, bool)
         for scenario in range(scenarios):
@@ -215,28 +207,6 @@ class CoverageModel(ABC):
             people[scenario] = seen.people_covered
             lost[scenario] = (promise.covered & ~seen.covered).any()
         return people, lost
-
-    def _decides_scenarios(self, instance: Instance, power_w: Array) -> bool:
-        """A model that covers someone whom the paper's rule does not is no worst case. A stricter one must say."""
-        from .uncertainty import Nominal  # it builds on this module
-
-        if self.decides_scenarios is not None:
-            return self.decides_scenarios
-        no_offsets = np.zeros(len(power_w))
-        is_stricter = False
-        jammed = instance.replace(guard_interval_us=0)  # where the paper's rule covers few, and other receivers differ
-        for case, plan in ((instance, power_w), (jammed, 1000 * instance.max_power_w)):
-            own, papers = (model.evaluate(case, plan, no_offsets).covered for model in (self, Nominal()))
-            if (own & ~papers).any():
-                return True
-            is_stricter |= bool((papers & ~own).any())
-        if is_stricter:
-            raise InputError(
-                f"{type(self).__name__} is stricter than the paper's rule. If it is a worst case, set "
-                "decides_scenarios = False in its class, so that scenarios do not come on top of it. If it "
-                "is another receiver, set True."
-            )
-        return True
 
     def describe_coverage(self, instance: Instance, power_w: Array) -> str:
         """The words that follow a plan's coverage in its summary."""

@@ -8,6 +8,8 @@ from typing import Any
 from ..support import checks
 from ..support.checks import Array
 from ..support.display import summary_html
+from ..support.errors import InputError
+from . import scenario_coverage
 from . import scenarios as drawing
 from .coverage_model import CoverageModel
 from .evaluation import evaluate
@@ -138,5 +140,32 @@ def protection(
     )
     promise = evaluate(instance, power, uncertainty)
     seed = checks.whole("seed", seed)
-    total, lost = checked(uncertainty).simulate(instance, power, promise, errors, seed, scenarios)
+    if _decides_scenarios(model := checked(uncertainty), instance, power):
+        total, lost = model.simulate(instance, power, promise, errors, seed, scenarios)
+    else:
+        total, lost = scenario_coverage.simulate(instance, power, promise.covered, errors, seed, scenarios)
     return Protection(errors, total / instance.population.sum(), total >= needed, ~lost)
+
+
+def _decides_scenarios(model: CoverageModel, instance: Instance, power_w: Array) -> bool:
+    """Whether a model is another receiver, and not a worst case, which must not come on top of known deviations.
+
+    One that covers someone whom the paper's rule does not is no worst case. One that is only stricter must say.
+    """
+    if model.decides_scenarios is not None:
+        return model.decides_scenarios
+    if type(model).simulate is not CoverageModel.simulate:
+        return True
+    is_stricter = False
+    jammed = instance.replace(guard_interval_us=0)  # where the paper's rule covers few, and other receivers differ
+    for case, plan in ((instance, power_w), (jammed, 1000 * instance.max_power_w)):
+        own, papers = (evaluate(case, plan, rule).covered for rule in (model, None))
+        if (own & ~papers).any():
+            return True
+        is_stricter |= bool((papers & ~own).any())
+    if is_stricter:
+        raise InputError(
+            f"{type(model).__name__} is stricter than the paper's rule. If it is a worst case, set decides_scenarios = "
+            "False in its class, so that scenarios do not come on top of it. If it is another receiver, set it to True."
+        )
+    return True

@@ -135,7 +135,7 @@ def test_a_real_scheduler_that_loses_a_worker_gives_the_same_dataset(grid, tmp_p
     [
         ("notebook: job.ipynb\ngrid: {flga: [1]}", "no parameter 'flga'. Did you mean 'flag'"),
         ("notebook: job.ipynb\ngrid: {a: 1}", "list of different values"),
-        ("notebook: job.ipynb\ngrid: {a: [1], a: [2]}", "repeated"),
+        ("notebook: job.ipynb\ngrid: {a: [1], a: [2]}", "duplicate key"),
         ("notebook: job.ipynb\ngird: {a: [1]}", "'gird'"),
         ("notebook: job.ipynb\ngrid: {a: [1]}\nformat_version: 2", "upgrade"),
         ("notebook: none.ipynb\ngrid: {a: [1]}", "none.ipynb"),
