@@ -45,7 +45,6 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
             time_limit=job["seconds"],
             seed=job["seed"],
             threads=job["cores"],
-            continuation=job["method"] == "auto" and job["case"].startswith("known-"),
         )
     elif job["method"] == "plain":
         import plain

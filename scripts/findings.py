@@ -118,7 +118,7 @@ def known_optima():
     later = ~found["case"].isin(known.TUNED_ON)
     return (
         f"On constructed instances of 300 stations and about 4000 testpoints, with {found['seconds'].max()} s on 2 "
-        "cores and `continuation=True`, which is off by default, "
+        "cores, "
         f"it came within 1% of the optimum in {near.sum()} of {len(found)} runs. Of those on instances that "
         f"it was not tuned on, it did so in {near[later].sum()} of {later.sum()}. Its lower bounds were only "
         f"{found['bound'].min():.0%} to {found['bound'].max():.0%} of the optimum."

@@ -76,8 +76,8 @@ def solve(
         Further constraints, all of which a plan must meet.
     **settings : dict
         The method's own, which refuses any that it does not know. "hybrid" takes the arguments of `fast_algorithm_1`.
-        It, "exact" and an `Algorithm1` take `solver`: SCIP by default, or any MILP solver that CVXPY finds. "auto"
-        takes `continuation=True`, which solves with less interference first. `bound=False` spends no time on a bound.
+        It, "exact" and an `Algorithm1` take `solver`: SCIP by default, or any MILP solver that CVXPY finds.
+        `bound=False` spends no time on a bound.
 
     Returns
     -------

@@ -5,6 +5,7 @@ import pytest
 from oracles import random_instance
 
 import sfn_core as sfn
+from sfn_core.support import jit
 from sfn_toolbox.engine.bounds.tree import Prover
 
 
@@ -21,7 +22,7 @@ def test_a_result_says_how_far_apart_its_islands_ended(tmp_path):
     )
     result = sfn.load_result(tmp_path / "plan.nc")
     costs = result.statistics["island_costs"]
-    assert len(costs) == 4
+    assert len(costs) == 2  # the eased islands solve another problem
     costs = [cost for cost in costs if cost is not None]
     assert result.total_power_w <= min(costs) < max(costs)
     assert f"{max(costs) / min(costs) - 1:.1%} apart" in result.summary()["Independent searches"]
@@ -59,3 +60,28 @@ def test_det_is_never_dearer_than_the_full_plan_scaled_down():
     fine = sfn.load_instance("molise").with_levels(42, ratio=1.25)
     plans = sfn.studies.solve_nested(fine, {"Det": sfn.Nominal(), "Full": sfn.Box()}, coverage=0.85, max_iterations=50)
     assert plans["Det"].total_power_w <= 0.801 * plans["Full"].total_power_w
+
+
+BUILT_ON_THE_SEARCH = {
+    "nested": lambda network, **work: list(sfn.studies.solve_nested(network, **work).values()),
+    "delays": lambda network, **work: [sfn.solve(network, sfn.Multiband(), max_delay_us=50, **work)],
+    "reception": lambda network, **work: [sfn.solve(network, sfn.Reception(), **work)],
+    "budget": lambda network, **work: [sfn.solve(network, sfn.Multiband(), power_budget_w=500, **work)],
+}
+
+
+@pytest.mark.parametrize("name", BUILT_ON_THE_SEARCH)
+def test_what_is_built_on_the_search_gives_one_plan_on_any_number_of_threads(name):
+    network = sfn.generate("molise", 20, 6, coverage=0.8)
+    one, five = (BUILT_ON_THE_SEARCH[name](network, max_iterations=500, bound=False, threads=n) for n in (1, 5))
+    assert [each.power_w.tolist() for each in one] == [each.power_w.tolist() for each in five]
+
+
+@pytest.mark.parametrize("strategy", ["bands", "margin"])
+def test_protection_gives_one_plan_on_any_number_of_cores(strategy, monkeypatch):
+    network = sfn.generate("molise", 20, 6, coverage=0.8)
+    plans = []
+    for count in (1, 5):
+        monkeypatch.setattr(jit, "cores", lambda count=count: count)
+        plans.append(sfn.solve_for_protection(network, 0.9, strategy=strategy, max_iterations=1000).power_w.tolist())
+    assert plans[0] == plans[1]

@@ -96,18 +96,6 @@ def test_any_combination_holds_or_is_refused_by_name(seed, tmp_path):
     assert np.isnan(price) or price == pytest.approx(result.objective_value / start.objective_value - 1)
 
 
-@pytest.mark.parametrize("seed", range(20))
-def test_a_continuation_holds_or_is_refused_by_name(seed):
-    instance, model, options, _ = draw_case(seed)
-    options |= {"method": "auto", "repair": True, "neighbourhood": "nearby"}
-    try:
-        result = sfn.solve(instance, model, time_limit=0.1, continuation=True, **options)
-    except sfn.InputError as error:
-        assert "continuation" in str(error)
-        return
-    assert sfn.evaluate(instance, result.power_w, model).coverage == result.coverage
-
-
 def pair(**more):
     return sfn.Instance.from_arrays(
         gain=[[1, 0.1], [0.1, 1]], delay_us=np.zeros((2, 2)), population=[1, 1], power_levels_w=[0, 1, 2, 4],
@@ -128,7 +116,7 @@ def test_what_a_run_cannot_use_is_named():
         with pytest.raises(sfn.InputError, match=f"no argument {name!r}"):
             sfn.solve(pair(), max_iterations=1, **{name: value})
     with pytest.raises(sfn.InputError, match="no argument 'continuation'"):
-        sfn.solve(pair(), method="exact", max_iterations=1, continuation=True)
+        sfn.solve(pair(), max_iterations=1, continuation=True)
     start = sfn.Result.from_plan(pair(), [1, 1], delay_offset_us=[0, 4])
     for limit_us in (None, 2):
         with pytest.warns(sfn.DataWarning, match="delay offsets"):

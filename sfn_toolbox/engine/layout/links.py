@@ -35,7 +35,6 @@ class Links(NamedTuple):
     demand: Array = np.zeros((0, 0, 0))  # (station, level, limit): see `limits`
     allowance: Array = np.zeros(0)
     cost: Array = np.zeros((0, 0))  # (station, level)
-    focus: Array = np.zeros(0, np.int64)  # if any, the stations on which all moves are centred
     gain_and_scale: Array = np.zeros((0, 0, 2))  # if there is a deviation scale; side by side, for one read of memory
 
 

@@ -12,7 +12,6 @@ from sfn_core.methods.run import Run
 from sfn_core.problem.goal import Clock, Incumbent
 
 from ..bounds.tree import Prover
-from ..search.continuation import interference_matters, is_possible, run_continuation
 from ..search.evolve import Search
 from ..search.parameters import REPEATABLE_WINDOW
 
@@ -31,10 +30,7 @@ MOST_HEAD_START = 0.3  # of the time, so that the bound runs in a short solve to
 LAST_LOOK = 10  # openings
 CHECK_SHARE = 0.05  # of the time left: enough to show whether the search still improves,
 STILL_IMPROVING_SHARE = 0.5  # in which case it shares that time evenly with the proof
-BEFORE_CONTINUATION = 0.06  # of the time: a fair plan comes first, in case the run is interrupted
-MOST_CONTINUATION_SHARE = 0.9  # of the rest, if its steps must be tried again
-CONTINUATION_SHARE = 0.6  # of that, for one attempt
-SEARCH_ENOUGH_S = 90.0  # in a longer run the bound keeps its core for the rest, once any continuation has ended,
+SEARCH_ENOUGH_S = 90.0  # in a longer run the bound keeps its core for the rest,
 HOPELESS = 0.5  # unless its gap is wider than this
 
 
@@ -45,24 +41,16 @@ def open_search(incumbent: Incumbent, options: Options, clock: Clock) -> Search:
         search.suggest(options.start, options.start_offsets_us)
     if options.max_iterations is None:
         search.run(Clock(min(OPENING_SHARE * clock.left_s, opening_s(incumbent)), parent=clock))
-        search.try_few_stations(Clock(min(OPENING_SHARE * clock.left_s, 4 * opening_s(incumbent)), parent=clock))
+        search.try_plain_plans(Clock(min(OPENING_SHARE * clock.left_s, 4 * opening_s(incumbent)), parent=clock))
     else:
         search.run(clock, options.max_iterations * incumbent.instance.n_stations)
-        search.try_few_stations(clock, options.max_iterations * incumbent.instance.n_stations // 4 + 1)
+        search.try_plain_plans(clock, options.max_iterations * incumbent.instance.n_stations // 4 + 1)
     return search
 
 
 def opening_s(incumbent: Incumbent) -> float:
     """About the time that the search needs for a fair plan."""
     return 0.02 + 1e-6 * incumbent.instance.gain.size
-
-
-def ease_interference(search: Search, clock: Clock) -> None:
-    """If interference matters, spend a part of the time on the continuation."""
-    if is_possible(search, clock):
-        search.run(clock.part(BEFORE_CONTINUATION))
-        if interference_matters(search):
-            run_continuation(search, clock.part(MOST_CONTINUATION_SHARE), CONTINUATION_SHARE)
 
 
 def proof_size(incumbent: Incumbent, max_iterations: int) -> tuple[int, int]:
@@ -99,7 +87,7 @@ def _is_hopeless(incumbent: Incumbent) -> bool:
     )
 
 
-def search_and_bound(run: Run, continuation: bool = False) -> None:
+def search_and_bound(run: Run) -> None:
     """Search and prove until the plan is optimal or the limit is reached. The phases stand in their order."""
     search = open_search(run.incumbent, run.options, run.clock)
     prover = Prover(run.incumbent, search.links, search.losses)
@@ -107,16 +95,12 @@ def search_and_bound(run: Run, continuation: bool = False) -> None:
     try:
         if not (run.options.bound and prover.can_prove):
             if not is_repeatable:
-                if continuation:
-                    ease_interference(search, run.clock)
                 search.run(run.clock)
             return
         _settle_few_plans(run, search, prover)
         if run.options.max_iterations is not None:
             prover.prove(run.clock, *proof_size(run.incumbent, run.options.max_iterations))
         else:
-            if continuation:
-                ease_interference(search, run.clock)
             _search_beside_the_bound(run, search, prover)
             if _near_a_proof(run.incumbent) and not run.clock.over:
                 _finish_the_proof(run, search, prover)
@@ -179,7 +163,7 @@ def _finish_the_proof(run: Run, search: Search, prover: Prover) -> None:
 
 def improve(run: Run) -> None:
     """The search alone, from the starting plan, with no time set aside for fresh starts."""
-    search = Search(run.incumbent, run.options.seed, run.options.threads, explore=0.0)
+    search = Search(run.incumbent, run.options.seed, run.options.threads, explores=False)
     if run.options.start is not None:
         for _ in range(REPEATABLE_WINDOW):  # as many anneals as are under way at once, before the pool has a plan
             search.suggest(run.options.start)

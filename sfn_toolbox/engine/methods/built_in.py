@@ -5,7 +5,6 @@ from __future__ import annotations
 import inspect
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from sfn_core.methods import Options
@@ -54,7 +53,7 @@ class Named:
 def defaults_of(method: str) -> dict[str, Any]:
     """A built-in method's settings, with their defaults."""
     if method == "auto":
-        return {"continuation": False}
+        return {}
     from .hybrid import fast_algorithm_1  # CVXPY takes a second to import, which "auto" is spared
 
     arguments = inspect.signature(fast_algorithm_1).parameters.values() if method == "hybrid" else ()
@@ -70,30 +69,14 @@ def _is_default(name: str, value: Any) -> bool:
     return default is not None and str(value).upper() == str(default).upper()
 
 
-def _prepare_auto(instance: Instance, model: CoverageModel, goal: Goal, options: Options, continuation: bool) -> Method:
+def _prepare_auto(instance: Instance, model: CoverageModel, goal: Goal, options: Options) -> Method:
     """The search, and the bound."""
     if steering_rows(model) is None:
         raise InputError(f"method='auto' has no search for {type(model).__name__}. {methods_for(model)}")
-    if continuation:
-        _check_continuation(instance, model, goal, options)
     compile_s = compile_kernels(tracked(instance, model))
     if options.max_delay_us is None:
-        settings = {"method": "auto"} | ({"continuation": True} if continuation else {})
-        return Method(partial(search_and_bound, continuation=continuation), settings, compile_s, radiated_floor_w)
+        return Method(search_and_bound, {"method": "auto"}, compile_s, radiated_floor_w)
     return Method(search_with_delays, {"method": "auto"}, compile_s + compile_kernels(True), radiated_floor_w)
-
-
-def _check_continuation(instance: Instance, model: CoverageModel, goal: Goal, options: Options) -> None:
-    """Its steps go by the clock, and its kicks know only the paper's model and a price."""
-    conflicts = {
-        "max_iterations": options.max_iterations is not None,
-        "max_delay_us": options.max_delay_us is not None,
-        "a budget": not goal.least_power,
-        "obligations": bool(goal.obligations),
-        "Reception, or interference above its median": tracked(instance, model),
-    }
-    if found := [name for name, is_present in conflicts.items() if is_present]:
-        raise InputError(f"continuation=True does not work with {' or '.join(found)}. Leave one of them out.")
 
 
 def _prepare_exact(instance: Instance, model: CoverageModel, goal: Goal, options: Options, solver: str) -> Method:

@@ -53,7 +53,7 @@ def search_with_delays(run: Run) -> None:
         if options.start is not None:
             search.suggest(options.start)
         search.run(clock.part(FIXED_SHARE), max(moves * FIXED_SHARE, 1))
-        search.try_few_stations(clock.part(FIXED_SHARE / 2), max(moves * FIXED_SHARE, 1))
+        search.try_plain_plans(clock.part(FIXED_SHARE / 2), max(moves * FIXED_SHARE, 1))
         if incumbent.instance.gain.size <= SOON_PROVED:
             fixed = Incumbent(incumbent.instance, incumbent.uncertainty, incumbent.goal, clock)
             fixed.offer(incumbent.levels, "given")

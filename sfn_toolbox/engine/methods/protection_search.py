@@ -207,12 +207,12 @@ class ProtectionSearch:
             return 0.0, False
         goal = replace(Goal.of(instance, min(coverage, 1.0)), obligations=self.obligations)
         incumbent = Incumbent(instance, uncertainty, goal, clock)
-        search = Search(incumbent, self.seed + done, jit.cores(), explore=0.3 if self.last is None else 0.0)
+        search = Search(incumbent, self.seed + done, jit.cores(), explores=self.last is None)
         for levels in self.starts if self.last is None else [*self.starts, self.last]:
             search.suggest(levels)
         try:
             search.run(clock.part(0.8 / (ROUNDS - done)), self.moves)
-            search.try_few_stations(clock.part(0.2 / (ROUNDS - done)), self.moves)
+            search.try_plain_plans(clock.part(0.2 / (ROUNDS - done)), self.moves)
         finally:
             self.last = incumbent.levels
         for rival in search.pool[:3]:

@@ -6,7 +6,6 @@ weights fade with the temperature, and the best plan is always chosen by the tru
 
 from __future__ import annotations
 
-import itertools
 import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -29,16 +28,15 @@ from .state import COST, PEOPLE, RECOMPUTED, State, total_power, update_weights
 CACHE_LINE = 16  # small arrays are padded to so many numbers, so that two threads never write to one cache line
 ROUNDING = 1e-12
 TRIED, ACCEPTED, IMPROVED = range(3)
-PRICE, TEMPERATURE, AGILITY, URGENCY, THERMOSTAT = range(5)
+PRICE, TEMPERATURE, AGILITY, URGENCY = range(4)
 
 
 class Walk(NamedTuple):
     """What one anneal carries from one call of the kernel to the next."""
 
     seed: Array
-    # PRICE (people per log cost), TEMPERATURE (people), AGILITY (the price's step), URGENCY of limits, and
-    # THERMOSTAT (the temperature's step)
-    dials: Array
+    dials: Array  # PRICE (people per log cost), TEMPERATURE (people), AGILITY (the price's step), URGENCY of limits
+    donors: Array  # (plan, station)
     on: Array
     best_level: Array
     best: Array  # COST and PEOPLE of the best plan
@@ -49,27 +47,22 @@ class Walk(NamedTuple):
 
 @dataclass(frozen=True)
 class Anneal:
-    """One anneal to do. It cools from `temperature` times the root of `hot`, to that times the root of `cold`.
-
-    With a `thermostat`, the temperature is steered so that `hot` and `cold` are the shares of the moves accepted.
-    """
+    """One anneal to do. Its temperature is steered so that the share of moves accepted falls from `hot`."""
 
     origin: str
     levels: Array
-    ceiling: Array  # the highest levels during the first half
     moves: int
     hot: float
-    cold: float
     price: float
-    temperature: float
-    cap_w: float  # above this power the price rises even if the target is unmet
+    temperature: float  # what would suit an acceptance of 1; the walk has it times the root of the share wanted
+    cap_w: float  # above this cost the price rises even if the target is unmet
     seed: int
     stress: float = 0.0  # what an uncovered testpoint gains at the start, as a multiple of its people
-    shares: Array | None = None  # of the moves; by default `SHARES`
+    donors: tuple[Array, ...] = ()  # the plans that a graft takes levels from
+    interference: float = 1.0  # the share of it that counts
+    free_delays: bool = False
     offsets_us: Array | None = None
     bias: Array | None = None  # see `Tracker`
-    rivals: tuple[Array, ...] = ()  # further plans, of which the search lets the most promising replace `levels`
-    thermostat: bool = True
 
 
 @dataclass(frozen=True)
@@ -81,7 +74,7 @@ class Found:
     power_w: float
     people: float
     price: float
-    temperature: float  # what would suit an acceptance of 1, by the square-root rule
+    temperature: float
     counts: Array = field(repr=False)
     offsets_us: Array | None = None
     bias: Array | None = field(default=None, repr=False)
@@ -97,7 +90,7 @@ def anneal(
     clock: Clock,
     tracker: Any = None,
 ) -> Found:
-    """Cool from `run.hot` to `run.cold`, returning to Python often enough to watch the clock.
+    """Cool a plan, returning to Python often enough to watch the clock.
 
     `tracker` is an incremental evaluator that is already on the run's plan. By default the exact one is used.
     """
@@ -105,34 +98,19 @@ def anneal(
     stages = max(1, run.moves // tuned.STAGE_MOVES)
     floors = make_floors(goal, links)
     walk = _start_walk(links, state, run, stages, evaluator.offset, counted(floors, state, goal.people))
-    heat = np.geomspace(run.hot, run.cold, stages)
+    heat = np.geomspace(run.hot, tuned.COLD, stages)
     done = np.arange(stages) / stages
-    extra_weight = (
-        run.stress * tuned.WEIGHTS_FADE**done * np.clip((tuned.WEIGHTS_END - done) / tuned.WEIGHTS_RAMP, 0, 1)
-    )
-    shares = (tuned.SHARES if run.shares is None else run.shares).cumsum()
+    ramp = np.clip((tuned.WEIGHTS_END - done) / (1 - tuned.WEIGHTS_END), 0, 1)
+    extra_weight = run.stress * tuned.WEIGHTS_FADE**done * ramp
+    possible = {"graft": bool(run.donors), "delay": run.free_delays}
+    shares = np.cumsum([tuned.SHARES[move] * possible.get(move, True) for move in MOVES])
 
     chunk = max(1, tuned.TESTPOINT_STAGES_PER_CALL // len(links.people))
-    half = stages // 2
-    capped_links = links._replace(highest=run.ceiling)
-    edges = {*range(0, half, chunk), *range(half, stages, chunk), stages}
-    for start, end in itertools.pairwise(sorted(edges)):
+    for start in range(0, stages, chunk):
         if clock.over:
             break
-        _walk(
-            capped_links if start < half else links,
-            losses,
-            state,
-            evaluator,
-            walk,
-            floors,
-            heat[start:end],
-            extra_weight[start:end],
-            run.cap_w,
-            goal.people,
-            goal.budget_w,
-            shares,
-        )
+        schedule = heat[start : start + chunk], extra_weight[start : start + chunk]
+        _walk(links, losses, state, evaluator, walk, floors, *schedule, run.cap_w, goal.people, goal.budget_w, shares)
     return Found(
         run,
         walk.best_level,
@@ -145,33 +123,6 @@ def anneal(
     )
 
 
-def settle(
-    links: Links,
-    losses: Losses,
-    state: State,
-    evaluator: Any,
-    run: Anneal,
-    temperatures: Array,
-    rng: np.random.Generator,
-) -> Array:
-    """Walk on from the state's plan, a stage at each temperature, with no target and at the run's price.
-
-    Return the counts of the moves.
-    """
-    everyone = float(links.people.sum())
-    floors = make_floors(Goal(everyone), links)
-    walk = _start_walk(links, state, run, len(temperatures), evaluator.offset, everyone)
-    walk.seed[0] = rng.integers(2**63)
-    shares = (tuned.SHARES if run.shares is None else run.shares).cumsum()
-    for temperature in temperatures:
-        walk.dials[PRICE] = run.price
-        walk.dials[TEMPERATURE] = temperature
-        _walk(
-            links, losses, state, evaluator, walk, floors, np.ones(1), np.zeros(1), math.inf, everyone, math.inf, shares
-        )
-    return walk.counts
-
-
 def _start_walk(links: Links, state: State, run: Anneal, stages: int, offset: Array, people: float) -> Walk:
     """The walk at its first plan, which counts as the best unless it breaks a linear limit."""
     stations = np.arange(len(run.levels))
@@ -179,11 +130,11 @@ def _start_walk(links: Links, state: State, run: Anneal, stages: int, offset: Ar
     dials = np.zeros(CACHE_LINE)
     dials[PRICE] = run.price
     dials[TEMPERATURE] = run.temperature
-    dials[THERMOSTAT] = tuned.HEAT_STEP * run.thermostat
-    dials[AGILITY] = max(tuned.PRICE_STEP, 2 ** (1 / max(stages / tuned.PRICE_DOUBLINGS, tuned.STAGES_TO_DOUBLE_PRICE)))
+    dials[AGILITY] = max(tuned.PRICE_STEP, 2 ** (tuned.PRICE_DOUBLINGS / stages))
     return Walk(
         seed=np.full(CACHE_LINE, run.seed, np.uint64),
         dials=dials,
+        donors=np.array(run.donors or [run.levels]),
         on=np.zeros(len(stations), np.int64),
         best_level=run.levels.copy(),
         best=np.array([state.totals[COST], people] if within else [math.inf, -math.inf]),
@@ -218,10 +169,13 @@ def _walk(
     people = take_stock(floors, state, target)
     for stage in range(len(heat)):
         price = walk.dials[PRICE] * (1 + tuned.WEIGHT_PRICE * extra_weight[stage])
+        if 0 < cost_cap < math.inf:
+            least_ratio = 1.0 if people >= target else 1 / tuned.CAP_REACH
+            price *= min(max(totals[COST] / cost_cap, least_ratio), tuned.CAP_REACH) ** tuned.CAP_STIFFNESS
         temperature = walk.dials[TEMPERATURE] * math.sqrt(heat[stage])
         accepted = 0.0
         for _ in range(tuned.STAGE_MOVES):
-            move, n_changes, cost = next_move(links, state, walk.on, n_on, shares, walk.seed)
+            move, n_changes, cost = next_move(links, state, walk.on, n_on, shares, walk.donors, walk.seed)
             walk.counts[move, TRIED] += 1
             n_changes = incremental.complete_move(evaluator, links, state, move, n_changes, walk.seed)
             if n_changes == 0:
@@ -237,7 +191,7 @@ def _walk(
                 walk.dials[URGENCY] += temperature
                 least_gain -= walk.dials[URGENCY]
             won, lost = incremental.estimate_move(evaluator, links, losses, state, n_changes)
-            if tuned.HOPE * won - lost + temperature < least_gain and uniform(walk.seed) > tuned.UNSCREENED:
+            if won - lost + temperature < least_gain and uniform(walk.seed) > tuned.UNSCREENED:
                 continue
             moved_w = 0.0
             for i in range(n_changes):
@@ -299,7 +253,7 @@ def _adjust_dials(dials: Array, too_costly: bool, temperature: float, acceptance
     highest = tuned.DIAL_RANGE[1] * most_people
     price = dials[PRICE] * dials[AGILITY] ** (1.0 if too_costly else -1.0)
     dials[PRICE] = min(max(price, temperature), highest)
-    wanted = dials[TEMPERATURE] * math.exp(-dials[THERMOSTAT] * min(acceptance - 1, tuned.MOST_EXCESS_ACCEPTANCE))
+    wanted = dials[TEMPERATURE] * math.exp(-tuned.HEAT_STEP * min(acceptance - 1, tuned.MOST_EXCESS_ACCEPTANCE))
     dials[TEMPERATURE] = min(max(wanted, tuned.LEAST_TEMPERATURE_PER_PRICE * price, lowest), highest)
 
 

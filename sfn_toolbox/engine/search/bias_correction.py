@@ -37,7 +37,7 @@ class Calibration:
         size = np.clip(self._share / tuned.CHECK_LOSS - tuned.NO_SAFETY_BELOW, 0, 1)
         self._aim = ndtri(locations + tuned.SAFETY_SIGMAS * self._noise * size)
 
-    def correct(self, tracker: Tracker, power_w: Array, near: float = tuned.NEAR, samples: int = 1024) -> Array:
+    def correct(self, tracker: Tracker, power_w: Array, near: float = tuned.NEAR) -> Array:
         """Sample each testpoint with its signals scaled to where the tracker puts its edge, and move that edge.
 
         Return the bias that each sampled testpoint was measured to need.
@@ -56,7 +56,7 @@ class Calibration:
         air = LocationEvaluator(self.instance, power_w, self.receiver, tracker.offset)
         needed = tracker.bias.copy()
         large = self._share[chosen] >= tuned.LARGE_TESTPOINT
-        for some, count in ((chosen[large], tuned.LARGE_SAMPLES * samples), (chosen[~large], samples)):
+        for some, count in ((chosen[large], tuned.LARGE_SAMPLES * tuned.SAMPLES), (chosen[~large], tuned.SAMPLES)):
             if not (len(some) and sigma):
                 continue
             for block in np.array_split(some, 1 + len(some) * air.width // tuned.SAMPLED_LINKS_AT_ONCE):

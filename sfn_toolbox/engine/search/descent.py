@@ -15,17 +15,20 @@ from sfn_core.support.jit import kernel
 
 from ..layout.links import Links, Losses
 from . import parameters as tuned
+from .anneal import Anneal
 from .starts import nearest
 
 
-def descend(links: Links, losses: Losses, goal: Goal, levels: Array, price: float, clock: Clock) -> Array:
-    """Climb the people covered minus `price` times log power, by Adam's rule, and round to levels."""
+def descend(links: Links, losses: Losses, goal: Goal, run: Anneal, clock: Clock) -> Array:
+    """Climb the people covered minus the price times log power, by Adam's rule, and round to levels."""
+    levels = run.levels
+    price = run.price
     stations = np.arange(len(levels))
     every = math.ceil(len(links.people) / tuned.DESCENT_SAMPLE)
     most_w = links.ladder[stations, links.highest]
     first_w = links.ladder[stations, np.minimum(links.highest, 1)]
     least_w = np.maximum(links.ladder[stations, links.lowest], tuned.OFF_SHARE * first_w)
-    power_w = np.maximum(links.ladder[stations, levels], tuned.START_SHARE * first_w)
+    power_w = np.maximum(links.ladder[stations, levels], least_w)
     useful = losses.usual[0]
     interfering = links.delta * losses.usual[1]
     slope, mean, square = np.zeros((3, len(levels)))
@@ -36,13 +39,13 @@ def descend(links: Links, losses: Losses, goal: Goal, levels: Array, price: floa
         if clock.over or not (total_w := power_w.sum()):
             break
         people = _gradient(links, power_w, useful, interfering, blur, step % every, every, before, slope)
-        too_costly = people >= goal.people or total_w > goal.budget_w
-        price *= tuned.DESCENT_PRICE_STEP if too_costly else 1 / tuned.DESCENT_PRICE_STEP
+        too_costly = people >= goal.people or total_w > run.cap_w
+        price *= 2 ** ((1 if too_costly else -1) * tuned.PRICE_DOUBLINGS / tuned.DESCENT_STEPS)
         pull = (slope - price / total_w) * power_w
-        mean = tuned.MOMENTUM[0] * mean + tuned.MOMENTUM[1] * pull
-        square = tuned.SQUARE_MOMENTUM[0] * square + tuned.SQUARE_MOMENTUM[1] * pull**2
-        change = stride * mean / (np.sqrt(square / (1 - tuned.SQUARE_MOMENTUM[0] ** (step + 1))) + 1e-300)
-        power_w = np.clip(power_w * np.exp(change), least_w, most_w)
+        mean = tuned.MOMENTUM[0] * (mean - pull) + pull
+        square = tuned.MOMENTUM[1] * (square - pull**2) + pull**2
+        change = stride * mean / (np.sqrt(square / (1 - tuned.MOMENTUM[1] ** (step + 1))) + 1e-300)
+        power_w = np.clip(power_w * np.exp(change) * min(run.cap_w / total_w, 1), least_w, most_w)
     return nearest(links, power_w)
 
 

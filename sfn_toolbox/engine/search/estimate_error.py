@@ -34,5 +34,5 @@ class EstimateError:
 
     def draw(self, rng: np.random.Generator) -> Array:
         """A bias for each testpoint. It leans high: sampling catches a flattered plan, but never sees a hidden one."""
-        spread = self.spread * rng.uniform(0, tuned.ERROR_SPREAD)
+        spread = self.spread * rng.random()
         return self.median + spread * (rng.random() + rng.normal(size=self.n_testpoints))

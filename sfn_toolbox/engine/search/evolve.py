@@ -1,6 +1,10 @@
 """Many short anneals on all cores, each starting afresh or from a pool of good, unlike plans.
 
 One pool soon settles on one family of plans. So a run begins as several islands, and these then meet in one pool.
+
+Where stations interfere, each rise in power calls for others. A search that is short of its target then drifts to
+high powers everywhere, and past a plan in which the stations just stay clear of one another. With less interference
+that plan has room around it. So half of the islands start with a part of it, and get the rest in steps.
 """
 
 from __future__ import annotations
@@ -23,50 +27,38 @@ from ..layout.links import Links, losses_on, make_links
 from . import parameters as tuned
 from . import starts
 from .anneal import Anneal, Found, anneal
-from .choose_start import Start, choose_start, fresh_price
-from .dead_ends import DeadEndWatch
 from .descent import descend
+from .floors import counted, make_floors
 from .islands import Island
-from .kicks import anneal_with_kicks
 from .limits import with_limits, with_limits_of
-from .moves import DELAY, MOVES
-from .state import COST, PEOPLE, load, make_state
+from .moves import MOVES
+from .starts import Start
+from .state import COST, PEOPLE, State, load, make_state
 from .tracking import Tracking, tracked
 
 
 class Search:
     """One search. `run` may be called again, and carries on from the same pool."""
 
-    def __init__(
-        self, incumbent: Incumbent, seed: int, threads: int, explore: float = tuned.EXPLORE, links: Links | None = None
-    ) -> None:
+    def __init__(self, incumbent: Incumbent, seed: int, threads: int, explores: bool = True) -> None:
         self.incumbent = incumbent
         self.goal = incumbent.goal
         self.threads = threads
-        self.explore = explore
-        self._breadth = 1.0
-        self._room = 0.0
-        self.kick_odds = 0.0  # kicks narrow the pool, so they pay only where the right basin is found already
-        self.cost_cap = math.inf  # above it the price rises, and a plan ranks behind every near miss
-        self.near_miss = tuned.NEAR_MISS
-        # The rule for the temperature goes by the target, and obligations can ask for much more.
-        self.thermostat_odds = 1.0 if self.goal.obligations else tuned.THERMOSTAT
-        self.most_islands = tuned.ISLANDS
-        self.links = links or with_limits_of(self.goal, make_links(incumbent.instance, self.goal.table))
+        self.explores = explores  # if not, there is one island, and no fresh start once it has a plan
+        self.links = with_limits_of(self.goal, make_links(incumbent.instance, self.goal.table))
         self.losses = losses_on(incumbent.instance, incumbent.uncertainty)
         self.rng = np.random.default_rng(seed)
         self.island_costs: list[float] = []  # what each island had reached when they met
-        self._islands = [Island()]
-        self._dead_ends = DeadEndWatch()
         self.counts = np.zeros((len(MOVES), 3), np.int64)
         self.runs: Counter[str] = Counter()
         self.records: Counter[str] = Counter()
+        self.has_free_delays = False
+        self.tracking: Tracking | None = None
+        self._islands = [Island(self.links, self.goal, self._scale())]
+        self._breadth = 1.0  # the pools narrow as the budget is spent
+        self._room = self._busy_s = 0.0
         self._given: list[Start] = []
         self._local = threading.local()
-        self._busy_s = self._temperature = 0.0
-        self._everyone = float(self.links.people.sum())
-        self.shares = (tuned.SHARES if self.goal.table is None else tuned.COST_SHARES).copy()
-        self.tracking: Tracking | None = None
         if tracked(incumbent.instance, incumbent.uncertainty):
             self.free_delays(np.zeros(incumbent.instance.n_stations))
 
@@ -75,15 +67,6 @@ class Search:
         """The good, unlike plans, the best first."""
         return self._islands[0].plans
 
-    @pool.setter
-    def pool(self, plans: list[Found]) -> None:
-        self._islands[0].plans = plans
-
-    @property
-    def has_free_delays(self) -> bool:
-        """Whether the stations' offsets are searched too."""
-        return bool(self.shares[DELAY])
-
     def suggest(self, levels: Array, offsets_us: Array | None = None) -> None:
         """Have an anneal start from this plan."""
         self._given.append(Start("given", levels.copy(), offsets_us))
@@ -91,7 +74,7 @@ class Search:
     def free_delays(self, limit_us: Array) -> None:
         """From now on, search each station's offset too, within ± its limit."""
         self.tracking = Tracking(self.incumbent.instance, self.incumbent.uncertainty, self.links, self.losses, limit_us)
-        self.shares[DELAY] = tuned.DELAY_SHARE * limit_us.any()
+        self.has_free_delays = bool(limit_us.any())
         self._local = threading.local()
 
     def set_linear_limits(self, demand: Array, allowance: Array) -> None:
@@ -110,7 +93,7 @@ class Search:
         left_s = clock.left_s
         planned = 0
         turn = 0
-        waiting: deque[tuple[Future[Found], Island]] = deque()
+        waiting: deque[tuple[Future[list[Found]], Island]] = deque()
         self._part(moves if repeatable else self.speed() * left_s)
         stop = clock.part(1)
         job = None
@@ -147,40 +130,24 @@ class Search:
         if job:
             job.result()
 
-    def try_few_stations(self, clock: Clock, moves: float = math.inf) -> None:
-        """Build a plan from a few stations at full power, and anneal from it if it covers more than the best so far.
+    def try_plain_plans(self, clock: Clock, moves: float = math.inf) -> None:
+        """If there is no plan yet, try all stations at once, and then a few at full power.
 
-        Where every added station interferes, such a plan is a narrow peak that no small move leads to.
+        The first gives a plan at once on a network too large to anneal in time. The second is a narrow peak that no
+        small move leads to, where every added station interferes.
         """
+        if self.goal.least_power and not (self.incumbent.feasible or self.incumbent.clock.over):
+            plan = starts.all_stations(self.links, lambda levels: self._people(levels) >= self.goal.people)
+            if plan is not None:
+                self.incumbent.offer(plan, "search")
         if self.incumbent.feasible and self.goal.least_power:
             return
-        state = make_state(self.links, self.losses)
-
-        def people(levels: Array) -> float:
-            if self.tracking:
-                self.tracking.load(state, levels, None)
-            else:
-                load(self.links, self.losses, state, levels)
-            return float(state.totals[PEOPLE])
-
-        levels = starts.few_stations(self.links, people, clock.part(0.5), self.goal.budget_w)
+        levels = starts.few_stations(self.links, self._people, clock.part(0.5), self.goal.budget_w)
         people_before = self.incumbent.people
         self.incumbent.offer(levels, "search")
         if self.incumbent.people > people_before:
             self.suggest(levels)
             self.run(clock, moves)
-
-    def learn_from(self, other: Search) -> None:
-        """Take over another search's temperature and counts. Its own return to zero, so that none counts twice."""
-        self.counts += other.counts
-        self.runs += other.runs
-        self.records += other.records
-        self._busy_s += other._busy_s
-        self._temperature = other._temperature or self._temperature
-        other.counts[:] = 0
-        other.runs.clear()
-        other.records.clear()
-        other._busy_s = 0.0
 
     def statistics(self) -> dict[str, Any]:
         """Which move and which kind of start earned its time."""
@@ -189,8 +156,8 @@ class Search:
             "search_s": self._busy_s,
             "moves": {
                 name: dict(zip(columns, row, strict=True))
-                for name, row, share in zip(MOVES, self.counts.tolist(), self.shares, strict=True)
-                if share
+                for name, row in zip(MOVES, self.counts.tolist(), strict=True)
+                if row[0]
             },
             "starts": {name: {"runs": count, "records": self.records[name]} for name, count in self.runs.items()},
             "island_costs": [cost if cost < math.inf else None for cost in self.island_costs],
@@ -206,155 +173,164 @@ class Search:
         """Begin as many islands and as large a pool as this budget of moves can feed. The first keeps its plans."""
         sweeps = budget / len(self.links.lowest)
         self._room = min(tuned.POOL_GROWTH * math.sqrt(sweeps), tuned.POOL)
-        fed = sweeps / tuned.ISLAND_SWEEPS
-        if self.explore > 0:
-            self._islands += [Island(number) for number in range(1, int(min(fed, self.most_islands)))]
+        count = int(min(sweeps / tuned.ISLAND_SWEEPS, tuned.ISLANDS)) if self.explores else 1
+        self._islands += [Island(self.links, self.goal, self._scale(), turn) for turn in range(1, count)]
+        if count == tuned.ISLANDS and not self.tracking:
+            for island in self._islands[count // 2 :]:
+                island.is_eased = True
 
     def _meet(self) -> None:
-        """Pool the plans of all islands."""
-        first, *others = self._islands
-        if not others:
+        """Pool the plans of all islands, on the one that leads."""
+        if len(self._islands) == 1:
             return
-        if self.goal.least_power and all(island.plans for island in self._islands):
-            self.island_costs = [island.least_cost for island in self._islands]
-        first.least_cost = min(island.least_cost for island in self._islands)
-        self._islands = [first]
-        first.admit([plan for island in others for plan in island.plans], self.links, self._merit, self._room, 1.0)
+        own = [island for island in self._islands if not island.is_eased]
+        if self.goal.least_power and all(island.plans for island in own):
+            self.island_costs = [island.least_cost for island in own]
+        near_miss = max(island.near_miss for island in self._islands)
+        for island in self._islands:
+            self._ease(island, 1.0)
+            island.is_eased = False
+            island.near_miss = near_miss
+        leader = min(self._islands, key=lambda island: island.merit(island.plans[0]) if island.plans else (math.inf,))
+        leader.admit([plan for each in self._islands if each is not leader for plan in each.plans], self._room, 1.0)
+        self._islands = [leader]
+
+    def _ease(self, island: Island, share: float) -> None:
+        """Give an island this share of the interference."""
+        if share != island.interference:
+            island.start_over(share, [self._recounted(plan, share) for plan in island.plans])
+            for plan in island.plans:
+                self._offer(plan)
 
     def _plan(self, island: Island, progress: float, budget: float, left: float) -> Anneal:
         """An island's next anneal. A share `progress` of the `budget` of moves is spent, and `left` remain."""
-        self._breadth = 1 - progress  # the pool narrows as the budget is spent
-        scale = self._scale()
-        price = fresh_price(self.goal, island, scale)
+        self._breadth = 1 - progress
+        if island.is_eased:
+            self._ease(island, tuned.EASED_STEPS[int(progress / tuned.MEETING * len(tuned.EASED_STEPS))])
+        price = island.price
         if self._given and island is self._islands[0]:
             start = self._given.pop()
+        elif self.tracking and self.has_free_delays and not self.incumbent.feasible and island.turn % 3 == 0:
+            offsets_us = np.rint(self.tracking.field.limit_us * self.rng.uniform(-1, 1, len(self.links.highest)))
+            start = Start("scattered", self.links.highest, offsets_us)  # offsets act only on stations on air
+            price *= tuned.ALL_ON_AIR_PRICE
         else:
-            start, price = choose_start(self, island, progress, price, scale)
+            start = self._start(island, progress)
+        island.turn += 1
+
+        cap = island.cap()
+        if self.goal.least_power and self.incumbent.feasible:
+            cap = min(cap, self.incumbent.cost * (tuned.CAP_GROWTH if len(self._islands) > 1 else 1))
         recipe = tuned.RECIPES[start.kind]
-        origin = start.kind
-        ceiling = self.links.highest
-        if start.kind in ("scattered", "flat") and island.plans and self.rng.random() < tuned.CAPPED:
-            origin += ", capped"
-            ceiling = starts.power_caps(self.links, self.rng, island.plans[0].levels)
-        thermostat = self.rng.random() < self.thermostat_odds
-        temperature = tuned.FIRST_TEMPERATURE * scale / len(ceiling)
-        if thermostat and self._temperature:
-            temperature = self._temperature
         return Anneal(
-            origin,
-            np.minimum(start.levels, ceiling),
-            ceiling,
+            start.kind,
+            start.levels,
             moves=self._length(recipe, progress, budget, left),
             hot=starts.between(self.rng, *recipe.hot),
-            cold=tuned.COLD,
             price=price,
-            temperature=temperature,
-            cap_w=self._cap(island),
+            temperature=island.temperature,
+            cap_w=cap,
             seed=int(self.rng.integers(2**63)),
             stress=starts.between(self.rng, *recipe.stress),
-            shares=self.shares.copy(),
+            donors=() if self.tracking else start.donors,  # a tracker follows at most three changes
+            interference=island.interference,
+            free_delays=self.has_free_delays,
             offsets_us=start.offsets_us,
             bias=self.tracking.bias(start.bias, progress, self.rng) if self.tracking else None,
-            rivals=start.rivals,
-            thermostat=thermostat,
         )
 
-    def _cap(self, island: Island) -> float:
-        """The cost above which an anneal's price rises, even if it misses the target."""
-        if not (self.goal.least_power and self.incumbent.feasible):
-            return min(self.goal.budget_w, self.cost_cap)
-        if len(self._islands) == 1:
-            return min(self.incumbent.cost, self.cost_cap)
-        return min(island.least_cost, tuned.ISLAND_CAP * self.incumbent.cost, self.cost_cap)
+    def _start(self, island: Island, progress: float) -> Start:
+        """A fresh start early in the budget, and later one from the pool."""
+        if island.plans and not (self.explores and progress < tuned.EXPLORE):
+            return starts.from_pool(self.links, self.rng, island.plans)
+        if not self.goal.least_power and self.goal.table is None:
+            total_w = self.goal.budget_w
+        elif island.plans:
+            total_w = float(self.incumbent.instance.power_of(island.plans[0].levels).sum())
+        else:
+            total_w = starts.noise_limited_w(self.links, self.goal)
+        return starts.fresh(self.links, self.rng, tuned.FRESH_KINDS[island.turn % len(tuned.FRESH_KINDS)], total_w)
 
     def _length(self, recipe: tuned.Recipe, progress: float, budget: float, left: float) -> int:
         """The moves of the next anneal, in whole stages."""
         n = len(self.links.lowest)
-        most_sweeps = self.tracking.most_sweeps if self.tracking else tuned.LONGEST
-        full_length = recipe.length * n * min(tuned.LENGTH * (budget / n) ** tuned.LENGTH_POWER, most_sweeps)
-        length = full_length * min(tuned.FIRST_LENGTH + tuned.LENGTH_GROWTH * progress, 1)
+        full_length = recipe.length * n * tuned.LENGTH * (budget / n) ** tuned.LENGTH_POWER
+        length = full_length * min(tuned.FIRST_LENGTH + progress / tuned.EXPLORE, 1)
         length = min(max(length, tuned.SWEEPS * n), budget / tuned.FEWEST_ANNEALS, left)
         return tuned.STAGE_MOVES * math.ceil(length / tuned.STAGE_MOVES)
 
-    def _anneal(self, run: Anneal, clock: Clock) -> Found:
-        """One anneal, on this thread's own state."""
-        if not hasattr(self._local, "state"):
-            self._local.state = make_state(self.links, self.losses)
+    def _anneal(self, run: Anneal, clock: Clock) -> list[Found]:
+        """One anneal's best plan, and perhaps its last. That one may be a near miss, or new where the best is not."""
         started_s = clock.elapsed_s
-        if run.rivals:
-            run = replace(run, levels=self._most_promising(run), rivals=())
+        state = self._state()
+        links = self._links(run.interference)
         if run.origin == "descent":
-            run = replace(run, levels=descend(self.links, self.losses, self.goal, run.levels, run.price, clock))
-        if run.origin == "kicks":
-            found = anneal_with_kicks(self.links, self.losses, self._local.state, self.goal, run, clock)
-        elif self.tracking:
-            found = self.tracking.anneal(self.links, self._local.state, self.goal, run, clock)
+            run = replace(run, levels=descend(links, self.losses, self.goal, run, clock))
+        if self.tracking:
+            plans = [self.tracking.anneal(links, state, self.goal, run, clock)]
         else:
-            found = anneal(self.links, self.losses, self._local.state, self.goal, run, clock)
+            best = anneal(links, self.losses, state, self.goal, run, clock)
+            people = counted(make_floors(self.goal, links), state, self.goal.people)
+            plans = [best, replace(best, levels=state.level.copy(), power_w=float(state.totals[COST]), people=people)]
         self._busy_s += clock.elapsed_s - started_s
-        return found
+        return plans
 
-    def _most_promising(self, run: Anneal) -> Array:
-        """Of an anneal's possible starts, the one that is best at its price."""
-        state = self._local.state
-
-        def merit(levels: Array) -> float:
-            load(self.links, self.losses, state, levels)
-            return float(state.totals[PEOPLE]) - run.price * math.log(state.totals[COST] + 1e-300)
-
-        return max((run.levels, *run.rivals), key=merit)
-
-    def _take(self, found: Found, island: Island) -> None:
-        """Learn from a finished anneal, and offer its plan to the incumbent and the pool."""
-        self.counts += found.counts
-        if self.tracking and found.errors is not None:
-            self.tracking.error.learn(found.errors)
-        if found.run.thermostat:
-            earlier = self._temperature or found.temperature
-            self._temperature = found.temperature**tuned.TEMPERATURE_NEWS * earlier**tuned.TEMPERATURE_MEMORY
-        self.runs[found.run.origin] += 1
-        if math.isinf(found.power_w):  # it never got within the limits
+    def _take(self, plans: list[Found], island: Island) -> None:
+        """Learn from a finished anneal, and offer its plans to the incumbent and the pool."""
+        best = plans[0]
+        self.counts += best.counts
+        self.runs[best.run.origin] += 1
+        if self.tracking and best.errors is not None:
+            self.tracking.error.learn(best.errors)
+        if math.isinf(best.power_w):  # it never got within the limits
             return
-        if self.incumbent.beaten_by(found.power_w, found.people):
-            self.records[found.run.origin] += 1
-            self.incumbent.offer(found.levels, "search", found.offsets_us, self.trusts)
         if island not in self._islands:  # they have met since the anneal began
             island = self._islands[0]
-        if self.goal.met(found.power_w, found.people):
-            island.least_cost = min(island.least_cost, found.power_w)
-            self._dead_ends.note_hit(found)
-        island.admit([found], self.links, self._merit, self._room / len(self._islands), self._breadth)
-        if self.goal.least_power and self.tracking and self.tracking.calibration:  # seen only under a `Reception`
-            self._leave_dead_end()
+        plans = [self._recounted(plan, island.interference) for plan in plans]
+        self._offer(plans[0])
+        island.scale = self._scale()
+        island.admit(plans, self._room / len(self._islands), self._breadth)
+        island.learn(best)
 
-    def _leave_dead_end(self) -> None:
-        """If far misses keep leading, count a miss for more, and give each pool the best plan that meets the target."""
-        leader = min((island.plans[0] for island in self._islands if island.plans), key=self._merit)
-        if self._dead_ends.is_stuck(leader, self._penalty(leader)) and (hit := self._dead_ends.cheapest_hit):
-            self.near_miss /= tuned.DEAD_END_PENALTY
-            for island in self._islands:
-                island.admit([hit], self.links, self._merit, self._room / len(self._islands), self._breadth)
-
-    def add_to_pool(self, found: Found) -> None:
-        """Offer a plan to the pool."""
-        self._islands[0].admit([found], self.links, self._merit, self._room, self._breadth)
+    def _offer(self, plan: Found) -> None:
+        """Have the evaluator look at a plan, if it may be the best so far."""
+        if plan.run.interference == 1 and self.incumbent.beaten_by(plan.power_w, plan.people):
+            self.records[plan.run.origin] += 1
+            self.incumbent.offer(plan.levels, "search", plan.offsets_us, self.trusts)
 
     def trusts(self, evaluation: Evaluation) -> bool:
         """Whether a plan's coverage would survive a check on other draws."""
         return self.tracking is None or self.tracking.trusts(evaluation, self.goal)
 
+    def _recounted(self, plan: Found, interference: float) -> Found:
+        """A plan, with its people under this share of the interference."""
+        if plan.run.interference == interference:
+            return plan
+        load(self._links(interference), self.losses, self._state(), plan.levels)
+        people = counted(make_floors(self.goal, self.links), self._state(), self.goal.people)
+        return replace(plan, people=people, run=replace(plan.run, interference=interference))
+
+    def _people(self, levels: Array) -> float:
+        """The people that a plan covers, by the search's own count."""
+        if self.tracking:
+            self.tracking.load(self._state(), levels, None)
+        else:
+            load(self.links, self.losses, self._state(), levels)
+        return float(self._state().totals[PEOPLE])
+
+    def _links(self, interference: float) -> Links:
+        """The links with a share of the interference: δ falls, and δ·N stays as it is."""
+        return self.links._replace(delta=interference * self.links.delta)
+
+    def _state(self) -> State:
+        """This thread's own."""
+        if not hasattr(self._local, "state"):
+            self._local.state = make_state(self.links, self.losses)
+        state: State = self._local.state
+        return state
+
     def _scale(self) -> float:
         """The people left uncovered, which is what prices and temperatures are measured against."""
+        everyone = float(self.links.people.sum())
         people = self.goal.people if self.goal.least_power else max(self.incumbent.people, 0.0)
-        return max(self._everyone - people, tuned.LEAST_SCALE * self._everyone)
-
-    def _merit(self, plan: Found) -> tuple[float, ...]:
-        """Once the target is met, a near miss at much less power is a better parent than a costly hit."""
-        rank = self.goal.rank(plan.power_w, plan.people)
-        if self.goal.least_power and (self.incumbent.feasible or self.cost_cap < math.inf):
-            return plan.power_w > self.cost_cap, math.log(plan.power_w + 1e-300) + self._penalty(plan), *rank
-        return rank
-
-    def _penalty(self, plan: Found) -> float:
-        """What a plan's shortfall counts for, in log power."""
-        return self.goal.rank(plan.power_w, plan.people)[0] / (self.near_miss * self._scale())
+        return max(everyone - people, tuned.LEAST_SCALE * everyone)

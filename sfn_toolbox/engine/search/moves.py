@@ -1,4 +1,4 @@
-"""The moves: each proposes new levels for one to three stations."""
+"""The moves: each proposes new levels for a few stations."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from . import parameters as tuned
 from .arrival_arrays import Field
 from .state import COST, State
 
-MOVES = ("step", "drop", "add", "swap", "shift", "trade", "merge", "absorb", "split", "jump", "delay")
-STEP, DROP, ADD, SWAP, SHIFT, TRADE, MERGE, ABSORB, SPLIT, JUMP, DELAY = range(len(MOVES))
+MOVES = ("step", "drop", "add", "swap", "shift", "merge", "graft", "delay")
+STEP, DROP, ADD, SWAP, SHIFT, MERGE, GRAFT, DELAY = range(len(MOVES))
 
 
 @kernel(allocates=False)
@@ -27,27 +27,23 @@ def uniform(seed: Array) -> float:
 
 
 @kernel(allocates=False, inline=True)
-def next_move(links: Links, state: State, on: Array, n_on: int, shares: Array, seed: Array) -> tuple[int, int, float]:
-    """Put a random move on trial. Return its kind, how many stations change (0 if it is void), and the new cost."""
-    move = draw_move(shares, seed)
-    n_changes = propose(links, state, on, n_on, move, seed)
-    total = state.totals[COST]
-    for i in range(n_changes):
-        total += (
-            links.cost[state.changed[i], state.new_level[i]]
-            - links.cost[state.changed[i], state.level[state.changed[i]]]
-        )
-    return move, n_changes, total
+def next_move(
+    links: Links, state: State, on: Array, n_on: int, shares: Array, donors: Array, seed: Array
+) -> tuple[int, int, float]:
+    """Put a random move on trial. Return its kind, how many stations change (0 if it is void), and the new cost.
 
-
-@kernel(allocates=False, inline=True)
-def draw_move(shares: Array, seed: Array) -> int:
-    """A kind of move, by the running total of the `shares`."""
+    `shares` is the running total of the kinds' shares.
+    """
     draw = uniform(seed) * shares[-1]
     move = 0
     while shares[move] <= draw:
         move += 1
-    return move
+    n_changes = _graft(links, state, donors, seed) if move == GRAFT else propose(links, state, on, n_on, move, seed)
+    total = state.totals[COST]
+    for i in range(n_changes):
+        s = state.changed[i]
+        total += links.cost[s, state.new_level[i]] - links.cost[s, state.level[s]]
+    return move, n_changes, total
 
 
 @kernel(allocates=False)
@@ -66,9 +62,9 @@ def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: A
     """Write a move into the state's trial fields, and return how many stations change (0 if it is void)."""
     anyone = int(uniform(seed) * len(state.level))
     a = on[int(uniform(seed) * n_on)] if n_on else anyone
-    if len(links.focus):
-        anyone = links.focus[int(uniform(seed) * len(links.focus))]
-        a = _on_air_in_focus(links, state.level, seed)
+    if n_on and move != STEP and move != DROP:  # on deep levels most stations on air are faint, and matter little
+        other = on[int(uniform(seed) * n_on)]
+        a = other if state.power[other] > state.power[a] else a
     level = state.level
     power = state.power
     changed = state.changed
@@ -83,7 +79,7 @@ def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: A
         changed[0] = anyone
         new[0] = _level_near(links, anyone, power[a] * 2.0 ** (1 - tuned.ADD_OCTAVES * uniform(seed)))
     elif move == SWAP:  # a neighbour takes over
-        b = _neighbour(links, a, seed) if uniform(seed) < tuned.SWAP_NEARBY else anyone
+        b = _neighbour(links, a, seed)
         changed[1] = b
         count = 2
         new[0] = 0
@@ -94,32 +90,6 @@ def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: A
         count = 2
         new[0] = _stepped(links, a, level[a], -1, seed)
         new[1] = _level_near(links, b, power[b] + (power[a] - links.ladder[a, max(new[0], 0)]) * _jitter(seed))
-    elif move == TRADE:  # two stations on air, anywhere, step at once
-        b = on[int(uniform(seed) * n_on)] if n_on else anyone
-        b = _on_air_in_focus(links, level, seed) if len(links.focus) else b
-        changed[1] = b
-        count = 2
-        new[0] = _stepped(links, a, level[a], -1, seed)
-        new[1] = _stepped(links, b, level[b], 1, seed)
-    elif move == ABSORB:  # two neighbours on air take over
-        b = _neighbour_on_air(links, level, a, a, seed)
-        c = _neighbour_on_air(links, level, a, b, seed)
-        changed[1] = b
-        changed[2] = c
-        count = 3
-        new[0] = 0
-        new[1] = _stepped(links, b, level[b], 1, seed)
-        new[2] = _stepped(links, c, level[c], 1, seed)
-    elif move == SPLIT:  # two neighbours of lower power take over
-        changed[1] = _neighbour(links, a, seed)
-        changed[2] = _neighbour(links, a, seed)
-        count = 3
-        new[0] = 0
-        for i in (1, 2):
-            new[i] = _level_near(links, changed[i], power[changed[i]] + tuned.SPLIT_SHARE * power[a] * _jitter(seed))
-    elif move == JUMP:  # to any level, since a table of costs need not rise with power
-        changed[0] = anyone
-        new[0] = int(uniform(seed) * (links.highest[anyone] + 1))
     elif move == DELAY:  # `retime` chooses the offset
         new[0] = level[a]
         return min(n_on, 1)
@@ -137,6 +107,24 @@ def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: A
         new[i] = min(max(new[i], links.lowest[s]), links.highest[s])
         if new[i] == level[s] or (i > 0 and s == changed[0]) or (i > 1 and s == changed[1]):
             return 0
+    return count
+
+
+@kernel(allocates=False)
+def _graft(links: Links, state: State, donors: Array, seed: Array) -> int:
+    """Give a station and its nearest neighbours the levels that they have in another good plan."""
+    donor = int(uniform(seed) * len(donors))
+    centre = int(uniform(seed) * len(state.level))
+    if donors[donor, centre] == state.level[centre]:
+        return 0
+    count = 0
+    for k in range(2 + int(uniform(seed) * links.neighbours.shape[1])):
+        s = links.neighbours[centre, k - 1] if k else centre
+        # A station alone in its network is its own neighbour.
+        if donors[donor, s] != state.level[s] and count < len(state.changed) and (k == 0 or s != centre):
+            state.changed[count] = s
+            state.new_level[count] = donors[donor, s]
+            count += 1
     return count
 
 
@@ -162,16 +150,6 @@ def retime(
                 wanted = edge if abs(edge) <= limit else wanted
             new_offset[i] = min(max(wanted, -limit), limit)
     return 0 if move == DELAY and new_offset[0] == offset[state.changed[0]] else n_changes
-
-
-@kernel(allocates=False)
-def _on_air_in_focus(links: Links, level: Array, seed: Array) -> int:
-    found = links.focus[0]
-    for _ in range(tuned.NEIGHBOUR_TRIES):
-        found = links.focus[int(uniform(seed) * len(links.focus))]
-        if level[found] > 0:
-            break
-    return found
 
 
 @kernel(allocates=False, inline=True)

@@ -91,10 +91,8 @@ class RiskSearch:
         run = Anneal(
             "given",
             self.state.level.copy(),
-            self.links.highest,
             moves=int(moves if moves < math.inf else self._moves_per_s * clock.left_s),
             hot=tuned.RISK_HOT,
-            cold=tuned.COLD,
             price=scale,
             temperature=self._temperature or tuned.FIRST_TEMPERATURE * scale / len(self.state.level),
             cap_w=math.inf,

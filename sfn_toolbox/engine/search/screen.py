@@ -53,6 +53,8 @@ def guess(links: Links, losses: Losses, state: State, screen: Screen, n_changes:
     """The weighted people that the move on trial seems to win, and to lose."""
     for i in range(n_changes):
         screen.step_w[i] = links.ladder[state.changed[i], state.new_level[i]] - state.power[state.changed[i]]
+    if n_changes > 3:  # so large a move is always tested
+        return np.inf, 0.0
     a = _change(links, losses, state, screen, ZERO)
     b = _change(links, losses, state, screen, ZERO + 1)
     c = _change(links, losses, state, screen, ZERO + 2)

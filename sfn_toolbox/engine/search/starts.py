@@ -1,13 +1,15 @@
-"""Where an anneal begins: a fresh plan, or a large change to good ones."""
+"""Where an anneal begins: a fresh plan, or one that comes from the pool."""
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from sfn_core.problem.goal import Clock
+from sfn_core.problem.goal import Clock, Goal
 from sfn_core.support.checks import Array
 
 from ..layout.links import Links
@@ -15,30 +17,62 @@ from . import parameters as tuned
 from .anneal import Found
 
 
-def fresh(links: Links, rng: np.random.Generator) -> Array:
-    """Many low-power stations, a few high-power ones, or a cluster; these lie in distant basins."""
-    n = len(links.lowest)
-    strength = rng.random()
-    fewest, further = tuned.SCATTERED_STATIONS
-    on = rng.random(n) < min(1.0, (fewest + further * (1 - strength) ** 2) / n)
-    if rng.random() < tuned.CLUSTERED:
-        on |= rng.random(n) < tuned.CLUSTER_DENSITY
-        on &= region(links, rng, rng.uniform(*tuned.CLUSTER_SIZE))
-    return allowed(links, on * np.ceil(strength * links.highest * rng.uniform(*tuned.SCATTERED_LEVELS, n)))
+class Start(NamedTuple):
+    """Where an anneal begins. See `Anneal`."""
+
+    kind: str
+    levels: Array
+    offsets_us: Array | None = None
+    bias: Array | None = None
+    donors: tuple[Array, ...] = ()
 
 
-def flat(links: Links, rng: np.random.Generator, total_w: float) -> Array:
-    """Every station at about one power, which adds up to a few times `total_w`."""
+def fresh(links: Links, rng: np.random.Generator, kind: str, total_w: float) -> Start:
+    """Stations at about one power, which adds up to a few times `total_w`: all of them, or a scattered part."""
     n = len(links.lowest)
-    octaves = rng.uniform(*tuned.FLAT_OCTAVES) + rng.uniform(0, tuned.FLAT_SPREAD_OCTAVES) * rng.normal(size=n)
-    return nearest(links, total_w / n * 2.0**octaves)
+    share = between(rng, min(tuned.FEW_STATIONS / n, 1), 1) if kind == "scattered" else 1
+    mean_w = between(rng, *tuned.FRESH_SIZE) * total_w / (share * n)
+    octaves = rng.uniform(0, tuned.FRESH_SPREAD_OCTAVES) * rng.normal(size=n)
+    return Start(kind, nearest(links, (rng.random(n) < share) * mean_w * 2.0**octaves))
+
+
+def noise_limited_w(links: Links, goal: Goal) -> float:
+    """The total of equal powers that would meet the target if no signal interfered.
+
+    It is the scale of a good plan, however deep the levels go below that.
+    """
+    needed_w = 1 / links.reach.sum(axis=0, dtype=float)
+    share = min(goal.people / links.people.sum(), 1 - tuned.LEAST_SCALE)
+    return len(links.lowest) * float(np.quantile(needed_w, share, weights=links.people, method="inverted_cdf"))
+
+
+def from_pool(links: Links, rng: np.random.Generator, pool: list[Found]) -> Start:
+    """One plan of the pool as it is, or crossed with another. The others are its donors."""
+    mother, *others = (pool[i] for i in rng.permutation(len(pool)))
+    donors = tuple(other.levels for other in others)
+    if not others or rng.random() >= tuned.CROSS:
+        return Start("reheat", mother.levels, mother.offsets_us, mother.bias, donors)
+
+    # The stations heard first at a random testpoint are a disc, found without coordinates.
+    father = others[0]
+    disc = links.rank[:, rng.integers(len(links.people))] < rng.uniform(*tuned.CROSS_SIZE) * len(links.lowest)
+    offsets_us = np.where(disc, *(0.0 if plan.offsets_us is None else plan.offsets_us for plan in (father, mother)))
+    return Start("cross", np.where(disc, father.levels, mother.levels), offsets_us, mother.bias, donors)
+
+
+def all_stations(links: Links, meets_target: Callable[[Array], bool]) -> Array | None:
+    """Every station equally far below its highest level, as far as the target allows; None if no such plan meets it."""
+    if not meets_target(links.highest):
+        return None
+    plans = [np.maximum(links.highest - down, links.lowest) for down in range(links.highest.max() + 1)]
+    return plans[bisect.bisect(plans, False, lo=1, key=lambda levels: not meets_target(levels)) - 1]
 
 
 def few_stations(links: Links, people: Callable[[Array], float], clock: Clock, budget: float = math.inf) -> Array:
     """Put stations on at the most that the budget allows, each time the one that covers most `people(levels)`."""
     levels = links.lowest.copy()
     covered = people(levels)
-    for _ in range(tuned.GREEDY_STATIONS):
+    for _ in range(tuned.FEW_STATIONS):
         best = levels
         costs = links.cost[np.arange(len(levels)), levels]
         affordable = links.cost - costs[:, None] <= budget - costs.sum()
@@ -57,56 +91,10 @@ def few_stations(links: Links, people: Callable[[Array], float], clock: Clock, b
     return levels
 
 
-def cross(links: Links, rng: np.random.Generator, mother: Array, father: Array) -> Array:
-    """One plan inside a region and the other outside it."""
-    return np.where(region(links, rng, rng.uniform(*tuned.CROSS_SIZE)), father, mother)
-
-
-def cross_plans(links: Links, rng: np.random.Generator, mother: Found, father: Found) -> tuple[Array, Array | None]:
-    """`cross` for levels and offsets alike."""
-    if mother.offsets_us is None and father.offsets_us is None:
-        return cross(links, rng, mother.levels, father.levels), None
-    plans = [np.array([p.levels, 0 * p.levels if p.offsets_us is None else p.offsets_us]) for p in (mother, father)]
-    levels, offsets_us = cross(links, rng, *plans)
-    return levels.astype(np.int64), offsets_us.astype(float)
-
-
-def shake(links: Links, rng: np.random.Generator, levels: Array) -> Array:
-    """Redraw a region, or raise or lower every power, which keeps its interference as it is."""
-    if rng.random() < tuned.REDRAWN:
-        return np.where(region(links, rng, rng.uniform(*tuned.REDRAWN_SIZE)), fresh(links, rng), levels)
-    step = np.maximum(1, links.highest // tuned.SHIFTS_PER_LADDER) * rng.choice([-1, 1])
-    return allowed(links, np.where(levels > 0, levels + step, 0))
-
-
-def power_caps(links: Links, rng: np.random.Generator, levels: Array) -> Array:
-    """Ceilings that keep the high-power stations of a plan, or of a region, from coming straight back.
-
-    Such a station drowns out those around it, and no small move leads from there to many low-power ones.
-    """
-    power = links.ladder[np.arange(len(levels)), levels]
-    inside = region(links, rng, rng.uniform(*tuned.CAP_SIZE))
-    if not power[inside].any():
-        return links.highest
-    most_w = power[inside].max() * 2.0 ** -rng.integers(*tuned.CAP_OCTAVES)
-    caps = (links.ladder <= tuned.CAP_TOLERANCE * most_w).sum(axis=1) - 1
-    may_stay_on = rng.random() < 0.5  # if even their lowest level is above the cap
-    return allowed(links, np.where(inside, np.maximum(caps, may_stay_on), links.highest))
-
-
-def region(links: Links, rng: np.random.Generator, share: float) -> Array:
-    """The stations heard first at a random testpoint: a disc, found without coordinates."""
-    return links.rank[:, rng.integers(len(links.people))] < max(1.0, share * len(links.lowest))
-
-
 def nearest(links: Links, power_w: Array) -> Array:
     """The allowed level nearest to each station's power."""
-    return allowed(links, np.abs(links.ladder - power_w[:, None]).argmin(axis=1))
-
-
-def allowed(links: Links, levels: Array) -> Array:
-    """Levels brought within each station's range."""
-    return np.clip(levels, links.lowest, links.highest).astype(np.int64)
+    distance = np.abs(links.ladder - np.minimum(power_w, links.ladder.max())[:, None])
+    return np.clip(distance.argmin(axis=1), links.lowest, links.highest)
 
 
 def between(rng: np.random.Generator, low: float, high: float) -> float:

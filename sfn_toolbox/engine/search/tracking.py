@@ -41,7 +41,6 @@ class Tracking:
         self.losses = losses
         self.field = make_field(instance, uncertainty, links, losses, limit_us)
         self.calibration = bias_correction_for(uncertainty, instance, links)
-        self.most_sweeps = tuned.LONGEST if self.calibration is None else tuned.ESTIMATED_LONGEST
         self.error = EstimateError(len(links.people))
         self._local = threading.local()
 
@@ -71,56 +70,41 @@ class Tracking:
         """One anneal. Under a `Reception` its plan is then sampled and polished, if it comes near the best."""
         bias = np.zeros(len(links.people)) if run.bias is None else run.bias
         tracker = self.load(state, run.levels, run.offsets_us, bias)
+        found = anneal(links, self.losses, state, goal, run, clock, tracker)
         if self.calibration is None:
-            return anneal(links, self.losses, state, goal, run, clock, tracker)
-
-        # At the best plan's cost a walk on an estimate is mostly short of the target, and a higher price loses it.
-        cap_w = tuned.ESTIMATED_CAP * run.cap_w if goal.least_power else run.cap_w
-        loose = replace(run, cap_w=cap_w, stress=tuned.ESTIMATED_STRESS * run.stress)
-        found = replace(anneal(links, self.losses, state, goal, loose, clock, tracker), run=run)
+            return found
         if not _is_hopeless(found, goal, links):
-            found = self._polish(self.calibration, links, state, goal, found, cap_w, clock)
-        elif np.random.default_rng(run.seed).random() < tuned.SAMPLED_ANYWAY:
-            found = self._recount(self.calibration, links, state, goal, found, tuned.NEAR, tuned.QUICK_SAMPLES)
+            found = self._polish(self.calibration, links, state, goal, found, clock)
         return replace(found, bias=tracker.bias.copy())
 
     def _recount(
-        self, calibration: Calibration, links: Links, state: State, goal: Goal, found: Found, near: float, samples: int
+        self, calibration: Calibration, links: Links, state: State, goal: Goal, found: Found, near: float
     ) -> Found:
         """Correct this thread's tracker by sampling a plan, and count that plan's people again."""
         tracker = self.load(state, found.levels, found.offsets_us)
-        errors = calibration.correct(tracker, state.power, near, samples)
+        errors = calibration.correct(tracker, state.power, near)
         self.load(state, found.levels, found.offsets_us)
         return replace(found, people=counted(make_floors(goal, links), state, goal.people), errors=errors)
 
     def _polish(
-        self, calibration: Calibration, links: Links, state: State, goal: Goal, first: Found, cap_w: float, clock: Clock
+        self, calibration: Calibration, links: Links, state: State, goal: Goal, first: Found, clock: Clock
     ) -> Found:
         """Sample a plan and anneal it briefly on the corrected estimate, in turn, until it meets the goal."""
         run = first.run
         moves = tuned.STAGE_MOVES * max(1, round(tuned.POLISH_LENGTH * run.moves / tuned.STAGE_MOVES))
-        brief = replace(run, moves=moves, hot=tuned.POLISH_HEAT, stress=tuned.POLISH_STRESS)
-        brief = replace(brief, ceiling=links.highest, cap_w=cap_w)
-        highest_aim = goal.people + tuned.MOST_EXTRA * (links.people.sum() - goal.people) if goal.least_power else 0
-        found = first = self._recount(calibration, links, state, goal, first, tuned.NEAR, tuned.SAMPLES)
+        brief = replace(run, moves=moves, hot=tuned.POLISH_HEAT, stress=1.0)
+        found = first = self._recount(calibration, links, state, goal, first, tuned.NEAR)
         counts = first.counts
-        aim = goal
         for done in range(tuned.POLISHES):
             if clock.over:
                 break
             start = replace(brief, levels=found.levels, offsets_us=found.offsets_us, seed=run.seed + done + 1)
             start = replace(start, price=found.price, temperature=found.temperature)
-            found = anneal(links, self.losses, state, aim, start, clock, self._local.tracker)
+            found = anneal(links, self.losses, state, goal, start, clock, self._local.tracker)
             counts = counts + found.counts
-            too_costly = goal.least_power and _costs_too_much(found.power_w, run)
-            samples = tuned.QUICK_SAMPLES if too_costly else tuned.SAMPLES
-            found = self._recount(calibration, links, state, goal, found, tuned.NEAR / 2, samples)
-            if too_costly or goal.met(found.power_w, found.people):
+            found = self._recount(calibration, links, state, goal, found, tuned.NEAR / 2)
+            if goal.met(found.power_w, found.people) or _is_hopeless(found, goal, links):
                 break
-            if goal.least_power:
-                # A polish picks the testpoints that the estimate flatters, so the next would fall as short as the last.
-                shortfall = goal.people - found.people
-                aim = replace(goal, people=min(aim.people + tuned.OVERSHOOT * shortfall, highest_aim))
         return replace(found, run=run, counts=counts, temperature=first.temperature, errors=first.errors)
 
     def trusts(self, evaluation: Evaluation, goal: Goal) -> bool:
@@ -132,10 +116,5 @@ def _is_hopeless(found: Found, goal: Goal, links: Links) -> bool:
     """Whether a plan is so far behind the best that a correction would seldom put it ahead."""
     if not goal.least_power or math.isinf(found.run.cap_w):
         return False
-    far_short = goal.people - found.people > tuned.POLISHED_SHORTFALL * (links.people.sum() - goal.people)
-    return far_short or _costs_too_much(found.power_w, found.run)
-
-
-def _costs_too_much(power_w: float, run: Anneal) -> bool:
-    """Whether a plan is too dear to be worth polishing, beside the best one when its anneal began."""
-    return power_w > tuned.POLISHED_COST * run.cap_w
+    far_short = goal.people - found.people > tuned.NEAR_MISS * (links.people.sum() - goal.people)
+    return far_short or found.power_w > tuned.POLISHED_COST * found.run.cap_w

@@ -92,7 +92,6 @@ def _both_ways(
     for smaller, name in itertools.pairwise(names if goes_back else ()):
         if results[name].status not in ("optimal", "infeasible"):
             back: dict[str, Any] = _limited(options, WAY_BACK) | {"method": improve, "bound": False}
-            back.pop("continuation", None)
             with stop.hurried(any(map(was_interrupted, results.values()))):
                 again = solve_network(instance, sets[name], start=scaled_for(sets[name], results[smaller]), **back)
             best = best_of(results[name], [checked(again)])

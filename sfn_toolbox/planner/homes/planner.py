@@ -168,7 +168,6 @@ class Planner:
             is_our_search = self._first.settings["method"] == "auto" and options.get("max_delay_us") is None
             if is_our_search and len(self.plans) >= EXPLORING_ROUNDS:
                 options["method"] = improve
-                options.pop("continuation", None)
             options |= {"seed": self.seed + len(self.plans), "start": self.plans[-1] if self.plans else self.start}
             self.result = solve_at_testpoints(sample, self.model, target, **options | limit())
         self.check = None
