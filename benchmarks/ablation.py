@@ -85,8 +85,7 @@ def _tuned(**values: Any) -> Callable[[], Any]:
 SWITCHES: dict[str, Callable[[], Any]] = {
     WHOLE: _tuned(SHARES=tuned.SHARES),
     **{f"move: {move}": _tuned(SHARES=tuned.SHARES | {move: 0.0}) for move in tuned.SHARES if move != "delay"},
-    "start: descent": _tuned(FRESH_KINDS=("scattered",)),
-    "start: scattered": _tuned(FRESH_KINDS=("descent",)),
+    "start: fresh, after the first few": _tuned(EXPLORE=1e-9),
     "start: cross": _tuned(CROSS=0.0),
     "start: reheat": _tuned(CROSS=1.0),
     "adaptive weights": functools.partial(_each_anneal_with, stress=0.0),

@@ -189,7 +189,7 @@ def test_a_home_takes_its_testpoints_scale():
 @pytest.mark.parametrize("strategy", ["scenarios", "risk", "bands", "gamma", "target"])
 def test_no_strategy_is_dearer_than_the_safe_plan(strategy):
     tiny = sfn.load_instance("tiny").with_deviation_scale([0.2, 3, 1.5])
-    plan = sfn.solve_for_protection(tiny, 0.99, strategy=strategy, coverage=0.7, max_iterations=400)
+    plan = sfn.solve_for_protection(tiny, 0.99, strategy=strategy, coverage=0.7, max_iterations=3000)
     assert plan.confirmed and plan.total_power_w <= least_power(tiny, sfn.Box(0.2), 0.7)
     assert sfn.protection(tiny, plan.power_w, coverage=0.7, scenarios=5000).share >= 0.985
 

@@ -12,7 +12,7 @@ from oracles import enumerate_plans, least_power, random_instance, random_set, t
 import sfn_core as sfn
 from sfn_core.problem.goal import Clock, Goal, Incumbent
 from sfn_toolbox.engine.layout.links import make_links, make_losses
-from sfn_toolbox.engine.search import descent, screen
+from sfn_toolbox.engine.search import screen
 from sfn_toolbox.engine.search import state as incremental
 from sfn_toolbox.engine.search.evolve import Search
 from sfn_toolbox.planner.reference import best_known
@@ -69,7 +69,7 @@ def screened_moves(instance, uncertainty, levels, rng, count):
     screen.renew(links, losses, state, picture, 0)
     before = sfn.evaluate(instance, instance.power_of(levels), uncertainty).covered
     for _ in range(count):
-        stations, trial = rng.choice(len(levels), rng.integers(1, 4), replace=False), levels.copy()
+        stations, trial = rng.choice(len(levels), rng.integers(1, 3), replace=False), levels.copy()
         trial[stations] = rng.integers(0, links.highest[stations] + 1)
         state.changed[: len(stations)], state.new_level[: len(stations)] = stations, trial[stations]
         after = sfn.evaluate(instance, instance.power_of(trial), uncertainty).covered
@@ -98,27 +98,6 @@ def test_the_screen_follows_the_truth_under_self_interference():
     levels = instance.levels_of(sfn.solve(instance, uncertainty, max_iterations=1000, threads=1).power_w)
     moves = np.array(list(screened_moves(instance, uncertainty, levels, np.random.default_rng(0), 200)))
     assert np.corrcoef((moves[..., 0] - moves[..., 1]).T)[0, 1] > 0.9
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_the_descent_follows_the_slope_of_the_blurred_coverage(seed):
-    rng = np.random.default_rng(seed)
-    instance, blur = random_instance(rng, 6, 25), 2.0
-    delta, power_w = instance.sir_threshold, rng.uniform(0.5, 2, 6)
-    lag = instance.delay_us[:, None, :] - instance.delay_us[:, :, None]
-    windows = (lag >= 0) & (lag <= instance.guard_interval_us)
-
-    def blurred(power_w):
-        signal = instance.gain * power_w
-        useful = (windows * signal[:, None, :]).sum(axis=2).max(axis=1)
-        odds = (0.8 * useful / (delta * (instance.noise + 1.2 * (signal.sum(axis=1) - useful)))) ** (1 / blur)
-        return instance.population @ (odds / (1 + odds))
-
-    slope = np.zeros(6)
-    people = descent._gradient(make_links(instance), power_w, 0.8, 1.2 * delta, blur, 0, 1, np.zeros(7), slope)
-    steps = 1e-6 * np.eye(6)
-    assert slope == pytest.approx([(blurred(power_w + h) - blurred(power_w - h)) / 2e-6 for h in steps], abs=1e-4)
-    assert people == sfn.evaluate(instance, power_w, sfn.Box(0.2)).people_covered
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -279,6 +279,7 @@ def test_a_kernel_that_dies_at_its_start_is_tried_again(grid, tmp_path, monkeypa
 
 
 @pytest.mark.parametrize("mishap", ["interrupt", pytest.param("lost scheduler", marks=pytest.mark.long)])
+@pytest.mark.long
 def test_a_cluster_sweep_ends_cleanly(mishap, grid, tmp_path):
     path, address = grid([1, 2], hold_from=0), tmp_path / "scheduler.json"
     dask = [sys.executable, "-m", "dask"]

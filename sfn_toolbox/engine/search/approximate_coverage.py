@@ -44,7 +44,7 @@ from .testpoint_margin import (
 )
 
 SURE = Single(1e20)
-SPARE = 3  # free slots, for the newcomers of a move
+SPARE = 2  # free slots, for the newcomers of a move
 
 
 class Tracker(NamedTuple):
@@ -128,11 +128,7 @@ def estimate_move(links: Links, state: State, tracker: Tracker, n_changes: int) 
 
 @kernel(allocates=False, inline=True)
 def _changes(links: Links, state: State, tracker: Tracker) -> Any:
-    return (
-        _change(links, state, tracker, ZERO),
-        _change(links, state, tracker, ZERO + 1),
-        _change(links, state, tracker, ZERO + 2),
-    )
+    return _change(links, state, tracker, ZERO), _change(links, state, tracker, ZERO + 1)
 
 
 @kernel(allocates=False, inline=True)
@@ -159,8 +155,6 @@ def _guess(tracker: Tracker, changes: Any, n_changes: int, t: int) -> Any:
     now = _shift(tracker, changes[0], t, now)
     if n_changes > 1:
         now = _shift(tracker, changes[1], t, now)
-    if n_changes > 2:
-        now = _shift(tracker, changes[2], t, now)
     return now[0], most(now[1], 1e-6 if tracker.field.by_location else 1.0), now[2]
 
 

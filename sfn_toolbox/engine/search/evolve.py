@@ -27,7 +27,6 @@ from ..layout.links import Links, losses_on, make_links
 from . import parameters as tuned
 from . import starts
 from .anneal import Anneal, Found, anneal
-from .descent import descend
 from .floors import counted, make_floors
 from .islands import Island
 from .limits import with_limits, with_limits_of
@@ -174,7 +173,7 @@ class Search:
         sweeps = budget / len(self.links.lowest)
         self._room = min(tuned.POOL_GROWTH * math.sqrt(sweeps), tuned.POOL)
         count = int(min(sweeps / tuned.ISLAND_SWEEPS, tuned.ISLANDS)) if self.explores else 1
-        self._islands += [Island(self.links, self.goal, self._scale(), turn) for turn in range(1, count)]
+        self._islands += [Island(self.links, self.goal, self._scale()) for _ in range(1, count)]
         if count == tuned.ISLANDS and not self.tracking:
             for island in self._islands[count // 2 :]:
                 island.is_eased = True
@@ -210,13 +209,12 @@ class Search:
         price = island.price
         if self._given and island is self._islands[0]:
             start = self._given.pop()
-        elif self.tracking and self.has_free_delays and not self.incumbent.feasible and island.turn % 3 == 0:
+        elif self.tracking and self.has_free_delays and not self.incumbent.feasible and self.runs.total() % 3 == 0:
             offsets_us = np.rint(self.tracking.field.limit_us * self.rng.uniform(-1, 1, len(self.links.highest)))
-            start = Start("scattered", self.links.highest, offsets_us)  # offsets act only on stations on air
+            start = Start("fresh", self.links.highest, offsets_us)  # offsets act only on stations on air
             price *= tuned.ALL_ON_AIR_PRICE
         else:
             start = self._start(island, progress)
-        island.turn += 1
 
         cap = island.cap()
         if self.goal.least_power and self.incumbent.feasible:
@@ -232,7 +230,7 @@ class Search:
             cap_w=cap,
             seed=int(self.rng.integers(2**63)),
             stress=starts.between(self.rng, *recipe.stress),
-            donors=() if self.tracking else start.donors,  # a tracker follows at most three changes
+            donors=() if self.tracking else start.donors,  # a tracker follows at most two changes
             interference=island.interference,
             free_delays=self.has_free_delays,
             offsets_us=start.offsets_us,
@@ -249,7 +247,7 @@ class Search:
             total_w = float(self.incumbent.instance.power_of(island.plans[0].levels).sum())
         else:
             total_w = starts.noise_limited_w(self.links, self.goal)
-        return starts.fresh(self.links, self.rng, tuned.FRESH_KINDS[island.turn % len(tuned.FRESH_KINDS)], total_w)
+        return starts.fresh(self.links, self.rng, total_w)
 
     def _length(self, recipe: tuned.Recipe, progress: float, budget: float, left: float) -> int:
         """The moves of the next anneal, in whole stages."""
@@ -264,8 +262,6 @@ class Search:
         started_s = clock.elapsed_s
         state = self._state()
         links = self._links(run.interference)
-        if run.origin == "descent":
-            run = replace(run, levels=descend(links, self.losses, self.goal, run, clock))
         if self.tracking:
             plans = [self.tracking.anneal(links, state, self.goal, run, clock)]
         else:

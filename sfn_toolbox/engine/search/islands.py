@@ -19,11 +19,10 @@ class Island:
     `scale` is the people left uncovered, which prices and temperatures are measured against.
     """
 
-    def __init__(self, links: Links, goal: Goal, scale: float, turn: int = 0) -> None:
+    def __init__(self, links: Links, goal: Goal, scale: float) -> None:
         self.links = links
         self.goal = goal
         self.scale = scale
-        self.turn = turn  # counts the anneals, so that the kinds of fresh start alternate
         self.plans: list[Found] = []
         self.least_cost = math.inf  # at which one of its plans has met the goal
         self.is_eased = False

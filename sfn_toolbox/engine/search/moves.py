@@ -12,8 +12,8 @@ from . import parameters as tuned
 from .arrival_arrays import Field
 from .state import COST, State
 
-MOVES = ("step", "drop", "add", "swap", "shift", "merge", "graft", "delay")
-STEP, DROP, ADD, SWAP, SHIFT, MERGE, GRAFT, DELAY = range(len(MOVES))
+MOVES = ("step", "drop", "add", "swap", "shift", "graft", "delay")
+STEP, DROP, ADD, SWAP, SHIFT, GRAFT, DELAY = range(len(MOVES))
 
 
 @kernel(allocates=False)
@@ -90,22 +90,13 @@ def propose(links: Links, state: State, on: Array, n_on: int, move: int, seed: A
         count = 2
         new[0] = _stepped(links, a, level[a], -1, seed)
         new[1] = _level_near(links, b, power[b] + (power[a] - links.ladder[a, max(new[0], 0)]) * _jitter(seed))
-    elif move == DELAY:  # `retime` chooses the offset
+    else:  # DELAY: `retime` chooses the offset
         new[0] = level[a]
         return min(n_on, 1)
-    else:  # MERGE: a neighbour takes over from two
-        b = _neighbour(links, a, seed)
-        c = _neighbour_on_air(links, level, b, a, seed)
-        changed[1] = c
-        changed[2] = b
-        count = 3
-        new[0] = 0
-        new[1] = 0
-        new[2] = _level_near(links, b, power[b] + (power[a] + power[c]) * _jitter(seed))
     for i in range(count):
         s = changed[i]
         new[i] = min(max(new[i], links.lowest[s]), links.highest[s])
-        if new[i] == level[s] or (i > 0 and s == changed[0]) or (i > 1 and s == changed[1]):
+        if new[i] == level[s] or (i > 0 and s == changed[0]):
             return 0
     return count
 
@@ -143,7 +134,7 @@ def retime(
             u = uniform(seed)
             wanted = np.rint(centre + (2 * limit * u * u * u + (move == DELAY)) * (1 if uniform(seed) < 0.5 else -1))
             if move == DELAY and uniform(seed) < tuned.SNAP:
-                other = _neighbour_on_air(links, state.level, s, s, seed)
+                other = _neighbour_on_air(links, state.level, s, seed)
                 t = int(uniform(seed) ** 2 * len(links.people))
                 lead = field.arrival[other, t] + offset[other] - field.arrival[s, t]
                 edge = np.floor(lead + field.guard_us) if wanted > centre else np.ceil(lead - field.guard_us)
@@ -153,11 +144,11 @@ def retime(
 
 
 @kernel(allocates=False, inline=True)
-def _neighbour_on_air(links: Links, level: Array, s: int, other_than: int, seed: Array) -> int:
+def _neighbour_on_air(links: Links, level: Array, s: int, seed: Array) -> int:
     found = s
     for _ in range(tuned.NEIGHBOUR_TRIES):
         found = _neighbour(links, s, seed)
-        if level[found] > 0 and found != other_than:
+        if level[found] > 0:
             break
     return found
 

@@ -34,16 +34,7 @@ WEIGHT_PRICE = 0.4  # weights make people dearer, so the price of power rises by
 
 # --- Moves
 
-SHARES = {
-    "step": 0.13,
-    "drop": 0.03,
-    "add": 0.13,
-    "swap": 0.19,
-    "shift": 0.18,
-    "merge": 0.04,
-    "graft": 0.05,
-    "delay": 0.15,
-}
+SHARES = {"step": 0.13, "drop": 0.03, "add": 0.15, "swap": 0.17, "shift": 0.2, "graft": 0.05, "delay": 0.15}
 ADD_OCTAVES = 4  # a new station starts at up to twice a running one's power, and down from there by so many halvings
 JITTER_OCTAVES = 1.8  # power that changes hands is scaled at random, since the two stations' links differ
 STEP_OCTAVES = 1.7  # on closely spaced levels a step may skip some
@@ -78,10 +69,9 @@ NEWS = 0.3  # the weight of the last anneal, in the price and the temperature th
 # --- Where each anneal starts
 
 EXPLORE = 0.12  # the share of the budget spent on fresh starts
-FRESH_KINDS = ("descent", "scattered")  # taken in turn, since each finds basins that the other misses
 FRESH_SIZE = (0.7, 4)  # a fresh start has somewhat more power than a good plan, since it is less well placed
 FRESH_SPREAD_OCTAVES = 2  # between its stations, at most
-FEW_STATIONS = 4  # a scattered start has at least so many on air, and the plan of a few at full power at most
+FEW_STATIONS = 4  # a fresh start has at least so many on air, and the plan of a few at full power at most
 CROSS = 0.75  # the odds that a later start is a cross of two plans. The rest reheat one
 CROSS_SIZE = (0.15, 0.6)  # the share of the stations that come from the second plan
 ALL_ON_AIR_PRICE = 1e-3  # with free delays and no plan yet, some starts have every station on air, at so low a price
@@ -96,8 +86,7 @@ class Recipe(NamedTuple):
 
 
 RECIPES = {  # a start that is already good gets a shorter, cooler anneal, which keeps more of it
-    "descent": Recipe(0.7, (0.07, 0.16), (1.4, 7.0)),
-    "scattered": Recipe(1.0, (0.09, 0.2), (2.0, 10.0)),
+    "fresh": Recipe(1.0, (0.09, 0.2), (2.0, 10.0)),
     "cross": Recipe(0.25, (0.012, 0.045), (1.0, 4.5)),
     "reheat": Recipe(0.4, (0.024, 0.135), (2.2, 12.0)),
     "given": Recipe(0.33, (0.01, 0.05), (0.2, 1.0)),
@@ -111,16 +100,6 @@ FEWEST_ANNEALS = 5  # in any budget
 FIRST_LENGTH = 0.3  # the first anneals are brief, to have a plan soon
 GUESSED_TESTPOINTS_PER_S = 2e8  # until an anneal has been timed; cautious, so that the first is not too long
 MOVE_OVERHEAD = 400  # what a move costs besides, in testpoints
-
-# --- Gradient descent
-
-DESCENT_STEPS = 36
-DESCENT_SAMPLE = 1500  # testpoints per step, at most
-BLUR = (0.4, 0.2)  # the width of the edge of coverage in log SIR, at the first step and the last
-DESCENT_STRIDE = (0.6, 0.12)  # in log power, likewise
-OFF_SHARE = 0.1  # a station that is off keeps this share of its lowest power, so that it can come back
-MOMENTUM = (0.8, 0.95)  # Adam's weights of the past gradients, and of their squares
-SAFELY_COVERED = 7  # past so many blur widths, a testpoint adds nothing to the gradient
 
 # --- Approximate coverage, for weighted echoes and free delays
 

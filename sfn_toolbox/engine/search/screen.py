@@ -53,25 +53,21 @@ def guess(links: Links, losses: Losses, state: State, screen: Screen, n_changes:
     """The weighted people that the move on trial seems to win, and to lose."""
     for i in range(n_changes):
         screen.step_w[i] = links.ladder[state.changed[i], state.new_level[i]] - state.power[state.changed[i]]
-    if n_changes > 3:  # so large a move is always tested
+    if n_changes > 2:  # so large a move is always tested
         return np.inf, 0.0
     a = _change(links, losses, state, screen, ZERO)
     b = _change(links, losses, state, screen, ZERO + 1)
-    c = _change(links, losses, state, screen, ZERO + 2)
-    return _tally(screen.lead, state.weight, a, b, c, n_changes)
+    return _tally(screen.lead, state.weight, a, b, n_changes)
 
 
 @kernel(allocates=False, fast=True)
-def _tally(lead: Array, weight: Array, a: Change, b: Change, c: Change, n: int) -> tuple[float, float]:
+def _tally(lead: Array, weight: Array, a: Change, b: Change, n: int) -> tuple[float, float]:
     """The people won and lost. Each count of changes has a loop of its own, since a branch would keep out SIMD."""
     won = lost = Single(0)
     for t in range(len(lead) if n == 1 else 0):
         won, lost = _counted(won, lost, weight[t], lead[t], lead[t] + _effect(a, t))
     for t in range(len(lead) if n == 2 else 0):
         won, lost = _counted(won, lost, weight[t], lead[t], lead[t] + _effect(a, t) + _effect(b, t))
-    for t in range(len(lead) if n > 2 else 0):
-        after = lead[t] + _effect(a, t) + _effect(b, t) + _effect(c, t)
-        won, lost = _counted(won, lost, weight[t], lead[t], after)
     return float(won), float(lost)
 
 

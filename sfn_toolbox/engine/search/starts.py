@@ -27,13 +27,13 @@ class Start(NamedTuple):
     donors: tuple[Array, ...] = ()
 
 
-def fresh(links: Links, rng: np.random.Generator, kind: str, total_w: float) -> Start:
-    """Stations at about one power, which adds up to a few times `total_w`: all of them, or a scattered part."""
+def fresh(links: Links, rng: np.random.Generator, total_w: float) -> Start:
+    """A few stations or many, at about one power, which adds up to a few times `total_w`."""
     n = len(links.lowest)
-    share = between(rng, min(tuned.FEW_STATIONS / n, 1), 1) if kind == "scattered" else 1
+    share = between(rng, min(tuned.FEW_STATIONS / n, 1), 1)
     mean_w = between(rng, *tuned.FRESH_SIZE) * total_w / (share * n)
     octaves = rng.uniform(0, tuned.FRESH_SPREAD_OCTAVES) * rng.normal(size=n)
-    return Start(kind, nearest(links, (rng.random(n) < share) * mean_w * 2.0**octaves))
+    return Start("fresh", nearest(links, (rng.random(n) < share) * mean_w * 2.0**octaves))
 
 
 def noise_limited_w(links: Links, goal: Goal) -> float:
