@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import json
 from typing import Any
 
@@ -27,6 +28,12 @@ def names(fresh: bool) -> list[str]:
     return [case for case, row in cases().items() if row.get("fresh", False) == fresh]
 
 
+def is_deep(case: str) -> bool:
+    """Whether a case has the usual 16 levels."""
+    return cases()[case]["generate"].get("n_levels") == 16
+
+
+@functools.cache
 def problem(case: str) -> tuple[sfn.Instance, sfn.CoverageModel]:
     """A case's instance, with its target, and its coverage model."""
     row = cases()[case]
@@ -68,26 +75,31 @@ def scores(runs: pd.DataFrame) -> pd.DataFrame:
     found = runs[runs["case"].isin(known)]
     best_w = found["case"].map(lambda case: known[case]["total_power_w"])
     is_fresh = found["case"].isin(names(fresh=True))
-    return found.assign(best_w=best_w, ratio=found["power_w"].fillna(np.inf) / best_w, fresh=is_fresh)
+    return found.assign(deep=found["case"].map(is_deep), best_w=best_w, ratio=found["power_w"].fillna(np.inf) / best_w, fresh=is_fresh)
+
+
+def coverage_lost(case: str, plan_w: list[float]) -> float:
+    """The share of the people that a plan loses, if all its powers are scaled down to the best known plan's total."""
+    instance, model = problem(case)
+    scaled_w = np.array(plan_w) * cases()[case]["total_power_w"] / sum(plan_w)
+    return max(instance.coverage_target - sfn.evaluate(instance, scaled_w, model).coverage, 0.0)
 
 
 def hard(runs: pd.DataFrame) -> str:
-    """A row for each case: its seeds at the shortest limit, and any longer run."""
+    """A row for each case: its seeds at the shortest limit, and the coverage that the worst of them gives up."""
     rows = []
-    for (is_fresh, case), group in scores(runs).groupby(["fresh", "case"]):
+    for (_, is_fresh, case), group in scores(runs).groupby(["deep", "fresh", "case"]):
         seeds = group[group["seconds"] == group["seconds"].min()]
-        longer = group.drop(seeds.index)
+        worst = seeds.loc[seeds["ratio"].idxmax()]
         rows.append(
             {
                 "Case": case.removeprefix("hard-"),
                 "Used in tuning": "no" if is_fresh else "yes",
-                "Best known (W)": f"{group['best_w'].min():,.0f}",
+                "Cores": worst["cores"],
+                "Best known (W)": f"{worst['best_w']:,.0f}",
                 "Each seed, over that": ", ".join(f"{ratio:.3f}" for ratio in seeds["ratio"]),
                 "Mean": f"{seeds['ratio'].mean():.3f}",
-                "A longer run": "; ".join(
-                    f"{run.ratio:.3f} in {run.seconds} s" + " on one core" * (run.cores == 1)
-                    for run in longer.itertuples()
-                ),
+                "Points lost": f"{100 * coverage_lost(case, worst['plan_w']):.2f}" if worst["plan_w"] else "no plan",
             }
         )
     return markdown(rows)

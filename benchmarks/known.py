@@ -13,7 +13,8 @@ from tables import NEAR, markdown, time_to
 STORED = json.loads((resources.files("sfn_toolbox.planner") / "data" / "known-optima.json").read_text("utf-8"))[
     "instances"
 ]
-TUNED_ON = list(STORED)[:6]  # the others were built after the search's last tuning
+WITH_RIVALS = list(STORED)[:6]
+NEVER_TUNED_ON = ["known-trentino-alto-adige", "known-umbria", "known-friuli-venezia-giulia"]
 
 
 def scores(runs: pd.DataFrame) -> pd.DataFrame:
@@ -43,7 +44,7 @@ def known_search(runs: pd.DataFrame) -> str:
             {
                 "Instance": case,
                 "Interference within blocks": "yes" if stored["recipe"]["mode"].endswith("1/128") else "no",
-                "Used in tuning": "yes" if case in TUNED_ON else "no",
+                "Used in tuning": "no" if case in NEVER_TUNED_ON else "yes",
                 "Optimum (W)": f"{stored['optimum_w']:,.0f}",
                 "Power over the optimum": ", ".join(map(_ratio, group["ratio"])),
                 "Within 1% after": f"{reached_s:.0f} s" if reached_s < np.inf else "not reached",

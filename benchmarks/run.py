@@ -17,7 +17,7 @@ from typing import Any
 import hard
 import records
 from contest import ENTRANTS
-from known import STORED, TUNED_ON
+from known import STORED, WITH_RIVALS
 
 from sfn_core.support.jit import cores as usable_cores
 
@@ -50,7 +50,7 @@ def full() -> dict[str, list[Job]]:
     cold = [name for name in ENTRANTS if not name.endswith("-warm")]
     return {
         "known": grid(["auto"], STORED, ["Multi"], 60, 2),
-        "known-rivals": grid(cold, TUNED_ON, ["Multi"], 20, 1),
+        "known-rivals": grid(cold, WITH_RIVALS, ["Multi"], 20, 1),
         "small": grid(["auto"], ["tiny-a", "small-a"], MODELS, 10, 2, SEEDS[:3]),
         "medium": grid(["auto"], ["medium-a"], MODELS, 60, 2) + grid(["auto"], ["medium-b"], MODELS, 10, 2, SEEDS),
         "large": grid(["auto"], ["large-a", "large-b"], ["Det", "Full"], 60, 2)
@@ -75,7 +75,8 @@ def on_request() -> dict[str, list[Job]]:
     """Long groups, which run only when they are named."""
     fresh = hard.names(fresh=True)
     return {
-        "fresh": grid(["auto"], fresh, ["own"], 60, 2, SEEDS),
+        "fresh": grid(["auto"], [case for case in fresh if not hard.is_deep(case)], ["own"], 60, 2, SEEDS),
+        "fresh-16": grid(["auto"], filter(hard.is_deep, fresh), ["own"], 60, 1, SEEDS),
         "fresh-long": grid(["auto"], fresh, ["own"], 300, 1, [len(SEEDS)]),  # to improve their best known plans
     }
 

@@ -73,25 +73,3 @@ def quality(runs: pd.DataFrame) -> str:
             for row in over_seeds(runs).itertuples()
         ]
     )
-
-
-def moves(runs: pd.DataFrame) -> str:
-    searches = runs[runs["method"] == "auto"]["statistics"].tolist()
-    if not searches:
-        return markdown([])
-    counts = pd.concat([pd.DataFrame(s["moves"]).T for s in searches]).groupby(level=0, sort=False).sum()
-    starts = pd.concat([pd.DataFrame(s["starts"]).T for s in searches]).groupby(level=0).sum()
-    by_move = [
-        {
-            "Move": name,
-            "Share tried": f"{row.tried / counts['tried'].sum():.0%}",
-            "Accepted": f"{row.accepted / row.tried:.1%}",
-            "An anneal's best so far, per 1000": f"{1000 * row.improved / row.tried:.1f}",
-        }
-        for name, row in counts.iterrows()
-    ]
-    by_start = [
-        {"Start": name, "Anneals": f"{row.runs:,}", "Gave the best plan so far": f"{row.records / row.runs:.1%}"}
-        for name, row in starts.iterrows()
-    ]
-    return markdown(by_move) + "\n\n" + markdown(by_start)

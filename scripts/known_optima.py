@@ -24,7 +24,6 @@ RECIPES = {
     "veneto": (2.15, 704, INTERFERENCE_LIMITED),
     "sicilia": (2.55, 705, NOISE_LIMITED),
     "emilia-romagna": (2.4, 706, INTERFERENCE_LIMITED),
-    # These were built after the search's last tuning.
     "trentino-alto-adige": (1.82, 713, NOISE_LIMITED),
     "marche": (1.53, 714, INTERFERENCE_LIMITED),
     "basilicata": (1.55, 715, NOISE_LIMITED),
