@@ -75,7 +75,9 @@ def scores(runs: pd.DataFrame) -> pd.DataFrame:
     found = runs[runs["case"].isin(known)]
     best_w = found["case"].map(lambda case: known[case]["total_power_w"])
     is_fresh = found["case"].isin(names(fresh=True))
-    return found.assign(deep=found["case"].map(is_deep), best_w=best_w, ratio=found["power_w"].fillna(np.inf) / best_w, fresh=is_fresh)
+    return found.assign(
+        deep=found["case"].map(is_deep), best_w=best_w, ratio=found["power_w"].fillna(np.inf) / best_w, fresh=is_fresh
+    )
 
 
 def coverage_lost(case: str, plan_w: list[float]) -> float:

@@ -51,9 +51,7 @@ def load(folder: Path) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 def blocks(runs: pd.DataFrame, speed: dict[str, Any]) -> dict[str, str]:
     found = {"speed": speed_and_memory(runs, speed), "contest": contest.table(runs)}
-    found |= {
-        make.__name__: make(runs) for make in (known_search, known_rivals, hard.hard, tables.quality)
-    }
+    found |= {make.__name__: make(runs) for make in (known_search, known_rivals, hard.hard, tables.quality)}
     return found | {make.__name__: make(speed["planner"]) for make in (planner.reception, planner.levers, slack)}
 
 
