@@ -23,7 +23,7 @@ from sfn_core.support.jit import cores
 from sfn_toolbox.engine.search import parameters as tuned
 from sfn_toolbox.engine.search.evolve import Search
 
-FILE = Path(__file__).parents[1] / "data" / "studies" / "search-parts.nc"
+FILE = Path(__file__).parents[1] / "data" / "studies" / "search" / "parts.nc"
 ITERATIONS = 12_000  # the least with which there are four islands
 RECEPTION_ITERATIONS = 2500
 SHORT_GUARD = "256-QAM 2/3 32K 1/32"

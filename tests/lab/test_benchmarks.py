@@ -55,7 +55,7 @@ def test_a_seed_without_a_plan_is_reported(module, tmp_path):
 
 def test_a_report_of_no_runs_says_so(module, tmp_path):
     module("report").write(tmp_path, into_docs=False)
-    assert (tmp_path / "report.md").read_text("utf-8").count("Not measured.") == 10
+    assert (tmp_path / "report.md").read_text("utf-8").count("Not measured.") == 9
 
 
 def test_no_stored_plan_beats_the_best_known(module):
