@@ -17,13 +17,14 @@ from unittest.mock import patch
 
 import numpy as np
 import xarray as xr
+from cases import square_floors
 
 import sfn_core as sfn
 from sfn_core.support.jit import cores
 from sfn_toolbox.engine.search import parameters as tuned
 from sfn_toolbox.engine.search.evolve import Search
 
-FILE = Path(__file__).parents[1] / "data" / "studies" / "search" / "parts.nc"
+FILE = Path(__file__).parents[1] / "data" / "reference" / "ablation.nc"
 ITERATIONS = 12_000  # the least with which there are four islands
 RECEPTION_ITERATIONS = 2500
 SHORT_GUARD = "256-QAM 2/3 32K 1/32"
@@ -35,12 +36,8 @@ def _generated(region: str, n_stations: int, pixel_km: float, seed: int, coverag
 
 
 def _with_floors() -> dict[str, Any]:
-    """85% in each square of 25 km that holds at least 0.5% of the people."""
     instance = sfn.load_instance("liguria")
-    square = np.unique(np.floor(instance.data["testpoint_km"].values / 25), axis=0, return_inverse=True)[1]
-    people = np.bincount(square, instance.population)
-    floors = [sfn.Cover(square == k, 0.85) for k in np.flatnonzero(people >= 0.005 * people.sum())]
-    return {"instance": instance, "obligations": floors}
+    return {"instance": instance, "obligations": square_floors(instance, 0.85)}
 
 
 def _known_optimum() -> dict[str, Any]:

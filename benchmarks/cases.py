@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 import sfn_core as sfn
 
 ROOT = Path(__file__).parents[1]
@@ -27,3 +29,10 @@ def load_case(case: str) -> sfn.Instance:
         mode=mode,
         coverage=coverage,
     )
+
+
+def square_floors(instance: sfn.Instance, share: float) -> list[sfn.Cover]:
+    """A floor for each square of 25 km that holds at least 0.5% of the people."""
+    square = np.unique(np.floor(instance.data["testpoint_km"].values / 25), axis=0, return_inverse=True)[1]
+    people = np.bincount(square, instance.population)
+    return [sfn.Cover(square == k, share) for k in np.flatnonzero(people >= 0.005 * people.sum())]

@@ -23,14 +23,9 @@ def cases() -> dict[str, dict[str, Any]]:
     return {f"hard-{row['name']}": row for row in json.loads(FILE.read_text("utf-8"))}
 
 
-def names(fresh: bool) -> list[str]:
-    """The cases that were made after the search's last tuning, or the others."""
-    return [case for case, row in cases().items() if row.get("fresh", False) == fresh]
-
-
-def is_deep(case: str) -> bool:
-    """Whether a case has the usual 16 levels."""
-    return cases()[case]["generate"].get("n_levels") == 16
+def names(deep: bool) -> list[str]:
+    """The cases on the usual 16 levels, or those on seven."""
+    return [case for case, row in cases().items() if (row["generate"].get("n_levels") == 16) == deep]
 
 
 @functools.cache
@@ -70,38 +65,40 @@ def refresh_best_known(runs: pd.DataFrame) -> None:
 
 
 def scores(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs on these cases, each with its power over the best known."""
+    """The runs for least power on these cases, each with its power over the best known."""
     known = cases()
-    found = runs[runs["case"].isin(known)]
+    found = runs[runs["case"].isin(known) & (runs["model"] == "own")]
     best_w = found["case"].map(lambda case: known[case]["total_power_w"])
-    is_fresh = found["case"].isin(names(fresh=True))
     return found.assign(
-        deep=found["case"].map(is_deep), best_w=best_w, ratio=found["power_w"].fillna(np.inf) / best_w, fresh=is_fresh
+        deep=found["case"].isin(names(deep=True)),
+        fresh=found["case"].map(lambda case: known[case].get("fresh", False)),
+        best_w=best_w,
+        ratio=found["power_w"].fillna(np.inf) / best_w,
     )
 
 
-def coverage_lost(case: str, plan_w: list[float]) -> float:
-    """The share of the people that a plan loses, if all its powers are scaled down to the best known plan's total."""
+def points_lost(runs: pd.DataFrame, case: str) -> str:
+    """What a run with the best known plan's power as its budget covers less than the target."""
+    plans = runs["plan_w"][(runs["case"] == case) & (runs["model"] == "budget")].dropna()
+    if plans.empty:
+        return ""
     instance, model = problem(case)
-    scaled_w = np.array(plan_w) * cases()[case]["total_power_w"] / sum(plan_w)
-    return max(instance.coverage_target - sfn.evaluate(instance, scaled_w, model).coverage, 0.0)
+    return f"{100 * max(instance.coverage_target - sfn.evaluate(instance, plans.iloc[0], model).coverage, 0):.2f}"
 
 
 def hard(runs: pd.DataFrame) -> str:
-    """A row for each case: its seeds at the shortest limit, and the coverage that the worst of them gives up."""
+    """A row for each case, those on 16 levels first."""
     rows = []
-    for (_, is_fresh, case), group in scores(runs).groupby(["deep", "fresh", "case"]):
-        seeds = group[group["seconds"] == group["seconds"].min()]
-        worst = seeds.loc[seeds["ratio"].idxmax()]
+    for (_, is_fresh, case), seeds in scores(runs).eval("shallow = ~deep").groupby(["shallow", "fresh", "case"]):
         rows.append(
             {
                 "Case": case.removeprefix("hard-"),
                 "Used in tuning": "no" if is_fresh else "yes",
-                "Cores": worst["cores"],
-                "Best known (W)": f"{worst['best_w']:,.0f}",
+                "Cores": seeds["cores"].iloc[0],
+                "Best known (W)": f"{seeds['best_w'].iloc[0]:,.0f}",
                 "Each seed, over that": ", ".join(f"{ratio:.3f}" for ratio in seeds["ratio"]),
                 "Mean": f"{seeds['ratio'].mean():.3f}",
-                "Points lost": f"{100 * coverage_lost(case, worst['plan_w']):.2f}" if worst["plan_w"] else "no plan",
+                "Points lost": points_lost(runs, case),
             }
         )
     return markdown(rows)

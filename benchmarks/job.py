@@ -32,6 +32,7 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
         return slack.measure(job)
     if job["method"] in planner.METHODS:
         return planner.measure(job)
+    budget_w = hard.cases()[job["case"]]["total_power_w"] if job["model"] == "budget" else None
     if job["case"] in hard.cases():
         instance, uncertainty = hard.problem(job["case"])
     else:
@@ -41,6 +42,7 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
         result = sfn.solve(
             instance,
             uncertainty,
+            power_budget_w=budget_w,
             method=job["method"],
             time_limit=job["seconds"],
             seed=job["seed"],

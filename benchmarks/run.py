@@ -56,8 +56,9 @@ def full() -> dict[str, list[Job]]:
         "large": grid(["auto"], ["large-a", "large-b"], ["Det", "Full"], 60, 2)
         + grid(["auto"], ["large-a", "large-b"], ["Multi"], 60, 2, SEEDS[:3]),
         "other": grid(["auto"], OTHER_CASES, ["Multi"], 10, 2, SEEDS),
-        "hard": grid(["auto"], hard.names(fresh=False), ["own"], 60, 2, SEEDS),
-        "hard-long": grid(["auto"], ["hard-calabria", "hard-sicilia"], ["own"], 240, 2, [len(SEEDS)]),
+        "hard": grid(["auto"], hard.names(deep=True), ["own"], 60, 2, SEEDS),
+        "hard-7": grid(["auto"], hard.names(deep=False), ["own"], 60, 2, SEEDS[:3]),
+        "hard-budget": grid(["auto"], hard.cases(), ["budget"], 20, 2),
         "contest": grid(ENTRANTS, CONTEST_CASES, ["Det", "Multi"], 20, 1, SEEDS[:3]),
         "large-contest": grid(ENTRANTS, ["large-a"], ["Multi"], 20, 1),
         "slack": grid(["slack"], ["medium-a", "medium-b", "large-a", "large-b"], ["Multi"], 10, 1),
@@ -68,16 +69,6 @@ def full() -> dict[str, list[Job]]:
         + grid(["delays"], DELAY_CASES, ["Multi"], 30, 2)
         + grid(["fixed"], DELAY_CASES, ["Multi"], 10, 2),
         "speed": grid(["speed"], SPEED, ["Multi"], 0, 2),
-    }
-
-
-def on_request() -> dict[str, list[Job]]:
-    """Long groups, which run only when they are named."""
-    fresh = hard.names(fresh=True)
-    return {
-        "fresh": grid(["auto"], [case for case in fresh if not hard.is_deep(case)], ["own"], 60, 2, SEEDS),
-        "fresh-16": grid(["auto"], filter(hard.is_deep, fresh), ["own"], 60, 1, SEEDS),
-        "fresh-long": grid(["auto"], fresh, ["own"], 300, 1, [len(SEEDS)]),  # to improve their best known plans
     }
 
 
@@ -120,14 +111,11 @@ def run(jobs: list[Job], folder: Path) -> int:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "groups", nargs="*", help=f"by default all of: {', '.join(full())}; also {', '.join(on_request())}"
-    )
+    parser.add_argument("groups", nargs="*", help=f"by default all of: {', '.join(full())}")
     parser.add_argument("--quick", action="store_true", help="a short form, which writes to output/bench")
     parser.add_argument("--results", type=Path, help="another folder for the results, to measure afresh")
     arguments = parser.parse_args()
     groups = quick() if arguments.quick else full()
-    groups |= {name: jobs for name, jobs in on_request().items() if name in arguments.groups}
     if unknown := set(arguments.groups) - {*groups, "report"}:
         parser.error(f"unknown groups: {', '.join(unknown)}")
     folder = arguments.results or (HERE.parent / "output" / "bench" if arguments.quick else HERE / "results")
