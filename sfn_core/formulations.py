@@ -65,7 +65,7 @@ def big_m(
     return paper.big_m(instance, uncertainty, **goal, objective=objective, obligations=obligations, search=_search)
 
 
-def _search(model: Model) -> Help:
+def _search(model: Model, max_iterations: int | None) -> Help:
     from sfn_toolbox.engine.milp.search_help import search_help
 
-    return search_help(model)
+    return search_help(model, max_iterations)

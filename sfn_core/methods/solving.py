@@ -24,7 +24,6 @@ from . import progress as watching
 from .choice import Method, prepare
 from .run import Run, TimeIsUp
 
-DEFAULT_TIME_LIMIT_S = 60.0
 MAX_DELAY_US = 1e6
 ERP_BOUND_SHARE = 0.03  # of the time: under a table of costs, the bound on radiated power needs a short run of its own
 MAX_ERP_BOUND_S = 1e6
@@ -57,7 +56,7 @@ def run_method(
     goal = goal.obliged(instance, model, obligations)
     max_delay_us = labels.along(instance.data, "max_delay_us", max_delay_us, "station")
     limit_us = _delay_limits(instance, max_delay_us)
-    time_limit = checked_time_limit(time_limit, max_iterations)
+    time_limit = checks.time_limit(time_limit, max_iterations)
     options = Options(
         seed=checks.whole("seed", seed),
         threads=jit.cores() if threads is None else checks.whole("threads", threads, 1),
@@ -99,13 +98,6 @@ def _run(method: Method, incumbent: Incumbent, options: Options, statistics: dic
     except KeyboardInterrupt:
         statistics["interrupted"] = True
     return 0.0
-
-
-def checked_time_limit(time_limit: float | None, max_iterations: int | None) -> float:
-    """Only a run with `max_iterations` may have no time limit, and by default it has none."""
-    if max_iterations is not None and time_limit in (None, math.inf):
-        return math.inf
-    return DEFAULT_TIME_LIMIT_S if time_limit is None else checks.number("time_limit", time_limit, 0, above=True)
 
 
 def _run_settings(options: Options, time_limit: float, max_delay_us: Any) -> dict[str, Any]:

@@ -32,7 +32,7 @@ def big_m(
     objective: Any = None,
     budget: float | None = None,
     obligations: Any = None,
-    search: Callable[[Model], Help] | None = None,
+    search: Callable[[Model, int | None], Help] | None = None,
 ) -> Model:
     """The model of `formulations.big_m`, which has its arguments. Without a `search`, the solver works alone."""
     goal = Goal.of(check_instance(instance), coverage, power_budget_w, objective, budget)

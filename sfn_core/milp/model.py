@@ -59,7 +59,15 @@ class Model(Program):
         self.constraints += constraints
         return self
 
-    def solve(self, solver: str = "SCIP", time_limit: float = 60.0, seed: int = 0, *, search: bool = True) -> Result:
+    def solve(
+        self,
+        solver: str = "SCIP",
+        time_limit: float | None = None,
+        seed: int = 0,
+        *,
+        search: bool = True,
+        max_iterations: int | None = None,
+    ) -> Result:
         """Solve the model with a MILP solver. The result's `found_by` says whether that found the plan.
 
         Every plan is checked by `evaluate` and against the added constraints, and is cut off if it fails.
@@ -70,13 +78,16 @@ class Model(Program):
         ----------
         solver : str, default "SCIP"
             Any MILP solver that CVXPY finds.
-        time_limit : float, default 60.0
-            The time allowed, in seconds.
+        time_limit : float, optional
+            The time allowed, in seconds: 60 unless `max_iterations` is given.
         seed : int, default 0
             The seed of the random numbers.
         search : bool, default True
             Whether the toolbox's search gives the solver a plan to start from, and its branching a second bound. With
             False, or under a `ConvexSet`, the solver works alone.
+        max_iterations : int, optional
+            A limit on the work, which makes the run repeatable: so many nodes of SCIP or HiGHS, and so many moves per
+            station of the search.
 
         Returns
         -------
@@ -90,11 +101,11 @@ class Model(Program):
             )
         for constraint in self.added_constraints():
             check_values(constraint)
-        time_limit = checks.number("time_limit", time_limit, 0, above=True)
+        time_limit = checks.time_limit(time_limit, max_iterations)
         seed = checks.whole("seed", seed)
         adapter = adapter_for(solver)
         make_help = self.search if search and steering_rows(self.uncertainty) is not None else None
-        helper = make_help(self) if make_help else Help()
+        helper = make_help(self, max_iterations) if make_help else Help()
         people_of(self.instance)  # first, so that no solve is lost if they cannot be predicted
 
         incumbent = Incumbent(
@@ -109,7 +120,9 @@ class Model(Program):
                 incumbent.admits = rules.admits
                 incumbent.offer(self.low, "start")
             helper.start(self, incumbent, rules, seed)
-            statistics |= optimise(self, incumbent, incumbent.clock, adapter, seed, audit=helper.audit)
+            statistics |= optimise(
+                self, incumbent, incumbent.clock, adapter, seed, "milp", max_iterations, helper.audit
+            )
         except KeyboardInterrupt:
             statistics |= {"interrupted": True, "solver_status": "interrupted"}
         if rules and (rules.undecided or (self.cap_w < self.goal.budget_w and not self.goal.least_power)):
@@ -117,7 +130,8 @@ class Model(Program):
         incumbent.lower_bound_w = min(incumbent.lower_bound_w, self.cap_w)  # plans above the cap were never looked at
 
         _show(self, incumbent, rules)
-        settings = {"method": self.name, "solver": solver, "time_limit": time_limit, "seed": seed}
+        settings = {"method": self.name, "solver": solver, "seed": seed, "max_iterations": max_iterations}
+        settings["time_limit"] = time_limit if time_limit < math.inf else None
         settings |= {"search": bool(make_help), "added_constraints": len(self.added_constraints())}
         result = result_of(incumbent, settings | self.goal.settings(), statistics, helper.erp_bound_w(incumbent))
         if result.feasible and rules and not rules.admits(incumbent.levels):  # fresh homes know nothing of those

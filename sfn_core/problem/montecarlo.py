@@ -35,12 +35,15 @@ class Protection:
         Whether the coverage target was still met.
     intact : bool array of shape (scenarios,)
         Whether every testpoint that the plan promised was still covered.
+    seed : int, default 0
+        That of the scenarios.
     """
 
     errors: Errors
     coverage: Array
     held: Array
     intact: Array
+    seed: int = 0
 
     @property
     def share(self) -> float:
@@ -144,7 +147,7 @@ def protection(
         total, lost = model.simulate(instance, power, promise, errors, seed, scenarios)
     else:
         total, lost = scenario_coverage.simulate(instance, power, promise.covered, errors, seed, scenarios)
-    return Protection(errors, total / instance.population.sum(), total >= needed, ~lost)
+    return Protection(errors, total / instance.population.sum(), total >= needed, ~lost, seed)
 
 
 def _decides_scenarios(model: CoverageModel, instance: Instance, power_w: Array) -> bool:

@@ -14,6 +14,7 @@ from . import labels
 from .errors import InputError, TooLargeError
 
 Array = NDArray[Any]
+DEFAULT_TIME_LIMIT_S = 60.0
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, above: bool = False) -> float:
@@ -108,3 +109,12 @@ def _refuse(name: str, values: Array, bad: Array, rule: str) -> None:
     if bad.any():
         where = [int(i) for i in np.unravel_index(bad.argmax(), bad.shape)]
         raise InputError(f"{name}{where} is {values[tuple(where)]:g}; {rule}.")
+
+
+def time_limit(seconds: float | None, max_iterations: int | None) -> float:
+    """Only a run with `max_iterations` may have no time limit, and by default it has none."""
+    if max_iterations is not None:
+        whole("max_iterations", max_iterations, 1)
+        if seconds in (None, math.inf):
+            return math.inf
+    return DEFAULT_TIME_LIMIT_S if seconds is None else number("time_limit", seconds, 0, above=True)

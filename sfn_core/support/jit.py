@@ -49,12 +49,13 @@ def kernel(
 
     Only an `entry` can be called from Python; the wrappers of the others would double the time to compile.
     `allocates=False` drops reference counting, which threads would otherwise contend for.
-    `fast=True` lets sums be reordered, so that loops use vector instructions.
+    `fast=True` promises that no value is NaN, so that loops use vector instructions. No operation is reordered or
+    fused, since each processor would do that in its own way, and a search would then take another path.
     """
 
     def decorate(function: F) -> F:
         options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates, "forceinline": inline}
-        options |= {"no_cfunc_wrapper": True, "fastmath": {"reassoc", "nsz", "nnan", "contract"} if fast else False}
+        options |= {"no_cfunc_wrapper": True, "fastmath": {"nsz", "nnan"} if fast else False}
         options["no_cpython_wrapper"] = not entry
         config: Any = numba.config
         previous = config.CACHE_DIR

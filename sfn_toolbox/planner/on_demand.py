@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 from sfn_core.methods import start_offsets
-from sfn_core.methods.solving import checked_time_limit
 from sfn_core.problem import scenarios as drawing
 from sfn_core.problem.goal import Clock
 from sfn_core.problem.instance import Instance, check_instance
@@ -25,6 +24,7 @@ from sfn_toolbox.engine.warmup import compile_kernels
 from .homes.protected import move_to_homes
 
 SAFE_SHARE = 0.12  # of the effort: the plan that is safe in every scenario, which no answer may be dearer than
+MOVE_WORK = {"scenarios": 20}  # a move that is tried on every scenario counts as so many
 HOMES_SHARE = 0.45  # of the effort: over terrain, it goes on a sample of homes and a first plan for them
 
 
@@ -100,7 +100,7 @@ def solve_for_protection(
         else (strategy,)
     )
     target = check_instance(instance).coverage_target if coverage is None else checks.share("coverage", coverage)
-    time_limit = checked_time_limit(time_limit, max_iterations)
+    time_limit = checks.time_limit(time_limit, max_iterations)
     iterations = math.inf if max_iterations is None else checks.whole("max_iterations", max_iterations, 1)
     if reception is not None:
         if strategy not in ("all", "margin", "target"):
@@ -138,7 +138,7 @@ def solve_for_protection(
             iterations *= 1 - SAFE_SHARE
         for name in names:
             share = 1 if name == names[-1] else 0.5 if search.obligations else 0.2
-            search.moves = share * iterations * instance.n_stations / ROUNDS
+            search.moves = share * iterations * instance.n_stations / ROUNDS / MOVE_WORK.get(name, 1)
             iterations = iterations * (1 - share) if max_iterations else iterations
             search.run(name, clock.part(share))
         return search.confirm(confidence)

@@ -1,17 +1,30 @@
+import math
 from types import SimpleNamespace
 
 import pytest
 
 import sfn_core as sfn
 from sfn_core.milp.matrices import compile_model
+from sfn_core.problem.goal import Clock, Goal
 from sfn_core.support import resources
+from sfn_toolbox.engine.milp import tight
 
 
-def test_models_and_instances_are_sized_by_binders_limit(monkeypatch):
+def test_the_memory_limit_sizes_a_model_only_under_a_time_limit(monkeypatch):
     instance = sfn.load_instance("umbria")
-    roomy = compile_model(sfn.formulations.tight(instance)).matrix.nnz
+
+    def coefficients(clock):
+        levels = instance.level_range()
+        model = tight.build(instance, sfn.Nominal(), Goal.of(instance, None), levels, math.inf, None, False, clock)
+        return compile_model(model).matrix.nnz
+
+    roomy = coefficients(Clock())
     monkeypatch.setenv("MEM_LIMIT", "50M")
-    assert compile_model(sfn.formulations.tight(instance)).matrix.nnz < 0.8 * roomy
+    assert coefficients(Clock()) == roomy and coefficients(Clock(600)) < 0.8 * roomy
+
+
+def test_an_instance_past_the_memory_limit_is_refused(monkeypatch):
+    monkeypatch.setenv("MEM_LIMIT", "50M")
     with pytest.raises(sfn.TooLargeError, match="memory"):
         sfn.generate("sicilia", 2000)
 

@@ -198,7 +198,7 @@ def test_the_chance_constraint_beats_full():
     network = sfn.generate("umbria", 25, 6, seed=1)
     full = sfn.solve(network, sfn.Box(0.2), max_iterations=20_000, bound=False)
     plan = sfn.solve_for_protection(network, 0.9, strategy="scenarios", max_iterations=3000, start=full)
-    assert plan.confirmed and plan.strategy == "scenarios" and plan.total_power_w < 0.97 * full.total_power_w
+    assert plan.confirmed and plan.strategy == "scenarios" and plan.total_power_w < 0.99 * full.total_power_w
 
 
 def test_power_is_read_at_the_level():

@@ -62,7 +62,7 @@ def guess(links, losses, state, picture, count):
 
 
 def screened_moves(instance, uncertainty, levels, rng, count):
-    """For random moves from one plan: the people that the screen sees won and lost, and the true numbers."""
+    """For random moves from one plan: the people that the screen sees won less those lost, and the true number."""
     links, losses = make_links(instance), make_losses(uncertainty, instance.n_stations)
     state, picture = incremental.make_state(links, losses), screen.make_screen(links)
     incremental.load(links, losses, state, levels)
@@ -73,7 +73,7 @@ def screened_moves(instance, uncertainty, levels, rng, count):
         trial[stations] = rng.integers(0, links.highest[stations] + 1)
         state.changed[: len(stations)], state.new_level[: len(stations)] = stations, trial[stations]
         after = sfn.evaluate(instance, instance.power_of(trial), uncertainty).covered
-        truth = instance.population @ (after & ~before), instance.population @ (before & ~after)
+        truth = instance.population @ after - instance.population @ before
         yield guess(links, losses, state, picture, len(stations)), truth
 
 
@@ -97,7 +97,7 @@ def test_the_screen_follows_the_truth_under_self_interference():
     instance, uncertainty = sfn.load_instance(REFERENCE / "medium-b.npz"), sfn.PAPER_MODELS["Multi"]
     levels = instance.levels_of(sfn.solve(instance, uncertainty, max_iterations=1000, threads=1).power_w)
     moves = np.array(list(screened_moves(instance, uncertainty, levels, np.random.default_rng(0), 200)))
-    assert np.corrcoef((moves[..., 0] - moves[..., 1]).T)[0, 1] > 0.9
+    assert np.corrcoef(moves.T)[0, 1] > 0.9
 
 
 @pytest.mark.parametrize("seed", range(40))

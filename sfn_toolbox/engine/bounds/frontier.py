@@ -15,6 +15,7 @@ from sfn_core.support.checks import Array
 from sfn_core.support.errors import InputError
 from sfn_core.support.jit import kernel
 
+from ..kernels.simd import plus
 from ..layout.links import losses_on
 
 NEED = 1 - 1e-9  # of δ·N: rounding must never make a frontier too low
@@ -162,8 +163,8 @@ def _holds(rows: _Rows, window: int, if_useful: Array, if_interfering: Array, la
     terms = rows.terms[window]
     useful = interfering = 0.0
     for s in range(len(terms)):
-        useful += max(terms[s], 0.0) * if_useful[s]
-        interfering += max(-terms[s], 0.0) * if_interfering[s]
+        useful = plus(useful, max(terms[s], 0.0) * if_useful[s])
+        interfering = plus(interfering, max(-terms[s], 0.0) * if_interfering[s])
     margin = rows.keep[0] * useful - rows.keep[1] * interfering - NEED
     if margin < 0 or len(largest) == 0 or margin >= rows.further[0, 0] * useful + rows.further[1, 0] * interfering:
         return margin >= 0

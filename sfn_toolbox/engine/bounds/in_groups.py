@@ -106,6 +106,8 @@ def _bound_of_binding(
         return 0.0
     row_length = LAST_ROWS_PER_TESTPOINT * max(1, int((links.highest - links.lowest).sum()))
     coefficients = min(LAST_ROOM * relaxing.MAX_COEFFICIENTS, resources.free_bytes() / 16)
+    if math.isinf(clock.left_s):  # a run that is limited by work must repeat, whatever memory is free
+        coefficients = relaxing.MAX_COEFFICIENTS
     count = int(np.clip(coefficients // row_length, 1, len(share)))
     relaxation = relax(_subset(links, np.sort(np.argsort(-share, kind="stable")[:count])))
     relaxation.reserve(count * row_length)

@@ -13,6 +13,7 @@ import numpy as np
 from sfn_core.support.checks import Array
 from sfn_core.support.jit import kernel
 
+from ..kernels.simd import plus
 from .residuals import Residuals
 from .rows import BASE_SHARES, Items, separate, write_row
 
@@ -175,13 +176,14 @@ def _certify(items: Items, pool: Pool, spare: float, value: Array, picks: Array,
 @kernel(allocates=False, fast=True)
 def _norm(share: Array, slope: Array, people: Array) -> float:
     """The squared length of the slope, without the shares that it presses against a limit."""
-    norm = ZERO
+    norm = 0.0
     for slot in range(len(share)):
         for i in range(share.shape[1]):
             at = share[slot, i]
             up = slope[slot, i]
-            norm += people[slot, i] * up * up if ((at > 0) | (up > 0)) & ((at < 1) | (up < 0)) else ZERO
-    return float(norm)
+            is_free = ((at > 0) | (up > 0)) & ((at < 1) | (up < 0))
+            norm = plus(norm, people[slot, i] * up * up if is_free else ZERO)
+    return norm
 
 
 @kernel(allocates=False, fast=True)
@@ -212,13 +214,13 @@ def _follow(
     share: Array, trial: Array, slope: Array, credit: Array, in_use: Array, people: Array, blend: np.float32
 ) -> float:
     """Blend the rows' shortfalls into `slope`, and return how well they agree with the last step."""
-    agreement = ZERO
+    agreement = 0.0
     for slot in range(len(share)):
         for i in range(share.shape[1]):
             now = (ONE - credit[slot, i]) * in_use[slot, i]
-            agreement += people[slot, i] * now * (trial[slot, i] - share[slot, i])
+            agreement = plus(agreement, people[slot, i] * now * (trial[slot, i] - share[slot, i]))
             slope[slot, i] += blend * (now - slope[slot, i])
-    return float(agreement)
+    return agreement
 
 
 @kernel(allocates=False, fast=True)

@@ -121,8 +121,17 @@ def _maximum(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 larger: Any = intrinsic(lambda context, a, b: (types.float64(types.float64, types.float64), _maximum))
 
 
+def _sum(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.fadd(*values, flags=("reassoc", "nsz"))
+
+
+# `total + term`, in the form in which LLVM can vectorise a running sum. The order of the terms then depends on the
+# processor. So the sum is a double, whose last bits are too fine to tip a decision.
+plus: Any = intrinsic(lambda context, total, term: (types.float64(types.float64, types.float64), _sum))
+
+
 def _define(symbols: tuple[Any, ...], name: str) -> None:
-    operation = _binary(lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",)))
+    operation = _binary(lambda builder, a, b: getattr(builder, name)(a, b))
     for symbol in symbols:
         overload(symbol, jit_options={"forceinline": True})(
             lambda a, b: (lambda a, b: operation(a, b)) if _LANES in (a, b) else None

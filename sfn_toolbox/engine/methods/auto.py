@@ -58,7 +58,7 @@ def proof_size(incumbent: Incumbent, max_iterations: int) -> tuple[int, int]:
     moves = max(max_iterations * incumbent.instance.n_stations, 20_000)
     links = incumbent.instance.gain.size
     nodes = min(1_000_000 + 10 * moves, 50 * moves) // links if links <= FEW_NODES_PAY else 0
-    return min(3 + moves // 200_000, 12), nodes
+    return min(3 + moves // max(links, 200_000), 12), nodes
 
 
 def bound_time_s(options: Options, clock: Clock) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -50,7 +51,7 @@ def fast_algorithm_1(
     gamma : int, default 5
         The plans built in each cycle.
     construction_share : float, default 5 / 6
-        The share of the time before line 14.
+        The share of the time before line 14, or with `max_iterations` of the work.
     form : {"auto", "literal", "scalable"}, default "auto"
         One LP for each station and level, or reduced costs from a single LP. "auto" chooses by size.
     guide : {"learned", "fixed", "uniform"}, default "learned"
@@ -81,7 +82,8 @@ def fast_algorithm_1(
     if not callable(repair):
         repair = _repair if repair else _leave_as_drawn
     if not callable(neighbourhood):
-        neighbourhood = _NEIGHBOURHOODS[checks.choice("neighbourhood", neighbourhood, _NEIGHBOURHOODS)]
+        is_whole = checks.choice("neighbourhood", neighbourhood, ("nearby", "whole")) == "whole"
+        neighbourhood = _search_whole if is_whole else _NearbySearch(gamma, construction_share)
     ours: dict[str, Any] = {
         "relaxation": compiled.scores,
         "construct": _draw_uniformly if guide == "uniform" else compiled.construct,
@@ -162,12 +164,18 @@ def _keep_tau(tau: Array, first_tau: Array, plans: list[Array], gaps: list[float
     return tau
 
 
-def _search_nearby(run: Run, plans: list[Array]) -> None:
-    run.statistics.update(search_nearby(run, run.once(CompiledSteps).links, plans[1:]))
+@dataclass(frozen=True)
+class _NearbySearch:
+    """Line 14, a few stations at a time. Where cycles are counted, it gets a share of the work, not of the time."""
+
+    gamma: int
+    construction_share: float
+
+    def __call__(self, run: Run, plans: list[Array]) -> None:
+        built = self.gamma * (run.options.max_iterations or math.inf)
+        plans_worth = built * (1 / self.construction_share - 1) if self.construction_share else built
+        run.statistics.update(search_nearby(run, run.once(CompiledSteps).links, plans[1:], plans_worth))
 
 
 def _search_whole(run: Run, plans: list[Array]) -> None:
     run.statistics.update(search_neighbourhood(run.incumbent, run.options, run.clock))
-
-
-_NEIGHBOURHOODS = {"nearby": _search_nearby, "whole": _search_whole}

@@ -27,7 +27,8 @@ from ..milp.tight import build
 
 GROUP = 12  # stations that may change at once
 GROUP_TIME_SHARE = 0.15  # of line 14's time, at most, for one group
-REPEATABLE_ROUNDS = 4  # such a run ends after so many groups for each cycle of construction
+FEWEST_GROUPS = 2  # in a run that is limited by work
+PLANS_PER_GROUP = 7  # there, a group counts as so many plans, which take about as long to build
 
 
 class Part(NamedTuple):
@@ -58,15 +59,15 @@ def search_neighbourhood(incumbent: Incumbent, options: Options, clock: Clock) -
     return optimise(model, incumbent, clock, adapter_for(options.solver), options.seed, "neighbourhood", nodes)
 
 
-def search_nearby(run: Run, links: Links, runners_up: list[Array]) -> dict[str, Any]:
-    """Solve one group of stations after another around the best plan, for as long as time remains."""
+def search_nearby(run: Run, links: Links, runners_up: list[Array], plans_worth: float) -> dict[str, Any]:
+    """Solve one group of stations after another around the best plan, while time or so many plans' work remains."""
     record: dict[str, Any] = {"neighbourhoods": 0, "improving_neighbourhoods": 0}
     movable = np.flatnonzero(links.highest > links.lowest)
     if len(movable) <= GROUP:
         _search_from_each(run, movable, [run.incumbent.levels, *runners_up], record)
         return record
     group_limit_s = GROUP_TIME_SHARE * run.clock.left_s
-    most = REPEATABLE_ROUNDS * (run.options.max_iterations or math.inf)
+    most = max(plans_worth / PLANS_PER_GROUP, FEWEST_GROUPS)
     stop = run.clock.part(1)
 
     def keep_searching(rng: np.random.Generator) -> None:

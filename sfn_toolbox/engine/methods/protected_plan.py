@@ -42,6 +42,8 @@ class ProtectedPlan:
         The same plan, for maps and for `save`.
     power_at_level_w : float, optional
         From `studies.tuned`: its family's power at a protection of exactly `level`, or NaN if no plan reached that.
+    frontier_w : tuple of arrays of shape (n_stations,), optional
+        From `studies.tuned`: the plans between which that power was read.
     """
 
     power_w: Array
@@ -54,6 +56,7 @@ class ProtectedPlan:
     interrupted: bool = False
     result: Result | None = None
     power_at_level_w: float = math.nan
+    frontier_w: tuple[Array, ...] = ()
 
     @property
     def total_power_w(self) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -36,7 +36,8 @@ ATTEMPTS = 6  # plans that may be put to the confirmation, which share its risk
 HURRIED_DRAWS = 400_000_000
 DRAWS_PER_LOCATION_TEST = 500  # a scenario under a `Reception` draws about so many locations of each link
 ANNEALERS = {"scenarios": ChanceSearch, "risk": RiskSearch}
-NEAR_THE_LEVEL = 3  # plans on either side, which are simulated afresh to read the frontier
+BELOW_THE_LEVEL = 2  # plans, which are simulated afresh to read the frontier,
+ABOVE_THE_LEVEL = 3  # with as many of these as it takes
 Problem = tuple[Instance, CoverageModel, float]  # and a coverage target
 
 
@@ -284,16 +285,24 @@ class ProtectionSearch:
             result,
         )
 
-    def power_at_level_w(self) -> float:
-        """The power at a protection of exactly `level`, off the frontier of the plans tried, on fresh scenarios."""
+    def frontier_w(self) -> tuple[Array, ...]:
+        """Of the plans tried that no cheaper one beats, those whose protection is nearest to `level`."""
         frontier: list[dict[str, Any]] = []
         for trial in sorted(self.trials.values(), key=lambda t: t["total_power_w"]):
             if not frontier or trial["protection"] >= frontier[-1]["protection"]:
                 frontier.append(trial)
         crossing = sum(trial["protection"] < self.level for trial in frontier)
-        near = frontier[max(crossing - NEAR_THE_LEVEL, 0) : crossing + NEAR_THE_LEVEL]
-        found = [self.simulate(self.confirming, trial["power_w"], 100, 1) for trial in near]
-        powers_w = [trial["total_power_w"] for trial in near]
+        near = frontier[max(crossing - BELOW_THE_LEVEL, 0) : crossing + ABOVE_THE_LEVEL]
+        return tuple(trial["power_w"] for trial in near)
+
+    def power_at_level_w(self, frontier_w: Sequence[Array]) -> float:
+        """The power at a protection of exactly `level`, read off these plans on fresh scenarios."""
+        found = []
+        for power_w in frontier_w:  # the cheapest first, so those after one that holds cannot matter
+            found.append(self.simulate(self.confirming, power_w, 100, 1))
+            if found[-1].share >= self.level:
+                break
+        powers_w = [power_w.sum() for power_w in frontier_w[: len(found)]]
         return power_at_level(powers_w, [each.share for each in found], self.level, len(found[0].held))
 
     def simulate(self, trial: Trial, power_w: Array, failures: int, stream: int) -> Protection:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
+import math
+from functools import partial
 
 import numpy as np
 
@@ -27,10 +29,12 @@ SMALL = 500  # links; the solver needs no help with a bound for so few
 REPAIRS = 3
 
 
-def search_help(model: Program) -> Help:
-    """Compile the search for this model."""
+def search_help(model: Program, max_iterations: int | None) -> Help:
+    """Compile the search for this model. With `max_iterations`, each search makes so many moves per station."""
     compile_s = compile_kernels(tracked(model.instance, model.uncertainty))
-    return Help(compile_s, _prepare_start, audit, radiated_floor_w)
+    moves = (max_iterations or math.inf) * model.instance.n_stations
+    erp_bound_w = partial(radiated_floor_w, limit_s=math.inf) if max_iterations else radiated_floor_w
+    return Help(compile_s, partial(_prepare_start, moves=moves), audit, erp_bound_w)
 
 
 def audit(incumbent: Incumbent, clock: Clock) -> None:
@@ -39,18 +43,25 @@ def audit(incumbent: Incumbent, clock: Clock) -> None:
         prover_of(incumbent).challenge(clock, min(AUDIT_NODES, 1000 * AUDIT_NODES // incumbent.instance.gain.size))
 
 
-def _prepare_start(model: Program, incumbent: Incumbent, rules: UserConstraints | None, seed: int) -> None:
+def _prepare_start(
+    model: Program, incumbent: Incumbent, rules: UserConstraints | None, seed: int, moves: float
+) -> None:
     """Give the incumbent the search's plan, and a first bound."""
-    search = _search(model, incumbent, rules, seed)
+    search = _search(model, incumbent, rules, seed, moves)
     if rules and not incumbent.feasible and (values := nearest_values(rules, search.incumbent.levels)) is not None:
-        _search(model, incumbent, rules, seed, values)
+        _search(model, incumbent, rules, seed, moves, values)
     if model.goal.least_power and model.instance.gain.size > SMALL:
         prover = Prover(incumbent, search.links, search.losses)
         prover.prove(incumbent.clock.part(SEARCH_SHARE), rounds=12, nodes=0)
 
 
 def _search(
-    model: Program, incumbent: Incumbent, rules: UserConstraints | None, seed: int, further: Array | None = None
+    model: Program,
+    incumbent: Incumbent,
+    rules: UserConstraints | None,
+    seed: int,
+    moves: float,
+    further: Array | None = None,
 ) -> Search:
     """The annealer keeps the rows on levels. Testpoints that other rows need are made too populous to lose."""
     instance = model.instance
@@ -68,8 +79,9 @@ def _search(
         if rules:
             own.forget_plan()
             search.set_linear_limits(*limits_on_levels(rules, further))
+        enough_s = 0.005 + SEARCH_S * instance.gain.size if math.isinf(moves) else math.inf
         try:
-            search.run(Clock(min(SEARCH_SHARE * clock.left_s, 0.005 + SEARCH_S * instance.gain.size), parent=clock))
+            search.run(Clock(min(SEARCH_SHARE * clock.left_s, enough_s), parent=clock), moves)
         finally:
             for levels in (own.levels, *(found.levels for found in search.pool)):
                 incumbent.offer(levels, "search")

@@ -26,6 +26,7 @@ from .search_help import search_help
 
 MAX_WINDOW_LINKS = 1_000_000  # windows × stations; past it, the least populous testpoints get no windows of their own
 MAX_LINKS = 3_000_000
+REPEATABLE_COEFFICIENTS = 1_500_000  # with no clock, the model must not depend on the free memory; these fit on Binder
 BLOCK = 500_000  # dense coefficients handled at once
 
 
@@ -116,7 +117,7 @@ def build(
     model.constraints.append(served[np.unique(testpoint)] @ model.x <= 1)  # (4)
 
     # Rows that do not fit in memory are left out. That relaxes the model, and `solve` cuts off what it then admits.
-    room = coefficient_room()
+    room = REPEATABLE_COEFFICIENTS if math.isinf(clock.left_s) else coefficient_room()
     sir_rows = _within(room / 2, _window_rows(model, near_w, clock))
     parts = _within(room - sum(part.size for part in sir_rows), _cover_cuts(model, served, clock)) + sir_rows
     if parts:

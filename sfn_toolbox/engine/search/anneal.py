@@ -190,8 +190,8 @@ def _walk(
             if new_excess < excess - ROUNDING:  # a step towards the linear limits may cost ever more
                 walk.dials[URGENCY] += temperature
                 least_gain -= walk.dials[URGENCY]
-            won, lost = incremental.estimate_move(evaluator, links, losses, state, n_changes)
-            if won - lost + temperature < least_gain and uniform(walk.seed) > tuned.UNSCREENED:
+            gain = incremental.estimate_move(evaluator, links, losses, state, n_changes)
+            if gain + temperature < least_gain and uniform(walk.seed) > tuned.UNSCREENED:
                 continue
             moved_w = 0.0
             for i in range(n_changes):

@@ -14,7 +14,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from sfn_core.support.checks import Array
 from sfn_core.support.jit import ZERO, kernel
 
-from ..kernels.simd import WIDTH, bits_at_most, if_at_most, least, load, most, root, spread, store, total
+from ..kernels.simd import WIDTH, bits_at_most, if_at_most, least, load, most, plus, root, spread, store, total
 from ..layout.links import Links, Losses
 from . import incremental
 from .arrival_arrays import Field, Single
@@ -109,9 +109,9 @@ def survey(links: Links, losses: Losses, state: State, tracker: Tracker) -> None
 
 
 @kernel(allocates=False, inline=True)
-def estimate_move(links: Links, state: State, tracker: Tracker, n_changes: int) -> tuple[float, float]:
-    """The weighted people that the move on trial seems to win, and to lose."""
-    won = lost = spread(0.0)
+def estimate_move(links: Links, state: State, tracker: Tracker, n_changes: int) -> float:
+    """The weighted people that the move on trial seems to win, less those that it seems to lose."""
+    gain = spread(0.0)
     picture = tracker.picture
     changes = _changes(links, state, tracker)
     for t in range(0, picture.shape[1], WIDTH):
@@ -120,10 +120,9 @@ def estimate_move(links: Links, state: State, tracker: Tracker, n_changes: int) 
         if tracker.field.by_location:
             useful = useful * most(useful, 0.0)
             need = need * need
-        gain = load(state.weight, t) * (if_at_most(need * against, useful, 1.0, 0.0) - load(picture[COVERED], t))
-        won = won + most(gain, 0.0)
-        lost = lost - least(gain, 0.0)
-    return float(total(won)), float(total(lost))
+        won = if_at_most(need * against, useful, 1.0, 0.0) - load(picture[COVERED], t)
+        gain = gain + load(state.weight, t) * won
+    return float(total(gain))
 
 
 @kernel(allocates=False, inline=True)
@@ -312,7 +311,7 @@ def _adopt(links: Links, state: State, tracker: Tracker) -> None:
 def _people(people: Array, covered: Array) -> float:
     total = 0.0
     for t in range(len(people)):
-        total += people[t] * covered[t]
+        total = plus(total, people[t] * covered[t])
     return total
 
 

@@ -15,6 +15,7 @@ from sfn_core.problem.scenarios import Errors
 from sfn_core.support.checks import Array
 from sfn_core.support.jit import ZERO, kernel
 
+from ..kernels.simd import plus
 from ..layout.links import Links
 from . import incremental
 from .risk import RiskSearch, choose_windows
@@ -97,7 +98,7 @@ def _add(margins: Array, sample: Sample, s: int, t: int, term: float) -> None:
 
 
 @kernel(allocates=False, fast=True)
-def _estimate_move(sample: Sample, links: Links, state: State, n_changes: int) -> tuple[float, float]:
+def _estimate_move(sample: Sample, links: Links, state: State, n_changes: int) -> float:
     least, _, most = sample.factors
     lost = sample.lost[1]
     row = sample.row
@@ -121,8 +122,7 @@ def _estimate_move(sample: Sample, links: Links, state: State, n_changes: int) -
         people = Single(links.people[t])
         for k in range(SCENARIOS):
             lost[k] += people * (Single(row[k] < 0) - Single(margins[k] < 0))
-    gain = -_mean_of_worst(lost, sample.tail) - state.totals[PEOPLE]
-    return max(gain, 0.0), max(-gain, 0.0)
+    return -_mean_of_worst(lost, sample.tail) - state.totals[PEOPLE]
 
 
 @kernel(allocates=False)
@@ -190,13 +190,13 @@ def _mean_of_worst(lost: Array, tail: float) -> float:
         high = np.maximum(high, lost[k])
     for _ in range(16):
         edge = (low + high) / Single(2)
-        above = Single(0)
+        above = 0
         for k in range(SCENARIOS):
-            above += Single(lost[k] > edge)
+            above += lost[k] > edge
         low, high = (edge, high) if above > tail else (low, edge)
-    excess = Single(0)
+    excess = 0.0
     for k in range(SCENARIOS):
-        excess += np.maximum(lost[k] - high, Single(0))
+        excess = plus(excess, np.maximum(lost[k] - high, Single(0)))
     return float(high + excess / tail)
 
 

@@ -15,6 +15,7 @@ from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -246,8 +247,12 @@ class Search:
         elif island.plans:
             total_w = float(self.incumbent.instance.power_of(island.plans[0].levels).sum())
         else:
-            total_w = starts.noise_limited_w(self.links, self.goal)
+            total_w = self._noise_limited_w
         return starts.fresh(self.links, self.rng, total_w)
+
+    @cached_property
+    def _noise_limited_w(self) -> float:
+        return starts.noise_limited_w(self.links, self.goal)
 
     def _length(self, recipe: tuned.Recipe, progress: float, budget: float, left: float) -> int:
         """The moves of the next anneal, in whole stages."""

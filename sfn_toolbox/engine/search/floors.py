@@ -16,6 +16,7 @@ from sfn_core.problem.goal import Goal
 from sfn_core.support.checks import Array
 from sfn_core.support.jit import kernel
 
+from ..kernels.simd import plus
 from ..layout.links import Links, Losses
 from . import incremental
 from . import parameters as tuned
@@ -74,7 +75,7 @@ def counted(floors: Floors, state: State, target: float) -> float:
 def _served(floors: Floors, covered: Array, k: int) -> float:
     total = 0.0
     for i in range(floors.start[k], floors.start[k + 1]):
-        total += floors.people[np.uint64(i)] * covered[floors.testpoint[np.uint64(i)]]
+        total = plus(total, floors.people[np.uint64(i)] * covered[floors.testpoint[np.uint64(i)]])
     return total
 
 
@@ -108,10 +109,10 @@ def keep_move(
 
 @kernel(allocates=False, fast=True)
 def _weighted_change(weight: Array, covered: Array, was_covered: Array) -> float:
-    total = np.float32(0)
+    total = 0.0
     for t in range(len(was_covered)):
-        total += weight[t] * (np.float32(covered[t]) - np.float32(was_covered[t]))
-    return float(total)
+        total = plus(total, weight[t] * (np.float32(covered[t]) - np.float32(was_covered[t])))
+    return total
 
 
 @kernel(allocates=False)

@@ -36,8 +36,8 @@ def propose_offset(evaluator: Any, i: int, offset_us: float) -> None:
 
 
 @operation
-def estimate_move(evaluator: Any, links: Links, losses: Losses, state: State, n_changes: int) -> tuple[float, float]:
-    """A quick estimate of the weighted people that the move wins, and of those that it loses."""
+def estimate_move(evaluator: Any, links: Links, losses: Losses, state: State, n_changes: int) -> float:
+    """A quick estimate of the weighted people that the move wins, less those that it loses."""
 
 
 @operation

@@ -21,6 +21,7 @@ from sfn_core.problem.instance import Instance
 from sfn_core.support.checks import Array
 from sfn_core.support.jit import ZERO, kernel
 
+from ..kernels.simd import plus
 from ..layout.links import Links, Losses
 from . import incremental
 from .floors import Floors, counted, make_floors
@@ -231,7 +232,7 @@ def _set_level(
 def _weighted_people(people: Array, weight: Array, covered: Array) -> float:
     total = 0.0
     for t in range(len(people)):
-        total += people[t] * weight[t] * covered[t]
+        total = plus(total, people[t] * weight[t] * covered[t])
     return total
 
 

@@ -19,6 +19,7 @@ from sfn_core.problem.uncertainty import Nominal
 from sfn_core.support.checks import Array
 from sfn_core.support.jit import ZERO, kernel
 
+from ..kernels.simd import plus
 from ..layout.links import Links, make_links, make_losses
 from . import incremental
 from . import parameters as tuned
@@ -107,13 +108,12 @@ class RiskSearch:
 
 
 @kernel(allocates=False)
-def _estimate_move(odds: Odds, links: Links, state: State, n_changes: int) -> tuple[float, float]:
+def _estimate_move(odds: Odds, links: Links, state: State, n_changes: int) -> float:
     for i in range(n_changes):
         s = state.changed[i]
         _shift(links, state, odds, s, state.power[s], links.ladder[s, state.new_level[i]], min(i, 1), ZERO + 1)
     odds.trial_risk[0] = _total(links, odds, ZERO + 1)
-    gain = -odds.trial_risk[0] - state.totals[PEOPLE]
-    return max(gain, 0.0), max(-gain, 0.0)
+    return -odds.trial_risk[0] - state.totals[PEOPLE]
 
 
 @kernel(allocates=False)
@@ -208,7 +208,7 @@ def _total(links: Links, odds: Odds, which: int) -> float:
     for t in range(len(people)):
         x = min(max(margin[t] / (odds.width * math.sqrt(max(square[t], 1e-12))), -1.0), 1.0)
         lost = 0.5 - 0.25 * x * (3 - x * x)
-        total += people[t] * lost * (1 + aversion[t]) / (1 + aversion[t] * lost)
+        total = plus(total, people[t] * lost * (1 + aversion[t]) / (1 + aversion[t] * lost))
     return total
 
 

@@ -18,7 +18,7 @@ from ..layout.links import Links, Losses
 from ..layout.margin import ONE
 from . import incremental
 from .parameters import ANCHOR
-from .state import State, attempt, load, refresh
+from .state import State, attempt, load, refresh, sum_won
 
 Single = np.float32
 Change = tuple[Array, Array, Array, Array, Single, Single]
@@ -49,33 +49,30 @@ def load_exact(links: Links, losses: Losses, state: State, levels: Array) -> Scr
 
 
 @kernel(allocates=False, fast=True, inline=True)
-def guess(links: Links, losses: Losses, state: State, screen: Screen, n_changes: int) -> tuple[float, float]:
-    """The weighted people that the move on trial seems to win, and to lose."""
+def guess(links: Links, losses: Losses, state: State, screen: Screen, n_changes: int) -> float:
+    """The weighted people that the move on trial seems to win, less those that it seems to lose."""
     for i in range(n_changes):
         screen.step_w[i] = links.ladder[state.changed[i], state.new_level[i]] - state.power[state.changed[i]]
     if n_changes > 2:  # so large a move is always tested
-        return np.inf, 0.0
+        return np.inf
     a = _change(links, losses, state, screen, ZERO)
     b = _change(links, losses, state, screen, ZERO + 1)
-    return _tally(screen.lead, state.weight, a, b, n_changes)
+    return _tally(screen.lead, state.weight, state.won, a, b, n_changes)
 
 
 @kernel(allocates=False, fast=True)
-def _tally(lead: Array, weight: Array, a: Change, b: Change, n: int) -> tuple[float, float]:
-    """The people won and lost. Each count of changes has a loop of its own, since a branch would keep out SIMD."""
-    won = lost = Single(0)
+def _tally(lead: Array, weight: Array, won: Array, a: Change, b: Change, n: int) -> float:
+    """Each count of changes has a loop of its own, since a branch would keep out SIMD."""
     for t in range(len(lead) if n == 1 else 0):
-        won, lost = _counted(won, lost, weight[t], lead[t], lead[t] + _effect(a, t))
+        won[t] = _won(weight[t], lead[t], lead[t] + _effect(a, t))
     for t in range(len(lead) if n == 2 else 0):
-        won, lost = _counted(won, lost, weight[t], lead[t], lead[t] + _effect(a, t) + _effect(b, t))
-    return float(won), float(lost)
+        won[t] = _won(weight[t], lead[t], lead[t] + _effect(a, t) + _effect(b, t))
+    return sum_won(won)
 
 
 @kernel(allocates=False, fast=True, inline=True)
-def _counted(won: Single, lost: Single, people: Single, before: Single, after: Single) -> tuple[Single, Single]:
-    was = before >= 0
-    now = after >= 0
-    return won + (people if now & (not was) else Single(0)), lost + (people if was & (not now) else Single(0))
+def _won(people: Single, before: Single, after: Single) -> Single:
+    return (people if after >= 0 else Single(0)) - (people if before >= 0 else Single(0))
 
 
 @kernel(allocates=False, inline=True)

@@ -16,13 +16,14 @@ from sfn_core.support import checks
 from sfn_core.support.checks import Array
 from sfn_core.support.jit import ZERO, kernel
 
-from ..kernels.simd import padded
+from ..kernels import simd
 from ..layout.links import Links, Losses
 from ..layout.margin import ONE, Scratch, best_window, make_scratch
 
 ROUNDING = np.float32(1e-6)  # certificates are single precision, so each update gives this share away
 COST, PEOPLE, RECOMPUTED = range(3)
 REJECTED = -1e300
+GENEROUS, STINGY = np.float32(1.001), np.float32(0.999)  # so that no rounding of a weight rejects a good move
 FAINT = 2  # in `doubt`: all signals together fall short
 
 
@@ -42,6 +43,7 @@ class State(NamedTuple):
     weight: Array  # people times that, in single precision
     new_slack: Array
     new_heard: Array
+    won: Array  # the weighted people that the move on trial may win at each testpoint; see `sum_won`
     doubt: Array  # one byte for each testpoint whose certificate no longer holds
     doubt_words: Array  # the same memory, eight at a time
     redone: Array  # a count, then the testpoint, outcome and window of each recomputation
@@ -53,7 +55,7 @@ class State(NamedTuple):
 def make_state(links: Links, losses: Losses) -> State:
     """Room for a plan; `load` fills it."""
     count, n_stations = links.gain.shape
-    real = np.zeros((6, padded(count)), np.float32)[:, :count]
+    real = np.zeros((6, simd.padded(count)), np.float32)[:, :count]
     ranks = np.zeros((2, count), np.int16)
     doubt = np.zeros(-(-count // 8) * 8, np.uint8)
     return State(
@@ -70,6 +72,7 @@ def make_state(links: Links, losses: Losses) -> State:
         real[3],
         real[4],
         real[5],
+        np.zeros(2 * simd.padded(-(-count // 2)), np.float32),
         doubt,
         doubt.view(np.uint64),
         np.zeros((count + 1, 4), np.int32),
@@ -192,23 +195,33 @@ def _shift(links: Links, losses: Losses, state: State, s: int, before: float, af
 @kernel(allocates=False, fast=True)
 def _mark_doubts(state: State, worth: np.float32) -> float:
     """Flag the testpoints whose certificate no longer holds, and return the most people that can be won."""
-    hope = lost = zero = np.float32(0)
+    zero = np.float32(0)
     floor = np.float32((1 - 1e-5) / worth)
     covered = state.covered
     slack = state.new_slack
     heard = state.new_heard
     weight = state.weight
     doubt = state.doubt
+    won = state.won
     for t in range(len(covered)):
         was = covered[t] != 0
         faint = heard[t] < floor
         people = weight[t]
         may_win = (not was) & (slack[t] >= -ROUNDING) & (not faint)
         may_lose = was & (slack[t] <= ROUNDING)
-        hope += people if may_win else zero
-        lost += people if was & faint else zero
+        won[t] = people * (GENEROUS if may_win else (-STINGY if was & faint else zero))
         doubt[t] = np.uint8(FAINT) if was & faint else np.uint8(may_win | may_lose)
-    return float(hope * 1.001 - lost * 0.999)
+    return sum_won(won)
+
+
+@kernel(allocates=False, inline=True)
+def sum_won(won: Array) -> float:
+    """A sum in single precision, in one order on every processor."""
+    even = odd = simd.spread(0.0)
+    for t in range(0, len(won), 2 * simd.WIDTH):
+        even = even + simd.load(won, t)
+        odd = odd + simd.load(won, t + simd.WIDTH)
+    return float(simd.total(even + odd))
 
 
 @kernel(allocates=False)

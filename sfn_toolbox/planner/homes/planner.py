@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from sfn_core.methods.solving import checked_time_limit
 from sfn_core.problem.coverage_model import CoverageModel
 from sfn_core.problem.evaluation import evaluate
 from sfn_core.problem.goal import Clock, Goal
@@ -67,7 +66,7 @@ class Planner:
             self.network = Instance(network.data, network.metadata | {"people_at": "homes"})
         self.source = HomeSource(network)
         iterations = self.options.pop("max_iterations", None)
-        self.effort = Effort(self.source, checked_time_limit(time_limit, iterations), iterations)
+        self.effort = Effort(self.source, checks.time_limit(time_limit, iterations), iterations)
         self.floors = floors_for_homes(network, self.obligations)
         self.aims = Aims(self.target, [floor.share for floor in self.floors.values()])
         self.rng = np.random.default_rng([seed, 2])  # a stream apart from those of `sample_homes` and `holdout`

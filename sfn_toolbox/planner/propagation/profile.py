@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sfn_core.support.checks import Array
 from sfn_core.support.jit import kernel
-from sfn_toolbox.engine.kernels.simd import larger
+from sfn_toolbox.engine.kernels.simd import larger, plus
 
 EARTH_KM = 6371.0
 SEA = 1
@@ -167,6 +167,6 @@ def _least_squares_ends(d: Array, height: Array) -> tuple[float, float]:
     next_height = height[1:]
     for i in range(len(next_d)):
         step = next_d[i] - d[i]
-        area += step * (next_height[i] + height[i])
-        moment += step * (next_height[i] * (2 * next_d[i] + d[i]) + height[i] * (next_d[i] + 2 * d[i]))
+        area = plus(area, step * (next_height[i] + height[i]))
+        moment = plus(moment, step * (next_height[i] * (2 * next_d[i] + d[i]) + height[i] * (next_d[i] + 2 * d[i])))
     return (2 * area * d[-1] - moment) / d[-1] ** 2, (moment - area * d[-1]) / d[-1] ** 2
