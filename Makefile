@@ -6,7 +6,7 @@ BIN := $(VENV)/bin
 PINS := $(shell $(PYTHON) -c 'import sys; print("--prefer-binary" if sys.platform == "darwin" or sys.version_info < (3, 11, 5) else "-c constraints.txt")')
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
 
-.PHONY: run test test-long test-core lint lab notebooks figures docs studies bench bench-quick check-conda check-binder check-memory
+.PHONY: run test test-long test-core lint lab notebooks figures docs studies verify reproduce bench bench-quick check-conda check-binder check-memory check-repeat
 
 run: $(VENV)/.core  ## plan a paper-sized network
 	@mkdir -p output
@@ -44,9 +44,15 @@ docs: $(VENV)/.docs  ## the site, in output/site
 	$(BIN)/python scripts/build_site.py
 
 studies: $(VENV)/.core  ## recompute data/studies; it resumes
-	$(BIN)/python scripts/studies.py $(ARGS)
-	$(if $(ARGS),,$(BIN)/python scripts/algorithm_1.py && $(BIN)/python scripts/practice.py)
+	$(BIN)/python scripts/stored.py compute $(ARGS)
+	$(BIN)/python scripts/record_book.py
 	$(BIN)/python scripts/findings.py
+
+verify: $(VENV)/.core  ## work every stored figure out again from the stored plans
+	$(BIN)/python scripts/verify.py $(ARGS)
+
+reproduce: $(VENV)/.core  ## run stored rows again, such as ARGS="price molise", and compare
+	$(BIN)/python scripts/stored.py reproduce $(ARGS)
 
 bench: $(VENV)/.bench  ## measure what benchmarks/results lacks, and rewrite the tables of docs/performance.md
 	$(BIN)/python benchmarks/run.py $(ARGS)
@@ -60,6 +66,9 @@ check-conda check-binder:  ## set the last commit up as conda and Binder would; 
 
 check-memory: $(VENV)/.lab  ## the exact method and every notebook, within Binder's limits
 	$(BIN)/python scripts/check_setup.py memory $(ARGS)
+
+check-repeat: $(VENV)/.lab  ## every notebook gives its committed outputs again, on one thread and on all
+	$(BIN)/python scripts/check_repeat.py $(ARGS)
 
 $(VENV)/.core: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'

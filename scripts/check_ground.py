@@ -1,6 +1,6 @@
 """Hold the `-terrain` instances against ITU-R P.1546 and real networks: `check_ground.py REFERENCE_FOLDER`.
 
-It writes data/studies/ground.json, for `findings.py`.
+It writes data/reference/ground.json, for `findings.py`.
 """
 
 import json
@@ -55,7 +55,7 @@ def main(shared):
         "people": {name: sfn.load_instance(name).population.sum() for name in (f"{r}-terrain" for r in REGIONS[:3])},
         "psb1": {"sites": len(erp_w), "total_w": round(erp_w.sum()), "median_w": erp_w.median(), "people": UK_PEOPLE},
     }
-    write_text(Path(__file__).parents[1] / "data" / "studies" / "ground.json", json.dumps(found, indent=1) + "\n")
+    write_text(Path(__file__).parents[1] / "data" / "reference" / "ground.json", json.dumps(found, indent=1) + "\n")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,5 @@
 """Fill the marked blocks of the README and the manual from the stored studies and benchmarks."""
 
-import argparse
 import json
 import sys
 from pathlib import Path
@@ -16,7 +15,6 @@ ROOT = Path(__file__).parents[1]
 STORED = ROOT / "data" / "studies"
 sys.path.append(str(ROOT / "benchmarks"))
 
-import contest  # noqa: E402
 import hard  # noqa: E402
 import known  # noqa: E402
 import report  # noqa: E402
@@ -28,7 +26,8 @@ def study(name):
 
 
 def stored_json(name):
-    return json.loads((STORED / f"{name}.json").read_text("utf-8"))
+    folder = ROOT / "data" / "reference" if name == "ground" else ROOT / "benchmarks" / "results"
+    return json.loads((folder / f"{name}.json").read_text("utf-8"))
 
 
 def benchmark_runs():
@@ -47,8 +46,8 @@ def prices():
             studies.REGIMES, ("Noise-limited", "Interference-limited", "On real terrain"), strict=True
         )
     }
-    shallow = study("depth").sel(n_levels=7).median("instance")
-    groups |= {"Noise-limited, on only 7 levels": shallow, "The paper's means": paper}
+    evenly = study("watts").sel(n_levels=16).median("instance")
+    groups |= {"Noise-limited, on levels evenly spaced in watts": evenly, "The paper's means": paper}
     for label, group in groups.items():
         price = group["price"].to_pandas()
         held = group["protection"].to_pandas()
@@ -63,87 +62,53 @@ def prices():
     return markdown(rows)
 
 
-def rivals():
-    paired = studies.paired_with_margin(study("rivals"))
-    return markdown(
-        [
-            {
-                "Errors": name,
-                "Regions where both found a plan": row["pairs"],
-                "Multiband's power over the margin's": row["text"],
-            }
-            for name, row in paired.iterrows()
-        ]
-    )
+def margin():
+    over = studies.over_the_margin(study("unequal"))
+    strongest = over.index.get_level_values("inequality").max()
+    cases = {
+        "All links err alike": ("distance", "link", 0),
+        "Far links err more": ("distance", "link", strongest),
+        "The links of some stations err more": ("station", "link", strongest),
+        "Some stations err more, each as a whole": ("station", "station", strongest),
+    }
+    rows = []
+    for label, case in cases.items():
+        words = {rival: studies.median_words(over.loc[case, rival], "{:+.1%}") for rival in over}
+        rows.append({"Errors": label, "Multiband's power over the margin's": words["Multiband, true scale"]})
+    return markdown(rows)
 
 
 def hybrid():
-    table = study("algorithm-1/table")
     baseline = study("price")
-    feasible = table["status"].isin(["feasible", "optimal"])
-    over = (table["total_power_w"].where(feasible) / baseline["total_power_w"]).to_series()
-    median = over.groupby(studies.regimes(baseline)[over.index.get_level_values("instance")].to_numpy()).median()
-    hour = study("algorithm-1/hour").squeeze("instance")
-    in_an_hour = (hour["total_power_w"] / hour["search_w"]).to_series()
+    table = study("table")
+    over = table["total_power_w"].where(table["status"].isin(["feasible", "optimal"])) / baseline["total_power_w"] - 1
+    regime = studies.regimes(baseline)
+    rows = []
+    for name, label in (("Noise", "noise-limited"), ("Interference", "interference-limited")):
+        runs = over.sel(instance=regime.index[regime == name])
+        rows.append(
+            {"Run": f"Ten cycles, on {label} regions (median)", "Power over our search's": f"{runs.median():+.0%}"}
+        )
+    hour = study("hour").squeeze("instance").sel(guide="learned")
+    in_an_hour = hour["total_power_w"] / hour["search_w"] - 1
+    rows.append(
+        {"Run": "The paper's hour, on one noise-limited network", "Power over our search's": f"{in_an_hour:+.0%}"}
+    )
+    return markdown(rows)
+
+
+def search():
     runs = benchmark_runs()
-    in_contest = contest.scores(runs).query("method == 'hybrid' and not large")["ratio"]
-    on_known = known.scores(runs).query("method == 'hybrid'")["ratio"]
-    return (
-        f"From cold, on {table.sizes['instance']} flat regions under the three models, with "
-        f"{table['seconds'].min():.0f} to {table['seconds'].max():.0f} s a run, it found a plan in "
-        f"{feasible.sum().item()} of {feasible.size} runs. They take a median of {median['Noise']:.2f} times our "
-        f"search's power on noise-limited networks, and {median['Interference']:.2f} times on "
-        "interference-limited ones. In the paper's hour, on one noise-limited network of its size, it "
-        f"reached {in_an_hour['learned']:.2f} times with its learning, and {in_an_hour['fixed']:.2f} times without. "
-        f"It found a plan in {np.isfinite(in_contest).sum()} of {len(in_contest)} short runs on the generated "
-        f"instances below, and in {np.isfinite(on_known).sum()} of {len(on_known)} on the constructed optima."
-    )
-
-
-def hard_cases():
-    found = hard.scores(benchmark_runs()).query("seconds == 60 and deep")
-    over = found.groupby("case")["ratio"].agg(["mean", "max"]) - 1
-    steady = (over["max"] <= 0.03) & (over["mean"] <= 0.015)
-    worst = over["max"].idxmax().removeprefix("hard-")
-    return (
-        f"On {len(over)} hard networks, each of five seeds had 60 s. On {steady.sum()} of them, all came "
-        "within 3% of the best known plan, and within 1.5% in the mean. The median run was "
-        f"{found['ratio'].median() - 1:.1%} above it, and the worst, on `{worst}`, {over['max'].max():.0%}."
-    )
-
-
-def known_optima():
-    found = known.scores(benchmark_runs()).query("cores == 2")
-    near = found["ratio"] <= NEAR
-    later = found["case"].isin(known.NEVER_TUNED_ON)
-    return (
-        f"On constructed instances of 300 stations and about 4000 testpoints, with {found['seconds'].max()} s on 2 "
-        "cores, "
-        f"it came within 1% of the optimum in {near.sum()} of {len(found)} runs. Of those on instances that "
-        f"it was not tuned on, it did so in {near[later].sum()} of {later.sum()}. Its lower bounds were only "
-        f"{found['bound'].min():.0%} to {found['bound'].max():.0%} of the optimum."
-    )
-
-
-def speed():
-    runs = benchmark_runs()
-    found = contest.scores(runs).query("not large")
-    table = over_seeds(runs).query("model == 'Multi'").set_index("case")
-
-    def near(*methods):
-        reached_s = found["reached_s"][found["method"].isin(methods)]
-        return f"{np.isfinite(reached_s).sum()} of {len(reached_s)}"
-
-    ours_s = found["reached_s"][found["method"] == "auto"].median()
-    return (
-        f"On generated instances of 25 to 80 stations, with {found['seconds'].max()} s on one core, our search came "
-        "within 1% of the best known "
-        f"plan in {near('auto')} runs, after a median of {ours_s:.2f} s. A plain annealer did so in {near('plain')}, "
-        f"Algorithm 1 in {near('hybrid')}, and SCIP, HiGHS and CP-SAT from cold in {near(*contest.SOLVERS)}. "
-        f"On ordinary networks of the paper's size, the optimality gap after a minute is "
-        f"{table.gap['large-a']:.0%} on a noise-limited one, "
-        f"and {table.gap['large-b']:.0%} on an interference-limited one."
-    )
+    over = hard.scores(runs).query("deep")["ratio"] - 1
+    near = known.scores(runs).query("cores == 2")["ratio"] <= NEAR
+    gap = over_seeds(runs).query("model == 'Multi'").set_index("case")["gap"]
+    rows = {
+        "Constructed optima of the paper's size": f"Within 1% in {near.sum()} of {len(near)}",
+        "Hard networks, over the best plan": f"{over.median():+.1%} in the median run, {over.max():+.0%} at worst",
+        "Optimality gap at the paper's size, noise-limited": f"{gap['large-a']:.0%}",
+        "The same, interference-limited": f"{gap['large-b']:.0%}",
+    }
+    return markdown([{"In a minute on two cores": label, "Result": words} for label, words in rows.items()])
 
 
 def ground():
@@ -258,17 +223,10 @@ def practice():
     return "\n\n".join([*map(markdown, (homes, floors, correlation)), words])
 
 
-def keep_dab(path):
-    """Store a plan's comparison with today's network, for a list that may not be passed on."""
-    result = sfn.load_result(path)
-    figures = studies.versus_today(result).to_dict("index") | {"lower_bound_w": result.lower_bound_w}
-    write_text(STORED / "dab.json", json.dumps({"format_version": 1, **figures}, indent=1) + "\n")
-
-
 def pages():
     """Each page that has such blocks, and its text with them filled."""
     blocks = {
-        "README.md": (prices, rivals, hybrid, hard_cases, known_optima, speed),
+        "README.md": (prices, margin, hybrid, search),
         "docs/instances.md": (ground, real_powers),
     }
     blocks |= {
@@ -282,9 +240,5 @@ def pages():
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--dab", type=Path, help="a saved plan, whose comparison with today to store")
-    if plan := parser.parse_args().dab:
-        keep_dab(plan)
     for page, text in pages().items():
         write_text(page, text)

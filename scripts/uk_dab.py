@@ -1,6 +1,7 @@
 """The studies of docs/own-network.md, on the UK's national DAB networks.
 
-Their files are not ours to ship, so only the figures are stored, in data/studies/uk.json. Each study replaces its own.
+Their files are not ours to ship, so only the figures are stored, in benchmarks/results/uk.json.
+Each study replaces its own.
 """
 
 import argparse
@@ -20,7 +21,7 @@ from sfn_toolbox.planner.homes.holdout import covered_homes
 from sfn_toolbox.planner.homes.sampling import HomeSource
 
 ROOT = Path(__file__).parents[1]
-STORED = ROOT / "data" / "studies" / "uk.json"
+STORED = ROOT / "benchmarks" / "results" / "uk.json"
 BBC = "BBC National DAB"
 PUBLISHED = {BBC: 0.973, "D1 National": 0.90, "SDL National": 0.83}  # docs/own-network.md gives the sources
 FRESH_HOMES = 100_000

@@ -133,7 +133,11 @@ def test_scenarios_do_not_come_on_top_of_a_worst_case(toy, toy_result):
 def test_with_equal_links_and_no_interference_a_box_is_a_margin():
     network = sfn.generate("molise", 8, 8, coverage=0.8).replace(guard_interval_us=1000)
     frontiers = studies.Frontiers(network, 0.3, 50_000)
-    margin_w, box_w = (frontiers.power_w(family, None, None, scenarios=1000) for family in ("margin", "box"))
+
+    def needed_w(family, scale=None, scenarios=1000):
+        return frontiers.frontier(family, scale, scale, scenarios=scenarios)["power_at_level_w"].item()
+
+    margin_w, box_w = needed_w("margin"), needed_w("box")
     assert margin_w == pytest.approx(box_w, rel=0.01)
     known_exactly = np.zeros(8)
-    assert frontiers.power_w("box", known_exactly, known_exactly, scenarios=100) < margin_w
+    assert needed_w("box", known_exactly, 100) < margin_w

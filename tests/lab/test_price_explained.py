@@ -76,10 +76,8 @@ def test_the_baseline_does_not_rest_on_its_lowest_levels():
     assert baseline["lowest_level_share"].sel(model="Det").max() < 0.05
 
 
-def test_deeper_levels_are_no_dearer_and_known_plans_are_kept(toy):
-    known_w = dict.fromkeys(sfn.PAPER_MODELS, sfn.solve(toy, sfn.Box(), max_iterations=200).power_w)
-    study = studies.depth_study(toy, 3000, (1, 2, 3), known_w)
-    assert (study["total_power_w"].sel(n_levels=3) == known_w["Det"].sum()).all()
+def test_deeper_levels_are_no_dearer(toy):
+    study = studies.depth_study(toy, 3000, (1, 2, 3))
     power_w = study["total_power_w"].fillna(np.inf)
     assert (power_w.sel(n_levels=2) <= power_w.sel(n_levels=1)).all()
     assert len(plots.depth(study).axes) == 2
@@ -87,8 +85,8 @@ def test_deeper_levels_are_no_dearer_and_known_plans_are_kept(toy):
 
 def test_each_choice_is_varied_and_spare_coverage_protects(toy):
     study = studies.choices_study(toy, 1000, scenarios=100)
-    table = study.isel(instance=0).to_dataframe()
-    assert table["choice"].nunique() == 7 and len(plots.choices(study).axes) == 3
+    table = study.isel(instance=0).drop_dims("station").drop_vars("model").to_dataframe()
+    assert table["choice"].nunique() == 8 and len(plots.choices(study).axes) == 3
     assert (table["det_w"][table["choice"] == "Scenarios"] == table["det_w"]["As given"]).all()
     assert table["det_w"]["Det's spare coverage: +2 points"] >= table["det_w"]["As given"]
     assert table["det_w"]["Pixel: twice"] != table["det_w"]["As given"]

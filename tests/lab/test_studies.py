@@ -1,6 +1,5 @@
 import functools
-import importlib
-import json
+import itertools
 
 import numpy as np
 import pandas as pd
@@ -11,8 +10,7 @@ from scipy import stats
 
 import sfn_core as sfn
 from sfn_core import studies
-from sfn_core.problem.levels import DEFAULT_LEVELS
-from sfn_toolbox.lab.studies.baseline import instance_fingerprint, plans_fingerprint
+from sfn_toolbox.lab.studies.proved import small_networks
 from sfn_toolbox.lab.studies.rivals import ERRORS
 
 STORED = ROOT / "data" / "studies"
@@ -21,75 +19,12 @@ BASELINE = sfn.load_study(STORED / "price.nc")
 
 @functools.cache
 def stored(name):
-    return (sfn.load_sweep if name.startswith(("tuning", "learning")) else sfn.load_study)(STORED / f"{name}.nc")
-
-
-@pytest.fixture
-def script(monkeypatch):
-    monkeypatch.syspath_prepend(ROOT / "scripts")
-    return importlib.import_module
-
-
-@pytest.mark.parametrize("name", [path.stem for path in sorted(STORED.glob("*.nc"))])
-def test_every_study_has_the_baselines_commit_plans_and_inputs(name):
-    origin, first = stored(name).attrs["origin"], BASELINE.attrs["origin"]
-    assert len(origin["commit"]) == 40 and origin["baseline"] == plans_fingerprint(BASELINE)
-    # No other study runs Algorithm 1, or the search under a Reception, so each of these may be recomputed apart.
-    leader = name.split("-")[0] if name.startswith(("learning", "tuning", "reception")) else "price"
-    assert all(origin[key] == stored(leader).attrs["origin"][key] for key in ("commit", "library"))
-    assert origin["effort"] == first["effort"]
-    for case, digest in origin["inputs"].items():
-        path = ROOT / "notebooks" / case
-        assert digest == (
-            first["inputs"].get(case) or instance_fingerprint(studies.load_for_study(path, DEFAULT_LEVELS))
-        )
-
-
-def test_an_instance_has_one_price_in_all_studies():
-    price, det_w = BASELINE["price"].sel(model="Multi"), BASELINE["total_power_w"].sel(model="Det")
-    for name in ("demand", "rivals", "reception"):
-        assert (stored(name)["det_w"] == det_w).sum() == stored(name).sizes["instance"]
-    assert (stored("demand")["multi_price"] == price).all()
-    assert (stored("sets")["price"].sel(set="Deviation range: 20%") == price).all()
-    assert (stored("depth")["price"].sel(model="Multi", n_levels=DEFAULT_LEVELS) == price).all()
-    assert (stored("choices")["multi_price"].sel(variant="As given") == price).all()
-    assert stored("frontier")["price"].sel(plan="Multi") == price.sel(instance="umbria")
-
-
-def test_the_pages_show_the_stored_results(script):
-    for path, text in script("findings").pages().items():
-        assert path.read_text("utf-8") == text
-
-
-@pytest.mark.parametrize(("number", "study"), [("05", "price"), ("06", "sets"), ("07", "learning"), ("08", "demand")])
-def test_a_notebook_was_run_on_the_stored_studies(number, study):
-    notebook = json.loads(next((ROOT / "notebooks").glob(f"{number}_*.ipynb")).read_text("utf-8"))
-    outputs = json.dumps([cell.get("outputs") for cell in notebook["cells"]])
-    assert stored(study).attrs["origin"]["commit"][:7] in outputs
-
-
-def test_a_killed_study_resumes(script, monkeypatch, tmp_path):
-    runner, computed = script("studies"), []
-    for folder in ("STORED", "PARTS"):
-        monkeypatch.setattr(runner, folder, tmp_path / folder)
-
-    def compute(instance):
-        computed.append(instance.name)
-        if len(computed) == 2:
-            raise KeyboardInterrupt
-        return studies.price_study(instance, 200, 1, 10)
-
-    with pytest.raises(KeyboardInterrupt):
-        runner.by_instance("price", ["toy", "tiny"], compute, 1, side_by_side=False)
-    assert not (tmp_path / "STORED").exists()
-    runner.by_instance("price", ["toy", "tiny"], compute, 1, side_by_side=False)
-    assert computed == ["toy", "tiny", "tiny"] and runner.baseline().sizes["instance"] == 2
+    return sfn.load_study(STORED / f"{name}.nc")
 
 
 @pytest.mark.parametrize("name", BASELINE["instance"].values)
 def test_the_stored_plans_are_feasible_and_in_order(name):
     instance, row = studies.load_for_study(name), BASELINE.sel(instance=name)
-    assert instance_fingerprint(instance) == BASELINE.attrs["origin"]["inputs"][name]
     for model, uncertainty in sfn.PAPER_MODELS.items():
         kept = row.sel(model=model)
         power_w = kept["power_w"].dropna("station").values
@@ -116,11 +51,10 @@ def test_the_families_are_nested():
 
 def test_price_never_falls_along_a_sweep_even_with_a_noisy_search():
     noisy = studies.sets_study(sfn.load_instance("valle-d-aosta"), 4000, scenarios=10)
-    # The stored study is priced against the baseline's Det plan, which a later search can beat by a little.
-    for study, least in ((noisy, 0), (sfn.load_study(STORED / "sets.nc"), -0.01)):
+    for study in (noisy, stored("sets")):
         table = study[["family", "price"]].to_dataframe(dim_order=["instance", "set"])
         for _, group in table.groupby(["instance", "family"]):
-            assert group["price"].fillna(np.inf).is_monotonic_increasing and group["price"].min() >= least
+            assert group["price"].fillna(np.inf).is_monotonic_increasing and group["price"].min() >= 0
 
 
 def test_the_papers_means():
@@ -180,3 +114,43 @@ def test_paired_effects_equal_a_paired_t_test_whatever_the_blocks():
     assert [row.low, row.high] == pytest.approx(np.expm1(interval)) and row.blocks == 12
     error, size = stats.sem((logs[1] - logs[0]).ravel()), np.log1p(row.detectable)
     assert stats.nct.sf(stats.t.ppf(0.975, 11), 11, size / error) == pytest.approx(0.8, abs=0.01)
+
+
+def effects_of(true_effects, rng, instances=10):
+    """Powers under a first setting and some changes, by instance and seed, with 3% of noise."""
+    logs = np.r_[0, true_effects][:, None, None] + rng.normal(0, 0.03, (1 + len(true_effects), instances, 2))
+    power_w = xr.DataArray(np.exp(logs), {"change": range(len(logs))}, ("change", "instance", "seed"))
+    return studies.paired_effects(power_w, ["instance"], ["seed"])
+
+
+def test_among_many_comparisons_only_a_real_effect_is_significant():
+    effects = effects_of([0.15, *np.zeros(60)], np.random.default_rng(1))
+    assert effects["significant"].tolist() == [True] + [False] * 60
+    assert (effects["low"] * effects["high"] > 0).sum() > 1  # a plain interval raises false alarms here
+
+
+def test_an_effect_that_fresh_seeds_do_not_show_is_not_significant():
+    logs = np.random.default_rng(0).normal(0, 0.01, (2, 10, 2))
+    logs[1, :, 0] += 0.2
+    power_w = xr.DataArray(np.exp(logs), {"change": [0, 1]}, ("change", "instance", "seed"))
+    [row] = studies.paired_effects(power_w, ["instance"], ["seed"]).itertuples()
+    assert row.low > 0 and not row.significant
+
+
+def test_a_prices_interval_spans_every_pair_of_seeds():
+    low, high = studies.price_interval(BASELINE)
+    seed_w = BASELINE["seed_power_w"]
+    prices = seed_w / seed_w.sel(model="Det", drop=True).rename(seed="det_seed") - 1
+    assert BASELINE.sizes["seed"] >= 3 and ((low <= BASELINE["price"]) & (BASELINE["price"] <= high)).all()
+    assert ((low <= prices + 1e-12) & (prices <= high + 1e-12)).all()
+
+
+def test_a_proved_price_is_that_of_enumeration():
+    study = studies.proved_study("valle-d-aosta", 2, 100).squeeze("instance")
+    for guard, network in small_networks("valle-d-aosta", 2).items():
+        plans_w = list(itertools.product(*network.power_levels_w))
+        for name, model in sfn.PAPER_MODELS.items():
+            met = [sum(p) for p in plans_w if sfn.evaluate(network, p, model).coverage >= network.coverage_target]
+            found = study.sel(guard=guard, model=name)
+            assert found["status"] == ("optimal" if met else "infeasible")
+            assert not met or found["total_power_w"] == min(met)

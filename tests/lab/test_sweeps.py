@@ -78,6 +78,29 @@ def test_a_failure_is_kept_and_the_others_go_on(grid, tmp_path, capsys):
 
 
 @pytest.mark.long
+def test_a_sweep_joins_studies_with_overrides_and_without_the_cells_left_out(grid, tmp_path):
+    body = "import sfn_core as sfn, xarray as xr\n"
+    body += "row = xr.Dataset({'w': ('station', [1.5] * a), 'flag': flag}, {'station': range(a)})\n"
+    body += "sfn.record(mine=row.expand_dims(instance=[f'net {a}']))"
+    spec = yaml.safe_load(grid([1, 2], body).read_text()) | {"overrides": {2: {"flag": True}}, "leave_out": ["slow"]}
+    notebook = nbformat.read(tmp_path / "job.ipynb", 4)
+    notebook.cells.append(nbformat.v4.new_code_cell("1 / 0", metadata={"tags": ["slow"]}))
+    nbformat.write(notebook, tmp_path / "job.ipynb")
+    spec |= {"notebook": tmp_path / "job.ipynb", "output": tmp_path / "out"}
+    assert (sfn.sweep(spec)["error"] == "").all()
+    study = sfn.load_study(tmp_path / "out" / "studies" / "mine.nc")
+    np.testing.assert_array_equal(study["w"], [[1.5, np.nan], [1.5, 1.5]])
+    assert study["flag"].to_series().to_dict() == {"net 1": False, "net 2": True}
+    refused = {
+        "'slwo'": {"leave_out": "slwo"},
+        "no value": {"overrides": {3: {}}},
+        "flga": {"overrides": {2: {"flga": 1}}},
+    }
+    for message, change in refused.items():
+        with pytest.raises(sfn.InputError, match=message):
+            sfn.sweep(spec | change)
+
+
 def test_a_run_is_reused_only_while_nothing_changes(grid, tmp_path):
     for count, options in enumerate([{}, {"flag": True}, {"body": BODY + "# edited"}], 1):
         sfn.sweep(grid([1], **options))

@@ -39,11 +39,11 @@ def words_of(cell):
     [
         ("00", {"instance": "MINE", "time_limit": 3600, "scenarios": 20}, "solve_nested", "results are saved"),
         ("03", {"instance": "MINE", "max_iterations": ENDLESS}, "solve_nested", "worst loss is a transportation"),
-        ("04", {"instance": "MINE", "time_limit": 3600}, r"time_limit=", "plans were "),
+        ("04", {"instance": "MINE", "time_limit": 3600}, r"limits\(", "plans were "),
         (
             "05",
-            {"instances": ["MINE"], "moves": ENDLESS, "depths": [], "choices": [], "time_limit": 0.1, "scenarios": 20},
-            "runs = .studies.solve_nested",
+            {"instances": ["MINE"], "moves": ENDLESS, "cycles": 1, "scenarios": 20},
+            "studies.price_study",
             "def report",
         ),
     ],

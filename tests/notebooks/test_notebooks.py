@@ -18,15 +18,16 @@ NO_NUMBER = re.compile(r".{0,30}\b(?:nan|inf) ?(?:%|W\b|times|dB).{0,30}")
 # As strings, the way `papermill -p` passes them. MINE is a saved file, unlike the default instances.
 BANDS = {"deviations": "[-0.3, 0, 0.1]", "upper": "[1, null, 2]"}
 SMALL = [
-    ("00", {"instance": "MINE", "time_limit": "0.5", "coverage": "null", "n_levels": "9", **BANDS}),
+    ("00", {"instance": "MINE", "max_iterations": "200", "coverage": "null", "n_levels": "9", **BANDS}),
     ("01", {"instance": "MINE", "max_iterations": "200", "terrain_instance": "valle-d-aosta-terrain"}),
     ("02", {"larger_instance": "MINE", "time_limit": "0.5", "sizes": "[3]", "solver": "HIGHS"}),
     ("03", {"instance": "MINE", "max_iterations": "500", **BANDS}),
+    ("04", {"instance": "MINE", "cycles": "2", "fixed_cycles": "1", "max_iterations": "100"}),
     ("04", {"instance": "MINE", "time_limit": "1"}),
-    ("05", {"instances": "[MINE]", "moves": "2000", "seeds": "2", "time_limit": "0.3", "depths": "[3, 9]", **BANDS}),
+    ("05", {"instances": "[MINE]", "moves": "2000", "seeds": "2", "cycles": "1", **BANDS}),
     ("06", {"instance": "MINE", "moves": "2000", "families": "[Γ, Counts]", "grid_file": "GRID", **BANDS}),
-    ("07", {"instance": "MINE", "blends": "[0.5]", "gammas": "[2, 3]", "seeds": "[0]", "time_limit": "0.5"}),
-    ("08", {"instance": "MINE", "time_limit": "1", "level": "0.9", "moves": "1000"}),
+    ("07", {"instance": "MINE", "blends": "[0.5]", "gammas": "[2, 3]", "seeds": "[0]", "work": "3"}),
+    ("08", {"instance": "MINE", "level": "0.9", "moves": "1000"}),
     (
         "09",
         {
@@ -100,15 +101,15 @@ SMALL = [
             "seeds": "0, 1",
         },
     ),
+    ("18", {"instance": "MINE", "moves": "1000", "depths": "[3, 9]", "terrain_instance": "", "n_stations": "3"}),
+    ("18", {"instance": "toy", "moves": "1000", "choices": "[]", "homes_iterations": "100", "n_stations": "3"}),
 ]
 
 
 ON_MINE = [(number, parameters) for number, parameters in SMALL if "MINE" in str(parameters)]
 QUICKER = {
     "06": {"grid_file": "null"},
-    "07": {"blends": "[]"},
     "11": {"max_iterations": "20"},
-    "04": {"time_limit": "0.3"},
 }
 OUT_OF_REACH = {"06": {"grid_file": "null"}, "11": {"coverage": "1"}}
 

@@ -13,7 +13,7 @@ import shapely
 from conftest import ROOT
 
 import sfn_core as sfn
-from sfn_core.methods import solving
+from sfn_core.support import checks
 
 SAMPLES = ROOT / "data" / "samples"
 API = (ROOT / "docs" / "api.md").read_text("utf-8")
@@ -61,7 +61,7 @@ def write_the_planners_files():
 @pytest.mark.filterwarnings("ignore::sfn_core.DataWarning")
 def test_the_snippets_run(tmp_path, monkeypatch, toy):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(solving, "DEFAULT_TIME_LIMIT_S", 0.2)
+    monkeypatch.setattr(checks, "DEFAULT_TIME_LIMIT_S", 0.2)
     write_the_planners_files()
     island = sfn.load_instance("island.nc")
     names = {"cp": cp, "gain": toy.gain / toy.noise * 100, "delay_us": toy.delay_us, "population": toy.population}

@@ -17,7 +17,7 @@ from .price import choices, depth
 from .studies import demand_prices, equal_power, frontier, mismatch, paired, prices, rivals, set_sweeps, tuning
 from .style import COLOURS, save, table, use_style
 from .teaching import explore, sketch
-from .words import as_markdown, change_words, comparison_words, effect_words, power_words, stop_words
+from .words import as_markdown, change_words, comparison_words, effect_words, origin_words, power_words, stop_words
 
 __all__ = [
     "COLOURS",
@@ -42,6 +42,7 @@ __all__ = [
     "interactive_map",
     "margin_map",
     "mismatch",
+    "origin_words",
     "paired",
     "population_map",
     "power_words",

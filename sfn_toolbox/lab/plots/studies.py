@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
 from ..studies.baseline import CONFIDENCE, REGIMES, instance_names, median_interval
 from ..studies.baseline import regimes as regimes_of
 from ..studies.paper import PAPER_TABLE
+from ..studies.price import price_interval
 from ..studies.rivals import NAMES, rival_power_w
 from .style import BLUE, COLOURS, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, axes, plain
 from .words import change_words
@@ -40,6 +41,8 @@ def _legend_above(ax: Any, columns: int) -> None:
 def prices(study: xr.Dataset, ax: Any = None) -> Any:
     """The price of robustness of each instance, sorted and coloured by regime, beside the paper's means.
 
+    A pale bar is a price's `studies.price_interval`.
+
     Parameters
     ----------
     study : xarray.Dataset
@@ -55,7 +58,9 @@ def prices(study: xr.Dataset, ax: Any = None) -> Any:
     price = study["price"].transpose("instance", "model").to_pandas()
     colours = [REGIME_COLOURS[name] for name in regime]
     ax.hlines(rows, price["Multi"], price["Full"], colors=colours, lw=1)
+    low, high = price_interval(study)
     for name, line in (("Multi", ":"), ("Full", "--")):
+        ax.hlines(rows, low.sel(model=name), high.sel(model=name), colors=colours, lw=7, alpha=0.35)
         ax.scatter(price[name], rows, c=colours, marker=MARKERS[name], zorder=3)
         ax.plot([], [], MARKERS[name], color="black", label=name)
         paper = float(PAPER_TABLE["price"].sel(model=name).mean())

@@ -10,6 +10,7 @@ import xarray as xr
 
 from sfn_core.problem.result import Result
 
+from ..studies.baseline import fingerprint
 from ..studies.nested import was_interrupted
 
 FOUND = ("feasible", "optimal")
@@ -17,7 +18,7 @@ SETTINGS = {
     "guide": "The guide",
     "blend": "The weight of τ",
     "gamma": "Plans in a cycle",
-    "construction_share": "Time before line 14",
+    "construction_share": "The share before line 14",
 }
 
 
@@ -59,6 +60,24 @@ def stop_words(*runs: Any) -> str:
         for run in runs
     ]
     return "**This run was interrupted,** so better plans may well exist.\n\n" * any(cut_short)
+
+
+def origin_words(study: xr.Dataset) -> str:
+    """How to repeat a stored study, and a digest that tells its versions apart.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `load_study`.
+
+    Returns
+    -------
+    str
+        Markdown.
+    """
+    name = study.attrs.get("origin", {}).get("sweep")
+    how = f"`make reproduce ARGS={name}` repeats this study." if name else "This study does not say how it was made."
+    return f"{how} Its digest is {fingerprint(study)}."
 
 
 def power_words(result: Result) -> str:
@@ -113,20 +132,22 @@ def _missing_words(status: str, interrupted: bool) -> str:
     return "interrupted before it had a plan" if interrupted else "no plan was found"
 
 
-def change_words(effect: pd.Series) -> str:
+def change_words(effect: pd.Series | dict[str, Any]) -> str:
     """The change of a setting, by its plain name.
 
     Parameters
     ----------
-    effect : pandas.Series
-        One row of `studies.paired_effects`.
+    effect : pandas.Series or dict
+        One row of `studies.paired_effects`, or its `parameter`, `from` and `to`.
 
     Returns
     -------
     str
         Such as "Plans in a cycle, from 5 to 15".
     """
-    start, end = (value if isinstance(value, str) else f"{value:g}" for value in effect[["from", "to"]])
+    if effect["parameter"] == "change":  # its labels say all
+        return str(effect["to"])
+    start, end = (value if isinstance(value, str) else f"{value:g}" for value in (effect["from"], effect["to"]))
     return f"{SETTINGS.get(effect['parameter'], effect['parameter'])}, from {start} to {end}"
 
 
@@ -162,6 +183,8 @@ def _size_words(effect: pd.Series) -> str:
     if effect["blocks"] == 1:
         return f"{size}. That is one pair of runs, which says nothing sure"
     size += f" (95% interval {effect['low']:+.1%} to {effect['high']:+.1%}, from {effect['blocks']} pairs)"
+    if effect["significant"]:
+        return f"{size}. That is significant, also with fresh seeds and after a correction for the comparisons"
     if effect["low"] * effect["high"] > 0:
-        return f"{size}. That is significant"
+        return f"{size}. That is not significant, since it fails with half of the seeds or after the correction"
     return f"{size}. That is not significant, where {effect['detectable']:.1%} would be found four times in five"

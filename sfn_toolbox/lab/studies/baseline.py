@@ -1,9 +1,10 @@
-"""The price study as the baseline of all others, and summaries of it by regime."""
+"""Reading a study: its plans, its digest, and summaries by regime."""
 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable, Mapping
+import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from scipy import stats
 
-from sfn_core.problem.instance import Instance
+from sfn_core.problem.result import Result
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
 from sfn_core.support.errors import InputError
@@ -41,20 +42,10 @@ def plans_of(baseline: xr.Dataset, name: str) -> dict[str, Array]:
     return {model: plans.sel(model=model).values for model in plans["model"].values}
 
 
-def plans_fingerprint(baseline: xr.Dataset) -> str:
-    """A digest of a price study's plans."""
-    return _digest([np.nan_to_num(baseline["power_w"].transpose("instance", "model", "station").values)])
-
-
-def instance_fingerprint(instance: Instance) -> str:
-    """A digest of what decides an instance's plans: coarse sums, since last bits differ between processors."""
-    sums = [instance.population.sum(), instance.delay_us.sum(), np.log(instance.gain + 1e-300).sum()]
-    sums += [instance.power_levels_w.sum(), instance.noise, instance.sir_threshold, instance.guard_interval_us]
-    return _digest([np.array([*instance.gain.shape, instance.coverage_target, *(float(f"{s:.5g}") for s in sums)])])
-
-
-def _digest(arrays: Iterable[Array]) -> str:
-    return hashlib.sha256(b"".join(np.ascontiguousarray(a, "<f8").tobytes() for a in arrays)).hexdigest()[:16]
+def fingerprint(study: xr.Dataset) -> str:
+    """A digest of all of a study's values and labels."""
+    values = {name: study[name].values.tolist() for name in sorted(study.variables, key=str)}
+    return hashlib.sha256(json.dumps(values).encode()).hexdigest()[:12]
 
 
 def instance_names(study: xr.Dataset | xr.DataArray) -> Array:
@@ -66,6 +57,12 @@ def instance_names(study: xr.Dataset | xr.DataArray) -> Array:
             "generate, or with study.assign_coords(instance=[...])."
         )
     return study["instance"].values
+
+
+def jammed_share(det: Result) -> float:
+    """Of the people that a plan loses, the share that it loses to interference."""
+    people, cause = det.instance.population, det.evaluation.cause
+    return float(people[cause == 2].sum() / max(people[cause > 0].sum(), 1e-300))
 
 
 def regimes(baseline: xr.Dataset) -> pd.Series:
@@ -114,10 +111,22 @@ def median_interval(values: Any, confidence: float = 0.9) -> tuple[float, float,
     return float(middle), float(ordered[k - 1]), float(ordered[-k])
 
 
-def as_text(values: Any, form: str = "{:.1%}") -> str:
+def median_words(values: Any, form: str = "{:.1%}") -> str:
     """`median_interval` in words. An infinite value stands for no plan.
 
     Among few values the interval is no more than their range, and is called so.
+
+    Parameters
+    ----------
+    values : array
+        The sample. NaN is left out.
+    form : str, default "{:.1%}"
+        How to write each number.
+
+    Returns
+    -------
+    str
+        Such as "18.5% (95% interval 16.0% to 21.6%)".
     """
     median, low, high = (form.format(v) if np.isfinite(v) else "none" for v in median_interval(values, CONFIDENCE))
     median, low, high = ("0.0%" if text in ("+0.0%", "-0.0%") else text for text in (median, low, high))
@@ -146,7 +155,7 @@ def by_regime(baseline: xr.Dataset, rows: Mapping[str, tuple[xr.DataArray, str]]
         series = values.to_series()
         groups = {name: series[regime[series.index] == name] for name in REGIMES}
         table[label] = {
-            f"{name} ({len(group)})": as_text(group, form) + f", of {group.count()}" * group.hasnans
+            f"{name} ({len(group)})": median_words(group, form) + f", of {group.count()}" * group.hasnans
             for name, group in groups.items()
             if len(group)
         }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,23 +14,28 @@ from sfn_core.problem.instance import Instance
 from sfn_core.problem.montecarlo import protection
 from sfn_core.problem.scenarios import Errors
 from sfn_core.problem.uncertainty import PAPER_MODELS, Budget
-from sfn_core.support import jit
 from sfn_core.support.checks import Array
 from sfn_toolbox.engine.methods.protection_search import STRATEGIES
 from sfn_toolbox.planner.homes.planning import solve_network
 from sfn_toolbox.planner.on_demand import solve_for_protection
 
 from .compare import known_power_w
+from .datasets import along, as_dataset, of_instance
 from .nested import solve_beside, whole
-from .price import as_dataset
+from .rivals import known_figures, protected_figures
 from .sets import five_bands
 
 MARGINS_DB = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
 BAND_RANGES = (0.05, 0.1, 0.125, 0.15, 0.175, 0.225, 0.25)  # beside the default set's 0.2
+ON_DEMAND_EFFORT = 4  # in the frontier, over that of a single search
 
 
 def demand_study(
-    instance: Instance, known_w: Mapping[str, Array], time_limit: float, level: float = 0.99
+    instance: Instance,
+    known_w: Mapping[str, Array],
+    time_limit: float | None = None,
+    level: float = 0.99,
+    max_iterations: int | None = None,
 ) -> xr.Dataset:
     """Run each strategy of `solve_for_protection` on its own, and price it against the known plans.
 
@@ -39,10 +45,12 @@ def demand_study(
         The network. It is planned `at_testpoints()`, as in the paper.
     known_w : mapping of str to array of shape (n_stations,)
         The powers in watts of known plans for "Det", "Multi" and "Full", to price against. See `plans_of`.
-    time_limit : float
-        The time for each strategy, in seconds.
+    time_limit : float, optional
+        The time for each strategy, in seconds: 60 unless `max_iterations` is given.
     level : float, default 0.99
         The protection asked for: the share of scenarios in which the coverage target must hold.
+    max_iterations : int, optional
+        The work for each strategy, as in `solve_for_protection`, which repeats exactly.
 
     Returns
     -------
@@ -50,41 +58,29 @@ def demand_study(
         Power, price and protection by strategy.
     """
     instance = instance.at_testpoints()
-    plans = {
-        name: whole(solve_for_protection(instance, level, strategy=name, time_limit=time_limit, start=known_w["Det"]))
-        for name in STRATEGIES
-    }
-    base_w = _cheapest_nominal_w(instance, [known_w["Det"], *(plan.power_w for plan in plans.values())])
-    rows = {
-        name: {
-            "total_power_w": plan.total_power_w,
-            "price": plan.total_power_w / base_w - 1,
-            "confirmed": plan.confirmed,
-            "protection": plan.protection.share,
-            "lower_limit": plan.lower_limit,
-        }
-        for name, plan in plans.items()
-    }
-    data = as_dataset(pd.DataFrame.from_dict(rows, orient="index"), "strategy").assign(
-        power_w=(("strategy", "station"), [plan.power_w for plan in plans.values()]),
-        multi_price=known_power_w(instance, known_w, "Multi") / base_w - 1,
-        det_w=base_w,
-        level=level,
-        time_limit_s=time_limit,
-        threads=jit.cores(),
-    )
-    return data.assign_coords(station=np.arange(instance.n_stations)).expand_dims(
-        instance=np.array([instance.name], object)
-    )
+    options: dict[str, Any] = {"time_limit": time_limit, "max_iterations": max_iterations, "start": known_w["Det"]}
+    plans = {name: whole(solve_for_protection(instance, level, strategy=name, **options)) for name in STRATEGIES}
+    data = along("strategy", {name: xr.Dataset(protected_figures(plan)) for name, plan in plans.items()})
+    data = data.assign(level=level, **known_figures(known_w))
+    return of_instance(instance, with_prices(instance, data))
+
+
+def with_prices(instance: Instance, study: xr.Dataset) -> xr.Dataset:
+    """One instance's plans on demand, with their prices and that of the known Multi plan."""
+    known_w = dict(zip(study["model"].values, study["known_w"].values, strict=True))
+    base_w = _cheapest_nominal_w(instance, [known_w["Det"], *study["power_w"].values])
+    multi_w = known_power_w(instance, known_w, "Multi")
+    return study.assign(price=study["total_power_w"] / base_w - 1, multi_price=multi_w / base_w - 1, det_w=base_w)
 
 
 def frontier(
     instance: Instance,
-    time_limit: float,
+    time_limit: float | None = None,
     levels: Sequence[float] = (0.5, 0.9, 0.99),
     errors: Errors | None = None,
     scenarios: int = 10_000,
     known_w: Mapping[str, Array] | None = None,
+    max_iterations: int | None = None,
 ) -> xr.Dataset:
     """Price against protection, for Det, Γ, multiband sets of several ranges, Full, flat margins, and plans on demand.
 
@@ -92,8 +88,9 @@ def frontier(
     ----------
     instance : Instance
         The network. It is planned `at_testpoints()`, as in the paper.
-    time_limit : float
-        The time for each plan, in seconds. A plan on demand gets four times as much.
+    time_limit : float, optional
+        The time for each plan, in seconds: 60 unless `max_iterations` is given. A plan on demand gets four times as
+        much.
     levels : sequence of float, default (0.5, 0.9, 0.99)
         The protections for which to make a plan on demand.
     errors : UniformErrors, LogNormalErrors or HistogramErrors, optional
@@ -102,6 +99,8 @@ def frontier(
         How many random scenarios of errors to draw.
     known_w : mapping of str to array of shape (n_stations,), optional
         The powers in watts of known plans for "Det", "Multi" and "Full", to price against. See `plans_of`.
+    max_iterations : int, optional
+        The work for each plan, as in `solve`, which repeats exactly.
 
     Returns
     -------
@@ -109,6 +108,8 @@ def frontier(
         Power, price and protection by plan.
     """
     instance = instance.at_testpoints()
+    limits: dict[str, Any] = {"time_limit": time_limit, "max_iterations": max_iterations}
+    longer = {name: limit and ON_DEMAND_EFFORT * limit for name, limit in limits.items()}
     sets = (
         {"Det": PAPER_MODELS["Det"]}
         | {f"Γ = {gamma:g}": Budget(0.2, gamma) for gamma in (0.25, 0.5, 1, 1.5, 2, 3)}
@@ -117,17 +118,17 @@ def frontier(
     )
     plans = {
         name: result.power_w
-        for name, result in solve_beside(instance, sets, known_w, time_limit=time_limit).items()
+        for name, result in solve_beside(instance, sets, known_w, bound=False, **limits).items()
         if result.feasible
     }
     start = plans.get("Full")
     for margin_db in MARGINS_DB:
         raised = instance.replace(sir_threshold=instance.sir_threshold * 10 ** (margin_db / 10))
-        if (result := whole(solve_network(raised, time_limit=time_limit, start=start))).feasible:
+        if (result := whole(solve_network(raised, start=start, bound=False, **limits))).feasible:
             start = plans[f"{margin_db:g} dB"] = result.power_w
     start = plans.get("Det")
     for level in sorted(levels, reverse=True):
-        plan = whole(solve_for_protection(instance, level, errors, time_limit=4 * time_limit, start=start))
+        plan = whole(solve_for_protection(instance, level, errors, start=start, **longer))
         if plan.confirmed:
             start = plans[f"{100 * level:g}% asked"] = plan.power_w
     base_w = _cheapest_nominal_w(instance, list(plans.values()))
@@ -143,7 +144,7 @@ def frontier(
     data = as_dataset(pd.DataFrame.from_dict(rows, orient="index"), "plan").assign(
         power_w=(("plan", "station"), list(plans.values()))
     )
-    return data.assign_attrs(instance=instance.name, time_limit_s=time_limit, threads=jit.cores(), scenarios=scenarios)
+    return data.assign_attrs(instance=instance.name, scenarios=scenarios)
 
 
 def _cheapest_nominal_w(instance: Instance, plans: list[Array]) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -18,13 +18,19 @@ from sfn_toolbox.planner.homes.holdout import covered_homes
 from sfn_toolbox.planner.homes.planning import solve_for_homes
 from sfn_toolbox.planner.homes.sampling import HomeSource
 
+from .datasets import as_dataset, of_instance
 from .nested import whole
-from .price import as_dataset
 
 CHECK_SEED = 2**31  # no search of the study draws these homes
 
 
-def homes_study(instance: Instance, known_w: Mapping[str, Array], time_limit: float, homes: int = 40_000) -> xr.Dataset:
+def homes_study(
+    instance: Instance,
+    known_w: Mapping[str, Array],
+    time_limit: float | None = None,
+    homes: int = 40_000,
+    max_iterations: int | None = None,
+) -> xr.Dataset:
     """Plan for homes under Det, Multi and Full, and check these and the testpoints' plans on the same fresh homes.
 
     Parameters
@@ -33,10 +39,12 @@ def homes_study(instance: Instance, known_w: Mapping[str, Array], time_limit: fl
         A network over terrain.
     known_w : dict of str to array
         The Det, Multi and Full plans for the testpoints, from `plans_of`.
-    time_limit : float
-        Seconds for each model.
+    time_limit : float, optional
+        Seconds for each model: 60 unless `max_iterations` is given.
     homes : int
         How many fresh homes check the plans.
+    max_iterations : int, optional
+        The work for each model, as in `solve`, which repeats exactly.
 
     Returns
     -------
@@ -48,13 +56,20 @@ def homes_study(instance: Instance, known_w: Mapping[str, Array], time_limit: fl
     plans: list[Result] = []
     for model in reversed(PAPER_MODELS.values()):  # a larger set's plan holds for the smaller ones too
         larger = plans[0] if plans else None
-        plan = whole(solve_for_homes(instance, model, time_limit=time_limit, start=larger))
+        plan = whole(
+            solve_for_homes(instance, model, time_limit=time_limit, max_iterations=max_iterations, start=larger)
+        )
         if larger and larger.feasible and (not plan.feasible or larger.total_power_w < plan.total_power_w):
             plan = dataclasses.replace(larger, uncertainty=model)
         plans.insert(0, plan)
+    return homes_figures(instance, fitted, plans, homes)
+
+
+def homes_figures(instance: Instance, fitted: Sequence[Result], plans: Sequence[Result], homes: int) -> xr.Dataset:
+    """A study of homes from its plans alone: each model's for the testpoints, and each model's for homes."""
     source = HomeSource(instance)
     km = source.draw(checks.whole("homes", homes, 1), np.random.default_rng(CHECK_SEED))
-    coverage = covered_homes(source, km, fitted + plans).mean(axis=1)
+    coverage = covered_homes(source, km, [*fitted, *plans]).mean(axis=1)
 
     table = pd.DataFrame(index=list(PAPER_MODELS))
     table["fitted_power_w"] = [plan.total_power_w for plan in fitted]
@@ -66,9 +81,8 @@ def homes_study(instance: Instance, known_w: Mapping[str, Array], time_limit: fl
     table["confirmed"] = [plan.feasible for plan in plans]
     data = as_dataset(table, "model").assign(
         power_w=(("model", "station"), [plan.power_w for plan in plans]),
+        fitted_plan_w=(("model", "station"), [plan.power_w for plan in fitted]),
         target=instance.coverage_target,
-        time_limit_s=time_limit,
         homes=homes,
     )
-    data = data.assign_coords(station=np.arange(instance.n_stations))
-    return data.expand_dims(instance=np.array([instance.name], object))
+    return of_instance(instance, data)

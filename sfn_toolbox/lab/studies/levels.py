@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,10 +13,10 @@ from sfn_core.problem.levels import DEFAULT_LEVELS
 from sfn_core.problem.result import Result
 from sfn_core.problem.uncertainty import PAPER_MODELS
 from sfn_core.support.atomic import PathLike
-from sfn_core.support.checks import Array
 from sfn_toolbox.planner.catalogue import instance_from, is_region
 
 from .compare import iterations
+from .datasets import of_instance
 from .nested import solve_nested_whole
 
 DEPTHS = (7, 9, 11, 13, DEFAULT_LEVELS)
@@ -61,10 +62,8 @@ def load_for_study(source: PathLike, n_levels: int | None = None) -> Instance:
     return instance if n_levels is None else instance.with_levels(n_levels)
 
 
-def depth_study(
-    instance: Instance, moves: int, depths: Sequence[int] = DEPTHS, known_w: Mapping[str, Array] | None = None
-) -> xr.Dataset:
-    """Plan for Det, Multi and Full on ever more levels, 3 dB apart and down from each station's highest power.
+def depth_study(instance: Instance, moves: int, depths: Sequence[int] = DEPTHS, ladder: str = "db") -> xr.Dataset:
+    """Plan for Det, Multi and Full on ever more levels, down from each station's highest power.
 
     Parameters
     ----------
@@ -74,8 +73,8 @@ def depth_study(
         About how many moves each search makes.
     depths : sequence of int, default (7, 9, 11, 13, 16)
         The numbers of levels.
-    known_w : mapping of str to array of shape (n_stations,), optional
-        The powers in watts of known plans for "Det", "Multi" and "Full", on the instance's own levels.
+    ladder : {"db", "watts"}, default "db"
+        Levels 3 dB apart, or evenly spaced as in the paper.
 
     Returns
     -------
@@ -83,16 +82,9 @@ def depth_study(
         As from `depth_dataset`.
     """
     instance = instance.at_testpoints()
-    runs = {}
-    for depth in depths:
-        network = instance.with_levels(depth)
-        if known_w and np.array_equal(network.power_levels_w, instance.power_levels_w):
-            runs[depth] = {name: Result.from_plan(network, known_w[name], u) for name, u in PAPER_MODELS.items()}
-        else:
-            runs[depth] = solve_nested_whole(
-                network, PAPER_MODELS, max_iterations=iterations(instance, moves), bound=False
-            )
-    return depth_dataset(runs)
+    options: dict[str, Any] = {"max_iterations": iterations(instance, moves), "bound": False}
+    networks = {depth: instance.with_levels(depth, ladder=ladder) for depth in depths}
+    return depth_dataset({depth: solve_nested_whole(each, PAPER_MODELS, **options) for depth, each in networks.items()})
 
 
 def depth_dataset(runs: Mapping[int, Mapping[str, Result]]) -> xr.Dataset:
@@ -106,7 +98,7 @@ def depth_dataset(runs: Mapping[int, Mapping[str, Result]]) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        By `n_levels` and model: the power, its price, the protection, and the `lowest_level_share`.
+        By `n_levels` and model: the plan, its power and price, the protection, and the `lowest_level_share`.
     """
     plans = [[run[name] for name in PAPER_MODELS] for run in runs.values()]
     power_w = np.array([[plan.total_power_w if plan.feasible else np.nan for plan in row] for row in plans])
@@ -121,4 +113,5 @@ def depth_dataset(runs: Mapping[int, Mapping[str, Result]]) -> xr.Dataset:
         {name: (("n_levels", "model"), values) for name, values in figures.items()},
         {"n_levels": list(runs), "model": np.array(list(PAPER_MODELS), object)},
     )
-    return data.expand_dims(instance=np.array([plans[0][0].instance.name], object))
+    data["power_w"] = ("n_levels", "model", "station"), [[plan.power_w for plan in row] for row in plans]
+    return of_instance(plans[0][0].instance, data)

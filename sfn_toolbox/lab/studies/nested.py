@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sfn_core.methods.solving import DEFAULT_TIME_LIMIT_S
 from sfn_core.problem.coverage_model import CoverageModel
 from sfn_core.problem.instance import Instance
 from sfn_core.problem.result import Result
@@ -107,7 +106,7 @@ def _limited(options: dict[str, Any], share: float) -> dict[str, Any]:
     if options.get("max_iterations") is not None:
         limited["max_iterations"] = math.ceil(share * checks.whole("max_iterations", options["max_iterations"], 1))
     elif time_limit is None:
-        time_limit = DEFAULT_TIME_LIMIT_S
+        time_limit = checks.DEFAULT_TIME_LIMIT_S
     if time_limit not in (None, math.inf):
         limited["time_limit"] = share * checks.number("time_limit", time_limit, 0, above=True)
     return limited

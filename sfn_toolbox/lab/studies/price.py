@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,10 +20,13 @@ from sfn_core.support.atomic import PathLike, write_text
 from sfn_toolbox.planner.export import FORMAT_VERSION, write_csv
 from sfn_toolbox.planner.homes.planning import solve_network
 
-from .baseline import instance_names
-from .compare import compare, iterations
+from .baseline import instance_names, jammed_share
+from .compare import iterations
+from .datasets import plans_dataset
 from .formula import link_shares
 from .nested import best_of, solve_nested_whole, was_interrupted, whole
+
+EQUAL_POWER_SHARE = 0.1  # of a search's moves, for the coverage at Det's power
 
 
 def price_study(
@@ -30,6 +35,7 @@ def price_study(
     seeds: int = 3,
     scenarios: int = 1000,
     models: Mapping[str, CoverageModel] = PAPER_MODELS,
+    first_seed: int = 0,
 ) -> xr.Dataset:
     """Plan an instance for Det, Multi and Full: the best plan of several seeds, and the coverage at Det's power.
 
@@ -45,6 +51,8 @@ def price_study(
         How many random scenarios of errors to draw.
     models : mapping of str to CoverageModel, optional
         "Det", "Multi" and "Full", as `three_models` gives them. By default the paper's.
+    first_seed : int, default 0
+        The seeds count up from this one.
 
     Returns
     -------
@@ -53,11 +61,12 @@ def price_study(
     """
     instance = instance.at_testpoints()
     sweeps = iterations(instance, moves)
-    all_seeds = range(checks.whole("seeds", seeds, 1))
+    first_seed = checks.whole("first_seed", first_seed)
     runs = [
-        solve_nested_whole(instance, models, max_iterations=sweeps, seed=seed, bound=not seed) for seed in all_seeds
+        solve_nested_whole(instance, models, max_iterations=sweeps, seed=first_seed + k, bound=not k)
+        for k in range(checks.whole("seeds", seeds, 1))
     ]
-    return price_dataset(runs, moves, scenarios)
+    return price_dataset(runs, math.ceil(EQUAL_POWER_SHARE * moves), scenarios).assign(moves=("instance", [moves]))
 
 
 def price_dataset(runs: Sequence[Mapping[str, Result]], moves: int, scenarios: int = 1000) -> xr.Dataset:
@@ -77,65 +86,85 @@ def price_dataset(runs: Sequence[Mapping[str, Result]], moves: int, scenarios: i
     xarray.Dataset
         As from `price_study`.
     """
-    seeds = checks.whole("The number of runs", len(runs), 1)
-    instance = runs[0]["Det"].instance
-    sweeps = iterations(instance, moves)
+    checks.whole("The number of runs", len(runs), 1)
+    best = _best_of_all(runs)
+    det = best["Det"]
+    options: dict[str, Any] = {
+        "power_budget_w": det.total_power_w,
+        "max_iterations": iterations(det.instance, moves),
+        "bound": False,
+    }
+    multi, full = (
+        whole(solve_network(det.instance, best[name].uncertainty, start=det, **options)) for name in ("Multi", "Full")
+    )
+    equal = [det, best_of(multi, [full.power_w]), full]
+    return price_figures(runs, equal, scenarios).assign(moves=("instance", [moves]))
+
+
+def _best_of_all(runs: Sequence[Mapping[str, Result]]) -> dict[str, Result]:
+    """Each model's best plan among those of all seeds and models, with the best bound."""
     plans = [result.power_w for run in runs for result in run.values()]
-    best = {
+    return {
         name: best_of(max((run[name] for run in runs), key=lambda r: r.lower_bound_w), plans) for name in PAPER_MODELS
     }
-    data = as_dataset(compare(best, scenarios=scenarios), "model")
-    data["interrupted"] = "model", [any(was_interrupted(run[name]) for run in runs) for name in PAPER_MODELS]
+
+
+def price_figures(runs: Sequence[Mapping[str, Result]], equal: Sequence[Result], scenarios: int) -> xr.Dataset:
+    """A price study from its plans alone: those of each seed, and each model's plan at Det's power."""
+    best = _best_of_all(runs)
     det = best["Det"]
-    equal = [det] + [
-        whole(
-            solve_network(
-                instance,
-                best[name].uncertainty,
-                power_budget_w=det.total_power_w,
-                start=det,
-                max_iterations=sweeps,
-                bound=False,
-            )
-        )
-        for name in ("Multi", "Full")
-    ]
-    equal[1] = best_of(equal[1], [equal[2].power_w])
-    by_seed = [[run[name].total_power_w if run[name].feasible else np.nan for run in runs] for name in PAPER_MODELS]
+    instance = det.instance
+    by_seed = [[run[name] for run in runs] for name in PAPER_MODELS]
     short = [np.maximum(instance.coverage_target - r.protection(None, scenarios).coverage, 0) for r in best.values()]
-    cause = det.evaluation.cause
-    data = data.assign(
-        shortfall=("model", [lost[lost > 0].mean() if lost.any() else 0.0 for lost in short]),  # when it is missed
-        worst_shortfall=("model", [lost.max() for lost in short]),
-        jammed=instance.population[cause == 2].sum() / max(instance.population[cause > 0].sum(), 1e-300),
-        power_w=(("model", "station"), [result.power_w for result in best.values()]),
-        lower_bound_w=("model", [result.lower_bound_w for result in best.values()]),
-        seed_power_w=(("model", "seed"), by_seed),
-        lowest_level_share=("model", [result.lowest_level_share for result in best.values()]),
-        link_share=("rank", link_shares(det)),
-        equal_power_coverage=("model", [result.coverage for result in equal]),
-        equal_power_w=(("model", "station"), [result.power_w for result in equal]),
+    further = xr.Dataset(
+        {
+            "interrupted": ("model", [any(map(was_interrupted, row)) for row in by_seed]),
+            "shortfall": ("model", [lost[lost > 0].mean() if lost.any() else 0.0 for lost in short]),  # when missed
+            "worst_shortfall": ("model", [lost.max() for lost in short]),
+            "jammed": jammed_share(det),
+            "seed_plan_w": (("model", "seed", "station"), [[result.power_w for result in row] for row in by_seed]),
+            "seed_power_w": (
+                ("model", "seed"),
+                [[result.total_power_w if result.feasible else np.nan for result in row] for row in by_seed],
+            ),
+            "lowest_level_share": ("model", [result.lowest_level_share for result in best.values()]),
+            "link_share": ("rank", link_shares(det)),
+            "equal_power_coverage": ("model", [result.coverage for result in equal]),
+            "equal_power_w": (("model", "station"), [result.power_w for result in equal]),
+            "stations": instance.n_stations,
+            "testpoints": instance.n_testpoints,
+            "target": instance.coverage_target,
+        },
+        {"rank": 1 + np.arange(instance.n_stations), "seed": np.arange(len(runs))},
     )
-    facts = {"stations": instance.n_stations, "testpoints": instance.n_testpoints, "target": instance.coverage_target}
-    facts |= {"moves": moves, "scenarios": scenarios}
-    stations = np.arange(instance.n_stations)
-    data = data.assign(facts).assign_coords(station=stations, rank=stations + 1, seed=np.arange(seeds))
-    return data.expand_dims(instance=np.array([instance.name], object))
+    return plans_dataset(best, scenarios).assign(further.expand_dims("instance"))
 
 
-def as_dataset(table: pd.DataFrame, dim: str) -> xr.Dataset:
-    """A table's columns along `dim`, with text as plain objects, which netCDF can store."""
-    variables = {
-        key: (dim, np.array(column.tolist(), None if column.dtype.kind in "biuf" else object))
-        for key, column in table.items()
-    }
-    return xr.Dataset(variables, {dim: np.array(table.index.tolist(), object)})
+def price_interval(study: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """The lowest and the highest price that any seed's plan has over any seed's Det plan.
+
+    It shows how far a price hangs on the search's luck, and is no proof.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        From `price_study`.
+
+    Returns
+    -------
+    low, high : xarray.DataArray
+        Prices as fractions, by instance and model. NaN where a seed found no plan.
+    """
+    best_w = study["total_power_w"]
+    worst_w = study["seed_power_w"].max("seed", skipna=False)
+    return best_w / worst_w.sel(model="Det", drop=True) - 1, worst_w / best_w.sel(model="Det", drop=True) - 1
 
 
 def table_one(study: xr.Dataset) -> pd.DataFrame:
-    """The study in per cent, with a last row of means. Spread is the worst seed's power over the best plan's.
+    """The study in per cent, with a last row of means.
 
-    Where a run found no plan, its figure is NaN, and so is every spread or mean that it would be part of.
+    The lowest and the highest price are those of `price_interval`, and the spread is the worst seed's power over the
+    best plan's. Where a run found no plan, its figure is NaN, and so is every spread or mean that it would be part of.
 
     Parameters
     ----------
@@ -154,7 +183,8 @@ def table_one(study: xr.Dataset) -> pd.DataFrame:
         "Protection": study["protection"].where(study["gap"].notnull()),
         "Price": study["price"].drop_sel(model="Det"),
     }
-    blocks |= {"Optimality gap": study["gap"], "Seed spread": spread}
+    low, high = (end.drop_sel(model="Det") for end in price_interval(study))
+    blocks |= {"Lowest price": low, "Highest price": high, "Optimality gap": study["gap"], "Seed spread": spread}
     table = 100 * pd.concat(
         {name: block.transpose("instance", "model").to_pandas() for name, block in blocks.items()}, axis=1
     )

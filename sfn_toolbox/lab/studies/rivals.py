@@ -18,12 +18,13 @@ from sfn_core.problem.scenarios import Errors, HistogramErrors, LogNormalErrors,
 from sfn_core.support import checks, stop
 from sfn_core.support.checks import Array
 from sfn_toolbox.engine.methods.protected_plan import ProtectedPlan
-from sfn_toolbox.engine.methods.protection_search import FAMILIES, ProtectionSearch
+from sfn_toolbox.engine.methods.protection_search import ABOVE_THE_LEVEL, BELOW_THE_LEVEL, FAMILIES, ProtectionSearch
 from sfn_toolbox.engine.reception.model import Reception
 from sfn_toolbox.planner.homes.planning import solve_network
 
-from .baseline import CONFIDENCE, REGIMES, as_text, instance_names, median_interval, regimes
+from .baseline import CONFIDENCE, REGIMES, instance_names, median_interval, median_words, regimes
 from .compare import iterations, known_power_w
+from .datasets import along, of_instance, padded
 from .nested import whole
 
 ERRORS: dict[str, Errors] = {
@@ -69,7 +70,22 @@ def tuned(
         The plan, and whether it was confirmed. Compare families by its `power_at_level_w`: one confirmed plan may have
         far more protection to spare than another.
     """
-    instance = instance.at_testpoints()
+    search = _searched(instance.at_testpoints(), family, starts_w, moves, level, errors, reception)
+    near_w = search.frontier_w()
+    return dataclasses.replace(
+        search.confirm(CONFIDENCE), power_at_level_w=search.power_at_level_w(near_w), frontier_w=near_w
+    )
+
+
+def _searched(
+    instance: Instance,
+    family: str,
+    starts_w: list[Array],
+    moves: int,
+    level: float,
+    errors: Errors,
+    reception: Reception | None,
+) -> ProtectionSearch:
     level = checks.number("level", checks.share("level", level), 0.01, 0.9999)
     search = ProtectionSearch(
         instance, level, scenarios.checked(errors, instance), instance.coverage_target, 0, reception
@@ -77,29 +93,38 @@ def tuned(
     search.last, *search.starts = (instance.levels_of(power_w) for power_w in starts_w)
     search.moves = checks.whole("moves", moves, 1)
     search.run(checks.choice("family", family, FAMILIES), Clock(grace_s=stop.GRACE_S))
-    return dataclasses.replace(search.confirm(0.95), power_at_level_w=search.power_at_level_w())
+    return search
 
 
-def _figures(plan: ProtectedPlan) -> dict[str, Any]:
-    chosen = plan.trials[plan.trials["total_power_w"] == plan.total_power_w].sort_values("protection").iloc[-1]
+def protected_figures(plan: ProtectedPlan) -> dict[str, Any]:
+    """A plan's variables in a study, with what it takes to draw its scenarios again."""
     return {
         "total_power_w": plan.total_power_w,
-        "power_at_level_w": plan.power_at_level_w,
         "confirmed": plan.confirmed,
         "interrupted": plan.interrupted,
         "protection": plan.protection.share,
-        "setting": chosen["setting"],
+        "lower_limit": plan.lower_limit,
+        "scenarios": len(plan.protection.held),
+        "scenario_seed": plan.protection.seed,
         "power_w": ("station", plan.power_w),
     }
 
 
-def _along(dim: str, parts: Mapping[str, xr.Dataset]) -> xr.Dataset:
-    return xr.concat(list(parts.values()), dim).assign_coords({dim: np.array(list(parts), object)})
+def known_figures(known_w: Mapping[str, Array]) -> dict[str, Any]:
+    """The plans that a study is priced against, as its variables."""
+    return {"model": np.array(list(known_w), object), "known_w": (("model", "station"), list(known_w.values()))}
 
 
-def _of(instance: Instance, data: xr.Dataset) -> xr.Dataset:
-    data = data.assign_coords(station=np.arange(instance.n_stations))
-    return data.expand_dims(instance=np.array([instance.name], object))
+def _figures(plan: ProtectedPlan) -> dict[str, Any]:
+    chosen = plan.trials[plan.trials["total_power_w"] == plan.total_power_w].sort_values("protection").iloc[-1]
+    return protected_figures(plan) | {
+        "power_at_level_w": plan.power_at_level_w,
+        "setting": chosen["setting"],
+        "frontier_w": (
+            ("point", "station"),
+            padded(plan.frontier_w, BELOW_THE_LEVEL + ABOVE_THE_LEVEL, len(plan.power_w)),
+        ),
+    }
 
 
 def rivals_study(
@@ -135,8 +160,9 @@ def rivals_study(
         name: {family: tuned(instance, family, starts_w, moves, level, each) for family in FAMILIES}
         for name, each in errors.items()
     }
+    further = xr.Dataset(known_figures(known_w) | {"level": level, "moves": moves})
     return rivals_dataset(instance, plans, known_power_w(instance, known_w, "Det")).assign(
-        level=("instance", [level]), moves=("instance", [moves])
+        further.expand_dims("instance")
     )
 
 
@@ -158,10 +184,10 @@ def rivals_dataset(instance: Instance, plans: Mapping[str, Mapping[str, Protecte
         As from `rivals_study`.
     """
     parts = {
-        name: _along("family", {family: xr.Dataset(_figures(plan)) for family, plan in by_family.items()})
+        name: along("family", {family: xr.Dataset(_figures(plan)) for family, plan in by_family.items()})
         for name, by_family in plans.items()
     }
-    return _of(instance, _along("errors", parts).assign(det_w=det_w))
+    return of_instance(instance, along("errors", parts).assign(det_w=det_w))
 
 
 def reception_study(instance: Instance, known_w: Mapping[str, Array], moves: int, level: float = 0.99) -> xr.Dataset:
@@ -188,9 +214,8 @@ def reception_study(instance: Instance, known_w: Mapping[str, Array], moves: int
     plan = whole(
         solve_network(instance, reception, max_iterations=iterations(instance, 8 * moves), start=known_w["Multi"])
     )
-    data = xr.Dataset(
-        _figures(tuned(instance, "margin", [plan.power_w], moves, level, UniformErrors(), reception))
-    ).assign(
+    search = _searched(instance, "margin", [plan.power_w], moves, level, UniformErrors(), reception)
+    data = xr.Dataset(protected_figures(search.confirm(CONFIDENCE))).assign(
         coverage=("model", [evaluate(instance, power_w, reception).coverage for power_w in known_w.values()]),
         own_w=plan.total_power_w if plan.feasible else np.nan,
         own_power_w=("station", plan.power_w),
@@ -198,8 +223,9 @@ def reception_study(instance: Instance, known_w: Mapping[str, Array], moves: int
         det_w=known_power_w(instance, known_w, "Det"),
         level=level,
         moves=moves,
+        **known_figures(known_w),
     )
-    return _of(instance, data.assign_coords(model=np.array(list(known_w), object)))
+    return of_instance(instance, data)
 
 
 def rival_power_w(study: xr.Dataset) -> xr.DataArray:
@@ -254,7 +280,7 @@ def paired_with_margin(study: xr.Dataset, family: str = "bands") -> pd.DataFrame
         rows[errors] = {
             "pairs": len(over),
             **dict(zip(("median", "low", "high"), median_interval(over, CONFIDENCE), strict=True)),
-            "text": as_text(over, "{:+.1%}"),
+            "text": median_words(over, "{:+.1%}"),
             "cheaper": (over < 0).sum(),
             "tied": (over == 0).sum(),
             "dearer": (over > 0).sum(),

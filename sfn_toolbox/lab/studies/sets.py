@@ -16,8 +16,8 @@ from sfn_core.support import checks
 from sfn_core.support.checks import Array
 
 from .compare import figures, iterations
+from .datasets import as_dataset, of_instance
 from .nested import solve_beside
-from .price import as_dataset
 
 Families = Mapping[str, Mapping[str, UncertaintySet]]
 REAL_ERRORS: dict[str, Errors] = {
@@ -174,5 +174,4 @@ def sets_dataset(results: Mapping[str, Result], moves: int, scenarios: int = 100
         moves=moves,
         scenarios=scenarios,
     )
-    data = data.assign_coords(errors=np.array(list(REAL_ERRORS), object), station=np.arange(instance.n_stations))
-    return data.expand_dims(instance=np.array([instance.name], object))
+    return of_instance(instance, data.assign_coords(errors=np.array(list(REAL_ERRORS), object)))

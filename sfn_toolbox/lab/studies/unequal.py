@@ -6,6 +6,8 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from sfn_core.problem.coverage_model import CoverageModel
 from sfn_core.problem.instance import Instance
@@ -21,6 +23,7 @@ from sfn_toolbox.engine.methods.built_in import solve_at_testpoints
 from sfn_toolbox.engine.methods.protected_plan import power_at_level
 
 from .compare import iterations
+from .datasets import padded
 from .nested import scaled_for, whole
 from .sets import five_bands
 
@@ -89,10 +92,10 @@ class Frontiers:
         raised, model = self._problem("margin", self.instance, self.deviation)
         self._start = whole(solve_at_testpoints(raised, model, **longer))
 
-    def power_w(
+    def frontier(
         self, family: str, believed: Any, true: Any, per: str = "link", level: float = 0.99, scenarios: int = 5000
-    ) -> float:
-        """The power that a family needs for a protection of exactly `level`, read off its frontier.
+    ) -> xr.Dataset:
+        """A family's plans around a protection of `level`, and the power that it needs for exactly that.
 
         Parameters
         ----------
@@ -111,8 +114,9 @@ class Frontiers:
 
         Returns
         -------
-        float
-            Watts. NaN if no plan of the family has that protection, or after a notebook's Stop.
+        xarray.Dataset
+            The plans `frontier_w`, and `power_at_level_w` between them. That is NaN if no plan of the family has the
+            protection, or after a notebook's Stop.
         """
         step = FIRST_WIDTHS[checks.choice("family", family, FIRST_WIDTHS)]
         level = checks.share("level", level)
@@ -120,13 +124,13 @@ class Frontiers:
         truth = self.instance.with_deviation_scale(true)
         errors = UniformErrors(self.deviation, per=per)
         widest = math.floor(math.log(0.999 / (self.deviation * max(planned.scale_range[1], 1)), STEP))
-        points: dict[int, tuple[float, float]] = {}
+        points: dict[int, tuple[Array, float]] = {}
 
         def holds(step: int) -> bool:
             if step not in points and not stopped():
                 plan = self._plan(family, planned, step)
                 share = protection(truth, plan.power_w, errors=errors, scenarios=scenarios, seed=self.seed).share
-                points[step] = plan.total_power_w, share
+                points[step] = plan.power_w, share
             return step in points and points[step][1] >= level
 
         # Walk to the first width that holds. Only the plans around it count, so each family has equally many.
@@ -138,10 +142,12 @@ class Frontiers:
         near = range(step - EITHER_SIDE, min(step + EITHER_SIDE, widest + 1))
         for each in near:
             holds(each)
-        if stopped():
-            return math.nan
-        powers_w, shares = zip(*(points[each] for each in near), strict=True)
-        return power_at_level(powers_w, shares, level, scenarios)
+        plans_w = [] if stopped() else [points[each][0] for each in near]
+        needed_w = math.nan
+        if plans_w:
+            needed_w = power_at_level(np.sum(plans_w, axis=1), [points[each][1] for each in near], level, scenarios)
+        frontier_w = padded(plans_w, 2 * EITHER_SIDE, self.instance.n_stations)
+        return xr.Dataset({"frontier_w": (("point", "station"), frontier_w), "power_at_level_w": needed_w})
 
     def _problem(self, family: str, planned: Instance, width: float) -> tuple[Instance, CoverageModel]:
         """A margin's width is the fall of all signals that it makes up for."""
@@ -159,3 +165,23 @@ class Frontiers:
                 return plan
             self._plans[key] = plan
         return self._plans[key]
+
+
+def over_the_margin(study: xr.Dataset) -> pd.DataFrame:
+    """Each rival's power over the flat margin's, less 1, in a study of notebook 17.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        With a `rival` and its `power_at_level_w` for each instance and case.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A column for each rival, and a row for each pattern, unit of the errors, inequality, instance and seed. NaN
+        where either has no plan, or the rival was not tried.
+    """
+    keys = ["pattern", "per", "inequality", "instance", "seed"]
+    table = study.drop_dims(["point", "station"]).to_dataframe().reset_index()
+    power_w = table.pivot(index=keys, columns="rival", values="power_at_level_w")[table["rival"].unique()]
+    return power_w.div(power_w["Flat margin"], axis=0).drop(columns="Flat margin") - 1

@@ -48,7 +48,7 @@ def gather(
         "run": (dims, _column([run.key for run in plan.runs], shape)),
         "error": (dims, _column([errors.get(run.key, "") for run in plan.runs], shape)),
     }
-    rows = [records[run.key] or {} for run in plan.runs]
+    rows = [{name: v for name, v in (records[run.key] or {}).items() if not isinstance(v, dict)} for run in plan.runs]
     inner: list[str] = []
     for name in dict.fromkeys(name for row in rows for name in row):
         values = _column([row.get(name) for row in rows], shape)
@@ -58,6 +58,7 @@ def gather(
         inner = inner + own
     coords = {name: _labels(values) for name, values in plan.axes.items()}
     attrs = {"notebook": plan.notebook.name, "parameters": plan.fixed, "threads_per_run": plan.threads}
+    attrs |= {"overrides": plan.overrides} if plan.overrides else {}
     made = [found for found in (versions or {}).values() if found]
     names = dict.fromkeys(name for found in made for name in found)
     used = {name: ", ".join(sorted({found.get(name, "unknown") for found in made})) for name in names}
@@ -65,6 +66,16 @@ def gather(
         by_run = [json.dumps((versions or {})[run.key]) for run in plan.runs]
         variables[_free("versions", {*dims, *variables})] = (dims, _column(by_run, shape))
     return xr.Dataset(variables, coords, attrs | {"versions": used})
+
+
+def gather_studies(records: dict[str, dict[str, Any] | None]) -> dict[str, xr.Dataset]:
+    """The datasets that the runs recorded under each name, joined along `instance`."""
+    parts: dict[str, list[xr.Dataset]] = {}
+    for record in filter(None, records.values()):
+        for name, value in record.items():
+            if isinstance(value, dict):
+                parts.setdefault(name, []).append(xr.Dataset.from_dict(value))
+    return {name: xr.concat(each, "instance", join="outer", data_vars="all") for name, each in parts.items()}
 
 
 def _free(name: str, taken: set[str]) -> str:

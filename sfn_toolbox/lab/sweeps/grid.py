@@ -10,6 +10,7 @@ import itertools
 import json
 import math
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,7 +26,17 @@ from .inputs import Inputs
 from .library import library
 from .spec import read_yaml
 
-KEYS = ("format_version", "notebook", "grid", "parameters", "files", "output", "threads_per_run")
+KEYS = (
+    "format_version",
+    "notebook",
+    "grid",
+    "parameters",
+    "overrides",
+    "leave_out",
+    "files",
+    "output",
+    "threads_per_run",
+)
 MAX_RUNS = 100_000
 
 
@@ -48,6 +59,7 @@ class Grid:
     notebook: Path
     axes: dict[str, list[Any]]
     fixed: dict[str, Any]
+    overrides: dict[Any, dict[str, Any]]  # further parameters, for the runs that have a value of the grid
     output: Path
     threads: int
     runs: list[Point]
@@ -79,8 +91,10 @@ def read_grid(source: PathLike | Mapping[str, Any], output: PathLike | None = No
             "if given, is a mapping."
         )
     notebook = folder / spec["notebook"]
-    text, cells, defaults = _read_notebook(notebook)
+    text, cells, defaults = _read_notebook(notebook, spec.get("leave_out") or [])
     _check_parameters(label, notebook.name, axes, fixed, defaults)
+    overrides = _plain(spec.get("overrides") or {})
+    _check_overrides(label, notebook.name, axes, overrides, defaults)
     threads = checks.whole("threads_per_run", spec.get("threads_per_run", 1), 1)
     default = Path("output") / (notebook.stem if isinstance(source, Mapping) else Path(source).stem)
     output = Path(output or (folder / spec["output"] if "output" in spec else default))
@@ -93,7 +107,10 @@ def read_grid(source: PathLike | Mapping[str, Any], output: PathLike | None = No
     code = digest(json.dumps([cells, library(), threads]).encode())
     runs = []
     for index in itertools.product(*(range(len(values)) for values in axes.values())):
-        parameters = fixed | {name: values[i] for (name, values), i in zip(axes.items(), index, strict=True)}
+        point = {name: values[i] for (name, values), i in zip(axes.items(), index, strict=True)}
+        parameters = fixed | point
+        for value, further in overrides.items():
+            parameters |= further if value in point.values() else {}
         files = dict(extra)
         for name, value in (defaults | parameters).items():
             if (moved := inputs.take_along(name, value, files)) != value and value == value:  # NaN is unequal to itself
@@ -101,7 +118,7 @@ def read_grid(source: PathLike | Mapping[str, Any], output: PathLike | None = No
         digests = {name: digest(content) for name, content in files.items()}
         key = hashlib.sha256(json.dumps([code, parameters, digests], sort_keys=True).encode()).hexdigest()[:16]
         runs.append(Point(key, index, text, parameters, files, threads))
-    return Grid(notebook, axes, fixed, output, threads, runs)
+    return Grid(notebook, axes, fixed, overrides, output, threads, runs)
 
 
 def _plain(value: Any) -> Any:
@@ -123,8 +140,8 @@ def _default(expression: ast.expr | None) -> Any:
         return None
 
 
-def _read_notebook(path: Path) -> tuple[str, list[str], dict[str, Any]]:
-    """The notebook without outputs, its cells' text, and the defaults of its `parameters` cell."""
+def _read_notebook(path: Path, leave_out: Any) -> tuple[str, list[str], dict[str, Any]]:
+    """The notebook without outputs or the cells with those tags, its cells' text, and its parameters' defaults."""
     try:
         notebook = json.loads(path.read_text("utf-8"))
         cells = [cell for cell in notebook["cells"] if "injected-parameters" not in cell["metadata"].get("tags", ())]
@@ -140,10 +157,32 @@ def _read_notebook(path: Path) -> tuple[str, list[str], dict[str, Any]]:
             for target in statement.targets if isinstance(statement, ast.Assign) else [statement.target]:
                 names = [node.id for node in ast.walk(target) if isinstance(node, ast.Name)]
                 defaults |= dict.fromkeys(names, _default(statement.value) if len(names) == 1 else None)
+    if leave_out:
+        cells = _without(cells, leave_out if isinstance(leave_out, list) else [leave_out])
+        code = "\n".join(
+            "".join(cell["source"]) for cell in cells if cell["cell_type"] == "code" and cell not in tagged
+        )
+        used = set(re.findall(r"\w+", code))  # a file that only the other cells read is no input of the runs
+        defaults = {name: value if name in used else None for name, value in defaults.items()}
     notebook["cells"] = [
         cell | ({"outputs": [], "execution_count": None} if cell["cell_type"] == "code" else {}) for cell in cells
     ]
     return json.dumps(notebook), ["".join(cell["source"]) for cell in cells], defaults
+
+
+def _without(cells: list[dict[str, Any]], tags: list[Any]) -> list[dict[str, Any]]:
+    known = {tag for cell in cells for tag in cell["metadata"].get("tags", ())} - {"parameters"}
+    unwanted = {checks.choice("Each tag of leave_out", tag, sorted(known)) for tag in tags}
+    return [cell for cell in cells if unwanted.isdisjoint(cell["metadata"].get("tags", ()))]
+
+
+def _check_overrides(label: str, notebook: str, axes: dict[str, Any], overrides: Any, defaults: dict[str, Any]) -> None:
+    if not isinstance(overrides, dict) or not all(isinstance(further, dict) for further in overrides.values()):
+        raise InputError(f"{label}: overrides gives a mapping of parameters for each value, as in umbria: {{seed: 1}}.")
+    for value, further in overrides.items():
+        if not any(value in values for values in axes.values()):
+            raise InputError(f"{label}: overrides has {value!r}, which is no value of the grid.")
+        _check_parameters(label, notebook, axes, further, defaults)
 
 
 def _check_parameters(

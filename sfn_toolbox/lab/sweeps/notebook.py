@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import ruamel.yaml
+import xarray as xr
 
 from sfn_core.support import checks
 from sfn_core.support.display import in_notebook
@@ -134,24 +135,51 @@ def _spelt(kind: Any) -> str:
     return names.get(kind, "a list like [1, 2]")
 
 
+def limits(max_iterations: int, time_limit: float | None) -> dict[str, Any]:
+    """A notebook's limit for a solve: its work, which repeats exactly, unless the reader has set a time.
+
+    Parameters
+    ----------
+    max_iterations : int
+        As in `solve`.
+    time_limit : float or None
+        Seconds, in place of that.
+
+    Returns
+    -------
+    dict
+        One argument of `solve`.
+    """
+    return {"max_iterations": max_iterations} if time_limit is None else {"time_limit": time_limit}
+
+
 def record(**values: Any) -> None:
     """Keep values in the notebook's output, where a sweep gathers them.
 
     Parameters
     ----------
     **values : dict
-        Numbers, text or arrays of numbers, by the names that they get in the sweep's dataset.
+        Numbers, text or arrays of numbers, by the names that they get in the sweep's dataset. An xarray dataset is a
+        study: the sweep joins those of all its runs along `instance`, in a file of that name.
     """
-    for name, value in values.items():
-        kind = np.asarray(value).dtype.kind
-        if not (kind in "biuf" or isinstance(value, str) or value is None):
-            raise InputError(f"record takes numbers, text and arrays of numbers, but {name} is {type(value).__name__}.")
+    kept = {name: _recordable(name, value) for name, value in values.items()}
     if in_notebook():
         from IPython.display import display
 
-        # As a string, since a notebook's own JSON cannot hold NaN.
-        payload = json.dumps({name: np.asarray(value) for name, value in values.items()}, default=plain)
+        payload = json.dumps(kept, default=plain)  # as a string, since a notebook's own JSON cannot hold NaN
         display(
             {RECORD_TYPE: {"format_version": 1, "values": payload}, "text/plain": f"Recorded: {', '.join(values)}"},
             raw=True,
         )
+
+
+def _recordable(name: str, value: Any) -> Any:
+    if isinstance(value, xr.Dataset):
+        if not name.isidentifier():
+            raise InputError(f"A study's name becomes that of a file, so it must be a plain word, not {name!r}.")
+        return value.to_dict()
+    if not (np.asarray(value).dtype.kind in "biuf" or isinstance(value, str) or value is None):
+        raise InputError(
+            f"record takes numbers, text, arrays of numbers and datasets, but {name} is {type(value).__name__}."
+        )
+    return np.asarray(value)

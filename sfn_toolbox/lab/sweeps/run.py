@@ -14,7 +14,7 @@ from sfn_core.support import checks, jit
 from sfn_core.support.atomic import PathLike, write_text
 
 from . import pools, store
-from .gather import gather, recorded, versions_of
+from .gather import gather, gather_studies, recorded, versions_of
 from .grid import read_grid
 
 
@@ -76,6 +76,10 @@ def sweep(
     data = gather(plan, records, errors, {key: versions_of(plan.output / "runs" / f"{key}.ipynb") for key in records})
     if unfinished:
         return data
+    if studies := gather_studies(records):
+        data.attrs["studies"] = list(studies)
     store.save(plan.output / "sweep.nc", "sweep", data)
+    for name, study in studies.items():
+        store.save(plan.output / "studies" / f"{name}.nc", "study", study)
     data.encoding["source"] = str(plan.output / "sweep.nc")
     return data

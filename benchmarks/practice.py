@@ -1,6 +1,6 @@
 """Measure planning for homes, obligations and correlation, for docs/performance.md.
 
-Each part replaces its own figures in data/studies/practice.json. Run nothing beside it.
+Each part replaces its own figures in benchmarks/results/practice.json. Run nothing beside it.
 """
 
 import argparse
@@ -11,13 +11,13 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
+from cases import square_floors
 
 import sfn_core as sfn
 from sfn_core.support.atomic import write_text
 
 ROOT = Path(__file__).parents[1]
-STORED = ROOT / "data" / "studies" / "practice.json"
-SQUARE_KM = 25
+STORED = ROOT / "benchmarks" / "results" / "practice.json"
 
 
 def homes():
@@ -51,13 +51,6 @@ def scaling():
         figures.append([time.perf_counter() - started, tracemalloc.get_traced_memory()[1]])
         tracemalloc.stop()
     return dict(zip(("time", "memory"), np.divide(*figures[::-1]), strict=True))
-
-
-def square_floors(instance, share):
-    """A floor for each square that holds at least 0.5% of the people."""
-    square = np.unique(np.floor(instance.data["testpoint_km"].values / SQUARE_KM), axis=0, return_inverse=True)[1]
-    people = np.bincount(square, instance.population)
-    return [sfn.Cover(square == k, share) for k in np.flatnonzero(people >= 0.005 * people.sum())]
 
 
 def moves_per_s(result):
