@@ -45,10 +45,12 @@ def offer(book: Book, name: str, plans_w: Iterable[np.ndarray], found_by: str) -
     """Try each plan under every model. The book keeps one that is cheaper than its record."""
     for power_w in plans_w:
         for model in sfn.PAPER_MODELS:
-            record_w = book.get((name, model), {}).get("total_power_w", np.inf)
-            if power_w.sum() < record_w and meets_the_target(name, model, power_w):
-                about = {"instance": name, "model": model, "total_power_w": power_w.sum(), "found_by": found_by}
-                book[name, model] = about | {"power_w": power_w.tolist()}
+            if power_w.sum() >= book.get((name, model), {}).get("total_power_w", np.inf):
+                continue
+            if not meets_the_target(name, model, power_w):
+                break  # the later models ask for more still
+            about = {"instance": name, "model": model, "total_power_w": power_w.sum(), "found_by": found_by}
+            book[name, model] = about | {"power_w": power_w.tolist()}
 
 
 def offer_the_studies(book: Book) -> None:
@@ -60,12 +62,8 @@ def offer_the_studies(book: Book) -> None:
             for powers in study.sel(instance=region).data_vars.values():
                 if "station" in powers.dims:
                     plans_w = powers.transpose(..., "station").values.reshape(-1, study.sizes["station"])
-                    offer(
-                        book,
-                        region,
-                        (row[np.isfinite(row)] for row in plans_w),
-                        f"make reproduce ARGS='{name} {region}'",
-                    )
+                    distinct_w = {row.tobytes(): row[np.isfinite(row)] for row in plans_w}
+                    offer(book, region, distinct_w.values(), f"make reproduce ARGS='{name} {region}'")
 
 
 def faults() -> Iterator[str]:

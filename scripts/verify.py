@@ -6,6 +6,7 @@ import argparse
 import functools
 import sys
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 
 import findings
 import record_book
@@ -14,6 +15,7 @@ import xarray as xr
 from rebuild import REBUILD
 
 import sfn_core as sfn
+from sfn_core.support.jit import cores
 from sfn_toolbox.lab.studies.baseline import fingerprint
 
 
@@ -55,17 +57,24 @@ def page_faults() -> Iterator[str]:
             yield f"{notebook.name} was not run on the stored {name} study"
 
 
+CHECKS = {name: functools.partial(study_faults, name) for name in stored.NAMES}
+CHECKS |= {"records": record_book.faults, "pages": page_faults}
+
+
+def faults_of(name: str) -> list[str]:
+    return list(CHECKS[name]())
+
+
 def main(words: Sequence[str]) -> int:
-    checks = {name: functools.partial(study_faults, name) for name in stored.NAMES}
-    checks |= {"records": record_book.faults, "pages": page_faults}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", nargs="?", choices=checks, help="by default all")
+    parser.add_argument("what", nargs="?", choices=CHECKS, help="by default all")
     what = parser.parse_args(words).what
+    names = [what] if what else list(CHECKS)
     is_sound = True
-    for name in [what] if what else checks:
-        faults = list(checks[name]())
-        print(f"{name}: " + ("\n  ".join(["FAILED", *faults]) if faults else "verified"), flush=True)
-        is_sound &= not faults
+    with ProcessPoolExecutor(min(cores(), len(names))) as workers:
+        for name, faults in zip(names, (map if what else workers.map)(faults_of, names), strict=True):
+            print(f"{name}: " + ("\n  ".join(["FAILED", *faults]) if faults else "verified"), flush=True)
+            is_sound &= not faults
     return 0 if is_sound else 1
 
 

@@ -20,7 +20,7 @@ from sfn_core.support.errors import InputError
 REGIMES = ("Noise", "Interference", "Real terrain")
 CONFIDENCE = 0.95  # of every interval that a study shows
 FEWEST_FOR_INTERVAL = 9  # values; of fewer, the interval of the median is their whole range, or wider
-JAMMED = 0.2
+JAMMED = 0.15
 
 
 def plans_of(baseline: xr.Dataset, name: str) -> dict[str, Array]:
@@ -66,7 +66,7 @@ def jammed_share(det: Result) -> float:
 
 
 def regimes(baseline: xr.Dataset) -> pd.Series:
-    """Each instance's group. Interference limits it if that is why Det's plan loses over a fifth of those it loses.
+    """Each instance's group. Interference limits it if that is why Det's plan loses over 15% of those it loses.
 
     Parameters
     ----------
