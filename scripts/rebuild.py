@@ -32,7 +32,8 @@ def plan(
     if result.feasible and bound_w > result.total_power_w:
         raise ValueError(f"a plan of {result.total_power_w} W lies below its lower bound of {bound_w} W")
     is_proved = result.feasible and bound_w >= (1 - stored.ROUNDING) * result.total_power_w
-    return dataclasses.replace(result, lower_bound_w=bound_w, status="optimal" if is_proved else result.status)
+    status = "optimal" if is_proved else "infeasible" if bound_w == np.inf else result.status
+    return dataclasses.replace(result, lower_bound_w=bound_w, status=status)
 
 
 def by_model(
