@@ -19,8 +19,7 @@ def module(monkeypatch):
 def test_the_stored_results_are_the_whole_benchmark(module):
     run, records = module("run"), module("records")
     whole = {records.name_of(job) for jobs in run.full().values() for job in jobs}
-    further = {records.name_of(job) for jobs in run.on_request().values() for job in jobs}
-    assert set(map(records.name_of, records.read(RESULTS))) - further == whole
+    assert set(map(records.name_of, records.read(RESULTS))) == whole
 
 
 def test_the_docs_show_the_stored_results(module):

@@ -24,7 +24,8 @@ from .steering import limits_on_levels, nearest_values, wanted_testpoints
 
 AUDIT_NODES = 20_000
 SEARCH_SHARE = 0.1  # of the time, for each search
-SEARCH_S = 4e-5  # and at most this for each link
+FEWEST_MOVES = 20_000  # and at most so many moves,
+MOVES_PER_LINK = 20  # with these more
 SMALL = 500  # links; the solver needs no help with a bound for so few
 REPAIRS = 3
 
@@ -32,7 +33,8 @@ REPAIRS = 3
 def search_help(model: Program, max_iterations: int | None) -> Help:
     """Compile the search for this model. With `max_iterations`, each search makes so many moves per station."""
     compile_s = compile_kernels(tracked(model.instance, model.uncertainty))
-    moves = (max_iterations or math.inf) * model.instance.n_stations
+    enough = FEWEST_MOVES + MOVES_PER_LINK * model.instance.gain.size
+    moves = max_iterations * model.instance.n_stations if max_iterations else enough
     erp_bound_w = partial(radiated_floor_w, limit_s=math.inf) if max_iterations else radiated_floor_w
     return Help(compile_s, partial(_prepare_start, moves=moves), audit, erp_bound_w)
 
@@ -79,9 +81,8 @@ def _search(
         if rules:
             own.forget_plan()
             search.set_linear_limits(*limits_on_levels(rules, further))
-        enough_s = 0.005 + SEARCH_S * instance.gain.size if math.isinf(moves) else math.inf
         try:
-            search.run(Clock(min(SEARCH_SHARE * clock.left_s, enough_s), parent=clock), moves)
+            search.run(clock.part(SEARCH_SHARE), moves)
         finally:
             for levels in (own.levels, *(found.levels for found in search.pool)):
                 incumbent.offer(levels, "search")
