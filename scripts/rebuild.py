@@ -16,19 +16,22 @@ from sfn_core import studies
 from sfn_toolbox.engine.methods.protected_plan import power_at_level
 from sfn_toolbox.engine.methods.protection_search import ATTEMPTS, ProtectionSearch
 from sfn_toolbox.lab.studies import choices, demand, for_homes, price, proved
+from sfn_toolbox.lab.studies.baseline import CONFIDENCE
 from sfn_toolbox.lab.studies.compare import known_power_w
 
-CONFIDENCE = 0.95  # of a confirmation
 NOT_FROM_A_PLAN = ["status", "gap", "interrupted", "confirmed"]  # where a study keeps no bound
+
+
+def on_levels(instance: sfn.Instance, powers: xr.DataArray) -> np.ndarray:
+    """Stored powers, which must be on the stations' levels."""
+    return instance.power_of(instance.exact_levels(powers.dropna("station").values))
 
 
 def plan(
     instance: sfn.Instance, powers: xr.DataArray, model: Any = None, bound_w: float = 0, **goal: Any
 ) -> sfn.Result:
-    """Stored powers as a result. They must be on the stations' levels, and no cheaper than their bound."""
-    power_w = powers.dropna("station").values
-    instance.exact_levels(power_w)
-    result = sfn.Result.from_plan(instance, power_w, model, **goal)
+    """Stored powers as a result. They must be no cheaper than their bound."""
+    result = sfn.Result.from_plan(instance, on_levels(instance, powers), model, **goal)
     if result.feasible and bound_w > result.total_power_w:
         raise ValueError(f"a plan of {result.total_power_w} W lies below its lower bound of {bound_w} W")
     is_proved = result.feasible and bound_w >= (1 - stored.ROUNDING) * result.total_power_w
@@ -118,7 +121,7 @@ def proved_row(instance: sfn.Instance, row: xr.Dataset) -> xr.Dataset:
 
 def protected(instance: sfn.Instance, one: xr.Dataset, errors: Any, reception: Any = None) -> xr.Dataset:
     """A protected plan on the scenarios that confirmed it, and the power on its frontier if it has one."""
-    power_w = plan(instance, one["power_w"]).power_w
+    power_w = on_levels(instance, one["power_w"])
     drawn = {"errors": errors, "scenarios": int(one["scenarios"]), "seed": int(one["scenario_seed"])}
     held = sfn.protection(instance, power_w, reception, **drawn)
     lower_limit = held.lower_limit(1 - (1 - CONFIDENCE) / ATTEMPTS)
@@ -131,11 +134,11 @@ def protected(instance: sfn.Instance, one: xr.Dataset, errors: Any, reception: A
 
 
 def frontier_of(instance: sfn.Instance, one: xr.Dataset) -> list[np.ndarray]:
-    return [plan(instance, powers).power_w for powers in one["frontier_w"].dropna("point", how="all")]
+    return [on_levels(instance, powers) for powers in one["frontier_w"].dropna("point", how="all")]
 
 
 def known_plans(instance: sfn.Instance, row: xr.Dataset) -> dict[str, np.ndarray]:
-    return {name: result.power_w for name, result in by_model(instance, row["known_w"]).items()}
+    return {name: on_levels(instance, row["known_w"].sel(model=name)) for name in sfn.PAPER_MODELS}
 
 
 def rivals_row(instance: sfn.Instance, row: xr.Dataset) -> xr.Dataset:

@@ -6,7 +6,6 @@ It takes any better plan from the stored studies, and from the saved results tha
 from __future__ import annotations
 
 import argparse
-import functools
 import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -20,7 +19,6 @@ from sfn_core.support.atomic import write_text
 
 FILE = stored.ROOT / "data" / "reference" / "records.json"
 Book = dict[tuple[str, str], dict[str, Any]]
-network = functools.cache(sfn.studies.load_for_study)
 
 
 def read() -> Book:
@@ -35,10 +33,11 @@ def write(book: Book) -> None:
 
 def meets_the_target(name: str, model: str, power_w: np.ndarray) -> bool:
     """Whether these are allowed powers of the region, which cover its target under the model."""
-    instance = network(name)
+    instance = stored.network(name)
     if len(power_w) != instance.n_stations or (instance.power_of(instance.levels_of(power_w)) != power_w).any():
         return False
-    return sfn.Result.from_plan(instance, power_w, sfn.PAPER_MODELS[model]).feasible
+    covered = sfn.evaluate(instance, power_w, sfn.PAPER_MODELS[model]).people_covered
+    return covered >= instance.people_needed(instance.coverage_target)
 
 
 def offer(book: Book, name: str, plans_w: Iterable[np.ndarray], found_by: str) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import functools
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -32,6 +33,13 @@ def rows_of(name: str) -> dict[str, str]:
     """A study's rows: the label of each, and the value of the grid that makes it."""
     [values] = read_yaml(SWEEPS / f"{name}.yml")["grid"].values()
     return {Path(value).stem: value for value in values}
+
+
+@functools.cache
+def network(source: str) -> sfn.Instance:
+    """The instance of a row. A file is named from the notebooks' folder, as the sweeps name it."""
+    file = ROOT / "notebooks" / source
+    return sfn.studies.load_for_study(file if file.is_file() else source)
 
 
 def notebook_of(name: str) -> Path:

@@ -14,23 +14,15 @@ import stored
 import xarray as xr
 from rebuild import REBUILD
 
-import sfn_core as sfn
 from sfn_core.support.jit import cores
 from sfn_toolbox.lab.studies.baseline import fingerprint
-
-
-@functools.cache
-def network(source: str) -> sfn.Instance:
-    """A file is named from the notebooks' folder, as the sweeps name it."""
-    file = stored.ROOT / "notebooks" / source
-    return sfn.studies.load_for_study(file if file.is_file() else source)
 
 
 def row_faults(name: str, study: xr.Dataset, label: str) -> list[str]:
     """Where a row's figures are not those of its plans."""
     row = study.sel(instance=label, drop=True)
     try:
-        return stored.differences(row, REBUILD[name](network(stored.rows_of(name)[label]), row))
+        return stored.differences(row, REBUILD[name](stored.network(stored.rows_of(name)[label]), row))
     except ValueError as error:
         return [str(error)]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import io
 import json
 import math
@@ -31,13 +32,16 @@ MAX_PACKING = 5000  # more than deflate can reach
 
 def versions() -> dict[str, str]:
     """The versions of Python and of the packages that can change a result."""
-    found = {"python": platform.python_version(), "sfn_core": VERSION}
-    for name in ("numpy", "scipy", "numba", "xarray", "cvxpy", "pyscipopt", "highspy"):
-        try:
-            found[name] = packages.version(name)
-        except packages.PackageNotFoundError:
-            found[name] = "not installed"
-    return found
+    names = ("numpy", "scipy", "numba", "xarray", "cvxpy", "pyscipopt", "highspy")
+    return {"python": platform.python_version(), "sfn_core": VERSION} | {name: _version(name) for name in names}
+
+
+@functools.cache  # each result asks, and each answer is read from the disk
+def _version(package: str) -> str:
+    try:
+        return packages.version(package)
+    except packages.PackageNotFoundError:
+        return "not installed"
 
 
 def plain(value: Any) -> Any:

@@ -85,11 +85,11 @@ def test_computing_one_row_keeps_the_others(monkeypatch, tmp_path):
 
 def test_the_record_book_takes_only_a_better_plan_that_holds():
     record = record_book.read()[ROW, "Multi"]
-    multi_w = sfn.Result.from_plan(record_book.network(ROW), record["power_w"]).power_w
+    multi_w = sfn.Result.from_plan(stored.network(ROW), record["power_w"]).power_w
     book = {}
     record_book.offer(book, ROW, [multi_w * 0, multi_w * 0.99, multi_w], "a test")
     assert list(book) == [(ROW, "Det"), (ROW, "Multi")] and book[ROW, "Multi"]["power_w"] == record["power_w"]
-    record_book.offer(book, ROW, [record_book.network(ROW).max_power_w, multi_w], "a later test")
+    record_book.offer(book, ROW, [stored.network(ROW).max_power_w, multi_w], "a later test")
     assert book[ROW, "Multi"]["found_by"] == "a test"
 
 

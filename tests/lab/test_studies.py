@@ -75,6 +75,10 @@ def test_the_table_as_csv_and_latex(toy, tmp_path):
     assert r"=a\_b\& & " in (tmp_path / "table.tex").read_text()
 
 
+def test_a_price_study_labels_each_run_with_its_own_seed(toy):
+    assert studies.price_study(toy, 2000, 2, 50, first_seed=3)["seed"].values.tolist() == [3, 4]
+
+
 def test_main_effects():
     values = xr.DataArray([[1.0, 3], [5, 9]], {"blend": [0.1, 0.9], "seed": [0, 1]})
     first = studies.main_effects(values).iloc[0]

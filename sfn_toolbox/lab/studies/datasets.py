@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ import xarray as xr
 from sfn_core.problem.instance import Instance
 from sfn_core.problem.result import Result
 from sfn_core.support.checks import Array
+from sfn_toolbox.engine.methods.protected_plan import ProtectedPlan
 
 from .compare import compare
 
@@ -59,6 +61,25 @@ def of_instance(instance: Instance, data: xr.Dataset) -> xr.Dataset:
     """The data as one row of a study. Its stations are numbered, so that rows of unlike sizes can be joined."""
     data = data.assign_coords(station=np.arange(data.sizes["station"]))
     return data.expand_dims(instance=np.array([instance.name], object))
+
+
+def protected_figures(plan: ProtectedPlan) -> dict[str, Any]:
+    """A plan's variables in a study, with what it takes to draw its scenarios again."""
+    return {
+        "total_power_w": plan.total_power_w,
+        "confirmed": plan.confirmed,
+        "interrupted": plan.interrupted,
+        "protection": plan.protection.share,
+        "lower_limit": plan.lower_limit,
+        "scenarios": len(plan.protection.held),
+        "scenario_seed": plan.protection.seed,
+        "power_w": ("station", plan.power_w),
+    }
+
+
+def known_figures(known_w: Mapping[str, Array]) -> dict[str, Any]:
+    """The plans that a study is priced against, as its variables."""
+    return {"model": np.array(list(known_w), object), "known_w": (("model", "station"), list(known_w.values()))}
 
 
 def padded(plans_w: Sequence[Array], count: int, n_stations: int) -> Array:

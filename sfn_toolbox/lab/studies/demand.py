@@ -20,9 +20,8 @@ from sfn_toolbox.planner.homes.planning import solve_network
 from sfn_toolbox.planner.on_demand import solve_for_protection
 
 from .compare import known_power_w
-from .datasets import along, as_dataset, of_instance
+from .datasets import along, as_dataset, known_figures, of_instance, protected_figures
 from .nested import solve_beside, whole
-from .rivals import known_figures, protected_figures
 from .sets import five_bands
 
 MARGINS_DB = (0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)

@@ -61,12 +61,13 @@ def price_study(
     """
     instance = instance.at_testpoints()
     sweeps = iterations(instance, moves)
-    first_seed = checks.whole("first_seed", first_seed)
+    numbers = checks.whole("first_seed", first_seed) + np.arange(checks.whole("seeds", seeds, 1))
     runs = [
-        solve_nested_whole(instance, models, max_iterations=sweeps, seed=first_seed + k, bound=not k)
-        for k in range(checks.whole("seeds", seeds, 1))
+        solve_nested_whole(instance, models, max_iterations=sweeps, seed=seed, bound=seed == numbers[0].item())
+        for seed in numbers.tolist()
     ]
-    return price_dataset(runs, math.ceil(EQUAL_POWER_SHARE * moves), scenarios).assign(moves=("instance", [moves]))
+    study = price_dataset(runs, math.ceil(EQUAL_POWER_SHARE * moves), scenarios)
+    return study.assign(seed=numbers, moves=("instance", [moves]))  # those of the main searches
 
 
 def price_dataset(runs: Sequence[Mapping[str, Result]], moves: int, scenarios: int = 1000) -> xr.Dataset:

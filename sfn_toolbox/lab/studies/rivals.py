@@ -24,7 +24,7 @@ from sfn_toolbox.planner.homes.planning import solve_network
 
 from .baseline import CONFIDENCE, REGIMES, instance_names, median_interval, median_words, regimes
 from .compare import iterations, known_power_w
-from .datasets import along, of_instance, padded
+from .datasets import along, known_figures, of_instance, padded, protected_figures
 from .nested import whole
 
 ERRORS: dict[str, Errors] = {
@@ -94,25 +94,6 @@ def _searched(
     search.moves = checks.whole("moves", moves, 1)
     search.run(checks.choice("family", family, FAMILIES), Clock(grace_s=stop.GRACE_S))
     return search
-
-
-def protected_figures(plan: ProtectedPlan) -> dict[str, Any]:
-    """A plan's variables in a study, with what it takes to draw its scenarios again."""
-    return {
-        "total_power_w": plan.total_power_w,
-        "confirmed": plan.confirmed,
-        "interrupted": plan.interrupted,
-        "protection": plan.protection.share,
-        "lower_limit": plan.lower_limit,
-        "scenarios": len(plan.protection.held),
-        "scenario_seed": plan.protection.seed,
-        "power_w": ("station", plan.power_w),
-    }
-
-
-def known_figures(known_w: Mapping[str, Array]) -> dict[str, Any]:
-    """The plans that a study is priced against, as its variables."""
-    return {"model": np.array(list(known_w), object), "known_w": (("model", "station"), list(known_w.values()))}
 
 
 def _figures(plan: ProtectedPlan) -> dict[str, Any]:
