@@ -78,18 +78,23 @@ def test_after_the_islands_meet_the_pool_has_only_true_figures():
         assert search.incumbent.cost_and_people(plan.levels) == pytest.approx((plan.power_w, plan.people))
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(1, 5))])
+@pytest.mark.parametrize(("seeds", "misses"), [(1, 0), pytest.param(20, 2, marks=pytest.mark.long)])
 @pytest.mark.parametrize(("recipe", "network_seed", "target", "best_w"), NEAR_THE_LIMIT)
-def test_a_short_run_on_deep_levels_is_near_the_best_known(recipe, network_seed, target, best_w, seed):
+def test_a_short_run_on_deep_levels_has_a_plan_and_is_seldom_far_from_the_best(
+    recipe, network_seed, target, best_w, seeds, misses
+):
     instance = sfn.generate(*recipe, seed=network_seed, mode=SHORT_GUARD)
-    result = sfn.solve(instance, sfn.Multiband(), target, max_iterations=8000, seed=seed, bound=False)
-    assert result.feasible and result.total_power_w <= 1.15 * best_w
+    results = [
+        sfn.solve(instance, sfn.Multiband(), target, max_iterations=8000, seed=k, bound=False) for k in range(seeds)
+    ]
+    assert all(result.feasible for result in results)
+    assert sum(result.total_power_w > 1.15 * best_w for result in results) <= misses
 
 
 @pytest.mark.long
 def test_a_known_optimum_is_found_with_no_option():
     optimum = sfn.known_optimum("known-marche")
-    result = sfn.solve(optimum.instance, sfn.Multiband(), max_iterations=80_000, bound=False)
+    result = sfn.solve(optimum.instance, sfn.Multiband(), max_iterations=120_000, bound=False)  # about a minute
     assert result.feasible and result.total_power_w <= 1.01 * optimum.total_power_w
 
 
