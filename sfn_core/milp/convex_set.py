@@ -9,11 +9,12 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from ..problem.coverage_model import CoverageModel, Evaluation, decibels
+from ..problem.coverage_model import CoverageModel, Evaluation
 from ..problem.evaluation import signed_gains
 from ..problem.instance import Instance
 from ..problem.uncertainty import Box
 from ..support.checks import Array
+from ..support.decibels import decibels
 from ..support.errors import InputError
 
 

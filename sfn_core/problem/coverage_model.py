@@ -287,9 +287,3 @@ def check_savable(model: CoverageModel) -> None:
             f"{type(model).__name__} cannot be saved, since its {lost[0]!r} would be lost. Make it a frozen dataclass, "
             "with that as a field."
         )
-
-
-def decibels(ratio: Array) -> Array:
-    """A ratio of powers in dB; minus infinity for 0."""
-    with np.errstate(divide="ignore"):
-        return 10 * np.log10(ratio)

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..support import checks, labels
 from ..support.checks import Array
+from ..support.decibels import power_of_ten
 from ..support.errors import InputError
 from .instance import Instance
 
@@ -115,7 +116,7 @@ class LogNormalErrors(Errors):
     def table(self) -> Array:
         from scipy.special import ndtri  # slow to import
 
-        return 10 ** (checks.number("sigma_db", self.sigma_db, 0, 30) * ndtri(QUANTILES) / 10)
+        return power_of_ten(checks.number("sigma_db", self.sigma_db, 0, 30) * ndtri(QUANTILES) / 10)
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ class HistogramErrors(Errors):
         if not mass.any():
             raise InputError("weights may not all be zero.")
         order = np.argsort(errors)
-        return 10 ** (errors[order][np.searchsorted(np.cumsum(mass[order]), QUANTILES * mass.sum())] / 10)
+        return power_of_ten(errors[order][np.searchsorted(np.cumsum(mass[order]), QUANTILES * mass.sum())] / 10)
 
 
 def weights_of(errors_db: Any, weights: Any) -> Array:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..support.checks import Array
+from ..support.decibels import decibels
 from ..support.jit import kernel
 from .adversary import Adversary, sort_descending, sort_with_places, worst_deviations
-from .coverage_model import Evaluation, decibels
+from .coverage_model import Evaluation
 from .instance import Instance
 
 LINKS_AT_ONCE = 1_000_000  # so that the sorted copies stay small

@@ -9,6 +9,7 @@ import numpy as np
 
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
+from sfn_core.support.decibels import power_of_ten
 from sfn_core.support.errors import InputError
 
 from .propagation import p1812
@@ -131,7 +132,7 @@ def link_arrays(
         more["aerial_loss_db"] = (("testpoint", "station"), loss_db[:, ours].astype(np.float32))
     arrays = {"gain": budget.gain((field - loss_db)[:, ours])}
     if rare_field is not None:
-        arrays["interference_excess"] = 10 ** (np.clip(rare_field - field, 0, 100)[:, ours] / 10)
+        arrays["interference_excess"] = power_of_ten(np.clip(rare_field - field, 0, 100)[:, ours] / 10)
     if not ours.all():
         arrays["foreign_w"] = (
             budget.gain(((field if rare_field is None else np.maximum(field, rare_field)) - loss_db)[:, ~ours])

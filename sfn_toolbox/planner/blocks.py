@@ -14,6 +14,7 @@ from sfn_core.problem.instance import Instance
 from sfn_core.problem.uncertainty import UncertaintySet
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
+from sfn_core.support.decibels import power_of_ten
 from sfn_core.support.errors import InputError
 
 BELOW_SERVICE = 0.99  # a link between blocks brings at most this share of δ·N, at its station's full power
@@ -79,7 +80,7 @@ def coupled(network: Instance, blocks: list[Block], power_w: Array, uncertainty:
     strongest = np.minimum(network.gain, BELOW_SERVICE * serving_gain)
 
     def weakened(steps: Array) -> Instance:
-        factor = np.where(steps < 2**WEAKENING_BITS, 10 ** (-steps * WEAKENING_STEP_DB / 10), 0.0)
+        factor = np.where(steps < 2**WEAKENING_BITS, power_of_ten(-steps * WEAKENING_STEP_DB / 10), 0.0)
         return apart.replace(gain=np.where(between, strongest * factor[:, None], network.gain))
 
     def covered(steps: Array) -> Array:

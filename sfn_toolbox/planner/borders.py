@@ -11,6 +11,7 @@ from sfn_core.problem.instance import Instance, check_instance, check_size
 from sfn_core.problem.obligations import Limit
 from sfn_core.support import checks, labels
 from sfn_core.support.checks import Array
+from sfn_core.support.decibels import power_of_ten
 from sfn_core.support.errors import InputError
 
 from . import geo
@@ -69,7 +70,7 @@ def field_limits(
     check_size(len(rows), network.n_stations)
     km = plane.km(lat, lon)
     _check_places(network, places, rows, km)
-    per_watt = 10 ** ((outdoor_fields(network, km, time_percent) - 30 - most[rows, None]) / 10)
+    per_watt = power_of_ten((outdoor_fields(network, km, time_percent) - 30 - most[rows, None]) / 10)
     limits = []
     for row, name in enumerate(names):
         samples = np.flatnonzero(rows == row)

@@ -17,6 +17,7 @@ from sfn_core.problem.scenarios import HistogramErrors
 from sfn_core.problem.uncertainty import Multiband
 from sfn_core.support.atomic import PathLike
 from sfn_core.support.checks import Array
+from sfn_core.support.decibels import power_of_ten
 from sfn_core.support.display import summary_html
 from sfn_core.support.errors import InputError
 
@@ -235,7 +236,7 @@ def _average_repeats(table: Table, lat: Array, lon: Array, station: Array, measu
 
 def _corrected(network: Instance, correction_db: Array, common_db: float) -> Instance:
     """Other networks' stations were not measured, so they take the correction that all stations share."""
-    changes = {"gain": network.gain * 10 ** (correction_db / 10)}
+    changes = {"gain": network.gain * power_of_ten(correction_db / 10)}
     if network.foreign_w.size:
         changes["foreign_w"] = network.foreign_w * 10 ** (common_db / 10)
     earlier = network.metadata.get("calibration", {"own_db": 0.0, "foreign_db": 0.0})

@@ -16,6 +16,7 @@ from sfn_core.problem.plausibility import warn_if_today_covers_few
 from sfn_core.support import checks, labels
 from sfn_core.support.atomic import PathLike
 from sfn_core.support.checks import Array
+from sfn_core.support.decibels import power_of_ten
 from sfn_core.support.errors import DataWarning, InputError
 
 from . import fading, geo
@@ -170,7 +171,7 @@ def _level_shares(n_levels: int, step_db: float) -> Array:
     """Off, and then each level as a share of a station's maximum."""
     n_levels = checks.at_most("n_levels", checks.whole("n_levels", n_levels, 1), MAX_LEVELS - 1)
     levels_db = np.arange(1 - n_levels, 1) * checks.number("step_db", step_db, 0, 30, above=True)
-    return np.r_[0, 10 ** (levels_db / 10)]
+    return np.r_[0, power_of_ten(levels_db / 10)]
 
 
 def _usable_stations(

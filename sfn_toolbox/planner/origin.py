@@ -15,6 +15,7 @@ from sfn_core.problem.instance import Instance
 from sfn_core.problem.network_arrays import LIGHT_KM_PER_US, PREDICTED
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
+from sfn_core.support.decibels import power_of_ten
 from sfn_core.support.errors import DataWarning, FileFormatError, InputError
 
 from . import generator, geo, italy
@@ -131,7 +132,7 @@ def recall(network: Instance) -> Origin:
         arrays, variables = predict(km)
         arrays["delay_us"] = geo.distances_km(km, station_km) / LIGHT_KM_PER_US + static_us
         if calibration:
-            arrays["gain"] *= 10 ** (np.array(calibration["own_db"]) / 10)
+            arrays["gain"] *= power_of_ten(np.array(calibration["own_db"]) / 10)
         if calibration and "foreign_w" in arrays:
             arrays["foreign_w"] *= 10 ** (calibration["foreign_db"] / 10)
         return arrays, variables

@@ -19,6 +19,7 @@ from sfn_core.problem.network_arrays import LIGHT_KM_PER_US
 from sfn_core.support.archives import existing
 from sfn_core.support.atomic import PathLike
 from sfn_core.support.checks import Array
+from sfn_core.support.decibels import power_of_ten
 from sfn_core.support.errors import FileFormatError, InputError
 
 MAX_BYTES = 2e9
@@ -38,7 +39,7 @@ def load_reference(path: PathLike) -> Instance:
             case = dict(archive)
         distance_km = np.linalg.norm(case["testpoint_km"][:, None] - case["station_km"], axis=2)
         return Instance.from_arrays(
-            gain=10 ** (case["gain_decidb"] / 100),
+            gain=power_of_ten(case["gain_decidb"] / 100),
             delay_us=distance_km / LIGHT_KM_PER_US,
             population=case["population"],
             power_levels_w=case["power_levels_w"],

@@ -1,4 +1,7 @@
 import hashlib
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -43,6 +46,14 @@ def test_a_name_always_gives_the_same_instance_on_land(name):
     places = geonames.italian_places()
     people = places["population"][places["region"].isin(instance.metadata["recipe"]["region"])].sum()
     assert instance.population.sum() == pytest.approx(people, rel=1e-3)
+
+
+def test_gains_are_the_same_to_the_last_bit_without_avx_512():
+    names = ["molise", str(ROOT / "data/reference/small-a.npz")]
+    code = "import sys, sfn_core; sys.stdout.buffer.writelines(sfn_core.load_instance(n).gain for n in sys.argv[1:])"
+    without = os.environ | {"NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR"}
+    there = subprocess.run([sys.executable, "-c", code, *names], env=without, capture_output=True, check=True).stdout
+    assert there == b"".join(sfn.load_instance(name).gain.tobytes() for name in names)
 
 
 def test_the_range_of_sizes():

@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from sfn_core.problem.coverage_model import CoverageModel, Evaluation, LinearApproximation, decibels
+from sfn_core.problem.coverage_model import CoverageModel, Evaluation, LinearApproximation
 from sfn_core.problem.instance import Instance
 from sfn_core.problem.scenarios import Errors
 from sfn_core.problem.uncertainty import Nominal, UncertaintySet
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
+from sfn_core.support.decibels import decibels
 from sfn_core.support.errors import InputError
 
 from . import location_risk, pilots

@@ -13,6 +13,7 @@ import pandas as pd
 
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
+from sfn_core.support.decibels import power_of_ten
 from sfn_core.support.errors import InputError
 from sfn_toolbox.engine.reception import pilots
 from sfn_toolbox.engine.reception.model import LOCATION_SPREAD_DB
@@ -231,7 +232,7 @@ class LinkBudget:
         array
             Watts received for each watt of ERP.
         """
-        return 10 ** ((np.asarray(field_dbuv_m) - 30 + self.field_to_power_db) / 10)
+        return power_of_ten((np.asarray(field_dbuv_m) - 30 + self.field_to_power_db) / 10)
 
     def field_from_loss(self, basic_loss_db: Any) -> Array:
         """The field for 1 kW ERP that a basic transmission loss implies.
