@@ -9,6 +9,7 @@ import numpy as np
 
 from ..support import checks, labels
 from ..support.checks import Array
+from ..support.decibels import power_of_ten
 from ..support.errors import InputError
 from .instance import LISTED, Instance
 
@@ -67,7 +68,7 @@ class Energy:
         idle_w, efficiency, gain_dbd = (_by_station(instance, name, value) for name, value in vars(self).items())
         dims = ("station", "level")[: max(np.ndim(power_w), 1)]
         power_w = np.asarray(labels.along(instance.data, "power_w", power_w, *dims), float)
-        return np.where(power_w.T > 0, idle_w + power_w.T / (efficiency * 10 ** (gain_dbd / 10)), 0.0).T
+        return np.where(power_w.T > 0, idle_w + power_w.T / (efficiency * power_of_ten(gain_dbd / 10)), 0.0).T
 
 
 def cost_table(instance: Instance, objective: Any) -> Array | None:

@@ -256,7 +256,7 @@ def _predicted(network: Instance, today_w: Array, t: Array, s: Array | None) -> 
     budget = budget_of(network)
     received = network.gain * today_w
     if "aerial_loss_db" in network.data:
-        received = received * 10 ** (network.data["aerial_loss_db"].values / 10)
+        received = received * power_of_ten(network.data["aerial_loss_db"].values / 10)
     with np.errstate(divide="ignore"):
         return (
             10 * np.log10(received.sum(axis=1)[t] if s is None else received[t, s] * (s >= 0))

@@ -8,6 +8,7 @@ from sfn_core.milp.program import ANY_SERVER, Program
 from sfn_core.milp.rows import Rows, covers, pack, selecting, worst_case_terms
 from sfn_core.problem.evaluation import Evaluation
 from sfn_core.support.checks import Array
+from sfn_core.support.decibels import power_of_ten
 
 
 def window_rows(model: Program, columns: Array, per_watt: Array) -> Rows:
@@ -48,5 +49,5 @@ def worst_case_cuts(model: Program, levels: Array, false_claims: Array, evaluati
         helps *= (1 + adversary.deviations[-1] * instance.deviation_scale[testpoint, :, None]) / (
             delta * instance.noise
         )
-        parts.append(covers(model, wholes, helps, 1 - 10 ** (evaluation.margin_db[testpoint] / 10)))
+        parts.append(covers(model, wholes, helps, 1 - power_of_ten(evaluation.margin_db[testpoint] / 10)))
     return parts

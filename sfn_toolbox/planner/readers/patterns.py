@@ -12,6 +12,7 @@ from sfn_core.support import checks
 from sfn_core.support.archives import single_file
 from sfn_core.support.atomic import PathLike
 from sfn_core.support.checks import Array
+from sfn_core.support.decibels import power_of_ten
 from sfn_core.support.errors import FileFormatError, InputError
 
 from .headers import POWER, understand
@@ -225,7 +226,7 @@ def _attenuation(quantities: Quantities, block: Block, values: Array, rows: Arra
             raise FileFormatError(
                 f"{quantities.table.source}: the pattern is ERP in no known unit; pass units={{'pattern': 'ERP dBW'}}."
             )
-        values = unit.size * (10 ** (values / 10) if unit.unit.startswith("dB") else values)
+        values = unit.size * (power_of_ten(values / 10) if unit.unit.startswith("dB") else values)
         values = values / (10**0.215 if "isotropic" in power.qualifiers else 1)
         if (values.max(axis=1) > 1.06 * max_erp_w).any():
             quantities.refuse(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from sfn_core.support import checks
 from sfn_core.support.checks import Array
+from sfn_core.support.decibels import power_of_ten
 from sfn_core.support.errors import FileFormatError, InputError
 
 from .headers import Meaning, Vocabulary, understand
@@ -83,7 +84,7 @@ class Quantities:
         """The values in the unit whose size is 1, and never in dB."""
         values, units = self.read(role, vocabulary, fallback, whole=whole)
         decibels = np.array([unit.unit.startswith("dB") for unit in units])
-        values[decibels] = 10 ** (np.minimum(values[decibels], 300) / 10)
+        values[decibels] = power_of_ten(np.minimum(values[decibels], 300) / 10)
         return values * [unit.size for unit in units]
 
     def _check(self, role: str, meaning: Meaning, vocabulary: Vocabulary, unit_given: bool) -> None:
