@@ -13,6 +13,7 @@ import xarray as xr
 
 import sfn_core as sfn
 from sfn_core import studies
+from sfn_core.problem.montecarlo import protections
 from sfn_toolbox.engine.methods.protected_plan import power_at_level
 from sfn_toolbox.engine.methods.protection_search import ATTEMPTS, ProtectionSearch
 from sfn_toolbox.lab.studies import choices, demand, for_homes, price, proved
@@ -119,18 +120,35 @@ def proved_row(instance: sfn.Instance, row: xr.Dataset) -> xr.Dataset:
     return proved.proved_figures(plans).squeeze("instance", drop=True)
 
 
-def protected(instance: sfn.Instance, one: xr.Dataset, errors: Any, reception: Any = None) -> xr.Dataset:
-    """A protected plan on the scenarios that confirmed it, and the power on its frontier if it has one."""
-    power_w = on_levels(instance, one["power_w"])
-    drawn = {"errors": errors, "scenarios": int(one["scenarios"]), "seed": int(one["scenario_seed"])}
-    held = sfn.protection(instance, power_w, reception, **drawn)
-    lower_limit = held.lower_limit(1 - (1 - CONFIDENCE) / ATTEMPTS)
-    figures = {"total_power_w": power_w.sum(), "protection": held.share, "lower_limit": lower_limit}
-    figures["confirmed"] = lower_limit >= one["level"].item()
-    if "frontier_w" in one:
-        search = ProtectionSearch(instance, one["level"].item(), errors, instance.coverage_target, 0, reception)
-        figures["power_at_level_w"] = search.power_at_level_w(frontier_of(instance, one))
-    return xr.Dataset(figures)
+def protected(
+    instance: sfn.Instance, plans: dict[str, xr.Dataset], errors: Any, reception: Any = None
+) -> dict[str, xr.Dataset]:
+    """Each protected plan on the scenarios that confirmed it."""
+    drawn = {name: (int(one["scenarios"]), int(one["scenario_seed"])) for name, one in plans.items()}
+    figures = {}
+    for scenarios, seed in set(drawn.values()):
+        plans_w = {
+            name: on_levels(instance, plans[name]["power_w"]) for name in plans if drawn[name] == (scenarios, seed)
+        }
+        found = protections(instance, plans_w.values(), reception, errors=errors, scenarios=scenarios, seed=seed)
+        for (name, power_w), held in zip(plans_w.items(), found, strict=True):
+            lower_limit = held.lower_limit(1 - (1 - CONFIDENCE) / ATTEMPTS)
+            own = {"total_power_w": power_w.sum(), "protection": held.share, "lower_limit": lower_limit}
+            figures[name] = xr.Dataset(own | {"confirmed": lower_limit >= plans[name]["level"].item()})
+    return {name: figures[name] for name in plans}
+
+
+def read_off_frontiers(instance: sfn.Instance, plans: dict[str, xr.Dataset], errors: Any) -> list[float]:
+    """The power at the level on each plan's frontier, as `ProtectionSearch.power_at_level_w` gives it."""
+    first = next(iter(plans.values()))
+    level, scenarios = first["level"].item(), int(first["scenarios"])
+    seed = ProtectionSearch(instance, level, errors, instance.coverage_target, 0, None).stream(1)
+    frontiers = [frontier_of(instance, one) for one in plans.values()]
+    found = iter(protections(instance, np.concatenate(frontiers), errors=errors, scenarios=scenarios, seed=seed))
+    return [
+        power_at_level(np.sum(plans_w, axis=1), [next(found).share for _ in plans_w], level, scenarios)
+        for plans_w in frontiers
+    ]
 
 
 def frontier_of(instance: sfn.Instance, one: xr.Dataset) -> list[np.ndarray]:
@@ -143,16 +161,16 @@ def known_plans(instance: sfn.Instance, row: xr.Dataset) -> dict[str, np.ndarray
 
 def rivals_row(instance: sfn.Instance, row: xr.Dataset) -> xr.Dataset:
     def under(name: str) -> xr.Dataset:
-        one = partial(row.sel, errors=name)
-        families = row["family"].values
-        return studies.along("family", {f: protected(instance, one(family=f), studies.ERRORS[name]) for f in families})
+        plans = {family: row.sel(errors=name, family=family) for family in row["family"].values}
+        figures = studies.along("family", protected(instance, plans, studies.ERRORS[name]))
+        return figures.assign(power_at_level_w=("family", read_off_frontiers(instance, plans, studies.ERRORS[name])))
 
     det_w = known_power_w(instance, known_plans(instance, row), "Det")
     return studies.along("errors", {name: under(name) for name in row["errors"].values}).assign(det_w=det_w)
 
 
 def demand_row(instance: sfn.Instance, row: xr.Dataset) -> xr.Dataset:
-    plans = {name: protected(instance, row.sel(strategy=name), sfn.UniformErrors()) for name in row["strategy"].values}
+    plans = protected(instance, {name: row.sel(strategy=name) for name in row["strategy"].values}, sfn.UniformErrors())
     powers = row[["power_w", "known_w"]].dropna("station")
     return demand.with_prices(instance, studies.along("strategy", plans).assign(powers))
 
@@ -161,7 +179,7 @@ def reception_row(instance: sfn.Instance, row: xr.Dataset) -> xr.Dataset:
     reception = sfn.Reception().on(instance)
     known_w = known_plans(instance, row)
     own = plan(instance, row["own_power_w"], reception)
-    return protected(instance, row, sfn.UniformErrors(), reception).assign(
+    return protected(instance, {"plan": row}, sfn.UniformErrors(), reception)["plan"].assign(
         coverage=("model", [sfn.evaluate(instance, power_w, reception).coverage for power_w in known_w.values()]),
         own_w=cost_w(own),
         own_protection=own.protection().share,

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from ..support import checks
 from ..support.checks import Array
@@ -134,20 +137,38 @@ def protection(
     >>> sfn.protection(sfn.load_instance("tiny"), [20, 0, 20], coverage=0.7).share
     0.484
     """
-    power = checks.by_station(check_instance(instance).data, "power_w", power_w)
+    return protections(
+        instance, [power_w], uncertainty, coverage=coverage, errors=errors, scenarios=scenarios, seed=seed
+    )[0]
+
+
+def protections(
+    instance: Instance,
+    plans_w: Iterable[Any],
+    uncertainty: CoverageModel | None = None,
+    *,
+    coverage: float | None = None,
+    errors: Errors | None = None,
+    scenarios: int = 1000,
+    seed: int = 0,
+) -> list[Protection]:
+    """The `protection` of each of several plans. It is faster than one by one, as each error is drawn once."""
+    plans = np.array([checks.by_station(check_instance(instance).data, "power_w", power_w) for power_w in plans_w])
     errors = drawing.checked(errors, instance)
     scenarios = checks.at_most("scenarios", checks.whole("scenarios", scenarios, 1), MAX_SCENARIOS)
     instance = people_of(instance)
     needed = instance.people_needed(
         instance.coverage_target if coverage is None else checks.share("coverage", coverage)
     )
-    promise = evaluate(instance, power, uncertainty)
+    promises = [evaluate(instance, power, uncertainty) for power in plans]
     seed = checks.whole("seed", seed)
-    if _decides_scenarios(model := checked(uncertainty), instance, power):
-        total, lost = model.simulate(instance, power, promise, errors, seed, scenarios)
+    model = checked(uncertainty)
+    if any(_decides_scenarios(model, instance, power) for power in plans):
+        runs = [model.simulate(instance, *plan, errors, seed, scenarios) for plan in zip(plans, promises, strict=True)]
     else:
-        total, lost = scenario_coverage.simulate(instance, power, promise.covered, errors, seed, scenarios)
-    return Protection(errors, total / instance.population.sum(), total >= needed, ~lost, seed)
+        promised = np.array([promise.covered for promise in promises])
+        runs = list(zip(*scenario_coverage.simulate(instance, plans, promised, errors, seed, scenarios), strict=True))
+    return [Protection(errors, total / instance.population.sum(), total >= needed, ~lost, seed) for total, lost in runs]
 
 
 def _decides_scenarios(model: CoverageModel, instance: Instance, power_w: Array) -> bool:

@@ -4,6 +4,7 @@ from oracles import random_instance
 from scipy import stats
 
 import sfn_core as sfn
+from sfn_core.problem.montecarlo import protections
 
 ERRORS = [
     sfn.UniformErrors(),
@@ -28,6 +29,19 @@ def test_each_scenario_equals_evaluate(errors, seed):
         assert found.coverage[k] == pytest.approx(real.coverage)
         assert found.held[k] == (real.people_covered >= promised.people_covered)
         assert found.intact[k] == real.covered[promised.covered].all()
+
+
+@pytest.mark.parametrize("errors", ERRORS[2:])
+def test_plans_that_share_the_draws_fare_as_each_does_alone(errors):
+    rng = np.random.default_rng(0)
+    instance = sfn.load_instance("molise").at_testpoints()
+    plans = [instance.max_power_w * (rng.random(instance.n_stations) < share) for share in (0, 0.2, 0.5, 0.5, 1)]
+    together = protections(instance, plans, coverage=0.5, errors=errors, scenarios=300)
+    for power, found in zip(plans, together, strict=True):
+        alone = sfn.protection(instance, power, coverage=0.5, errors=errors, scenarios=300)
+        np.testing.assert_array_equal(found.coverage, alone.coverage)
+        np.testing.assert_array_equal(found.intact, alone.intact)
+    assert any(np.ptp(found.coverage) > 0 for found in together)
 
 
 def test_draws_follow_their_distribution_and_are_independent():

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from sfn_core.problem.instance import Instance
+from sfn_core.problem.montecarlo import Protection, protections
 from sfn_core.problem.result import Result
 from sfn_core.problem.scenarios import Errors, LogNormalErrors, UniformErrors
 from sfn_core.problem.uncertainty import Box, Budget, Multiband, Nominal, UncertaintySet
@@ -140,6 +141,21 @@ def sets_study(
     return sets_dataset({f"{family}: {label}": results[repr(u)] for family, label, u in members}, moves, scenarios)
 
 
+def _held(results: Sequence[Result], errors: Errors, scenarios: int) -> list[Protection]:
+    """How each plan holds its target. Plans for one network and target are simulated together, which is faster."""
+    instance, target = results[0].instance, results[0].settings["coverage"]
+    if target is not None and all(
+        each.instance is instance
+        and each.settings["coverage"] == target
+        and each.uncertainty.decides_scenarios is False
+        and not np.any(each.delay_offset_us)
+        for each in results
+    ):
+        plans_w = [each.power_w for each in results]
+        return protections(instance, plans_w, coverage=target, errors=errors, scenarios=scenarios)
+    return [each.protection(errors, scenarios) for each in results]
+
+
 def sets_dataset(results: Mapping[str, Result], moves: int, scenarios: int = 1000) -> xr.Dataset:
     """Gather the plans of one instance into a study of sets, and simulate each under several kinds of error.
 
@@ -164,7 +180,9 @@ def sets_dataset(results: Mapping[str, Result], moves: int, scenarios: int = 100
     for name, result in results.items():
         family, _, label = name.partition(": ")
         rows[name] = {"family": family, "label": label, **figures(result, base_w, scenarios=scenarios)}
-    rows_held = [[plan.protection(errors, scenarios) for errors in REAL_ERRORS.values()] for plan in results.values()]
+    rows_held = list(
+        zip(*(_held([*results.values()], errors, scenarios) for errors in REAL_ERRORS.values()), strict=True)
+    )
     target = instance.coverage_target
     data = as_dataset(pd.DataFrame.from_dict(rows, orient="index"), "set").assign(
         protection_under=(("set", "errors"), [[h.share for h in row] for row in rows_held]),
