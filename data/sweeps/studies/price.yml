@@ -32,6 +32,6 @@ overrides:  # more work where the seeds differed by over 2%
   basilicata: {moves: 8000000}
   marche: {moves: 8000000}
   lazio: {moves: 8000000}
-  lombardia: {moves: 8000000}
+  lombardia: {moves: 16000000}
   liguria-terrain: {moves: 8000000}
   basilicata-terrain: {moves: 8000000}
