@@ -4,7 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # Some pins have no wheel for macOS, and one needs Python 3.11.5. There pip takes the newest versions that do fit.
 PINS := $(shell $(PYTHON) -c 'import sys; print("--prefer-binary" if sys.platform == "darwin" or sys.version_info < (3, 11, 5) else "-c constraints.txt")')
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check $(PINS)
+# --no-compile: Python compiles the few modules that it imports, and not all that are installed.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check $(PINS)
 
 .PHONY: run test test-long test-core lint lab notebooks figures docs studies verify reproduce bench bench-quick check-conda check-binder check-memory check-repeat
 
