@@ -138,19 +138,6 @@ def protected(
     return {name: figures[name] for name in plans}
 
 
-def read_off_frontiers(instance: sfn.Instance, plans: dict[str, xr.Dataset], errors: Any) -> list[float]:
-    """The power at the level on each plan's frontier, as `ProtectionSearch.power_at_level_w` gives it."""
-    first = next(iter(plans.values()))
-    level, scenarios = first["level"].item(), int(first["scenarios"])
-    seed = ProtectionSearch(instance, level, errors, instance.coverage_target, 0, None).stream(1)
-    frontiers = [frontier_of(instance, one) for one in plans.values()]
-    found = iter(protections(instance, np.concatenate(frontiers), errors=errors, scenarios=scenarios, seed=seed))
-    return [
-        power_at_level(np.sum(plans_w, axis=1), [next(found).share for _ in plans_w], level, scenarios)
-        for plans_w in frontiers
-    ]
-
-
 def frontier_of(instance: sfn.Instance, one: xr.Dataset) -> list[np.ndarray]:
     return [on_levels(instance, powers) for powers in one["frontier_w"].dropna("point", how="all")]
 
@@ -162,8 +149,10 @@ def known_plans(instance: sfn.Instance, row: xr.Dataset) -> dict[str, np.ndarray
 def rivals_row(instance: sfn.Instance, row: xr.Dataset) -> xr.Dataset:
     def under(name: str) -> xr.Dataset:
         plans = {family: row.sel(errors=name, family=family) for family in row["family"].values}
-        figures = studies.along("family", protected(instance, plans, studies.ERRORS[name]))
-        return figures.assign(power_at_level_w=("family", read_off_frontiers(instance, plans, studies.ERRORS[name])))
+        errors = studies.ERRORS[name]
+        search = ProtectionSearch(instance, row["level"].values.flat[0], errors, instance.coverage_target, 0, None)
+        needed_w = search.powers_at_level_w([frontier_of(instance, one) for one in plans.values()])
+        return studies.along("family", protected(instance, plans, errors)).assign(power_at_level_w=("family", needed_w))
 
     det_w = known_power_w(instance, known_plans(instance, row), "Det")
     return studies.along("errors", {name: under(name) for name in row["errors"].values}).assign(det_w=det_w)

@@ -33,14 +33,14 @@ def simulate(
     instance: Instance, plans_w: Array, promised: Array, errors: Errors, seed: int, scenarios: int
 ) -> tuple[Array, Array]:
     """The people covered, and whether a `promised` testpoint was lost, (plan, scenario). The plans share the draws."""
-    strongest_w = plans_w.max(axis=0)
-    on = np.flatnonzero(strongest_w)
+    one_watt = plans_w.any(axis=0).astype(float)  # where any plan is on air; the kernel scales it by each plan's power
+    on = np.flatnonzero(one_watt)
     keys = errors.keys(seed, instance.n_testpoints, on)
     spread = errors.spread()
 
     def simulate_block(block: int, first: int, count: int) -> tuple[Array, Array]:
         rows = slice(block, None, BLOCKS)
-        order, delay, useful, interfering = by_arrival(instance, np.sign(strongest_w), rows, np.zeros(len(strongest_w)))
+        order, delay, useful, interfering = by_arrival(instance, one_watt, rows, np.zeros(len(one_watt)))
         key = np.ascontiguousarray(np.take_along_axis(keys[rows], order, axis=1))
         people = np.zeros((len(plans_w), count))
         broken = np.zeros((len(plans_w), count), bool)

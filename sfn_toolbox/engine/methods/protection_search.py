@@ -14,7 +14,7 @@ from sfn_core.problem.coverage_model import CoverageModel
 from sfn_core.problem.evaluation import evaluate
 from sfn_core.problem.goal import Clock, Goal, Incumbent
 from sfn_core.problem.instance import Instance
-from sfn_core.problem.montecarlo import Protection, protection
+from sfn_core.problem.montecarlo import Protection, protections
 from sfn_core.problem.obligations import Obligations
 from sfn_core.problem.result import Result
 from sfn_core.problem.scenarios import Errors
@@ -225,7 +225,7 @@ class ProtectionSearch:
         """Record a plan's protection on the screening scenarios, and return its spare coverage at the aim."""
         if levels.tobytes() not in self.trials:
             power_w = self.instance.power_of(levels)
-            found = self.simulate(self.screening, power_w, 20, 0)
+            (found,) = self.simulate(self.screening, [power_w], 20, 0)
             surplus = float(np.quantile(found.coverage, 1 - self.aim, method="lower")) - self.screening.target
             self.trials[levels.tobytes()] = {
                 "strategy": name,
@@ -265,7 +265,7 @@ class ProtectionSearch:
         )
         candidates = [*self.passing()[: ATTEMPTS - 1], safest]
         for attempt, trial in enumerate(candidates[:1] if self.hurried and self.reception else candidates):
-            found = self.simulate(self.confirming, trial["power_w"], 100, 2 + attempt)
+            (found,) = self.simulate(self.confirming, [trial["power_w"]], 100, 2 + attempt)
             result = Result.from_plan(
                 self.network, trial["power_w"], self.reception, self.target, obligations=self.stated
             )
@@ -295,27 +295,26 @@ class ProtectionSearch:
         near = frontier[max(crossing - BELOW_THE_LEVEL, 0) : crossing + ABOVE_THE_LEVEL]
         return tuple(trial["power_w"] for trial in near)
 
-    def power_at_level_w(self, frontier_w: Sequence[Array]) -> float:
-        """The power at a protection of exactly `level`, read off these plans on fresh scenarios."""
-        found = []
-        for power_w in frontier_w:  # the cheapest first, so those after one that holds cannot matter
-            found.append(self.simulate(self.confirming, power_w, 100, 1))
-            if found[-1].share >= self.level:
-                break
-        powers_w = [power_w.sum() for power_w in frontier_w[: len(found)]]
-        return power_at_level(powers_w, [each.share for each in found], self.level, len(found[0].held))
+    def powers_at_level_w(self, frontiers: Sequence[Sequence[Array]]) -> list[float]:
+        """The power at a protection of exactly `level`, read off the plans of each frontier on fresh scenarios."""
+        found = self.simulate(self.confirming, [power_w for plans_w in frontiers for power_w in plans_w], 100, 1)
+        shares = (each.share for each in found)
+        return [
+            power_at_level(np.sum(plans_w, axis=1), [next(shares) for _ in plans_w], self.level, len(found[0].held))
+            for plans_w in frontiers
+        ]
 
-    def simulate(self, trial: Trial, power_w: Array, failures: int, stream: int) -> Protection:
-        """On enough scenarios to expect this many failures from a plan that is just at the level."""
+    def simulate(self, trial: Trial, plans_w: Sequence[Array], failures: int, stream: int) -> list[Protection]:
+        """Each plan, on enough scenarios to expect this many failures from a plan that is just at the level."""
         count = max(round(failures / (1 - self.level)), 20 * failures)
         if self.hurried:
-            draws = trial.people.n_testpoints * max(int(np.count_nonzero(power_w)), 1)
+            draws = trial.people.n_testpoints * max(int(np.count_nonzero(plans_w)), 1)
             if self.reception:
                 draws *= DRAWS_PER_LOCATION_TEST
             count = min(count, max(16 if self.reception else 100, HURRIED_DRAWS // draws))
-        return protection(
+        return protections(
             trial.people,
-            power_w,
+            plans_w,
             self.reception,
             coverage=trial.target,
             errors=self.errors,

@@ -72,9 +72,8 @@ def tuned(
     """
     search = _searched(instance.at_testpoints(), family, starts_w, moves, level, errors, reception)
     near_w = search.frontier_w()
-    return dataclasses.replace(
-        search.confirm(CONFIDENCE), power_at_level_w=search.power_at_level_w(near_w), frontier_w=near_w
-    )
+    (needed_w,) = search.powers_at_level_w([near_w])
+    return dataclasses.replace(search.confirm(CONFIDENCE), power_at_level_w=needed_w, frontier_w=near_w)
 
 
 def _searched(
