@@ -57,14 +57,13 @@ def known_search(runs: pd.DataFrame) -> str:
 def known_rivals(runs: pd.DataFrame) -> str:
     """The entrants on one core: each cell is the power over the optimum, and then the bound over it."""
     found = scores(runs).query("cores == 1")
-    rows = []
-    for case in (case for case in STORED if case in set(found["case"])):
-        by_method = found[found["case"] == case].set_index("method")
-        row = {"Instance": case}
-        for method in (method for method in ENTRANTS if method in set(found["method"])):
-            row[ENTRANTS[method]] = ""
-            if method in by_method.index:
-                run = by_method.loc[method]
-                row[ENTRANTS[method]] = _ratio(run["ratio"]) + f" ({run['bound']:.2f})" * (method != "plain")
-        rows.append(row)
-    return markdown(rows)
+    rows: dict[str, dict[str, str]] = {case: {"Instance": case} for case in STORED if case in set(found["case"])}
+    for method, label in ENTRANTS.items():
+        for seconds, group in found[found["method"] == method].groupby("seconds"):
+            column = label if seconds == found["seconds"].min() else f"{label}, {seconds:g} s"
+            cells = {
+                run.case: _ratio(run.ratio) + f" ({run.bound:.2f})" * (method != "plain") for run in group.itertuples()
+            }
+            for case, row in rows.items():
+                row[column] = cells.get(case, "")
+    return markdown(list(rows.values()))

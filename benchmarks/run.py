@@ -50,7 +50,7 @@ def full() -> dict[str, list[Job]]:
     cold = [name for name in ENTRANTS if not name.endswith("-warm")]
     return {
         "known": grid(["auto"], STORED, ["Multi"], 60, 2),
-        "known-rivals": grid(cold, WITH_RIVALS, ["Multi"], 20, 1),
+        "known-rivals": grid(cold, WITH_RIVALS, ["Multi"], 20, 1) + grid(["auto"], WITH_RIVALS, ["Multi"], 60, 1),
         "small": grid(["auto"], ["tiny-a", "small-a"], MODELS, 10, 2, SEEDS[:3]),
         "medium": grid(["auto"], ["medium-a"], MODELS, 60, 2) + grid(["auto"], ["medium-b"], MODELS, 10, 2, SEEDS),
         "large": grid(["auto"], ["large-a", "large-b"], ["Det", "Full"], 60, 2)
