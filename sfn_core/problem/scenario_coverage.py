@@ -42,6 +42,7 @@ def simulate(
         rows = slice(block, None, BLOCKS)
         order, delay, useful, interfering = by_arrival(instance, one_watt, rows, np.zeros(len(one_watt)))
         key = np.ascontiguousarray(np.take_along_axis(keys[rows], order, axis=1))
+        totals = np.zeros((1 if interfering is useful else 2, len(on) + 1, LANES))
         people = np.zeros((len(plans_w), count))
         broken = np.zeros((len(plans_w), count), bool)
         _simulate(
@@ -56,6 +57,7 @@ def simulate(
             promised[:, rows].copy(),
             spread,
             Rule(instance.noise, instance.sir_threshold, instance.guard_interval_us),
+            totals,
             people,
             broken,
         )
@@ -86,6 +88,7 @@ def _simulate(
     promised: Array,
     spread: Spread,
     rule: Rule,
+    totals: Array,
     people: Array,
     broken: Array,
 ) -> None:
@@ -98,7 +101,6 @@ def _simulate(
     counts = np.empty(plans, np.int64)
     quantiles = np.empty(LANES, np.uint64)
     factors = np.ones((n, LANES))
-    totals = np.zeros((2, n + 1, LANES))
     covered = np.empty(LANES, np.bool_)
     always = np.zeros(plans)
     for t in range(len(population)):
@@ -164,13 +166,19 @@ def _possible_windows(
 def _cover(
     signal: Array, against: Array, factors: Array, windows: Array, rule: Rule, totals: Array, covered: Array
 ) -> None:
-    """Whether any of the windows covers a testpoint, in each lane. `totals` is room for the running sums."""
-    before, harm = totals[0], totals[1]
+    """Whether any of the windows covers a testpoint, in each lane.
+
+    `totals` is room for the running sums of signal and of harm. It has one part only where the two are the same.
+    """
+    covered[:] = False
+    if not len(windows):
+        return
+    before, harm = totals[0], totals[-1]
     n = len(signal)
     for j in range(n):
         _add(before[j], signal[j], factors[j], before[j + 1])
-        _add(harm[j], against[j], factors[j], harm[j + 1])
-    covered[:] = False
+        if len(totals) > 1:
+            _add(harm[j], against[j], factors[j], harm[j + 1])
     for w in range(len(windows)):
         first, last = windows[w, 0], windows[w, 1]
         opens, closes, harm_opens, harm_closes, total = before[first], before[last], harm[first], harm[last], harm[n]

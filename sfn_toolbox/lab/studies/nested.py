@@ -165,6 +165,8 @@ def best_of(result: Result, plans: Iterable[Array | Result]) -> Result:
     for plan in plans:
         own = (plan.power_w, plan.delay_offset_us) if isinstance(plan, Result) else (plan, np.zeros(len(plan)))
         rival = dataclasses.replace(result, power_w=own[0], delay_offset_us=own[1])
+        if result.goal.least_power and rival.objective_value > result.objective_value and result.meets_goal:
+            continue  # it cannot win, so it need not be evaluated
         if result.status != "optimal" and _rank(rival) < _rank(result):
             rival = dataclasses.replace(rival, statistics=result.statistics | {"plan_from_another_run": True})
             result = rival.judged() if rival.meets_goal or rival.instance.has_homes else rival
