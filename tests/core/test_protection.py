@@ -16,9 +16,12 @@ ERRORS = [
 
 @pytest.mark.parametrize("errors", ERRORS)
 @pytest.mark.parametrize("seed", range(3))
-def test_each_scenario_equals_evaluate(errors, seed):
+@pytest.mark.parametrize("has_excess", [False, True])
+def test_each_scenario_equals_evaluate(errors, seed, has_excess):
     rng = np.random.default_rng(seed)
     instance = random_instance(rng, 7, 30)
+    if has_excess:  # then a link's harm is not its signal, and each is summed on its own
+        instance = instance.replace(interference_excess=10 ** rng.uniform(0, 0.6, instance.gain.shape))
     power = instance.power_of(rng.integers(0, 4, 7))
     promised = sfn.evaluate(instance, power, sfn.Box(0.1))
     found = sfn.protection(
