@@ -104,7 +104,7 @@ def search():
     gap = over_seeds(runs).query("model == 'Multi'").set_index("case")["gap"]
     rows = {
         "Constructed optima of the paper's size": f"Within 1% in {near.sum()} of {len(near)}",
-        "Hard networks, over the best plan": f"{over.median():+.1%} in the median run, {over.max():+.0%} at worst",
+        "Hard 16-level networks, over the best plan": f"{over.median():+.1%} in the median, {over.max():+.0%} at worst",
         "Optimality gap at the paper's size, noise-limited": f"{gap['large-a']:.0%}",
         "The same, interference-limited": f"{gap['large-b']:.0%}",
     }
